@@ -1,0 +1,1 @@
+"""EMG data, models and training, usable without a cluster."""

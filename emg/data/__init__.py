@@ -1,0 +1,1 @@
+"""The data set: its records, its store and the ways to make one."""

@@ -1,0 +1,158 @@
+"""The HDF5 data set: each sample once, with tables of recordings and labelled spans."""
+
+import hashlib
+import json
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from emg.data.recording import Description, Recording, Split
+from emg.errors import InputError
+from emg.files import check_version, replacing
+
+FORMAT_VERSION = 1
+FILE_NAME = "dataset.h5"
+
+# `offset` is a row of the signal; `session` numbers the (user, session) pairs; span bounds count from the offset.
+RECORDING = np.dtype([("offset", "<i8"), ("length", "<i8"), ("user", "<i4"), ("session", "<i4")])
+SPAN = np.dtype(
+    [
+        (name, "<i4")
+        for name in ("recording", "start", "stop", "gesture", "rep", "active_start", "active_stop")
+    ]
+)
+
+
+@dataclass(frozen=True, eq=False)
+class DataSet:
+    """A data set on disk, or the part of it that a search may see."""
+
+    path: Path
+    description: Description
+    split: Split
+    fingerprint: str
+    users: tuple[str, ...]
+    """All ids in the file; the tables hold positions in this."""
+    signal: np.ndarray
+    """(time, channels), mapped read-only, so that processes share one copy."""
+    recordings: np.ndarray
+    spans: np.ndarray
+
+    @property
+    def channels(self) -> int:
+        return self.signal.shape[1]
+
+    @property
+    def rest(self) -> int | None:
+        rest = self.description.rest
+        return None if rest is None else self.description.classes.index(rest)
+
+    @property
+    def span_users(self) -> np.ndarray:
+        return self.recordings["user"][self.spans["recording"]]
+
+    def positions(self, users: Iterable[str]) -> np.ndarray:
+        position = {user: index for index, user in enumerate(self.users)}
+        return np.array([position[user] for user in users], dtype=np.int64)
+
+    def samples(self, recording: int) -> np.ndarray:
+        offset, length = self.recordings[["offset", "length"]][recording]
+        return self.signal[offset : offset + length]
+
+    def origins(self) -> list[str]:
+        """The source of each recording in the file."""
+        with h5py.File(self.path, "r", locking=False) as file:
+            return list(file["origins"].asstr()[:])
+
+    def without_test_users(self) -> "DataSet":
+        """What a search is handed: no table entry leads to a test user's samples or labels."""
+        kept = ~np.isin(self.recordings["user"], self.positions(self.split.test))
+        spans = self.spans[kept[self.spans["recording"]]]
+        recordings = self.recordings.copy()
+        recordings["length"][~kept] = 0
+        return replace(self, split=replace(self.split, test=()), recordings=recordings, spans=spans)
+
+
+def open_dataset(folder: Path | str) -> DataSet:
+    """Open the data set in `folder`."""
+    path = Path(folder).resolve() / FILE_NAME
+    if not path.is_file():
+        cause = f"holds no {FILE_NAME}" if Path(folder).is_dir() else "no such folder"
+        raise InputError(f"{folder}: {cause}. Make a data set with `emg-tune data prepare SOURCE --out DIR`.")
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            check_version(path, "data set", int(file.attrs.get("format_version", 0)), FORMAT_VERSION)
+            header = json.loads(file["header"][()])
+            signal = file["signal"]
+            mapped = np.memmap(path, signal.dtype, "r", signal.id.get_offset(), signal.shape)
+            return DataSet(
+                path=path,
+                description=Description(**_with_tuples(header["description"])),
+                split=Split(**_with_tuples(header["split"])),
+                fingerprint=header["fingerprint"],
+                users=tuple(header["users"]),
+                signal=np.asarray(mapped),
+                recordings=file["recordings"][:],
+                spans=file["spans"][:],
+            )
+    except (OSError, KeyError) as error:
+        raise InputError(f"{path}: damaged ({error}). Run `emg-tune data prepare` again.") from None
+
+
+def write_dataset(
+    folder: Path,
+    description: Description,
+    split: Split,
+    recordings: Iterable[Recording],
+    shape: tuple[int, int],
+    dtype: np.dtype,
+) -> DataSet:
+    """Write `recordings`, which hold `shape` (time, channels) in all, keeping one in memory at a time.
+
+    A session's recordings come in recorded order. An existing data set is replaced only on success.
+    """
+    users: dict[str, int] = {}
+    sessions: dict[tuple[str, str], int] = {}
+    gestures = {name: index for index, name in enumerate(description.classes)}
+    seen: Counter[tuple[str, str]] = Counter()
+    rows, spans, origins = bytearray(), bytearray(), []
+    digest = hashlib.sha256()
+    offset = 0
+    with replacing(folder / FILE_NAME) as scratch, h5py.File(scratch, "w", locking=False) as file:
+        signal = file.create_dataset("signal", shape, dtype)  # contiguous, so that it can be mapped
+        for index, recording in enumerate(recordings):
+            samples = np.ascontiguousarray(recording.signal, dtype)
+            signal[offset : offset + len(samples)] = samples
+            digest.update(samples)
+            user = users.setdefault(recording.user, len(users))
+            session = sessions.setdefault((recording.user, recording.session), len(sessions))
+            rows += np.array((offset, len(samples), user, session), RECORDING).tobytes()
+            origins.append(recording.origin)
+            for span in recording.spans:
+                rep = seen[recording.user, span.gesture] if span.rep is None else span.rep
+                seen[recording.user, span.gesture] += 1
+                active = span.active or (span.start, span.stop)
+                row = (index, span.start, span.stop, gestures[span.gesture], rep, *active)
+                spans += np.array(row, SPAN).tobytes()
+            offset += len(samples)
+        if offset != shape[0]:
+            raise ValueError(f"The recordings hold {offset} samples, not the announced {shape[0]}.")
+        header: dict[str, Any] = {"split": asdict(split), "users": list(users)}
+        content = asdict(replace(description, name="", notes=()))
+        digest.update(rows + spans + json.dumps([header, content]).encode())
+        header |= {"description": asdict(description), "fingerprint": digest.hexdigest()[:32]}
+        file["header"] = json.dumps(header | {"sessions": [name for _, name in sessions]})
+        file["recordings"] = np.frombuffer(rows, RECORDING)
+        file["spans"] = np.frombuffer(spans, SPAN)
+        file.create_dataset("origins", data=origins, dtype=h5py.string_dtype())
+        file.attrs["format_version"] = FORMAT_VERSION
+    return open_dataset(folder)
+
+
+def _with_tuples(fields: dict[str, Any]) -> dict[str, Any]:
+    return {key: tuple(value) if isinstance(value, list) else value for key, value in fields.items()}

@@ -1,0 +1,53 @@
+"""Named parts (models, losses, steps), imported on first use, with their options checked."""
+
+import importlib
+import inspect
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, get_type_hints
+
+from pydantic import BaseModel, ConfigDict, create_model
+
+from emg.errors import InputError, did_you_mean
+
+
+@dataclass(frozen=True)
+class Registry:
+    """Maps short names to `module:Class`. Such a path may itself be used as a name."""
+
+    noun: str
+    paths: dict[str, str]
+
+    def check(self, name: str) -> str:
+        """Refuse an unknown short name, without importing anything."""
+        if name not in self.paths and ":" not in name:
+            raise InputError(f"unknown {self.noun} '{name}'. {did_you_mean(name, self.paths)}")
+        return name
+
+    def load(self, name: str) -> Any:
+        module, _, attribute = self.paths.get(self.check(name), name).partition(":")
+        try:
+            found = getattr(importlib.import_module(module), attribute)
+        except (ImportError, AttributeError, ValueError, SyntaxError) as error:
+            raise InputError(
+                f"cannot load the {self.noun} '{name}': {error}. "
+                "Its module must be installed, on PYTHONPATH or in the current folder."
+            ) from None
+        if not inspect.isclass(found):
+            raise InputError(f"the {self.noun} '{name}' is not a class.")
+        return found
+
+    def schema(self, name: str) -> type[BaseModel]:
+        """The part's options: the keyword-only arguments of its constructor."""
+        return _schema(self.load(name))
+
+
+@cache
+def _schema(part: Any) -> type[BaseModel]:
+    hints = get_type_hints(part.__init__, include_extras=True)
+    fields: dict[str, Any] = {
+        name: (hints.get(name, Any), ... if argument.default is argument.empty else argument.default)
+        for name, argument in inspect.signature(part.__init__).parameters.items()
+        if argument.kind is argument.KEYWORD_ONLY
+    }
+    return create_model(part.__name__, __config__=ConfigDict(extra="forbid", allow_inf_nan=False), **fields)

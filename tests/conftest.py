@@ -1,0 +1,31 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from emg.data.simulate import simulate
+
+os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
+os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+for name in ("MLFLOW_TRACKING_URI", "RAY_ADDRESS"):
+    os.environ.pop(name, None)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    os.environ["EMG_TUNE_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(scope="session")
+def recordings():
+    """The folder that holds the real cohorts, one folder each."""
+    folder = os.environ.get("EMG_TUNE_RECORDINGS")
+    if not folder:
+        pytest.skip("EMG_TUNE_RECORDINGS does not name a folder of real recordings")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def cohort(tmp_path_factory):
+    """A small simulated data set: 6 training, 3 validation and 3 test users."""
+    return simulate(tmp_path_factory.mktemp("cohort"), users=12, reps=3, seconds=1.5, turned=0)

@@ -1,0 +1,29 @@
+"""The `emg-tune` command. Commands import what they need when they run, so that `--help` is quick."""
+
+import sys
+from pathlib import Path
+
+import typer
+
+from emg.errors import InputError, RunError
+from tuner.cli import data
+from tuner.cli.output import emit, err
+
+app = typer.Typer(
+    help="Find the EMG gesture classifier that works best for people it has never seen.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.add_typer(data.app, name="data")
+
+
+def main() -> None:
+    sys.path.append(str(Path.cwd()))  # so that `module:Class` finds a file beside the search space
+    try:
+        app(prog_name="emg-tune")
+    except (InputError, RunError, OSError) as error:
+        err.print(f"Error: {error}")
+        emit("--json" in sys.argv, {"error": str(error)}, lambda _: None)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,35 @@
+"""What every command shares: its common flags, and where its words go."""
+
+import json
+import math
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich.console import Console
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object; progress goes to standard error.")]
+Results = Annotated[Path, typer.Option("--results", help="The results folder.")]
+
+# Names come from users' files, so nothing printed is read as markup.
+out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+
+def emit(as_json: bool, result: dict[str, Any], show: Callable[[dict[str, Any]], None]) -> None:
+    """Print a command's result as JSON, or through `show` for people."""
+    if as_json:
+        sys.stdout.write(json.dumps(_strict(result), default=str) + "\n")
+    else:
+        show(result)
+
+
+def _strict(value: Any) -> Any:
+    """JSON has no infinity: write it as the string that a search space also accepts."""
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
