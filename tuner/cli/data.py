@@ -1,5 +1,195 @@
 """The `data` commands."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
 import typer
 
+from emg.errors import InputError
+from tuner.cli.output import Json, emit, err, out
+
 app = typer.Typer(help="Make and inspect data sets.", no_args_is_help=True)
+
+Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the data set.")]
+
+
+def _option(help: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=help, metavar=metavar, show_default=metavar is None)
+
+
+@app.command()
+def prepare(
+    source: Annotated[Path, typer.Argument(help="A folder, file or zip archive of recordings.")],
+    folder: Out,
+    format: Annotated[
+        str | None, _option("A layout's name, or module:Class. Default: detect.", "NAME")
+    ] = None,
+    val_users: Annotated[str | None, _option("The validation users, such as 13-20,31.", "LIST")] = None,
+    test_users: Annotated[str | None, _option("The test users.", "LIST")] = None,
+    pattern: Annotated[
+        str | None, _option("The tables' paths, with {user}, {session}, {rep}, {label} and *.", "PATH")
+    ] = None,
+    rate: Annotated[float | None, _option("Samples a second.", "HZ")] = None,
+    label_column: Annotated[str | None, _option("A name, or a position from 1.", "COLUMN")] = None,
+    user_column: Annotated[str | None, _option("A name, or a position from 1.", "COLUMN")] = None,
+    ignore_label: Annotated[list[str] | None, _option("Leave this label out. Repeatable.", "LABEL")] = None,
+    rest_label: Annotated[str | None, _option("The label that means rest.", "LABEL")] = None,
+    skip_damaged: Annotated[
+        bool, typer.Option("--skip-damaged", help="Leave damage out, and count it.")
+    ] = False,
+    ring: Annotated[
+        bool | None, _option("Whether the electrodes, in order, go evenly round the arm.")
+    ] = None,
+    pinch: Annotated[bool, typer.Option("--pinch", help="Keep EPN-612's pinch gesture.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Read recordings into a data set. Run it again to continue after an interruption."""
+    if not source.exists():
+        raise InputError(f"{source}: no such file or folder.")
+    from emg.data.prepare import prepare
+    from emg.data.quality import summary
+
+    with _progress_bar() as progress:
+        data = prepare(
+            source,
+            folder,
+            format=format,
+            val_users=val_users,
+            test_users=test_users,
+            pattern=pattern,
+            rate_hz=rate,
+            label_column=label_column,
+            user_column=user_column,
+            ignore_label=ignore_label or (),
+            rest_label=rest_label,
+            skip_damaged=skip_damaged,
+            ring=ring,
+            pinch=pinch,
+            progress=progress,
+        )
+    emit(as_json, summary(data), _show_summary)
+
+
+@app.command()
+def show(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A data set.")],
+    plot: Annotated[bool, typer.Option("--plot", help="Draw a trace, spectrum and spectrogram.")] = False,
+    plot_file: Annotated[Path | None, _option("Where to draw them. Default: DIR/signal.png.", "PNG")] = None,
+    window_ms: Annotated[float, _option("Warn of recordings shorter than this.")] = 200.0,
+    as_json: Json = False,
+) -> None:
+    """Summarise a data set, and warn of poor signal."""
+    from emg.data.quality import summary, warnings
+    from emg.data.store import open_dataset
+
+    data = open_dataset(folder)
+    result = summary(data) | {"warnings": warnings(data, window_ms)}
+    if plot or plot_file:
+        from emg.data.plots import plot_signal
+
+        result["plot"] = plot_file or folder / "signal.png"
+        plot_signal(data, result["plot"])
+    emit(as_json, result, _show_summary)
+
+
+@app.command()
+def simulate(
+    folder: Out,
+    users: Annotated[int, _option("A quarter each are validation and test users.")] = 24,
+    gestures: Annotated[int, _option("Rest included.")] = 5,
+    reps: Annotated[int, _option("Recordings of each gesture, for each user.")] = 4,
+    seconds: Annotated[float, _option("The length of a recording.")] = 2.0,
+    channels: Annotated[int, _option("Electrodes in the ring.")] = 8,
+    turned: Annotated[float, _option("The share of users who wear the band turned or mirrored.")] = 0.2,
+    seed: Annotated[int, _option("The same seed gives the same cohort.")] = 0,
+    as_json: Json = False,
+) -> None:
+    """Make a simulated cohort of any size."""
+    from emg.data.quality import summary
+    from emg.data.simulate import simulate
+
+    with err.status("Simulating"):
+        data = simulate(
+            folder,
+            users=users,
+            gestures=gestures,
+            reps=reps,
+            seconds=seconds,
+            channels=channels,
+            turned=turned,
+            seed=seed,
+        )
+    emit(as_json, summary(data), _show_summary)
+
+
+@app.command()
+def fetch(
+    name: Annotated[str, typer.Argument(help="myo-armband, myo-readings, epn612 or ninapro-db1.")],
+    folder: Annotated[
+        Path | None, typer.Option("--out", metavar="DIR", help="A new folder. Default: recordings/NAME.")
+    ] = None,
+    mirror: Annotated[str | None, _option("Another git repository that holds the commit.", "URL")] = None,
+    as_json: Json = False,
+) -> None:
+    """Download public recordings, or say where to."""
+    from emg.data.fetch import fetch, find_cohort
+
+    cohort = find_cohort(name)
+    folder = (folder or Path("recordings", name)) if cohort.commit else None
+    if folder:
+        with err.status(f"Fetching {mirror or cohort.url}"):
+            fetch(cohort, folder, mirror)
+    facts = {key: getattr(cohort, key) for key in ("url", "commit", "digest", "licence", "citation")}
+    emit(as_json, {"name": name, "path": folder, **facts}, _show_fetched)
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Callable[[int, int], None]]:
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+    columns = ("Reading", BarColumn(), MofNCompleteColumn(), "files", TimeRemainingColumn())
+    bar = Progress(*columns, console=err, redirect_stdout=False)
+    task = bar.add_task("")
+
+    def advance(done: int, total: int) -> None:
+        bar.update(task, completed=done, total=total)
+        bar.start()  # only now, so that a refused source shows no bar
+
+    try:
+        yield advance
+    finally:
+        if bar.live.is_started:
+            bar.stop()
+
+
+def _show_summary(result: dict[str, Any]) -> None:
+    from emg.data.names import some
+
+    size = f"{result['samples']:,} rows of {result['channels']} features"
+    if result["kind"] == "signal":
+        size = f"{result['samples']:,} samples of {result['channels']} channels at {result['rate_hz']:g} Hz"
+    marked = (name + " (rest)" * (name == result["rest"] != "rest") for name in result["classes"])
+    lines = {"Recordings": f"{result['recordings']:,}, holding {size}", "Gestures": some(marked, 60)}
+    for part, title in (("train", "Training"), ("val", "Validation"), ("test", "Test")):
+        users = result["split"][part]
+        lines[title] = f"{len(users)} user{'s' * (len(users) != 1)}" + (f": {some(users)}" if users else "")
+    out.print(f"Data set {result['path']} ({result['name']})")
+    for title, text in lines.items():
+        out.print(f"  {title:<11} {text}")
+    for note in result["notes"]:
+        out.print(f"Note: {note}")
+    for warning in result.get("warnings", ()):
+        out.print(f"Warning: {warning}", style="yellow")
+    if "plot" in result:
+        out.print(f"Picture: {result['plot']}")
+
+
+def _show_fetched(result: dict[str, Any]) -> None:
+    if result["path"]:
+        out.print(f"{result['name']} is in {result['path']}, verified at commit {result['commit']}.")
+    else:
+        out.print(f"Nothing was fetched: download {result['name']} from {result['url']}. Leave it zipped.")
+    out.print(f"Licence: {result['licence']}\nCite: {result['citation']}")
+    out.print(f"Next: emg-tune data prepare {result['path'] or 'ZIP'} --out DIR")

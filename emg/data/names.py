@@ -1,0 +1,29 @@
+"""How the names of users, gestures and files are compared and ordered."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+
+def canonical(name: object) -> str:
+    """One spelling for `Fist`, ` fist ` and `FIST`, and one for `1`, `01` and `1.0`."""
+    text = " ".join(unicodedata.normalize("NFC", str(name)).lower().split())
+    if re.fullmatch(r"[+-]?\d{1,18}", text):
+        return str(int(text))
+    if re.fullmatch(r"[+-]?\d{1,15}[.,]\d*(e[+-]\d\d)?", text):
+        number = float(text.replace(",", "."))
+        return str(int(number)) if number.is_integer() else repr(number)
+    return text
+
+
+def natural(name: str) -> tuple[list[str | int], str]:
+    """A sort key that puts `user2` before `user10`."""
+    parts = re.split(r"(\d{1,30})", name.lower())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)], name
+
+
+def some(names: Iterable[str], most: int = 8) -> str:
+    """The first few of `names`, for a message."""
+    listed = list(names)
+    more = f" and {len(listed) - most:,} more" if len(listed) > most else ""
+    return ", ".join(listed[:most]) + more

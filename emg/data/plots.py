@@ -1,0 +1,80 @@
+"""A picture of a training user's signal: its trace, spectrum and spectrogram."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.signal import spectrogram, welch
+
+from emg.data.store import DataSet
+from emg.errors import InputError
+from emg.files import replacing
+
+_LONGEST_S = 20
+_FEWEST_SAMPLES = 32
+_FLOOR = 1e-30  # keeps the logarithm of a flat channel finite
+
+
+def plot_signal(data: DataSet, path: Path) -> None:
+    """Write a PNG of the first recording in which a training user makes a gesture."""
+    if path.suffix.lower() != ".png":
+        raise InputError(f"{path}: the picture is a PNG. End its name with .png.")
+    figure = signal_figure(data)
+    with replacing(path) as scratch:
+        figure.savefig(scratch, format="png", dpi=110)
+
+
+def signal_figure(data: DataSet) -> Figure:
+    if data.description.kind == "features":
+        raise InputError(f"{data.path.parent}: holds ready-made features, so there is no signal to plot.")
+    long_enough = data.recordings["length"][data.spans["recording"]] >= _FEWEST_SAMPLES
+    spans = data.spans[np.isin(data.span_users, data.positions(data.split.train)) & long_enough]
+    if not len(spans):
+        raise InputError(
+            f"{data.path.parent}: no training user has {_FEWEST_SAMPLES} samples in a row to plot."
+        )
+    span = spans[np.argmax(spans["gesture"] != data.rest)]
+    recording, rate_hz = int(span["recording"]), data.description.rate_hz
+    longest = max(_FEWEST_SAMPLES, round(_LONGEST_S * rate_hz))
+    start = max(0, int(span["start"]) - longest // 4)
+    start = min(start, max(0, len(data.samples(recording)) - longest))
+    signal = data.samples(recording)[start : start + longest].T.astype(float)
+    signal -= signal.mean(axis=1, keepdims=True)
+
+    figure = Figure(figsize=(12, 7), layout="constrained")
+    axes = figure.subplot_mosaic([["trace", "spectrum"], ["trace", "spectrogram"]])
+    user = data.users[data.recordings["user"][recording]]
+    title = f"User {user}, gesture '{data.description.classes[span['gesture']]}'"
+    figure.suptitle(f"{title} ({data.origins()[recording]})", parse_math=False)
+    _trace(axes["trace"], signal, start / rate_hz, rate_hz)
+    _spectrum(axes["spectrum"], signal, rate_hz)
+    _spectrogram(axes["spectrogram"], signal, start / rate_hz, rate_hz)
+    return figure
+
+
+def _trace(axes: Axes, signal: np.ndarray, start_s: float, rate_hz: float) -> None:
+    gap = 2 * np.abs(signal).max() or 1.0
+    baselines = -gap * np.arange(len(signal))
+    axes.plot(start_s + np.arange(signal.shape[1]) / rate_hz, signal.T + baselines, linewidth=0.5)
+    axes.set_yticks(baselines, [str(channel + 1) for channel in range(len(signal))])
+    axes.set(title=f"Trace (channels {gap:.3g} units apart)", xlabel="Time (s)", ylabel="Channel")
+
+
+def _spectrum(axes: Axes, signal: np.ndarray, rate_hz: float) -> None:
+    frequencies, power = welch(signal, rate_hz, nperseg=min(256, signal.shape[1]))
+    axes.plot(frequencies, _decibels(power).T, linewidth=0.8)
+    axes.set(title="Spectrum of each channel", xlabel="Frequency (Hz)", ylabel="Power (dB/Hz)")
+
+
+def _spectrogram(axes: Axes, signal: np.ndarray, start_s: float, rate_hz: float) -> None:
+    channel, length = int(signal.var(axis=1).argmax()), min(64, signal.shape[1] // 2)
+    frequencies, times, power = spectrogram(signal[channel], rate_hz, "hann", length, length * 3 // 4)
+    level = _decibels(power)
+    mesh = axes.pcolormesh(start_s + times, frequencies, level, shading="nearest", vmin=level.max() - 60)
+    axes.figure.colorbar(mesh, ax=axes, label="Power (dB/Hz)")
+    axes.set(title=f"Spectrogram of channel {channel + 1}", xlabel="Time (s)", ylabel="Frequency (Hz)")
+
+
+def _decibels(power: np.ndarray) -> np.ndarray:
+    return np.asarray(10 * np.log10(power + _FLOOR))

@@ -1,0 +1,128 @@
+"""Reads recordings into a data set."""
+
+import math
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from emg.data.names import canonical, natural
+from emg.data.recording import Description, Recording, Split
+from emg.data.staging import Progress, Shard, stage, staging_folder
+from emg.data.store import DataSet, write_dataset
+from emg.data.survey import Survey, survey
+from emg.data.users import UserList, override
+from emg.errors import InputError, did_you_mean
+from emg.readers.base import Options, Reader
+from emg.readers.choose import check_options, choose
+from emg.readers.libemg import Handler, OfflineDataHandler
+
+
+def prepare(
+    source: Path | str | OfflineDataHandler,
+    out: Path | str,
+    *,
+    format: str | None = None,
+    val_users: UserList | None = None,
+    test_users: UserList | None = None,
+    pattern: str | None = None,
+    rate_hz: float | None = None,
+    label_column: str | int | None = None,
+    user_column: str | int | None = None,
+    ignore_label: str | int | Iterable[str | int] = (),
+    rest_label: str | int | None = None,
+    skip_damaged: bool = False,
+    ring: bool | None = None,
+    pinch: bool = False,
+    progress: Progress | None = None,
+) -> DataSet:
+    """Read a folder, file, zip archive or LibEMG `OfflineDataHandler` into a data set in the folder `out`.
+
+    The arguments are those of `emg-tune data prepare`. `progress` is called with the number of files
+    read and their total. An interrupted call continues where it stopped, and a data set that is already
+    in `out` is replaced only on success.
+    """
+    out = Path(out)
+    if not next(path for path in (out, *out.absolute().parents) if path.exists()).is_dir():
+        raise InputError(f"{out}: a file is in the way. --out names a folder.")
+    if rate_hz is not None and not 0 < rate_hz < math.inf:
+        raise InputError(f"--rate must be a positive number of samples a second, not {rate_hz}.")
+    labels = [ignore_label] if isinstance(ignore_label, str | int) else ignore_label
+    ignored = tuple(sorted(map(canonical, labels)))
+    label_name, user_name = (None if name is None else str(name) for name in (label_column, user_column))
+    options = Options(pattern, label_name, user_name, pinch, rate_hz, ignored)
+    if isinstance(source, str | os.PathLike):
+        reader, files = choose(Path(source), format, options)
+    else:
+        reader = Handler(options, source)
+        files = reader.select(())
+    check_options(reader)
+
+    with staging_folder(out) as folder:
+        shards = stage(reader, files, folder, progress)
+        found = survey(shards, ignored)
+        _check(found, skip_damaged)
+        users = sorted(found.users, key=natural)
+        split = override(reader.split(users), val_users, test_users)
+        description = _describe(reader, found, users, rest_label)
+        description = replace(
+            description,
+            ring=description.ring if ring is None else ring,
+            notes=(*description.notes, *found.notes, *_notes(found, split)),
+        )
+        recordings = _recordings(shards, found.discarded, ignored)
+        return write_dataset(
+            out, description, split, recordings, (found.samples, found.channels), found.dtype
+        )
+
+
+def _check(found: Survey, skip_damaged: bool) -> None:
+    if found.damaged and not (skip_damaged and found.samples):
+        remedy = "Mend them, or pass --skip-damaged to leave them out." if found.samples else ""
+        heading = f"{found.losses()} cannot be read. {remedy or 'Nothing else is left to read.'}"
+        raise InputError("\n  ".join([heading, *found.problems()]))
+    if not found.samples:
+        raise InputError("The source holds no labelled samples, or --ignore-label drops them all.")
+
+
+def _describe(reader: Reader, found: Survey, users: list[str], rest_label: str | int | None) -> Description:
+    ignored = reader.options.ignore_label
+    rate_hz = reader.options.rate_hz or found.rate_hz or reader.rate_hz
+    if rate_hz is None:
+        raise InputError("The files do not say their sampling rate. Pass --rate HZ.")
+    spelt = {canonical(gesture): gesture for gesture in sorted(found.gestures, key=natural)}
+    for label in ignored:
+        if label and label not in spelt:
+            raise InputError(f"--ignore-label: no sample is labelled '{label}'. {did_you_mean(label, spelt)}")
+    gestures = {gesture for gesture in found.gestures if canonical(gesture) not in ignored}
+    description = reader.describe(users, gestures, float(rate_hz))
+    if unlisted := gestures - set(description.classes):
+        raise InputError(f"The format '{reader.name}' does not list the gesture '{unlisted.pop()}' it read.")
+    rest = description.rest if description.rest in gestures else None
+    if rest_label is not None:
+        rest = spelt.get(canonical(rest_label))
+        if rest not in gestures:
+            hint = did_you_mean(str(rest_label), sorted(gestures, key=natural))
+            raise InputError(f"--rest-label: no gesture that is kept is called '{rest_label}'. {hint}")
+    classes = tuple(name for name in description.classes if name in gestures)
+    return replace(description, classes=classes, rest=rest)
+
+
+def _notes(found: Survey, split: Split) -> Iterator[str]:
+    if found.damaged:
+        yield found.damage_note()
+    parts = {"training": split.train, "validation": split.val, "test": split.test}
+    if len(found.users) == 1:
+        yield "There is one user only, so results will not be cross-user."
+    if (empty := [name for name, users in parts.items() if not users]) and (
+        len(found.users) > 1 or not split.train
+    ):
+        yield f"There are no {' or '.join(empty)} users. Choose the parts with --val-users and --test-users."
+
+
+def _recordings(shards: Sequence[Shard], discarded: set[str], ignored: Sequence[str]) -> Iterator[Recording]:
+    for shard in shards:
+        for file, recording in shard.recordings():
+            spans = tuple(span for span in recording.spans if canonical(span.gesture) not in ignored)
+            if spans and file not in discarded:
+                yield replace(recording, spans=spans)

@@ -1,0 +1,111 @@
+"""A summary of a data set, and warnings about what would mislead a search."""
+
+import hashlib
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from emg.data.names import some
+from emg.data.store import DataSet
+from emg.errors import InputError
+
+_CLIPPED_SHARE = 0.01
+_FEWEST_SAMPLES = 20  # a shorter stretch can be constant, or equal to another, by chance
+
+
+def summary(data: DataSet) -> dict[str, Any]:
+    description = asdict(data.description)
+    samples, channels = data.signal.shape
+    counts = {"users": len(data.users), "recordings": len(data.recordings), "samples": samples}
+    stored = {"channels": channels, "dtype": data.signal.dtype.name, "fingerprint": data.fingerprint}
+    return {"path": str(data.path.parent), **description, **counts, **stored, "split": asdict(data.split)}
+
+
+def warnings(data: DataSet, window_ms: float = 200.0) -> list[str]:
+    """One sentence for each problem found. Reads the signal one recording at a time."""
+    if not 0 < window_ms < math.inf:
+        raise InputError(f"--window-ms must be a positive number, not {window_ms}.")
+    if data.description.kind == "features":
+        return list(_missing_gestures(data))
+    return [*_channels(data), *_missing_gestures(data), *_short(data, window_ms), *_shared(data)]
+
+
+def _channels(data: DataSet) -> Iterator[str]:
+    flat, clipped = np.zeros((2, len(data.users), data.channels), np.int64)
+    samples = np.zeros(len(data.users), np.int64)
+    for index, user in enumerate(data.recordings["user"]):
+        signal = np.ascontiguousarray(data.samples(index).T)
+        if signal.shape[1] >= _FEWEST_SAMPLES:
+            constant = signal.min(axis=1) == signal.max(axis=1)
+            flat[user] += constant
+            clipped[user] += _at_the_rails(signal, data.description.full_scale) * ~constant
+            samples[user] += signal.shape[1]
+    shares = clipped / np.maximum(samples, 1)[:, None]
+    for channel in range(data.channels):
+        if count := flat[:, channel].sum():
+            users = _users(data, flat[:, channel] > 0)
+            yield f"Channel {channel + 1} is flat in {_recordings(count)} of {users}."
+        if (worst := shares[:, channel].max()) > _CLIPPED_SHARE:
+            users = _users(data, shares[:, channel] > _CLIPPED_SHARE)
+            yield f"Channel {channel + 1} is clipped in up to {worst:.1%} of the samples of {users}."
+
+
+def _at_the_rails(signal: np.ndarray, full_scale: float | None) -> np.ndarray:
+    """How many samples of each channel of (channels, time) are clipped."""
+    if full_scale and signal.dtype.kind == "i":
+        return np.asarray(((signal >= full_scale - 1) | (signal <= -full_scale)).sum(axis=1))
+    # With no known range, clipping shows as a pile-up: the extreme is far commoner than the next value.
+    counts = np.zeros(len(signal), np.int64)
+    for channel, values in enumerate(signal):
+        levels, times = np.unique(values, return_counts=True)
+        ends = [(-1, -2), (0, 1)] if levels[0] < 0 else [(-1, -2)]  # an envelope rests on its floor
+        if len(levels) > 2:
+            counts[channel] = sum(times[end] for end, near in ends if times[end] > 3 * times[near] + 2)
+    return counts
+
+
+def _missing_gestures(data: DataSet) -> Iterator[str]:
+    has = np.zeros((len(data.users), len(data.description.classes)), bool)
+    has[data.span_users, data.spans["gesture"]] = True
+    for gesture, name in enumerate(data.description.classes):
+        if not has[:, gesture].all():
+            yield f"Gesture '{name}' is missing for {_users(data, ~has[:, gesture])}."
+
+
+def _short(data: DataSet, window_ms: float) -> Iterator[str]:
+    short = np.flatnonzero(data.recordings["length"] < round(window_ms * data.description.rate_hz / 1000))
+    if len(short):
+        origins = data.origins()
+        named = some((f"'{origins[index]}'" for index in short), 3)
+        yield f"Shorter than a window of {window_ms:g} ms, and so unused: {_recordings(len(short))} ({named})."
+
+
+def _shared(data: DataSet) -> Iterator[str]:
+    first: dict[bytes, int] = {}
+    pairs: dict[tuple[int, int], list[tuple[int, int]]] = defaultdict(list)
+    users = data.recordings["user"]
+    for index in range(len(users)):
+        signal = data.samples(index)
+        if len(signal) >= _FEWEST_SAMPLES and (signal != signal[0]).any():
+            earlier = first.setdefault(hashlib.sha256(signal.data).digest(), index)
+            if users[earlier] != users[index]:
+                pairs[users[earlier], users[index]].append((earlier, index))
+    origins = data.origins() if pairs else []
+    for (one, other), found in pairs.items():
+        yield (
+            f"Users {data.users[one]} and {data.users[other]} share {_recordings(len(found))}, such as "
+            f"'{origins[found[0][0]]}' and '{origins[found[0][1]]}'. Results on either may be too good."
+        )
+
+
+def _users(data: DataSet, mask: np.ndarray) -> str:
+    names = [data.users[index] for index in np.flatnonzero(mask)]
+    return f"user{'s' * (len(names) > 1)} {some(names)}"
+
+
+def _recordings(count: int) -> str:
+    return f"{count:,} recording{'s' * int(count > 1)}"

@@ -1,0 +1,177 @@
+"""Reads a source in parallel into shards on disk, which outlive an interruption."""
+
+import hashlib
+import inspect
+import json
+import shutil
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, astuple, dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from filelock import FileLock, Timeout
+from joblib import Parallel, cpu_count, delayed
+
+from emg.data.recording import Recording, Span
+from emg.errors import InputError
+from emg.files import cache_folder, read_json, replacing, write_json
+from emg.readers.base import Findings, Reader
+from emg.readers.sheet import usable
+from emg.readers.source import File
+
+Progress = Callable[[int, int], None]
+"""Called with the number of files read so far, and their total."""
+
+_SHARD_BYTES = 2**22
+_SHARD_FILES = 256
+_PARALLEL_BYTES = 2**24  # below this, starting workers takes longer than reading
+
+
+@dataclass(frozen=True)
+class Shard:
+    """A few files' recordings. The index is written last, so a shard that has one is whole."""
+
+    index: Path
+    files: list[File]
+
+    def findings(self) -> Iterator[tuple[Findings, list[dict[str, Any]]]]:
+        """For each file, what was found and an outline of each recording."""
+        for entry in read_json(self.index):
+            yield Findings(**entry["findings"]), entry["recordings"]
+
+    def recordings(self) -> Iterator[tuple[str, Recording]]:
+        """Each recording, with the name of its file."""
+        with self.index.with_suffix(".npy").open("rb") as stream:
+            for findings, outlines in self.findings():
+                for outline in outlines:
+                    spans = tuple(Span(*row[:4], row[4] and tuple(row[4])) for row in outline["spans"])  # type: ignore[call-arg]
+                    signal = np.lib.format.read_array(stream, allow_pickle=False)
+                    user, session, origin = outline["user"], outline["session"], outline["origin"]
+                    yield findings.file, Recording(user, session, signal, spans, origin)
+
+
+@contextmanager
+def staging_folder(out: Path) -> Iterator[Path]:
+    """The folder for the shards of `out`. It is removed on success, and otherwise kept for the next try."""
+    folder = cache_folder() / "prepare" / _digest(str(out.resolve()))
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(folder.with_suffix(".lock"))
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        raise InputError(f"{out}: another `data prepare` is writing it. Wait for that to end.") from None
+    try:
+        folder.mkdir(exist_ok=True)
+        yield folder
+        shutil.rmtree(folder)
+    finally:
+        lock.release()
+
+
+def stage(reader: Reader, files: Sequence[File], folder: Path, progress: Progress | None) -> list[Shard]:
+    """Read the files that no shard in `folder` holds yet."""
+    recipe = _recipe(reader)
+    shards = [
+        Shard(folder / f"{_digest([recipe, [astuple(file) for file in batch]])}.json", batch)
+        for batch in _batches(files)
+    ]
+    wanted = {shard.index.stem for shard in shards}
+    for path in folder.iterdir():
+        if path.stem not in wanted:
+            path.unlink(missing_ok=True)
+    todo = [
+        shard for shard in shards if not (shard.index.exists() and shard.index.with_suffix(".npy").exists())
+    ]
+    done = len(files) - sum(len(shard.files) for shard in todo)
+    report = progress or (lambda done, total: None)
+    report(done, len(files))
+    size = sum(file.size for shard in todo for file in shard.files)
+    # joblib's workers do not import the calling script, so that needs no `__main__` guard.
+    workers = min(cpu_count(), len(todo)) if size > _PARALLEL_BYTES else 1
+    run = Parallel(workers, return_as="generator_unordered", batch_size=1, idle_worker_timeout=5)
+    for count in run(delayed(_write)(reader, shard) for shard in todo):
+        done += count
+        report(done, len(files))
+    return shards
+
+
+def _recipe(reader: Reader) -> list[object]:
+    """Everything besides the files that decides what a shard holds."""
+    kind, code = type(reader), ""
+    with suppress(OSError, TypeError):  # a class made in a notebook has no source file
+        code = Path(inspect.getfile(kind)).read_bytes().hex()
+    return [version("emg-tune"), kind.__module__, kind.__qualname__, _digest(code), astuple(reader.options)]
+
+
+def _digest(content: object) -> str:
+    return hashlib.sha256(json.dumps(content, default=str).encode()).hexdigest()[:32]
+
+
+def _batches(files: Sequence[File]) -> Iterator[list[File]]:
+    batch: list[File] = []
+    for file in files:
+        batch.append(file)
+        if len(batch) == _SHARD_FILES or sum(member.size for member in batch) >= _SHARD_BYTES:
+            yield batch
+            batch = []
+    if batch:
+        yield batch
+
+
+def _write(reader: Reader, shard: Shard) -> int:
+    entries = []
+    with replacing(shard.index.with_suffix(".npy")) as scratch, scratch.open("wb") as stream:
+        for file in shard.files:
+            findings, outlines, start = Findings(file.name), [], stream.tell()
+            try:
+                for recording in reader.read(file, findings):
+                    signal = _narrowed(_checked(recording))
+                    np.lib.format.write_array(stream, signal, allow_pickle=False)
+                    outlines.append(_outline(recording, signal))
+            except InputError as error:
+                findings.discard(str(error))
+                outlines.clear()
+                stream.seek(start)
+                stream.truncate()
+            entries.append({"findings": asdict(findings), "recordings": outlines})
+    write_json(shard.index, entries)
+    return len(shard.files)
+
+
+def _outline(recording: Recording, signal: np.ndarray) -> dict[str, Any]:
+    spans = [
+        (
+            int(span.start),
+            int(span.stop),
+            str(span.gesture),
+            None if span.rep is None else int(span.rep),
+            span.active and [int(bound) for bound in span.active],
+        )
+        for span in recording.spans
+    ]
+    names = {"user": str(recording.user), "session": str(recording.session), "origin": recording.origin}
+    return names | {"spans": spans, "shape": signal.shape, "dtype": signal.dtype.name}
+
+
+def _checked(recording: Recording) -> np.ndarray:
+    """The signal, held to the rules that a reader from outside the package may not know."""
+    signal = np.asarray(recording.signal)
+    if signal.ndim != 2 or not signal.size or not usable(signal).all():
+        raise InputError(f"{recording.origin}: the signal is not (time, channels) of finite numbers.")
+    for span in recording.spans:
+        start, stop = span.active or (span.start, span.stop)
+        if not 0 <= span.start <= start < stop <= span.stop <= len(signal):
+            raise InputError(f"{recording.origin}: {span} does not lie within the {len(signal)} samples.")
+    return signal
+
+
+def _narrowed(signal: np.ndarray) -> np.ndarray:
+    """Whole numbers in the smallest type that holds them, and anything else as float32."""
+    if (signal == np.round(signal)).all():
+        for kind in (np.int8, np.int16, np.int32):
+            if np.iinfo(kind).min <= signal.min() and signal.max() <= np.iinfo(kind).max:
+                return signal.astype(kind)
+    return signal.astype(np.float32)

@@ -1,0 +1,62 @@
+"""Which users train, validate and test."""
+
+import hashlib
+import re
+from collections.abc import Iterable, Sequence
+
+from emg.data.names import canonical, natural, some
+from emg.data.recording import Split
+from emg.errors import InputError
+
+UserList = str | Iterable[str | int]
+"""Ids and ranges, as in `13-20,31`, or a list of ids."""
+
+
+def shuffled(users: Iterable[str]) -> list[str]:
+    """A fixed random order that depends on nothing but the ids."""
+    return sorted(users, key=lambda user: hashlib.sha256(f"split:{user}".encode()).digest())
+
+
+def split_of(users: Iterable[str], val: Iterable[str], test: Iterable[str]) -> Split:
+    """Everyone who is in neither `val` nor `test` trains."""
+    val, test = set(val), set(test)
+    return Split(*(tuple(sorted(part, key=natural)) for part in (set(users) - val - test, val, test)))
+
+
+def default_split(users: Sequence[str]) -> Split:
+    """A fifth of the users each for validation and test, and one each at least if one is left to train."""
+    held = max(1, round(len(users) / 5))
+    order = shuffled(users)[1:]
+    return split_of(users, order[:held], order[held : 2 * held])
+
+
+def override(split: Split, val_users: UserList | None, test_users: UserList | None) -> Split:
+    """Replace the parts that are named. A part that is not named keeps those of its users who are free."""
+    users = sorted(split.train + split.val + split.test, key=natural)
+    val = set() if val_users is None else _chosen(val_users, users, "--val-users")
+    test = set() if test_users is None else _chosen(test_users, users, "--test-users")
+    if both := sorted(val & test, key=natural):
+        raise InputError(f"--val-users and --test-users both name {some(both)}. A user is in one part only.")
+    result = split_of(
+        users,
+        set(split.val) - test if val_users is None else val,
+        set(split.test) - val if test_users is None else test,
+    )
+    if not result.train and (val or test):
+        raise InputError("No user is left for training. Name fewer in --val-users and --test-users.")
+    return result
+
+
+def _chosen(wanted: UserList, users: list[str], flag: str) -> set[str]:
+    items = wanted.split(",") if isinstance(wanted, str) else [str(item) for item in wanted]
+    spelt = {user: canonical(user) for user in users}
+    chosen: set[str] = set()
+    for item in filter(None, map(str.strip, items)):
+        found = [item] if item in spelt else [user for user in users if spelt[user] == canonical(item)]
+        if not found and (ends := re.fullmatch(r"(\d{1,18})\s*[-–]\s*(\d{1,18})", item)):
+            span = range(int(ends[1]), int(ends[2]) + 1)
+            found = [user for user in users if spelt[user].isdecimal() and int(spelt[user]) in span]
+        if not found:
+            raise InputError(f"{flag}: '{item}' matches no user. The users are {some(users, 40)}.")
+        chosen.update(found)
+    return chosen

@@ -1,0 +1,77 @@
+"""What a reader is."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+from emg.data.names import natural
+from emg.data.recording import Description, Recording, Split
+from emg.data.users import default_split
+from emg.readers.source import File
+
+_LISTED_PROBLEMS = 20
+
+
+@dataclass(frozen=True)
+class Options:
+    """The options of `prepare` that bear on reading."""
+
+    pattern: str | None = None
+    label_column: str | None = None
+    user_column: str | None = None
+    pinch: bool = False
+    rate_hz: float | None = None
+    ignore_label: tuple[str, ...] = ()
+
+
+@dataclass
+class Findings:
+    """What a reader learns about one file, besides its recordings."""
+
+    file: str
+    problems: list[str] = field(default_factory=list)
+    """The first few places that are damaged; `lost` counts all of them."""
+    lost: dict[str, int] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    channel_names: list[str] = field(default_factory=list)
+    rate_hz: float | None = None
+
+    def damaged(self, place: str, cause: str, lost: str = "row") -> None:
+        """Record that one row, or one of whatever `lost` names, had to be left out."""
+        self.lost[lost] = self.lost.get(lost, 0) + 1
+        if len(self.problems) < _LISTED_PROBLEMS:
+            self.problems.append(f"{self.file}: {place}: {cause}")
+
+    def discard(self, message: str) -> None:
+        """Record that nothing of the file can be used."""
+        self.problems, self.lost = [message], {"file": 1}
+
+
+class Reader(ABC):
+    """One layout of recordings. `read` runs in worker processes, so a reader must be picklable."""
+
+    name: ClassVar[str] = "recordings"
+    accepts: ClassVar[tuple[str, ...]] = ()
+    """Which of `pattern`, `label_column`, `user_column` and `pinch` it uses; the others are refused."""
+    rate_hz: ClassVar[float | None] = None
+    """The layout's sampling rate, unless its files or the user say it."""
+
+    def __init__(self, options: Options) -> None:
+        self.options = options
+
+    @abstractmethod
+    def select(self, files: Sequence[File]) -> list[File]:
+        """The files to read, in recorded order; none if this is another layout. Opens no file."""
+
+    @abstractmethod
+    def read(self, file: File, findings: Findings) -> Iterable[Recording]:
+        """The file's sound recordings. Damage goes to `findings`; InputError discards the whole file."""
+
+    def describe(self, users: Sequence[str], gestures: set[str], rate_hz: float) -> Description:
+        """What holds for the data set. Classes that no recording has are dropped afterwards."""
+        classes = tuple(sorted(gestures, key=natural))
+        return Description(self.name, rate_hz, classes, "rest" if "rest" in gestures else None)
+
+    def split(self, users: Sequence[str]) -> Split:
+        return default_split(users)

@@ -1,0 +1,105 @@
+"""Gives a table's columns their roles: channels, label, user, session and time."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from emg.data.names import canonical, some
+from emg.errors import InputError
+from emg.readers.base import Findings
+from emg.readers.sheet import Sheet
+
+_NAMED = {
+    "label": r"labels?|class(es)?|gestures?|movement|target|(re)?stimulus",
+    "user": r"user|subject|participant|person",
+    "session": r"session|day",
+    "rep": r"rep|(re)?repetition|trial|recording",
+    "time": r"|t|time|times|time ?stamps?|date|date ?time|elapsed|seconds|secs?|ms|millis|micros|"
+    r"index|idx|id|samples?|frame|row|count(er)?|unnamed 0",
+}
+_NAME_ENDING = r"( ?(id|no|nr|number|name|index|time|s|sec|seconds|ms|us|µs|ns))?"
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table's rows, with damaged ones in their place."""
+
+    signal: np.ndarray
+    """(rows, channels)."""
+    marks: dict[str, np.ndarray]
+    """For each of label, user, session and rep that has a column: each row's value, in one spelling."""
+    restarts: np.ndarray
+    """The rows at which a time column starts again."""
+    sound: np.ndarray
+    places: np.ndarray
+    unit: str
+
+    def reject(self, rows: np.ndarray, cause: str, findings: Findings) -> None:
+        """Mark the rows of a mask as damaged."""
+        for row in np.flatnonzero(rows & self.sound):
+            findings.damaged(f"{self.unit} {self.places[row]}", cause)
+        self.sound[rows] = False
+
+
+def read_table(sheet: Sheet, chosen: dict[str, str | None], findings: Findings) -> Table:
+    """Read `sheet`. `chosen` maps roles to columns, each a name or a position from 1."""
+    roles = {role: _position(sheet, role, name, findings.file) for role, name in chosen.items() if name}
+    if len(set(roles.values())) < len(roles):
+        raise InputError(f"{findings.file}: --label-column and --user-column name the same column.")
+    others = [column for column in range(len(sheet.names)) if column not in roles.values()]
+    named = {column: _role(sheet.names[column]) for column in others}
+    roles |= {role: column for column, role in named.items() if role in ("session", "rep")}
+    numbers = [column for column in others if sheet.numeric[column] and named[column] is None]
+    clocks = [column for column in others if sheet.numeric[column] and named[column] == "time"]
+    rows = sheet.rows(numbers + clocks, list(roles.values()), findings)
+
+    restarts, kept = np.zeros(len(rows.sound), bool), []
+    for position, column in enumerate(numbers + clocks):
+        steps = np.diff(rows.values[rows.sound, position])
+        if _is_clock(steps):
+            restarts[np.flatnonzero(rows.sound)[1:][steps < 0]] = True
+        elif column in numbers:
+            kept.append(position)
+    channels = [numbers[position] for position in kept]
+    if not channels:
+        raise InputError(f"{findings.file}: no column of numbers is left to be a channel.")
+    if dropped := [column for column in others if column not in channels]:
+        findings.notes.append(f"Not taken for channels: {some(map(sheet.title, dropped))}.")
+    findings.channel_names = [canonical(name) for column in channels if (name := sheet.names[column])]
+    marks = {role: one_spelling(rows.cells[:, position]) for position, role in enumerate(roles)}
+    return Table(rows.values[:, kept], marks, restarts, rows.sound, rows.places, sheet.unit)
+
+
+def one_spelling(cells: np.ndarray) -> np.ndarray:
+    """Each cell's canonical spelling; a missing value is the empty string."""
+    texts = list(map(str, cells.tolist()))
+    spelt = {text: "" if canonical(text) == "nan" else canonical(text) for text in set(texts)}
+    return np.array([spelt[text] for text in texts], object)
+
+
+def _position(sheet: Sheet, role: str, wanted: str, file: str) -> int:
+    if re.fullmatch(r"-?[1-9]\d{0,8}", wanted) and abs(int(wanted)) <= len(sheet.names):
+        return int(wanted) - 1 if int(wanted) > 0 else len(sheet.names) + int(wanted)
+    found = [at for at, name in enumerate(sheet.names) if name and canonical(name) == canonical(wanted)]
+    if len(found) == 1:
+        return found[0]
+    names = [name for name in sheet.names if name]
+    has = f"{len(sheet.names)} columns" + (f" ({some(names, 20)})" if names else " and no header")
+    cause = "names several columns" if found else "names no column"
+    raise InputError(f"{file}: --{role}-column '{wanted}' {cause}. It has {has}; positions count from 1.")
+
+
+def _role(name: str | None) -> str | None:
+    """What a column's name says that it is, if not a channel."""
+    if name is None:
+        return None
+    words = " ".join(re.sub(r"[(\[].*|[\W_]+", " ", name.lower()).split())
+    matches = (role for role, regex in _NAMED.items() if re.fullmatch(f"({regex}){_NAME_ENDING}", words))
+    return next(matches, None)
+
+
+def _is_clock(steps: np.ndarray) -> bool:
+    """Time rises, at least in bursts, and falls only where a recording starts; a signal falls often."""
+    rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
+    return rises >= max(7, len(steps) / 20, 20 * falls)

@@ -1,0 +1,144 @@
+"""How a text table is written: its separator, its numbers, and where its header and rows are."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from emg.errors import InputError
+
+_SAMPLE_LINES = 200
+_DATE_OR_TIME = re.compile(r".*\d(:\d|[-/]\w+[-/]\d)|\d+\.\d+\.\d{4}")
+_STARTS_AS_NUMBER = re.compile(r"['(+-]*[.,]?\d")
+_GROUPED = r"[+-]?[1-9]\d{{0,2}}{}\d{{3}}"
+
+
+@dataclass(frozen=True)
+class Dialect:
+    separator: str | None
+    """None: any run of spaces."""
+    decimal_comma: bool
+    names: list[str | None]
+    numeric: list[bool]
+    first: int
+    """The position of the first row among the lines."""
+    numbered_header: bool
+
+
+def split(line: str, separator: str | None) -> list[str]:
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(separator)]
+    try:
+        line = line if separator else line.strip()
+        cells = next(csv.reader([line], delimiter=separator or " ", skipinitialspace=True))
+    except csv.Error:
+        return [line]
+    return [cell.strip() for cell in cells]
+
+
+def number(cell: str, decimal_comma: bool = True) -> float | None:
+    try:
+        return None if "_" in cell else float(cell.replace(",", ".") if decimal_comma else cell)
+    except ValueError:
+        return None
+
+
+def sniff(lines: list[str], name: str) -> Dialect:
+    """Work out the dialect of `lines`, none of which is blank, from rows spread over the file."""
+    sample = lines[:: max(1, len(lines) // _SAMPLE_LINES)]
+    separator = _separator([line for line in sample if not line.startswith("#")])
+    rows = [split(line, separator) for line in sample if not line.startswith("#")]
+    rows = [row for row in rows if _count_numbers(row)]
+    if not rows:
+        raise InputError(f"{name}: holds no rows of numbers.")
+    widths = Counter(map(len, rows))
+    width = max(widths, key=lambda width: (widths[width], width))
+    columns = [list(column) for column in zip(*(row for row in rows if len(row) == width), strict=True)]
+    numeric = [_is_numeric(column) for column in columns]
+    first = next((at for at, line in enumerate(lines) if _is_row(line, separator, numeric)), len(lines))
+    numbered = first < len(lines) - 1 and _counts_columns(split(lines[first], separator))
+    first += numbered
+    filled = max(index + 1 for index, column in enumerate(columns) if any(column))
+    names = _header(lines[:first], separator, filled, width, name)
+    cells = [cell for column, kept in zip(columns, numeric, strict=True) if kept for cell in column]
+    comma = _has_decimal_comma(cells, separator, name)
+    return Dialect(separator, comma, names, numeric[: len(names)], first, numbered)
+
+
+def _count_numbers(row: list[str]) -> int:
+    return sum(number(cell) is not None for cell in row)
+
+
+def _separator(sample: list[str]) -> str | None:
+    holding = [line.strip() for line in sample if re.search(r"\d", line)]
+    for separator in (";", "\t", "|"):
+        if sum(separator in line for line in holding) * 2 > len(holding):
+            return separator
+
+    def share(separator: str | None) -> float:
+        cells = [cell for line in holding[-20:] for cell in split(line, separator) if cell]
+        return _count_numbers([cell for cell in cells if cell[-1] != ","]) / max(1, len(cells))
+
+    return "," if any("," in line for line in holding[-20:]) and share(",") >= share(None) else None
+
+
+def _is_numeric(column: list[str]) -> bool:
+    """Also true of malformed numbers, so that they are reported, not passed over as text."""
+    cells = [cell for cell in column if cell]
+    count = sum(
+        number(cell) is not None or bool(_STARTS_AS_NUMBER.match(cell) and not _DATE_OR_TIME.match(cell))
+        for cell in cells
+    )
+    return count > 0 and count * 3 >= len(cells)
+
+
+def _is_row(line: str, separator: str | None, numeric: list[bool]) -> bool:
+    """Whether a line is data, sound or torn, and not a title or header."""
+    if line.startswith("#") and not re.match(r"#[A-Z/]+", line):  # a comment, unlike #N/A
+        return False
+    row = split(line, separator)
+    if len(row) == len(numeric):
+        cells = [cell for cell, kept in zip(row, numeric, strict=True) if kept]
+        if _count_numbers(cells) * 2 > len(cells):
+            return True
+    return _count_numbers(row) * 2 > sum(map(bool, row))
+
+
+def _counts_columns(row: list[str]) -> bool:
+    """Whether a row is the header `0,1,2,...` or `1,2,3,...` that data frames are saved with."""
+    numbers = [cell for cell in row if number(cell) is not None]
+    counts = ([str(start + index) for index in range(len(numbers))] for start in (0, 1))
+    return len(numbers) >= 3 and numbers in counts
+
+
+def _header(above: list[str], separator: str | None, filled: int, width: int, name: str) -> list[str | None]:
+    """The columns' names. Of the `width` cells of a row, those after `filled` are empty."""
+    rows = [split(line.lstrip("# "), separator) for line in above[-20:]]
+    for row in rows:
+        while row and not row[-1]:
+            row.pop()
+    fitting = [row for row in rows if filled <= len(row) <= width and all(row[1:])]
+    if fitting:
+        # A row of units under the header repeats itself, and a title comes before it.
+        return list(max(reversed(fitting), key=lambda row: len(set(row))))
+    if separator and rows and not above[-1].startswith("#") and len(rows[-1]) > max(2, filled / 2):
+        if len(rows[-1]) != filled:
+            raise InputError(
+                f"{name}: the header names {len(rows[-1])} columns, but the rows hold {filled}. Correct the "
+                "header; numbers with decimal commas need semicolons or tabs between them."
+            )
+        return [cell or None for cell in rows[-1]]
+    return [None] * filled
+
+
+def _has_decimal_comma(cells: list[str], separator: str | None, name: str) -> bool:
+    marked = {mark: [cell for cell in cells if mark in cell and number(cell) is not None] for mark in ",."}
+    whole = any(re.fullmatch(r"[+-]?\d{1,3}", cell) for cell in cells)
+    for mark in ",." if separator == ";" else ",":
+        grouped = re.compile(_GROUPED.format(re.escape(mark)))
+        if whole and marked[mark] and all(map(grouped.fullmatch, marked[mark])):
+            raise InputError(
+                f"{name}: in '{marked[mark][0]}', the '{mark}' may mark decimals or thousands. "
+                "Save the file with decimal points, commas between columns and no thousands separator."
+            )
+    return len(marked[","]) > len(marked["."]) or (separator in (";", "\t") and not marked["."])

@@ -1,0 +1,150 @@
+"""EMG-EPN-612 (Benalcázar et al.), one JSON file a user. The users' personal details are never copied."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from emg.data.names import canonical, natural
+from emg.data.recording import Description, Recording, Span, Split
+from emg.data.users import split_of
+from emg.errors import InputError
+from emg.readers import myo
+from emg.readers.base import Findings, Reader
+from emg.readers.source import File
+
+MAX_JSON_DEPTH = 32
+_GESTURES = ("noGesture", "fist", "waveIn", "waveOut", "open", "pinch")
+_SPELLINGS = {name.lower(): name for name in _GESTURES}
+_PATH = re.compile(r"/(training|testing)JSON/user(\d+)/user\2\.json$", re.IGNORECASE)
+_PARTS = {"training": range(1, 307), "validation": range(307, 333), "test": range(333, 613)}
+_A_FOLDER = 306
+_NOT_BRACKETS = bytes(byte for byte in range(256) if byte not in b"[]{}")
+
+
+class Epn612(Reader):
+    name = "epn612"
+    accepts = ("pinch",)
+    rate_hz = myo.RATE_HZ
+
+    def select(self, files: Sequence[File]) -> list[File]:
+        selected: dict[int, File] = {}
+        for file in files:
+            if (found := _PATH.search(file.location)) and 1 <= int(found[2]) <= _A_FOLDER:
+                user = int(found[2]) + _A_FOLDER * (found[1].lower() == "testing")
+                if user in selected:
+                    raise InputError(f"{selected[user].name} and {file.name} are the same user. Keep one.")
+                selected[user] = file.with_fields(user=str(user))
+        return [selected[user] for user in sorted(selected)]
+
+    def read(self, file: File, findings: Findings) -> Iterator[Recording]:
+        content, user = _load(file), file.fields["user"]
+        general = content.get("generalInfo")
+        rate_hz = general.get("samplingFrequencyInHertz") if isinstance(general, dict) else None
+        findings.rate_hz = float(rate_hz) if isinstance(rate_hz, int | float) else None
+        reps: Counter[str] = Counter()
+        # The second half of the recordings in testingJSON was published without labels.
+        for group in ("trainingSamples", "testingSamples")[: 1 if int(user) > _A_FOLDER else 2]:
+            samples = content.get(group)
+            if not isinstance(samples, dict):
+                raise InputError(f"{file.name}: has no recordings under '{group}'.")
+            for key in sorted(samples, key=natural):
+                try:
+                    gesture = _gesture(samples[key])
+                    reps[gesture] += 1
+                    if gesture == "pinch" and not self.options.pinch:
+                        continue
+                    signal = _signal(samples[key])
+                    span = Span(
+                        0, len(signal), gesture, reps[gesture] - 1, _active(samples[key], len(signal))
+                    )
+                except InputError as error:
+                    findings.damaged(f"{group}.{key}", str(error), "recording")
+                else:
+                    yield Recording(user, "1", signal, (span,), f"{file.name}, {group}.{key}")
+
+    def describe(self, users: Sequence[str], gestures: set[str], rate_hz: float) -> Description:
+        present = set(map(int, users))
+        notes = [
+            f"{len(missing)} of the {len(part)} {name} users are missing: {_ranges(missing)}."
+            for name, part in _PARTS.items()
+            if (missing := [user for user in part if user not in present])
+        ]
+        return myo.description(self.name, rate_hz, _GESTURES, notes)
+
+    def split(self, users: Sequence[str]) -> Split:
+        val, test = ([user for user in users if int(user) in _PARTS[part]] for part in ("validation", "test"))
+        return split_of(users, val, test)
+
+
+def _load(file: File) -> dict[str, Any]:
+    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(merged := dict(pairs)) < len(pairs):
+            raise ValueError(f"the key '{Counter(key for key, _ in pairs).most_common(1)[0][0]}' is repeated")
+        return merged
+
+    text = file.text()
+    if _depth(text) > MAX_JSON_DEPTH:
+        raise InputError(f"{file.name}: nested more deeply than the limit of {MAX_JSON_DEPTH} levels.")
+    try:
+        content = json.loads(text, object_pairs_hook=unique)
+    except json.JSONDecodeError as error:
+        cause = "not valid JSON" if text.rstrip().endswith("}") and error.pos < len(text) else "cut short"
+        place = f"line {error.lineno}, column {error.colno}"
+        raise InputError(f"{file.name}: {place}: {cause} ({error.msg}). Download it again.") from None
+    except ValueError as error:
+        raise InputError(f"{file.name}: {error}.") from None
+    if not isinstance(content, dict):
+        raise InputError(f"{file.name}: not an EPN-612 user file (it holds no JSON object).")
+    return content
+
+
+def _depth(text: str) -> int:
+    outside_strings = re.sub(r'"(?:[^"\\]|\\.)*+"?', "", text).encode()
+    brackets = np.frombuffer(outside_strings.translate(None, _NOT_BRACKETS), np.uint8)
+    steps = np.where((brackets == ord("[")) | (brackets == ord("{")), np.int8(1), np.int8(-1))
+    return int(steps.cumsum(dtype=np.int32).max(initial=0))
+
+
+def _gesture(sample: Any) -> str:
+    name = sample.get("gestureName") if isinstance(sample, dict) else None
+    if canonical(name) not in _SPELLINGS:
+        raise InputError("gestureName is missing" if name is None else f"unknown gestureName '{name!s:.40}'")
+    return _SPELLINGS[canonical(name)]
+
+
+def _signal(sample: dict[str, Any]) -> np.ndarray:
+    names, emg = [f"ch{number}" for number in range(1, myo.CHANNELS + 1)], sample.get("emg")
+    if not isinstance(emg, dict) or set(emg) != set(names):
+        raise InputError(f"emg does not hold exactly the channels ch1 to ch{myo.CHANNELS}")
+    lengths = [len(emg[name]) if isinstance(emg[name], list) else 0 for name in names]
+    if len(set(lengths)) > 1 or not lengths[0]:
+        raise InputError(f"the channels are empty or differ in length ({', '.join(map(str, lengths))})")
+    try:
+        signal = np.array([emg[name] for name in names], float).T
+    except (ValueError, TypeError, OverflowError):
+        signal = np.empty(0)
+    if signal.ndim != 2:
+        raise InputError("emg holds something other than numbers")
+    if not (sound := myo.in_range(signal)).all():
+        raise InputError(f"sample {sound.argmin() + 1}: {myo.OUT_OF_RANGE}")
+    return signal
+
+
+def _active(sample: dict[str, Any], length: int) -> tuple[int, int] | None:
+    """The file's bounds count from 1 and include their end."""
+    match sample.get("groundTruthIndex"):
+        case None | []:
+            return None
+        case [int() | float() as first, int() | float() as last] if 1 <= first <= last <= length:
+            return int(first) - 1, int(last)
+        case bounds:
+            raise InputError(f"groundTruthIndex {bounds!s:.40} does not lie within the {length} samples")
+
+
+def _ranges(numbers: list[int]) -> str:
+    groups = np.split(np.array(numbers), np.flatnonzero(np.diff(numbers) > 1) + 1)
+    return ",".join(f"{group[0]}-{group[-1]}" if len(group) > 1 else f"{group[0]}" for group in groups)

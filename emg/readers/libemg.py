@@ -1,0 +1,80 @@
+"""A LibEMG `OfflineDataHandler`, and so any data set that LibEMG loads. LibEMG itself is not imported."""
+
+import secrets
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from emg.data.names import natural
+from emg.data.recording import Recording
+from emg.errors import InputError
+from emg.readers.arrays import ArraySheet, is_numeric
+from emg.readers.base import Findings, Options, Reader
+from emg.readers.columns import Table, one_spelling
+from emg.readers.source import File
+from emg.readers.spans import recordings
+
+_ATTRIBUTES = {
+    "label": ("classes", "labels"),
+    "user": ("subjects", "users"),
+    "session": ("sessions", "sets"),
+    "rep": ("reps",),
+}
+
+
+class OfflineDataHandler(Protocol):
+    data: list[np.ndarray]
+
+
+class Handler(Reader):
+    """Each array of the handler stands for a file. `label_column` and `user_column` name attributes."""
+
+    name = "libemg"
+    accepts = ("label_column", "user_column")
+
+    def __init__(self, options: Options, handler: Any) -> None:
+        super().__init__(options)
+        if not isinstance(getattr(handler, "data", None), list):
+            hint = " Pass one of its handlers, such as ['All']." if isinstance(handler, dict) else ""
+            raise InputError(f"The source is a {type(handler).__name__}, not a path or a data handler.{hint}")
+        if options.rate_hz is None:
+            raise InputError("A LibEMG handler does not say its sampling rate. Pass rate_hz.")
+        self._data = handler.data
+        self._marks: dict[str, list[np.ndarray]] = {}
+        chosen = {"label": options.label_column, "user": options.user_column}
+        for role, usual in _ATTRIBUTES.items():
+            names = [wanted] if (wanted := chosen.get(role)) else usual
+            if name := next((name for name in names if hasattr(handler, name)), None):
+                self._marks[role] = getattr(handler, name)
+            elif wanted or role == "label":
+                known = ", ".join(getattr(handler, "extra_attributes", ())) or "none"
+                raise InputError(f"The handler has no '{names[0]}'. Set {role}_column; it has: {known}.")
+        reps = {rep for values in self._marks.get("rep", ()) for rep in one_spelling(np.unique(values))}
+        self._rank = {rep: str(rank) for rank, rep in enumerate(sorted(reps, key=natural))}
+
+    def select(self, files: Sequence[File]) -> list[File]:
+        stamp = secrets.token_hex(8)  # what is in memory is read anew each time
+        return [
+            File(f"data[{index}]", Path(), 0, stamp, fields={"index": str(index)})
+            for index in range(len(self._data))
+        ]
+
+    def read(self, file: File, findings: Findings) -> Iterable[Recording]:
+        index = int(file.fields["index"])
+        signal = np.asarray(self._data[index])
+        if not is_numeric(signal) or signal.ndim != 2 or not signal.size:
+            raise InputError(f"{file.name}: not a (time, channels) array of numbers.")
+        marks = {}
+        for role, arrays in self._marks.items():
+            values = np.ravel(arrays[index]) if index < len(arrays) else np.empty(0)
+            if len(values) not in (1, len(signal)):
+                raise InputError(f"{file.name}: {len(values)} {role} values for {len(signal)} samples.")
+            marks[role] = np.broadcast_to(one_spelling(values), len(signal))
+        if "rep" in marks and len(set(marks["rep"])) == 1:
+            file = file.with_fields(rep=self._rank[marks["rep"][0]])
+        rows = ArraySheet(signal).rows(list(range(signal.shape[1])), [], findings)
+        table = Table(rows.values, marks, np.zeros(len(signal), bool), rows.sound, rows.places, "row")
+        table.reject(marks["label"] == "", "the label is missing", findings)
+        return recordings(table, file)

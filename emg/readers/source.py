@@ -1,0 +1,134 @@
+"""The files of a folder or zip archive. Archives are read in place, never unpacked."""
+
+import os
+import zipfile
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from pathlib import Path
+
+from emg.data.names import natural
+from emg.errors import InputError
+from emg.text import check_size, decode, read_bytes
+
+MAX_FILE_BYTES = 2**30
+MAX_ZIP_BYTES = 2**38
+MAX_ZIP_RATIO = 200
+_RATIO_FREE_BYTES = 2**24  # a small file of constant rows may pack as tightly as it likes
+_STRAY = {"__macosx", "thumbs.db", "desktop.ini"}
+
+
+@dataclass(frozen=True)
+class File:
+    """One file of a source."""
+
+    name: str
+    """Its path within the source, with forward slashes."""
+    path: Path
+    """The file on disk, or the archive that holds it."""
+    size: int
+    stamp: str
+    """Changes when the content does."""
+    member: str | None = None
+    fields: dict[str, str] = field(default_factory=dict)
+    """What its path says: the user, session and so on."""
+
+    @property
+    def location(self) -> str:
+        """The whole path, which also shows the folders above the source."""
+        return self.path.as_posix() + (f"/{self.name}" if self.member else "")
+
+    @property
+    def suffix(self) -> str:
+        return Path(self.name).suffix.lower()
+
+    def with_fields(self, **fields: str) -> "File":
+        return replace(self, fields=self.fields | fields)
+
+    def read(self) -> bytes:
+        check_size(self.name, self.size, MAX_FILE_BYTES)
+        if self.member is None:
+            return read_bytes(self.path, max_bytes=MAX_FILE_BYTES)
+        try:
+            with _archive(self.path, _stamp(self.path.stat()), os.getpid()).open(self.member) as file:
+                return file.read(self.size)
+        except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError) as error:
+            raise InputError(f"{self.name}: cannot be unpacked from {self.path.name} ({error}).") from None
+
+    def text(self) -> str:
+        return decode(self.read(), self.name)
+
+
+def list_files(source: Path) -> list[File]:
+    """The files of a folder, a zip archive or a folder of nothing but archives, in natural order."""
+    if not source.exists():
+        raise InputError(f"{source}: no such file or folder.")
+    files = list(_walk(source)) if source.is_dir() else [file_at(source)]
+    if all(file.suffix == ".zip" for file in files):
+        files = [member for file in files for member in _members(file, alone=len(files) == 1)]
+    if not files:
+        raise InputError(f"{source}: holds no files.")
+    return sorted(files, key=lambda file: natural(file.name))
+
+
+def file_at(path: Path, name: str | None = None) -> File:
+    try:
+        status = path.stat()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
+    return File(name or path.name, path.absolute(), status.st_size, _stamp(status))
+
+
+def _stamp(status: os.stat_result) -> str:
+    return f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"
+
+
+def _is_stray(name: str) -> bool:
+    return name != "." and (name.startswith((".", "~$")) or name.lower() in _STRAY)
+
+
+def _walk(root: Path) -> Iterator[File]:
+    def refuse(error: OSError) -> None:
+        raise InputError(f"{error.filename}: cannot be listed ({error.strerror}).")
+
+    for folder, folders, names in os.walk(root, onerror=refuse, followlinks=True):
+        here = Path(folder)
+        relative = here.relative_to(root)
+        if here.is_symlink() and here.resolve() in [(root / above).resolve() for above in relative.parents]:
+            folders.clear()  # a link that leads in a circle
+            continue
+        folders[:] = [name for name in folders if not _is_stray(name)]
+        for name in names:
+            path = here / name
+            if _is_stray(name):
+                continue
+            if path.is_file():
+                yield file_at(path, (relative / name).as_posix())
+            elif not path.exists():  # a broken link is damage, if a reader wants the file
+                yield File((relative / name).as_posix(), path.absolute(), 0, "")
+
+
+def _members(file: File, alone: bool) -> Iterator[File]:
+    try:
+        entries = _archive(file.path, file.stamp, os.getpid()).infolist()
+    except (zipfile.BadZipFile, OSError, NotImplementedError) as error:
+        raise InputError(f"{file.path}: not a whole zip archive ({error}). Download it again.") from None
+    total = sum(entry.file_size for entry in entries)
+    if total > min(MAX_ZIP_BYTES, max(_RATIO_FREE_BYTES, MAX_ZIP_RATIO * file.size)):
+        raise InputError(
+            f"{file.path}: unpacks to {total:,} bytes; the limit is {MAX_ZIP_RATIO} times its size and "
+            f"{MAX_ZIP_BYTES >> 30} GiB. If you trust it, unpack it and name the folder."
+        )
+    for entry in entries:
+        parts = entry.filename.replace("\\", "/").split("/")
+        if parts[-1] and not any(map(_is_stray, parts)):
+            name = "/".join(part for part in parts if part not in ("", "."))
+            name = name if alone else f"{file.name[:-4]}/{name}"
+            yield File(name, file.path, entry.file_size, f"{entry.file_size}:{entry.CRC}", entry.filename)
+
+
+@lru_cache(maxsize=1)
+def _archive(path: Path, stamp: str, process: int) -> zipfile.ZipFile:
+    """Kept open, since its directory is slow to read; opened anew once it changes or the process forks."""
+    return zipfile.ZipFile(path)

@@ -1,0 +1,37 @@
+"""Cuts rows into recordings, and recordings into spans."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from emg.data.recording import Recording, Span
+from emg.readers.columns import Table
+from emg.readers.source import File
+
+
+def runs(*columns: np.ndarray) -> list[tuple[int, int]]:
+    """The stretches [start, stop) over which no column changes."""
+    changes = np.logical_or.reduce([column[1:] != column[:-1] for column in columns])
+    edges = [0, *(np.flatnonzero(changes) + 1).tolist(), len(columns[0])]
+    return list(pairwise(edges)) if edges[-1] else []
+
+
+def recordings(table: Table, file: File) -> Iterator[Recording]:
+    """One recording for each unbroken stretch of rows. What the table lacks comes from the file's fields."""
+    dividing = [values for role, values in table.marks.items() if role != "label"]
+    stretches = runs(table.sound, table.restarts.cumsum(), *dividing)
+    rep = int(file.fields["rep"]) if "rep" in file.fields else None
+    for start, stop in stretches:
+        if not table.sound[start]:
+            continue
+        first = {role: values[start] for role, values in table.marks.items()}
+        session = file.fields.get("session") or first.get("session") or "1"
+        if "label" in table.marks:
+            labels = table.marks["label"][start:stop]
+            spans = tuple(Span(begin, end, labels[begin], rep) for begin, end in runs(labels))
+        else:
+            spans = (Span(0, stop - start, file.fields["label"], rep),)
+        origin = file.name + (f", {table.unit} {table.places[start]}" if len(stretches) > 1 else "")
+        user = first.get("user") or file.fields.get("user", "1")
+        yield Recording(user, session, table.signal[start:stop], spans, origin)
