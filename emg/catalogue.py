@@ -1,0 +1,49 @@
+"""Every shipped part by name. A new model, loss or signal step is one line here."""
+
+from emg.registry import Registry
+
+MODELS = Registry(
+    "model",
+    {
+        "mhcnn": "emg.models.mhcnn:MHCNN",
+        "cnn": "emg.models.cnn:CNN",
+        "lstm": "emg.models.lstm:LSTM",
+        "mlp": "emg.models.mlp:MLP",
+        "lstm_hcf": "emg.models.lstm:FeatureLSTM",
+        "cnn_hcf": "emg.models.cnn:FeatureCNN",
+        "compact_cnn": "emg.models.compact_cnn:CompactCNN",
+        "resnet": "emg.models.resnet:ResNet",
+        "tcn": "emg.models.tcn:TCN",
+        "shallow": "emg.models.shallow:Shallow",
+        "lda": "emg.models.classic:LDA",
+        "forest": "emg.models.classic:Forest",
+        "sgd": "emg.models.classic:SGD",
+        "knn": "emg.models.classic:KNN",
+    },
+)
+
+LOSSES = Registry(
+    "loss",
+    {
+        "base": "emg.losses.classification:Base",
+        "rest": "emg.losses.classification:Rest",
+        "act": "emg.losses.classification:Active",
+        "cvar": "emg.losses.classification:CVaR",
+        "std": "emg.losses.classification:UserVariance",
+        "sbj": "emg.losses.classification:UserMean",
+        "proto": "emg.losses.prototypes:Prototype",
+        "1va": "emg.losses.prototypes:OneVersusAll",
+        "ang": "emg.losses.angular:Angular",
+        "trp": "emg.losses.triplet:Triplet",
+        "grl": "emg.losses.adversarial:UserAdversary",
+    },
+)
+
+STEPS = Registry(
+    "signal step",
+    {
+        "butterworth": "emg.signal.filters:Butterworth",
+        "notch": "emg.signal.filters:Notch",
+        "rectify": "emg.signal.step:Rectify",
+    },
+)

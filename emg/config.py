@@ -1,0 +1,171 @@
+"""A trial's config: everything that, with a data set and a seed, decides its result."""
+
+import math
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from emg.catalogue import LOSSES, MODELS, STEPS
+
+
+def _no_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("must be a number")
+    return value
+
+
+_Number = BeforeValidator(_no_flag)
+Positive = Annotated[float, Field(gt=0), _Number]
+NonNegative = Annotated[float, Field(ge=0), _Number]
+Share = Annotated[float, Field(ge=0, le=1), _Number]
+Rate = Annotated[float, Field(ge=0, lt=1), _Number]
+Count = Annotated[int, Field(ge=1), _Number]
+Index = Annotated[int, Field(ge=0), _Number]
+ModelName = Annotated[str, AfterValidator(MODELS.check)]
+Variant = Literal["raw", "segmented", "relabeled", "standard"]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Window(Section):
+    length_ms: Positive = 200
+    stride_ms: Positive = 10
+    variant: Variant = "raw"
+    crop: bool = True
+    rest_thinning: Count | Literal["balanced"] = 4
+    labels: Literal["span", "majority"] = "span"
+
+
+class Step(Section):
+    """A signal step; keys beside `kind` are its options."""
+
+    model_config = ConfigDict(extra="allow")
+    kind: Annotated[str, AfterValidator(STEPS.check)]
+
+
+class Features(Section):
+    set: str | Annotated[tuple[str, ...], Field(min_length=1)] = "WENG"
+    parts: Count | None = None
+    part_ms: Positive | None = None
+    part_stride_ms: Positive | None = None
+
+
+class Norm(Section):
+    kind: Literal["none", "standard", "robust", "minmax", "running"] = "none"
+    tau_s: Annotated[float, Field(gt=0, allow_inf_nan=True), _Number] = math.inf
+    prior_s: Positive = 2
+    pooling: Share = 0
+    order: Literal["shuffled", "recorded"] = "shuffled"
+
+
+class Align(Section):
+    enabled: bool = False
+    every_ms: Positive = 200
+    bonus: NonNegative = 0.5
+    train_users: bool = True
+
+
+class Augment(Section):
+    noise: NonNegative = 0
+    gain: NonNegative = 0
+    channel_dropout: Rate = 0
+    jitter_ms: NonNegative = 0
+    rotation: NonNegative = 0
+
+
+class Loss(Section):
+    """One classification term plus embedding terms; keys beside these two are terms with their options."""
+
+    model_config = ConfigDict(extra="allow")
+    kind: Annotated[str, AfterValidator(LOSSES.check)] = "base"
+    balanced: bool = False
+
+
+class Split(Section):
+    kind: Literal["users", "repetitions", "rows"] = "users"
+    folds: Count = 1
+    turned_share: Share = 0
+    final: Literal["validated", "refit"] = "validated"
+    train_users: Count | None = None
+    user_order: Literal["random", "worst_first", "best_first"] = "random"
+    order_seed: Index = 0
+    first_reps: Count | None = None
+    val_reps: tuple[Index, ...] | None = None
+    test_reps: tuple[Index, ...] | None = None
+    per_user: bool = False
+    users: Literal["all", "held_out"] = "all"
+    pretrain_epochs: Index = 0
+    test_share: Annotated[float, Field(gt=0, lt=1)] = 0.33
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "Split":
+        if (self.val_reps is None) != (self.test_reps is None):
+            raise ValueError("give val_reps and test_reps together, or neither")
+        if shared := set(self.val_reps or ()) & set(self.test_reps or ()):
+            raise ValueError(f"repetition {min(shared)} is in both val_reps and test_reps")
+        if self.pretrain_epochs and not (self.per_user and self.users == "held_out"):
+            raise ValueError("pretrain_epochs needs per_user: true and users: held_out")
+        if self.per_user and self.kind != "repetitions":
+            raise ValueError("per_user needs kind: repetitions")
+        if self.folds > 1 and self.kind != "users":
+            raise ValueError("folds are by user, so they need kind: users")
+        return self
+
+
+class Config(Section):
+    """The defaults are the reference's settings. Several models are a soft vote."""
+
+    model: ModelName | Annotated[tuple[ModelName, ...], Field(min_length=1)] = "mhcnn"
+    models: dict[ModelName, dict[str, Any]] = {}
+    window: Window = Window()
+    steps: tuple[Step, ...] = ()
+    features: Features = Features()
+    norm: Norm = Norm()
+    align: Align = Align()
+    smooth_ms: NonNegative = 0
+    augment: Augment = Augment()
+    loss: Loss = Loss()
+    lr: Positive = 1e-4
+    schedule: Literal["constant", "one_cycle"] = "constant"
+    weight_decay: NonNegative = 0
+    dropout: Rate = 0.2
+    batch_size: Count = 512
+    epochs: Count = 100
+    epoch_windows: Count | None = None
+    fit_windows: Count = 200_000
+    patience: Count | None = 5
+    monitor: Literal["objective", "loss"] = "objective"
+    val_every: Count = 1
+    precision: Literal["auto", "float32", "bfloat16"] = "auto"
+    split: Split = Split()
+
+    @property
+    def members(self) -> tuple[str, ...]:
+        return (self.model,) if isinstance(self.model, str) else self.model
+
+    def model_options(self, name: str) -> dict[str, Any]:
+        return dict(MODELS.schema(name)(**self.models.get(name, {})))
+
+    def updated(self, values: dict[str, Any]) -> "Config":
+        """A copy with `values` set at their dotted keys."""
+        tree = self.model_dump()
+        for key, value in values.items():
+            *parents, last = key.split(".")
+            section = tree
+            for parent in parents:
+                section = section[parent]
+            section[last] = value
+        return Config.model_validate(tree)
+
+
+class Objective(Section):
+    """How the users' balanced accuracies become the one number that is maximised."""
+
+    kind: Literal["mean_std", "worst", "worst_quarter", "pareto"] = "mean_std"
+    k: NonNegative = 1
+
+
+SWEEPABLE = ("norm.tau_s", "norm.prior_s", "align.bonus", "smooth_ms")
+"""Keys that do not affect training, and so can be tried on one set of weights."""

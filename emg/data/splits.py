@@ -1,0 +1,108 @@
+"""Splits: from a data set's metadata to the spans that train, validate and test each model."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from emg.config import Split
+from emg.data.store import DataSet
+from emg.data.windows import Selection
+from emg.errors import InputError
+
+_VAL_SHARE = 0.2
+_MOST_REPS = 25  # EPN-612's test users have 25 repetitions, so all its users are cut alike
+
+
+@dataclass(frozen=True, eq=False)
+class Fold:
+    """What one model is trained, validated and tested on."""
+
+    train: Selection
+    val: Selection | None
+    test: Selection
+
+
+def folds_of(data: DataSet, split: Split, refit: bool = False) -> list[Fold]:
+    """With `refit`, the validation part is trained on too. `train_users` and `first_reps` come later."""
+    if split.kind == "rows":
+        everything, cut = np.ones(len(data.spans), bool), split.test_share
+        train = cut if refit else cut + _VAL_SHARE * (1 - cut)
+        val = None if refit else Selection(everything, (cut, train))
+        return [Fold(Selection(everything, (train, 1)), val, Selection(everything, (0, cut)))]
+    parts = _by_user(data, split, refit) if split.kind == "users" else _by_repetition(data, split)
+    return [
+        Fold(Selection(train | val), None, Selection(test))
+        if refit
+        else Fold(Selection(train), Selection(val), Selection(test))
+        for train, val, test in parts
+    ]
+
+
+def pretraining_fold(data: DataSet) -> Fold:
+    """The cross-user model that a user's own is tuned from: the training users, and nothing held out."""
+    train = _spans_of(data, data.split.train)
+    return Fold(Selection(train), None, Selection(np.zeros_like(train)))
+
+
+def limited(data: DataSet, fold: Fold, split: Split, ranking: np.ndarray) -> Fold:
+    """`fold` with only the first `train_users` of its training users, in the order of `ranking`."""
+    train = fold.train.spans.copy()
+    if split.train_users:
+        users = ranking[np.isin(ranking, data.span_users[train])]
+        train &= np.isin(data.span_users, users[: split.train_users])
+    if split.first_reps:
+        reps = np.unique(data.spans["rep"][train])
+        train &= np.isin(data.spans["rep"], reps[: split.first_reps])
+    return replace(fold, train=replace(fold.train, spans=train))
+
+
+def _spans_of(data: DataSet, users: tuple[str, ...] | list[str]) -> np.ndarray:
+    return np.isin(data.span_users, data.positions(users))
+
+
+def _by_user(data: DataSet, split: Split, refit: bool) -> list[tuple[np.ndarray, ...]]:
+    train, val, test = (_spans_of(data, part) for part in (data.split.train, data.split.val, data.split.test))
+    users = data.split.train + data.split.val
+    if split.folds > len(users):
+        raise InputError(f"split.folds: {split.folds} folds need as many users, and there are {len(users)}.")
+    if split.folds == 1 or refit:
+        if not (train.any() and val.any()):
+            raise InputError(
+                f"split: the data set has no {'validation' if train.any() else 'training'} users. Prepare it "
+                "with --val-users and --test-users, or set split.kind to repetitions or rows."
+            )
+        return [(train, val, test)]
+    # The folds do not depend on the trial's seed, so that trials are compared on the same users.
+    shuffled = [users[index] for index in np.random.default_rng(0).permutation(len(users))]
+    held = [_spans_of(data, shuffled[fold :: split.folds]) for fold in range(split.folds)]
+    return [((train | val) & ~part, part, test) for part in held]
+
+
+def _by_repetition(data: DataSet, split: Split) -> list[tuple[np.ndarray, ...]]:
+    users = data.split.train + data.split.val + data.split.test
+    if split.users == "held_out":
+        users = data.split.test or data.split.val
+    reps, parts = data.spans["rep"], []
+    for user in users:
+        own = _spans_of(data, [user])
+        if split.val_reps is None or split.test_reps is None:
+            gestures = data.spans["gesture"][own]
+            active = [g for g in np.unique(gestures) if g != data.rest]
+            count = min([_MOST_REPS, *(reps[own][gestures == g].max() + 1 for g in active)])
+            held = max(1, count // 5)
+            train = reps < count - 2 * held
+            val, test = ~train & (reps < count - held), (reps >= count - held) & (reps < count)
+        else:
+            val, test = np.isin(reps, split.val_reps), np.isin(reps, split.test_reps)
+            train = ~val & ~test
+        part = (own & train, own & val, own & test)
+        for name, spans in zip(("training", "validation", "test"), part, strict=True):
+            if not spans.any():
+                raise InputError(
+                    f"split: user {user} has no {name} repetitions (repetitions {reps[own].min()} to "
+                    f"{reps[own].max()} exist). Set split.val_reps and split.test_reps, or record more."
+                )
+        parts.append(part)
+    if not parts:
+        raise InputError("split.users: the data set holds no users out. Prepare it with --val-users.")
+    return parts if split.per_user else [tuple(np.any(parts, axis=0))]

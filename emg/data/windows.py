@@ -1,0 +1,153 @@
+"""Labelled windows as runs of indexes. Window k of a recording starts at its sample k · stride."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from emg.config import Window
+from emg.data.store import DataSet
+from emg.data.variants import pieces_of, rest_threshold
+from emg.errors import InputError
+
+RUN = np.dtype(
+    [(name, "<i4") for name in ("span", "recording", "user", "session", "gesture", "first", "count", "step")]
+)
+
+
+class Grid(NamedTuple):
+    """Window length and stride, in rows."""
+
+    length: int
+    stride: int
+
+    def count(self, rows: np.ndarray | int) -> np.ndarray:
+        """How many windows fit."""
+        return np.maximum(0, (rows - self.length) // self.stride + 1)
+
+
+def samples_in(milliseconds: float, rate_hz: float) -> int:
+    return round(milliseconds * rate_hz / 1000)
+
+
+def grid_of(window: Window, rate_hz: float, ready_made: bool) -> Grid:
+    if ready_made:
+        return Grid(1, 1)
+    length = samples_in(window.length_ms, rate_hz)
+    if length < 4:
+        raise InputError(
+            f"window.length_ms: {window.length_ms:g} ms is {length} samples at {rate_hz:g} Hz; 4 is the least."
+        )
+    return Grid(length, max(1, samples_in(window.stride_ms, rate_hz)))
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Part of a data set: a mask over its spans and, for a split by row, a seeded slice of their windows."""
+
+    spans: np.ndarray
+    share: tuple[float, float] = (0, 1)
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Each run holds the windows first, first + step, ... of one recording, all with one gesture."""
+
+    runs: np.ndarray
+
+    @cached_property
+    def ends(self) -> np.ndarray:
+        return self.runs["count"].cumsum(dtype=np.int64)
+
+    def __len__(self) -> int:
+        return int(self.ends[-1]) if len(self.runs) else 0
+
+    def take(self, indexes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The run of each window, and its number k in its recording."""
+        which = np.searchsorted(self.ends, indexes, side="right")
+        runs = self.runs[which]
+        return runs, runs["first"] + (indexes - self.ends[which] + runs["count"]) * runs["step"]
+
+    def sample(self, most: int) -> tuple[np.ndarray, np.ndarray]:
+        """`take` for a fixed random sample of at most `most` windows, in their order."""
+        chosen = np.random.default_rng(0).choice(len(self), min(most, len(self)), replace=False)
+        return self.take(np.sort(chosen))
+
+    def grouped(self, field: str) -> dict[int, "Windows"]:
+        ordered = self.runs[np.argsort(self.runs[field], kind="stable")]
+        values, starts = np.unique(ordered[field], return_index=True)
+        return dict(zip(values.tolist(), map(Windows, np.split(ordered, starts[1:])), strict=False))
+
+
+def labelled_windows(data: DataSet, window: Window, grid: Grid, training: Selection) -> Windows:
+    """Every labelled window of `data`. The `standard` variant's threshold sees the `training` part alone."""
+    threshold = rest_threshold(data, training.spans, *grid) if window.variant == "standard" else None
+    pieces = pieces_of(data, window, *grid, threshold)
+    if window.labels == "majority":
+        pieces, first, count = _by_majority(data, pieces, grid)
+    else:
+        first = -(-pieces["start"] // grid.stride)
+        count = grid.count(pieces["stop"]) - first
+    runs = np.empty(len(pieces), RUN)
+    for field in ("span", "recording", "gesture"):
+        runs[field] = pieces[field]
+    for field in ("user", "session"):
+        runs[field] = data.recordings[field][pieces["recording"]]
+    runs["first"], runs["count"], runs["step"] = first, count, 1
+    return Windows(runs[count > 0])
+
+
+def select(windows: Windows, selection: Selection, window: Window, rest: int | None, every: int = 1) -> Windows:
+    """The selected windows whose number is a multiple of `every`, with rest thinned."""
+    runs = windows.runs[selection.spans[windows.runs["span"]]]
+    if selection.share != (0, 1):
+        whole = Windows(runs)
+        rank = np.random.default_rng(selection.seed).permutation(len(whole)) / max(1, len(whole))
+        runs, numbers = whole.take(np.flatnonzero((rank >= selection.share[0]) & (rank < selection.share[1])))
+        runs["first"], runs["count"] = numbers, 1
+    first = -(-runs["first"] // every) * every
+    runs["count"] = -(-(runs["first"] + runs["count"] - first) // every)
+    runs["first"], runs["step"] = first, every
+    users = Windows(runs[runs["count"] > 0]).grouped("user").values()
+    thinned = [_thin_rest(user.runs, rest, window.rest_thinning) for user in users]
+    return Windows(np.concatenate(thinned) if thinned else runs[:0])
+
+
+def _thin_rest(runs: np.ndarray, rest: int | None, thinning: int | str) -> np.ndarray:
+    """Keep every n-th of one user's rest windows, counting on from run to run."""
+    is_rest = runs["gesture"] == (-1 if rest is None else rest)
+    count = runs["count"][is_rest]
+    if isinstance(thinning, str):
+        gestures = len(np.unique(runs["gesture"][~is_rest]))
+        mean_size = runs["count"][~is_rest].sum() / gestures if gestures else np.inf
+        thinning = max(1, round(count.sum() / mean_size))
+    skipped = -(count.cumsum() - count) % thinning
+    runs["first"][is_rest] += skipped * runs["step"][is_rest]
+    runs["count"][is_rest] = -(-(count - skipped) // thinning)
+    runs["step"][is_rest] *= thinning
+    return runs[runs["count"] > 0]
+
+
+def _by_majority(data: DataSet, pieces: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Runs of windows, each with the piece that gives most of its samples of the window's commonest label."""
+    found = []
+    classes = len(data.description.classes)
+    for group in np.split(pieces, np.flatnonzero(np.diff(pieces["recording"])) + 1):
+        total = int(grid.count(data.recordings["length"][group["recording"][0]]))
+        votes, largest, owner = np.zeros((3, classes + 1, total), np.int32)
+        for index, (start, stop, gesture) in enumerate(group[["start", "stop", "gesture"]].tolist()):
+            touched = np.arange(grid.count(start), min(total, -(-stop // grid.stride)))
+            begins = touched * grid.stride
+            overlap = np.minimum(stop, begins + grid.length) - np.maximum(start, begins)
+            votes[gesture, touched] += overlap
+            larger = overlap > largest[gesture, touched]
+            largest[gesture, touched[larger]], owner[gesture, touched[larger]] = overlap[larger], index
+        votes[classes], owner[classes] = grid.length - votes.sum(0), -1  # unlabelled samples vote too
+        owners = owner[votes.argmax(0), np.arange(total)]
+        first = np.flatnonzero(np.diff(owners, prepend=-2))
+        labelled = owners[first] >= 0
+        found.append((group[owners[first][labelled]], first[labelled], np.diff(first, append=total)[labelled]))
+    kept, firsts, counts = map(np.concatenate, zip(*found, strict=True))
+    return kept, firsts, counts

@@ -1,0 +1,72 @@
+"""A tested model, loaded from its file."""
+
+import pickle
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emg.config import Config
+from emg.decoding.pipeline import Pipeline, unpacked
+from emg.decoding.stream import Decisions, Stream
+from emg.errors import InputError
+from emg.files import check_version
+
+FORMAT_VERSION = 1
+
+
+class Model:
+    """Each call treats its input as a new wearer's session; a `stream` keeps adapting from call to call."""
+
+    def __init__(self, state: dict[str, Any]) -> None:
+        self.classes: tuple[str, ...] = tuple(state["data"]["classes"])
+        self._config = Config.model_validate(state["config"])
+        self._pipelines = [Pipeline.restored(part, self._config, len(self.classes)) for part in state["pipelines"]]
+        front = self._pipelines[0].front
+        self.rate_hz, self.channels = front.rate_hz, front.channels
+        self.window_samples, self.stride_samples = front.grid
+
+    def stream(self) -> Stream:
+        front = self._pipelines[0].front
+        for options, step in zip(front.steps, front.built_steps(), strict=True):
+            if not step.causal:
+                raise InputError(
+                    f"This model cannot stream: its {options['kind']} step is zero-phase, so it needs samples "
+                    "that have not arrived yet. Use decide() on whole recordings, or train with zero_phase: false."
+                )
+        return self._session()
+
+    def decide(self, recording: np.ndarray) -> Decisions:
+        """The decisions for a whole recording, shaped (time, channels)."""
+        return self._session().push(recording)
+
+    def predict_proba(self, windows: np.ndarray) -> np.ndarray:
+        """(batch, classes) for windows (batch, channels, time) in the order recorded."""
+        return self._session().predict_proba(windows)
+
+    def predict(self, windows: np.ndarray) -> np.ndarray:
+        return self._session().predict(windows)
+
+    def fit(self, *arguments: Any) -> None:
+        """LibEMG asks that a classifier have this method; it refuses."""
+        self._session().fit(*arguments)
+
+    def _session(self) -> Stream:
+        return Stream(self._pipelines, self._config, len(self.classes))
+
+
+def load_model(path: Path | str) -> Model:
+    """Load the model that `test` saved. No pickled code is run."""
+    path = Path(path)
+    if not path.is_file():
+        raise InputError(f"{path}: no such file. `emg-tune test` prints the path of the model that it saves.")
+    try:
+        state = unpacked(path.read_bytes())
+    except (pickle.UnpicklingError, RuntimeError, EOFError, ValueError, LookupError, OSError):
+        state = None
+    if not isinstance(state, dict):
+        raise InputError(f"{path}: not an emg-tune model, or a damaged one. Run `emg-tune test` again.")
+    check_version(path, "model", state.get("format_version"), FORMAT_VERSION)
+    if not state.get("pipelines") or "data" not in state:
+        raise InputError(f"{path}: a trial's checkpoint, not a model. `emg-tune test` saves models.")
+    return Model(state)

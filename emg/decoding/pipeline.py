@@ -1,0 +1,115 @@
+"""All that was fitted on one fold: the front, the scaling, the placement model and the classifiers."""
+
+import io
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import torch
+
+from emg.catalogue import MODELS
+from emg.config import Config
+from emg.decoding.alignment import PowerModel
+from emg.errors import InputError
+from emg.models.classic import Classic
+from emg.models.network import Network, Shape
+from emg.signal.front import Front
+
+_CHUNK_VALUES = 256 * 8 * 40
+# skops trusts scikit-learn's estimators by itself; these are the inner types that ours hold.
+_TRUSTED = ["sklearn.tree._tree.Tree", "sklearn.linear_model._sgd_fast.Hinge", "sklearn._loss._loss.CyHalfBinomialLoss"]
+Member = Network | Classic
+
+
+@dataclass
+class Pipeline:
+    front: Front
+    scaling: np.ndarray
+    power: PowerModel | None
+    members: list[Member]
+
+    def probabilities(self, windows: np.ndarray, bfloat16: bool = False) -> np.ndarray:
+        """The members' soft vote on normalised windows (batch, time, columns)."""
+        votes = [
+            member.probabilities(self._inputs(windows))
+            if isinstance(member, Classic)
+            else self._run(member, windows, bfloat16)[0].softmax(1).numpy()
+            for member in self.members
+        ]
+        return votes[0] if len(votes) == 1 else np.mean(votes, axis=0)
+
+    def embeddings(self, windows: np.ndarray) -> np.ndarray:
+        """The first member's; for a classic model, its input."""
+        member = self.members[0]
+        if isinstance(member, Classic):
+            return windows.reshape(len(windows), -1)
+        return self._run(member, windows, False)[1].numpy()
+
+    def _inputs(self, windows: np.ndarray) -> np.ndarray:
+        return windows.swapaxes(1, 2).reshape(len(windows), *self.front.input_shape)
+
+    def _run(self, network: Network, windows: np.ndarray, bfloat16: bool) -> list[torch.Tensor]:
+        if network.training:
+            network.eval()
+        device = network.classifier.weight.device
+        inputs = torch.from_numpy(self._inputs(windows)).to(device)
+        size = max(16, _CHUNK_VALUES // inputs[0].numel())
+        with torch.no_grad(), torch.autocast(device.type, torch.bfloat16, bfloat16):
+            outputs = [network(chunk) for chunk in inputs.split(size)]
+        return [torch.cat(part).float().cpu() for part in zip(*outputs, strict=True)]
+
+    def state(self) -> dict[str, Any]:
+        """Tensors and plain values, which load with `weights_only`."""
+        power = self.power and {name: torch.from_numpy(value) for name, value in asdict(self.power).items()}
+        return {
+            "front": asdict(self.front),
+            "scaling": torch.from_numpy(self.scaling),
+            "power": power,
+            "members": [member_state(member) for member in self.members],
+        }
+
+    @classmethod
+    def restored(cls, state: dict[str, Any], config: Config, classes: int) -> "Pipeline":
+        front = Front(**state["front"])
+        power = state["power"] and PowerModel(**{name: value.numpy() for name, value in state["power"].items()})
+        members = [new_member(name, config, front, classes) for name in config.members]
+        for member, saved in zip(members, state["members"], strict=True):
+            restore_member(member, saved)
+        return cls(front, state["scaling"].numpy(), power, members)
+
+
+def new_member(name: str, config: Config, front: Front, classes: int) -> Member:
+    kind = MODELS.load(name)
+    if not issubclass(kind, Network | Classic):
+        raise InputError(f"model: '{name}' must subclass emg.Network or emg.Classic.")
+    member = kind(Shape(*front.input_shape, classes, config.dropout), **config.model_options(name))
+    if isinstance(member, Network):
+        member.initialise()
+    return member
+
+
+def member_state(member: Member) -> dict[str, torch.Tensor]:
+    if isinstance(member, Network):
+        return {name: value.detach().cpu().clone() for name, value in member.state_dict().items()}
+    import skops.io  # slow to import, and few trials need it
+
+    return {"skops": torch.frombuffer(bytearray(skops.io.dumps(member.estimator)), dtype=torch.uint8)}
+
+
+def restore_member(member: Member, state: dict[str, torch.Tensor]) -> None:
+    if isinstance(member, Network):
+        member.load_state_dict(state)
+    else:
+        import skops.io
+
+        member.estimator = skops.io.loads(state["skops"].numpy().tobytes(), trusted=_TRUSTED)
+
+
+def packed(state: dict[str, Any]) -> bytes:
+    buffer = io.BytesIO()
+    torch.save(state, buffer)
+    return buffer.getvalue()
+
+
+def unpacked(content: bytes) -> dict[str, Any]:
+    return torch.load(io.BytesIO(content), map_location="cpu", weights_only=True)

@@ -1,0 +1,81 @@
+"""Scoring: from pipelines and labelled windows to each user's confusion matrix."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from emg.config import Config
+from emg.data.windows import Windows
+from emg.decoding.pipeline import Pipeline
+from emg.decoding.playback import Playback, play_order
+from emg.decoding.smoothing import Smoother
+from emg.metrics import Confusions, confusion
+from emg.signal.table import Table
+
+
+class Session(NamedTuple):
+    user: str
+    playbacks: list[Playback]
+    """One for each pipeline that votes."""
+
+
+@dataclass
+class Score:
+    users: Confusions
+    loss: float = 0.0
+    """The summed cross-entropy of the scored windows."""
+
+    def add(self, other: "Score") -> None:
+        self.loss += other.loss
+        for user, counts in other.users.items():
+            self.users[user] = self.users.get(user, 0) + counts
+
+
+def sessions_of(
+    voters: Sequence[tuple[Pipeline, Table]],
+    windows: Windows,
+    configs: Sequence[Config],
+    seed: int,
+    every: int = 1,
+    turns: dict[str, int] | None = None,
+    share: slice = slice(None),
+) -> Iterator[Session]:
+    """The sessions that `windows` (thinned by `every`) lie in, ready to be scored under `configs`."""
+    data = voters[0][1].data
+    dense = every if any(config.smooth_ms for config in configs) else None
+    for session, own in list(windows.grouped("session").items())[share]:
+        user = data.users[own.runs["user"][0]]
+        order, turn = play_order(data, session, configs[0], seed), (turns or {}).get(user, 0)
+        yield Session(user, [Playback(pipeline, table, order, own, dense, turn) for pipeline, table in voters])
+
+
+def decisions(
+    session: Session, configs: Sequence[Config], every: int = 1, bfloat16: bool = False
+) -> Iterator[np.ndarray]:
+    """The scored windows' probabilities under each of `configs`, which differ only in what is swept."""
+    known: dict[tuple[object, ...], np.ndarray] = {}
+    first = session.playbacks[0]
+    for config in configs:
+        placed = [playback.placements(config) for playback in session.playbacks]
+        key = (config.norm, *(each.tobytes() for each in placed))
+        if key not in known:
+            votes = [p.probabilities(config, own, bfloat16) for p, own in zip(session.playbacks, placed, strict=True)]
+            known[key] = np.mean(votes, axis=0)
+        span = first.table.front.windows_in(config.smooth_ms / every)
+        yield Smoother(span, known[key].shape[1]).update(known[key])[first.scored]
+
+
+def score(
+    sessions: Iterator[Session] | list[Session], configs: Sequence[Config], every: int = 1, bfloat16: bool = False
+) -> list[Score]:
+    """One score for each of `configs`."""
+    scores = [Score({}) for _ in configs]
+    for session in sessions:
+        truth = session.playbacks[0].gestures
+        for total, probabilities in zip(scores, decisions(session, configs, every, bfloat16), strict=True):
+            counts = confusion(truth, probabilities.argmax(1), probabilities.shape[1])
+            loss = -np.log(probabilities[np.arange(len(truth)), truth].clip(1e-12)).sum()
+            total.add(Score({session.user: counts}, float(loss)))
+    return scores

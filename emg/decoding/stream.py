@@ -1,0 +1,139 @@
+"""Decisions as samples arrive."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from emg.config import Config
+from emg.decoding.alignment import Aligner, reordered
+from emg.decoding.pipeline import Pipeline
+from emg.decoding.smoothing import Smoother
+from emg.errors import InputError
+from emg.signal.scaling import normalised, start_norm
+from emg.signal.table import gather
+
+_BLOCK = 4096  # samples at a time, so that a long recording needs no more memory than a short one
+
+
+@dataclass(frozen=True)
+class Decisions:
+    """One row for each window that the pushed samples completed."""
+
+    samples: np.ndarray
+    """How many samples of the recording had arrived when each window ended."""
+    probabilities: np.ndarray
+
+    @property
+    def gestures(self) -> np.ndarray:
+        """Positions in the model's `classes`."""
+        return self.probabilities.argmax(1)
+
+
+class _Voter:
+    """One pipeline's state in a session."""
+
+    def __init__(self, pipeline: Pipeline, config: Config) -> None:
+        self.pipeline, front = pipeline, pipeline.front
+        self.norm = start_norm(config.norm, pipeline.scaling, front.row_rate_hz)
+        self.aligner = pipeline.power and Aligner(pipeline.power, front, config.align)
+        self.new_recording()
+
+    def new_recording(self) -> None:
+        self.filters = self.pipeline.front.start_filters()
+        self.held = np.zeros((0, self.pipeline.front.channels), np.float32)
+        self.next_start = 0  # in `held`; past its end when the stride is longer than the window
+
+    def push(self, samples: np.ndarray) -> list[np.ndarray]:
+        filtered = self.filters(samples).astype(np.float32, copy=False)
+        votes = (self._block(filtered[start : start + _BLOCK]) for start in range(0, len(filtered), _BLOCK))
+        return [vote for vote in votes if vote is not None]
+
+    def _block(self, fresh: np.ndarray) -> np.ndarray | None:
+        front, seen = self.pipeline.front, len(self.held)
+        signal = np.concatenate([self.held, fresh])
+        first, numbers = self.next_start, np.arange(front.grid.count(len(signal) - self.next_start))
+        following = first + len(numbers) * front.stride
+        self.held, self.next_start = signal[following:], max(0, following - len(signal))
+        if front.features:
+            rows, starts = front.rows(signal[first:]), numbers
+            shift, gain = self.norm.update(rows, numbers)
+        else:
+            rows, starts = signal, first + numbers * front.stride
+            shift, gain = self.norm.update(fresh, starts + front.length - 1 - seen)
+        if not len(numbers):
+            return None
+        windows = normalised(gather(rows, starts, front.row_grid.length), shift, gain)
+        if self.aligner:
+            windows = reordered(windows, self.aligner.choose(self.aligner.evidence(rows, starts, numbers)))
+        return self.pipeline.probabilities(windows)
+
+
+class Stream:
+    """One wearer's session. Normalisation, alignment and smoothing adapt until `reset`."""
+
+    def __init__(self, pipelines: list[Pipeline], config: Config, classes: int) -> None:
+        self._pipelines, self._config, self._classes = pipelines, config, classes
+        self._front = pipelines[0].front
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget everything: a new wearer, or the band was put on anew."""
+        self._voters = [_Voter(pipeline, self._config) for pipeline in self._pipelines]
+        self._smoother = Smoother(self._front.windows_in(self._config.smooth_ms), self._classes)
+        self._windows = 0
+        self._last_window: np.ndarray | None = None
+
+    def new_recording(self) -> None:
+        """Mark a gap in the signal, which no window spans. What was learnt of the wearer is kept."""
+        for voter in self._voters:
+            voter.new_recording()
+        self._windows, self._last_window = 0, None
+
+    def push(self, samples: np.ndarray) -> Decisions:
+        """Take any number of new samples, shaped (time, channels), in the units of the training data."""
+        samples, front = np.asarray(samples), self._front
+        if samples.ndim != 2 or samples.shape[1] != front.channels:
+            raise InputError(f"samples must be shaped (time, {front.channels}), not {samples.shape}.")
+        if not np.isfinite(samples).all():
+            row = np.flatnonzero(~np.isfinite(samples).all(1))[0]
+            raise InputError(f"row {row} of the samples is not finite. Drop it and call new_recording().")
+        empty = np.zeros((0, self._classes), np.float32)
+        votes = [np.concatenate([empty, *voter.push(samples)]) for voter in self._voters]
+        probabilities = self._smoother.update(votes[0] if len(votes) == 1 else np.mean(votes, axis=0))
+        numbers = self._windows + np.arange(len(probabilities))
+        self._windows += len(probabilities)
+        return Decisions(numbers * front.stride + front.length, probabilities)
+
+    def predict_proba(self, windows: np.ndarray) -> np.ndarray:
+        """For windows (batch, channels, time) in the order recorded, as LibEMG cuts them.
+
+        A window that overlaps the one before by the model's stride continues its recording; any other
+        starts a new one.
+        """
+        windows, (length, stride) = np.asarray(windows), self._front.grid
+        if windows.ndim == 2 and length == 1:  # ready-made features
+            windows = windows[:, :, None]
+        if windows.shape[1:] != (self._front.channels, length):
+            raise InputError(
+                f"windows must be shaped (batch, {self._front.channels}, {length}), not {windows.shape}. "
+                "The model computes any features itself."
+            )
+        parts, pending = [], [np.zeros((0, self._front.channels))]
+        for window in windows.swapaxes(1, 2):
+            last = self._last_window
+            if last is not None and stride <= length and np.array_equal(last[stride:], window[: length - stride]):
+                pending.append(window[length - stride :])
+            else:
+                parts.append(self.push(np.concatenate(pending)).probabilities)
+                self.new_recording()
+                pending = [window]
+            self._last_window = window.copy()
+        return np.concatenate([*parts, self.push(np.concatenate(pending)).probabilities])
+
+    def predict(self, windows: np.ndarray) -> np.ndarray:
+        return self.predict_proba(windows).argmax(1)
+
+    def fit(self, *_: Any) -> None:
+        """LibEMG asks that a classifier have this method."""
+        raise InputError("This model is trained already, and needs no calibration. Call run, not fit.")

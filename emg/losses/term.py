@@ -1,0 +1,74 @@
+"""What a loss term is given, and what it must say of itself."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, Literal
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+
+@dataclass(frozen=True)
+class Task:
+    classes: int
+    users: int
+    rest: int | None
+    embedding_width: int
+
+
+@dataclass
+class Batch:
+    """The global batch, whatever the number of workers. Users are numbered from 0."""
+
+    logits: Tensor
+    embedding: Tensor
+    gestures: Tensor
+    users: Tensor
+    weights: Tensor
+    """Each window's class weight; all 1 unless `loss.balanced` is set."""
+    progress: float
+    """The share of the trial's budget that is spent."""
+
+    @cached_property
+    def losses(self) -> Tensor:
+        """Each window's weighted cross-entropy."""
+        return functional.cross_entropy(self.logits, self.gestures, reduction="none") * self.weights
+
+    @cached_property
+    def unit(self) -> Tensor:
+        return functional.normalize(self.embedding, dim=1)
+
+
+class Term(nn.Module):
+    """Subclasses take a `Task`, then keyword-only options, and map a `Batch` to a scalar in `forward`.
+
+    A loss has one classification term and any number of embedding terms, which have a `weight` option.
+    """
+
+    role: ClassVar[Literal["classification", "embedding"]] = "classification"
+    balanced_batches: ClassVar[bool] = False
+    ramp = 0.0
+    """The share of the budget before the term acts in full. Pruning and early stopping wait for it."""
+
+    def __init__(self, task: Task) -> None:
+        super().__init__()
+        self.task = task
+
+    def ramped(self, batch: Batch) -> float:
+        return min(1.0, batch.progress / self.ramp) if self.ramp else 1.0
+
+    def is_rest(self, gestures: Tensor) -> Tensor:
+        return gestures == (-1 if self.task.rest is None else self.task.rest)
+
+
+def group_means(values: Tensor, groups: Tensor, count: int) -> tuple[Tensor, Tensor]:
+    """Each group's mean and whether it has members. Shapes are fixed, so a GPU is never waited for."""
+    members = (groups == torch.arange(count, device=groups.device)[:, None]).to(values.dtype)
+    sizes = members.sum(1, keepdim=True)
+    return (members / sizes.clamp(min=1)) @ values, sizes[:, 0] > 0
+
+
+def mean_where(values: Tensor, mask: Tensor) -> Tensor:
+    """0 where the mask is empty."""
+    return values.where(mask, 0).sum() / mask.sum().clamp(min=1)

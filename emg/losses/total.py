@@ -1,0 +1,34 @@
+"""A config's loss: its classification term plus its weighted embedding terms."""
+
+from typing import Any
+
+from torch import Tensor, nn
+
+from emg.catalogue import LOSSES
+from emg.config import Loss
+from emg.losses.term import Batch, Task, Term
+
+
+def active_terms(loss: Loss) -> dict[str, dict[str, Any]]:
+    """The terms that act, with all their options. An embedding `kind` stands for `base` plus that term."""
+    given = loss.model_extra or {}
+    first = loss.kind if LOSSES.load(loss.kind).role == "classification" else "base"
+    terms = {}
+    for name in dict.fromkeys([first, loss.kind, *given]):
+        options = dict(LOSSES.schema(name)(**(given.get(name) or {})))
+        if name == first or (LOSSES.load(name).role == "embedding" and options.get("weight", 1) > 0):
+            terms[name] = options
+    return terms
+
+
+class TotalLoss(nn.Module):
+    def __init__(self, loss: Loss, task: Task) -> None:
+        super().__init__()
+        terms: list[Term] = [LOSSES.load(name)(task, **options) for name, options in active_terms(loss).items()]
+        self.terms = nn.ModuleList(terms)
+        self.ramp = max(term.ramp for term in terms)
+        self.balanced_batches = any(term.balanced_batches for term in terms)
+
+    def forward(self, batch: Batch) -> Tensor:
+        first, *others = (term(batch) for term in self.terms)
+        return sum(others, first)

@@ -1,0 +1,53 @@
+"""What every network shares: its arguments, its last layers and its initialisation."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+from torch import Tensor, nn
+
+EMBEDDING = 128
+Takes = Literal["signal", "features", "sequence"]
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A model's input is (batch, channels, length): samples over time, or features over parts."""
+
+    channels: int
+    length: int
+    classes: int
+    dropout: float = 0.2
+
+
+class Network(nn.Module):
+    """Subclasses take a `Shape`, then keyword-only options, and define `body`.
+
+    `width` is the size of the body's output. With `head=False` that output is itself the embedding.
+    """
+
+    takes: ClassVar[Takes] = "signal"
+
+    def __init__(self, shape: Shape, width: int, head: bool = True) -> None:
+        super().__init__()
+        self.embedding_width = EMBEDDING if head else width
+        self.head: nn.Module = nn.Identity()
+        if head:
+            hidden = (nn.Linear(width, EMBEDDING), nn.GELU(), nn.Dropout(shape.dropout))
+            self.head = nn.Sequential(*hidden, nn.Linear(EMBEDDING, EMBEDDING))
+        self.classifier = nn.Linear(self.embedding_width, shape.classes)
+
+    def body(self, inputs: Tensor) -> Tensor:
+        """(batch, channels, length) → (batch, width)."""
+        raise NotImplementedError
+
+    def forward(self, inputs: Tensor) -> tuple[Tensor, Tensor]:
+        """Logits and embedding."""
+        embedding = self.head(self.body(inputs))
+        return self.classifier(embedding), embedding
+
+    def initialise(self) -> None:
+        for layer in self.modules():
+            if isinstance(layer, nn.Linear | nn.Conv1d):
+                nn.init.kaiming_normal_(layer.weight, nonlinearity="relu")
+                if layer.bias is not None:
+                    nn.init.zeros_(layer.bias)

@@ -1,0 +1,51 @@
+"""Which config keys can affect a trial, given its other values."""
+
+from collections.abc import Callable
+from typing import Any
+
+from emg.catalogue import LOSSES, MODELS
+
+Lookup = Callable[[str], Any]
+_NETWORK_ONLY = {
+    *("loss", "augment", "lr", "schedule", "weight_decay", "dropout", "batch_size", "epochs"),
+    *("epoch_windows", "patience", "monitor", "precision"),
+}
+
+
+def affects(key: str, value: Lookup, ring: bool) -> bool:
+    """Whether the dotted `key` matters. `value` gives other keys, and is asked only for those that decide."""
+    section, _, rest = key.partition(".")
+    name, _, option = rest.partition(".")
+    if section in _NETWORK_ONLY and not any(map(_is_network, _models(value))):
+        return False
+    if section == "fit_windows":
+        return not all(map(_is_network, _models(value)))
+    if section == "models" and name:
+        return name in _models(value)
+    if section == "features":
+        return _takes(value) != "signal"
+    if key == "augment.rotation" or section == "align":
+        possible = ring and _takes(value) == "signal"
+        return possible and (section != "align" or name in ("", "enabled") or bool(value("align.enabled")))
+    if section == "norm" and name in ("tau_s", "pooling", "prior_s"):
+        return value("norm.kind") == "running"
+    if section == "loss" and name not in ("", "kind", "balanced"):
+        if LOSSES.load(name).role == "classification":
+            return value("loss.kind") == name
+        return option in ("", "weight") or value(f"loss.{name}.weight") != 0
+    if key == "split.order_seed":
+        return value("split.user_order") == "random"
+    return True
+
+
+def _models(value: Lookup) -> list[str]:
+    model = value("model")
+    return [model] if isinstance(model, str) else list(model)
+
+
+def _takes(value: Lookup) -> str:
+    return MODELS.load(_models(value)[0]).takes
+
+
+def _is_network(name: str) -> bool:
+    return hasattr(MODELS.load(name), "forward")

@@ -1,0 +1,1 @@
+"""From samples to a model's input: filters, features and normalisation."""

@@ -1,0 +1,101 @@
+"""Butterworth and mains filters, causal or zero-phase."""
+
+from collections.abc import Iterable
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+from scipy import signal
+
+from emg.config import Positive
+from emg.errors import InputError
+from emg.signal.step import SignalStep, Transform
+
+_MAINS_PROMINENCE = 4.0  # the line's power over the median of the 10 Hz on either side
+
+
+class _Filter(SignalStep):
+    sections: np.ndarray | None = None
+
+    def check_edge(self, name: str, hz: float) -> None:
+        if hz >= self.rate_hz / 2:
+            raise InputError(
+                f"{name} is {hz:g} Hz, but a signal sampled at {self.rate_hz:g} Hz holds nothing from "
+                f"{self.rate_hz / 2:g} Hz (Nyquist) up. Choose a lower frequency."
+            )
+
+    def start(self) -> Transform:
+        sections, state = self.sections, None
+
+        def transform(samples: np.ndarray) -> np.ndarray:
+            nonlocal state
+            if sections is None or not len(samples):
+                return samples
+            if not self.causal:
+                padding = min(len(samples) - 1, 3 * (2 * len(sections) + 1))
+                return signal.sosfiltfilt(sections, samples, axis=0, padlen=padding)
+            if state is None:  # as if the first sample had always been there, so an offset does not ring
+                state = signal.sosfilt_zi(sections)[:, :, None] * samples[0]
+            filtered, state = signal.sosfilt(sections, samples, axis=0, zi=state)
+            return filtered
+
+        return transform
+
+
+class Butterworth(_Filter):
+    """Passes what lies above `low_hz` and below `high_hz`; either may be left out."""
+
+    def __init__(
+        self,
+        rate_hz: float,
+        *,
+        low_hz: Positive | None = None,
+        high_hz: Positive | None = None,
+        order: Annotated[int, Field(ge=1, le=16)] = 4,
+        zero_phase: bool = False,
+    ) -> None:
+        super().__init__(rate_hz)
+        self.causal = not zero_phase
+        edges = {name: hz for name, hz in (("low_hz", low_hz), ("high_hz", high_hz)) if hz is not None}
+        for name, hz in edges.items():
+            self.check_edge(name, hz)
+        if not edges or (low_hz and high_hz and low_hz >= high_hz):
+            raise InputError("a Butterworth filter needs low_hz, high_hz or both, with low_hz the lower.")
+        kind = "bandpass" if len(edges) == 2 else "highpass" if low_hz else "lowpass"
+        self.sections = signal.butter(order, np.squeeze(list(edges.values())), kind, fs=rate_hz, output="sos")
+
+
+class Notch(_Filter):
+    """Removes mains hum. With `auto`, 50 or 60 Hz where the training users' spectrum shows it."""
+
+    def __init__(
+        self,
+        rate_hz: float,
+        *,
+        mains_hz: Positive | Literal["auto"] | None = "auto",
+        quality: Positive = 30,
+        zero_phase: bool = False,
+    ) -> None:
+        super().__init__(rate_hz)
+        self.causal, self.automatic = not zero_phase, mains_hz == "auto"
+        if isinstance(mains_hz, int | float):
+            self.check_edge("mains_hz", mains_hz)
+            self.sections = signal.tf2sos(*signal.iirnotch(mains_hz, quality, fs=rate_hz))
+
+    def fit(self, recordings: Iterable[np.ndarray]) -> dict[str, Any]:
+        if not self.automatic:
+            return {}
+        second = round(self.rate_hz)
+        hz = np.fft.rfftfreq(second, 1 / self.rate_hz)
+        power = np.full(len(hz), 1e-30)
+        for samples in recordings:
+            if len(samples) >= second:
+                spectrum = signal.welch(samples, self.rate_hz, nperseg=second, axis=0)[1].mean(1)
+                power += spectrum / (spectrum.sum() + 1e-30)
+        prominence = {
+            mains: power[np.abs(hz - mains).argmin()] / np.median(power[np.abs(hz - mains) <= 10])
+            for mains in (50, 60)
+            if mains < self.rate_hz / 2
+        }
+        found = [mains for mains, ratio in prominence.items() if ratio > _MAINS_PROMINENCE]
+        return {"mains_hz": max(found, key=prominence.__getitem__, default=None)}

@@ -1,0 +1,54 @@
+"""Causal per-channel normalisation that adapts to a new user without labels."""
+
+import math
+
+import numpy as np
+from scipy.signal import lfilter
+
+_EPSILON = 1e-6  # relative to the population's variance, so that the signal's unit does not matter
+
+
+def shift_and_gain(moments: np.ndarray, population: np.ndarray, pooling: float) -> tuple[np.ndarray, np.ndarray]:
+    """For (..., 2, channels) means and second moments, what normalises x as (x − shift) · gain.
+
+    `pooling` moves each channel's variance towards the mean of all, geometrically; 1 keeps their ratios.
+    """
+    mean, square = moments[..., 0, :], moments[..., 1, :]
+    typical = population[1] - population[0] ** 2
+    epsilon = _EPSILON * np.where(typical > 0, typical, 1)
+    variance = np.maximum(square - mean**2, 0) + epsilon
+    if pooling:
+        variance *= (variance.mean(-1, keepdims=True) / variance) ** pooling
+    return mean.astype(np.float32), (1 / np.sqrt(variance)).astype(np.float32)
+
+
+class RunningNorm:
+    """Tracks the mean and second moment of a stream, starting from the `population`'s (2, channels).
+
+    A finite `tau` is an exponential average. An infinite one is the cumulative mean, in which the
+    population counts as `prior` rows. Both are in rows.
+    """
+
+    def __init__(self, population: np.ndarray, tau: float, prior: float, pooling: float = 0) -> None:
+        self._population, self._pooling = population, pooling
+        self._keep = math.exp(-1 / tau)
+        self._cumulative = math.isinf(tau)
+        self._prior, self._seen = prior, 0
+        self._state = (population * (prior if self._cumulative else self._keep))[None]
+
+    def update(self, rows: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Take in `rows` (time, channels); return the shift and gain in force after each row in `at`."""
+        values = np.empty((len(rows), 2, rows.shape[1]))
+        values[:, 0] = rows
+        np.square(values[:, 0], out=values[:, 1])
+        if not len(rows):
+            moments = values
+        elif self._cumulative:
+            values[0] += self._state[0]
+            np.cumsum(values, axis=0, out=values)
+            moments = values[at] / (self._prior + (self._seen + at + 1))[:, None, None]
+            self._state, self._seen = values[-1:].copy(), self._seen + len(rows)
+        else:
+            values, self._state = lfilter([1 - self._keep], [1, -self._keep], values, axis=0, zi=self._state)
+            moments = values[at]
+        return shift_and_gain(moments, self._population, self._pooling)

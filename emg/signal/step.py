@@ -1,0 +1,33 @@
+"""What a signal step is, and the simplest one."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+Transform = Callable[[np.ndarray], np.ndarray]
+
+
+class SignalStep:
+    """Maps one recording, float64 and shaped (time, channels), to the same shape.
+
+    Options are the keyword-only arguments of the constructor.
+    """
+
+    causal = True
+
+    def __init__(self, rate_hz: float) -> None:
+        self.rate_hz = rate_hz
+
+    def fit(self, recordings: Iterable[np.ndarray]) -> dict[str, Any]:
+        """Options to fix from the training users' recordings."""
+        return {}
+
+    def start(self) -> Transform:
+        """A transform for one recording. A causal one is called chunk after chunk."""
+        raise NotImplementedError
+
+
+class Rectify(SignalStep):
+    def start(self) -> Transform:
+        return np.abs

@@ -1,0 +1,64 @@
+"""The final test of a trained pipeline: the only code that scores the test part."""
+
+from dataclasses import asdict
+from typing import Any, get_args
+
+from emg.config import Config, Variant
+from emg.data.store import DataSet
+from emg.data.windows import labelled_windows, select
+from emg.decoding.inspection import embedding_path, neighbourhoods, permutation_importance
+from emg.decoding.model import FORMAT_VERSION
+from emg.decoding.pipeline import Pipeline
+from emg.decoding.scoring import Score, score, sessions_of
+from emg.models.network import Network
+from emg.training.fitting import probe_windows
+from emg.training.team import Team
+from emg.training.workbench import Workbench, table_for
+
+
+
+class Examination:
+    """Adds to `result`: `variants` (variant → user → confusion matrix) and, if asked, `pictures`."""
+
+    def __init__(
+        self, data: DataSet, config: Config, seed: int, team: Team, pictures: bool, result: dict[str, Any]
+    ) -> None:
+        self.data, self.config, self.seed, self.team = data, config, seed, team
+        self.pictures, self.result = pictures, result
+
+    def about(self) -> dict[str, Any]:
+        """What a saved model says of itself."""
+        return {"format_version": FORMAT_VERSION, "data": asdict(self.data.description)}
+
+    def take(self, pipelines: list[Pipeline], bench: Workbench, embeddings: list[bytes] | None) -> None:
+        data, config = self.data, self.config
+        for pipeline in pipelines:
+            for member in pipeline.members:
+                if isinstance(member, Network):
+                    member.to(self.team.device)
+        voters = [(pipeline, table_for(data, pipeline.front)) for pipeline in pipelines]
+        has_variants = data.rest is not None and data.description.kind == "signal"
+        for variant in get_args(Variant) if has_variants else [config.window.variant]:
+            window = config.window.model_copy(update={"variant": variant})
+            windows = labelled_windows(data, window, bench.table.front.grid, bench.fold.train)
+            windows = select(windows, bench.fold.test, window, data.rest)
+            share = self.team.own(len(windows.grouped("session")))
+            total = Score({})
+            for (part,) in self.team.collect(score(sessions_of(voters, windows, [config], self.seed, share=share), [config])):
+                total.add(part)
+            users = self.result.setdefault("variants", {}).setdefault(variant, {})
+            users |= {user: counts.tolist() for user, counts in total.users.items()}
+        if self.pictures and self.team.rank == 0:
+            self._draw(bench, embeddings)
+
+    def _draw(self, bench: Workbench, embeddings: list[bytes] | None) -> None:
+        pictures = self.result.setdefault("pictures", {"importance": {}})
+        windows = bench.windows(bench.fold.test, "test")
+        arguments = (bench.pipeline, bench.table, windows, self.config, self.seed)
+        importance, inputs = permutation_importance(*arguments)
+        pictures["importance"] |= importance
+        if not self.config.split.per_user:
+            pictures["tsne"] = neighbourhoods(bench.pipeline, inputs, self.data.description.classes)
+        if embeddings:
+            gestures = [self.data.description.classes[g] for g in probe_windows(bench)[0]["gesture"]]
+            pictures["pca"] = {"gestures": gestures, "epochs": embedding_path(embeddings, len(gestures))}

@@ -1,0 +1,95 @@
+"""The training loop of every network, on the CPU or CUDA, alone or as one of several workers."""
+
+import math
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from emg.config import Config
+from emg.errors import RunError
+from emg.losses.term import Batch, Task
+from emg.losses.total import TotalLoss
+from emg.models.network import Network
+from emg.training.batches import TrainingSet
+from emg.training.team import Team
+
+_WARM_UP = 0.15
+
+
+def derived_seed(*numbers: int) -> int:
+    return int(np.random.SeedSequence(numbers).generate_state(1)[0])
+
+
+class Trainer:
+    """Each epoch's randomness comes from the seed and its number, so a restored run is the same run."""
+
+    def __init__(self, network: Network, training: TrainingSet, config: Config, team: Team, seed: int) -> None:
+        data = training.table.data
+        classes = len(data.description.classes)
+        self.network = network.to(team.device)
+        self.training, self.config, self.team, self.seed = training, config, team, seed
+        torch.manual_seed(seed)
+        task = Task(classes, len(training.users), data.rest, network.embedding_width)
+        self.loss = TotalLoss(config.loss, task).to(team.device)
+        weighted = config.loss.balanced and not self.loss.balanced_batches  # such batches need no weights
+        weights = training.class_weights(classes) if weighted else np.ones(classes)
+        self.weights = torch.tensor(weights, dtype=torch.float32, device=team.device)
+        parameters = [*network.parameters(), *self.loss.parameters()]
+        self.optimiser = torch.optim.AdamW(parameters, config.lr, weight_decay=config.weight_decay, fused=True)
+        self.wrapped = team.wrap(network)
+        self.bfloat16 = team.uses_bfloat16(config.precision)
+        self.epoch = 0
+
+    def train_epoch(self) -> float:
+        """Returns the mean loss."""
+        config, steps = self.config, self.training.steps_per_epoch(self.config)
+        seed = derived_seed(self.seed, self.epoch)
+        torch.manual_seed(seed + 1 + self.team.rank)  # dropout
+        self.wrapped.train()
+        total = torch.zeros((), device=self.team.device)
+        for step, batch in enumerate(self.training.epoch(config, self.loss.balanced_batches, seed)):
+            progress = (self.epoch + step / steps) / config.epochs
+            for group in self.optimiser.param_groups:
+                group["lr"] = config.lr * (_one_cycle(progress) if config.schedule == "one_cycle" else 1)
+            total += self.backward(*batch, progress)
+            self.optimiser.step()
+        self.epoch += 1
+        mean = total.item() / steps
+        if not (math.isfinite(mean) and all(weight.isfinite().all() for weight in self.network.parameters())):
+            raise RunError(f"training diverged in epoch {self.epoch} (loss {mean:.3g}, lr {config.lr:.3g})")
+        return mean
+
+    def backward(self, inputs: Tensor, gestures: Tensor, users: Tensor, progress: float) -> Tensor:
+        """Set the gradients of one global batch, and return its loss."""
+        team, count = self.team, len(inputs)
+        share = inputs[team.own(count)].to(team.device, non_blocking=True)
+        gestures, users = gestures.to(team.device, non_blocking=True), users.to(team.device, non_blocking=True)
+        with torch.autocast(share.device.type, torch.bfloat16, self.bfloat16):
+            outputs = self.wrapped(share.transpose(1, 2).reshape(len(share), *self.training.table.front.input_shape))
+        logits, embedding = (output.float() for output in outputs)
+        if team.size > 1:
+            joined = team.joined(torch.cat([logits, embedding], 1), count)
+            logits, embedding = joined.split([logits.shape[1], embedding.shape[1]], 1)
+        loss = self.loss(Batch(logits, embedding, gestures, users, self.weights[gestures], progress))
+        self.optimiser.zero_grad()
+        loss.backward()
+        return loss.detach()
+
+    def state(self) -> dict[str, Any]:
+        parts = {"network": self.network, "loss": self.loss, "optimiser": self.optimiser}
+        return {"epoch": self.epoch} | {name: part.state_dict() for name, part in parts.items()}  # type: ignore[attr-defined]
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.epoch = state["epoch"]
+        self.network.load_state_dict(state["network"])
+        self.loss.load_state_dict(state["loss"])
+        self.optimiser.load_state_dict(state["optimiser"])
+
+
+def _one_cycle(progress: float) -> float:
+    """Up from 4% in a line, then down to 0 along a cosine."""
+    if progress < _WARM_UP:
+        return 0.04 + 0.96 * progress / _WARM_UP
+    return 0.5 + 0.5 * math.cos(math.pi * (progress - _WARM_UP) / (1 - _WARM_UP))

@@ -1,0 +1,33 @@
+"""The order in which training users are taken when a study limits their number."""
+
+import numpy as np
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+
+from emg.config import Split
+from emg.data.windows import Windows
+from emg.decoding.alignment import log_power
+from emg.metrics import balanced_accuracy, confusion
+from emg.signal.table import Table
+
+_WINDOWS_A_USER = 1000
+
+
+def user_ranking(table: Table, windows: Windows, split: Split) -> np.ndarray:
+    """The positions of the users of `windows`, in the order that `split` asks for."""
+    users = np.unique(windows.runs["user"])
+    if split.user_order == "random":
+        return np.random.default_rng(split.order_seed).permutation(users)
+    accuracies = np.array([within_user_accuracy(table, own) for own in windows.grouped("user").values()])
+    return users[np.argsort(accuracies if split.user_order == "worst_first" else -accuracies, kind="stable")]
+
+
+def within_user_accuracy(table: Table, windows: Windows) -> float:
+    """The balanced accuracy, on a user's odd repetitions, of LDA on the log power of the even ones."""
+    runs, numbers = windows.sample(_WINDOWS_A_USER)
+    rows = table.windows(table.starts(runs["recording"], numbers))
+    inputs, gestures = rows[:, 0] if rows.shape[1] == 1 else log_power(rows), runs["gesture"]
+    held = table.data.spans["rep"][runs["span"]] % 2 == 1
+    if not held.any() or len(np.unique(gestures[~held])) < 2:
+        held = np.arange(len(runs)) % 2 == 1  # a single repetition: alternate windows instead
+    predicted = LinearDiscriminantAnalysis("lsqr", 0.01).fit(inputs[~held], gestures[~held]).predict(inputs[held])
+    return balanced_accuracy(confusion(gestures[held], predicted, len(table.data.description.classes)))

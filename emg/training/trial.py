@@ -1,0 +1,146 @@
+"""A trial: a pure function of config, data set and seed that reports after every epoch."""
+
+import itertools
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import torch
+
+from emg.config import Config, Objective
+from emg.data.splits import Fold, folds_of, pretraining_fold
+from emg.data.store import DataSet
+from emg.decoding.pipeline import Member, Pipeline, member_state, new_member, packed, restore_member, unpacked
+from emg.metrics import summarise_confusions
+from emg.models.network import Network
+from emg.training.examination import Examination
+from emg.training.fitting import Fit
+from emg.training.loop import derived_seed
+from emg.training.team import Team
+from emg.training.workbench import Workbench
+
+_CHECKPOINT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Trial:
+    """`sweep` holds values to try on the trained weights. Only a `final` trial sees the test part."""
+
+    config: Config
+    seed: int = 0
+    objective: Objective = field(default_factory=Objective)
+    sweep: dict[str, list[Any]] = field(default_factory=dict)
+    final: bool = False
+    pictures: bool = False
+
+
+@dataclass
+class Report:
+    """What a trial says after an epoch. `checkpoint` goes on from there; the last report has a `result`."""
+
+    metrics: dict[str, float]
+    spent: float
+    """The share of the budget."""
+    checkpoint: bytes
+    users: dict[str, list[list[int]]] = field(default_factory=dict)
+    """The validation users' confusion matrices, as the trial would be valued if it ended here."""
+    comparable: bool = False
+    """Whether that value may be set against other trials' at this share of their budget."""
+    swept: dict[str, Any] = field(default_factory=dict)
+    result: dict[str, Any] | None = None
+
+
+def run_trial(trial: Trial, data: DataSet, team: Team | None = None, checkpoint: bytes | None = None) -> Iterator[Report]:
+    """Train, and yield a report an epoch. To stop the trial, stop asking."""
+    return _Run(trial, data, team or Team(), checkpoint).reports()
+
+
+class _Run:
+    def __init__(self, trial: Trial, data: DataSet, team: Team, checkpoint: bytes | None) -> None:
+        if not trial.final and data.split.test:
+            data = data.without_test_users()
+        self.trial, self.data, self.team, self.config = trial, data, team, trial.config
+        self.classes = len(data.description.classes)
+        self.folds = folds_of(data, self.config.split, trial.final and self.config.split.final == "refit")
+        self.choices = [dict(zip(trial.sweep, values, strict=True)) for values in itertools.product(*trial.sweep.values())]
+        self.state: dict[str, Any] = unpacked(checkpoint) if checkpoint else {}
+        fresh = {"fold": 0, "members": [], "fit": {}, "pipelines": [], "users": [{} for _ in self.choices], "test": {}}
+        self.state = {"format_version": _CHECKPOINT_VERSION} | fresh | self.state
+        self.single = len(self.folds) == 1 and len(self.config.members) == 1
+
+    def reports(self) -> Iterator[Report]:
+        state, split = self.state, self.config.split
+        if split.pretrain_epochs and "pretrained" not in state:
+            limits = {"split.first_reps": None, "epochs": split.pretrain_epochs}
+            bench = yield from self._fit(pretraining_fold(self.data), self.config.updated(limits))
+            state["pretrained"] = bench.pipeline.state()
+            state.update(members=[], fit={})
+        exam = Examination(self.data, self.config, self.trial.seed, self.team, self.trial.pictures, state["test"])
+        trained: list[Pipeline] = [Pipeline.restored(s, self.config, self.classes) for s in state["pipelines"]]
+        while True:
+            bench = yield from self._fit(self.folds[state["fold"]], self.config)
+            self._validate(bench)
+            last = state["fold"] + 1 == len(self.folds)
+            if not split.per_user and (self.trial.final or isinstance(bench.pipeline.members[0], Network)):
+                trained.append(bench.pipeline)
+                state["pipelines"].append(bench.pipeline.state())
+            if self.trial.final and (last or split.per_user):
+                exam.take(trained or [bench.pipeline], bench, state["fit"].get("embeddings"))
+            state.update(fold=state["fold"] + 1, members=[], fit={})
+            if last:
+                break
+            yield self._report({}, comparable=True)
+        model = {"config": self.config.model_dump(), "pipelines": state["pipelines"]}
+        yield Report({}, 1.0, packed(model | exam.about()), *self._standing(False), result=state["test"])
+
+    def _fit(self, fold: Fold, config: Config) -> Generator[Report, None, Workbench]:
+        """Fit each voting model in turn; the bench's pipeline ends with them all."""
+        state = self.state
+        start = Pipeline.restored(state["pretrained"], config, self.classes) if "pretrained" in state else None
+        bench = Workbench(self.data, config, fold, self.trial.seed, self.team, start)
+        members: list[Member] = []
+        for index, name in enumerate(config.members):
+            seed = derived_seed(self.trial.seed, state["fold"], index)
+            torch.manual_seed(seed)
+            member = start.members[index] if start else new_member(name, config, bench.pipeline.front, self.classes)
+            members.append(member)
+            if index < len(state["members"]):
+                restore_member(member, state["members"][index])
+                continue
+            fit = Fit(bench, member, config, self.trial.objective, seed, state["fit"])
+            last = index + 1 == len(config.members)
+            watch = self.trial.pictures and last and state["fold"] + 1 == len(self.folds)
+            for metrics in fit.epochs(watch_embedding=watch):
+                epochs = state["fit"]["trainer"]["epoch"] / config.epochs if "trainer" in state["fit"] else 1
+                within = (index + epochs) / len(config.members) if fold in self.folds else 0
+                yield self._report(metrics, self.single and fit.ramp <= within < 1, within)
+            if not last:
+                state["members"].append(member_state(member))
+                state["fit"] = {}
+        bench.pipeline.members = members
+        return bench
+
+    def _validate(self, bench: Workbench) -> None:
+        if bench.fold.val is None:
+            return
+        members = bench.pipeline.members
+        if len(members) == 1 and not self.trial.sweep:
+            self.state["users"][0] |= self.state["fit"]["best_users"]
+            return
+        scores = bench.validate(members, [self.config.updated(choice) for choice in self.choices])
+        for users, score in zip(self.state["users"], scores, strict=True):
+            users |= {user: counts.tolist() for user, counts in score.users.items()}
+
+    def _standing(self, comparable: bool) -> tuple[dict[str, Any], bool, dict[str, Any]]:
+        """The users' scores under the best swept values so far; before any, those of the best epoch."""
+        pooled = self.state["users"]
+        if not pooled[0]:
+            return self.state["fit"].get("best_users", {}), comparable, {}
+        arrays = [{user: np.array(counts) for user, counts in users.items()} for users in pooled]
+        best = int(np.argmax([summarise_confusions(each, self.trial.objective)["objective"] for each in arrays]))
+        return dict(pooled[best]), comparable, self.choices[best]
+
+    def _report(self, metrics: dict[str, float], comparable: bool, within: float = 0) -> Report:
+        spent = (self.state["fold"] + within) / len(self.folds)
+        return Report(metrics, spent, packed(self.state) if self.team.rank == 0 else b"", *self._standing(comparable))
