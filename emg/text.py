@@ -15,6 +15,7 @@ _MARKS = (
 )
 # Without a mark, wide encodings show by which of the first four bytes are zero.
 _ZEROS = {"x000": "utf-32-le", "000x": "utf-32-be", "x0x0": "utf-16-le", "0x0x": "utf-16-be"}
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 def read_text(path: Path, *, max_bytes: int) -> str:
@@ -39,7 +40,7 @@ def check_size(name: str, size: int, max_bytes: int) -> None:
 
 
 def decode(content: bytes, name: str) -> str:
-    """Decode UTF-8, -16 or -32, with or without a mark; anything else is taken for Windows-1252."""
+    """Decode UTF-8, -16 or -32, with or without a mark; other bytes are taken for Windows-1252."""
     encoding = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None)
     encoding = encoding or _ZEROS.get("".join("x" if byte else "0" for byte in content[:4]))
     try:
@@ -59,7 +60,5 @@ def decode(content: bytes, name: str) -> str:
 
 
 def _legacy(content: bytes) -> str:
-    try:
-        return content.decode("cp1252")
-    except UnicodeDecodeError:
-        return content.decode("latin-1")
+    """Byte by byte, so that one stray byte does not garble the UTF-8 around it."""
+    return content.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252)

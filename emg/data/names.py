@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 def canonical(name: object) -> str:
     """One spelling for `Fist`, ` fist ` and `FIST`, and one for `1`, `01` and `1.0`."""
-    text = " ".join(unicodedata.normalize("NFC", str(name)).lower().split())
+    text = " ".join(unicodedata.normalize("NFKC", str(name)).lower().split())
     if re.fullmatch(r"[+-]?\d{1,18}", text):
         return str(int(text))
     if re.fullmatch(r"[+-]?\d{1,15}[.,]\d*(e[+-]\d\d)?", text):

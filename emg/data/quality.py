@@ -81,7 +81,7 @@ def _short(data: DataSet, window_ms: float) -> Iterator[str]:
     if len(short):
         origins = data.origins()
         named = some((f"'{origins[index]}'" for index in short), 3)
-        yield f"Shorter than a window of {window_ms:g} ms, and so unused: {_recordings(len(short))} ({named})."
+        yield f"Shorter than a window of {window_ms:g} ms: {_recordings(len(short))} ({named})."
 
 
 def _shared(data: DataSet) -> Iterator[str]:

@@ -47,7 +47,10 @@ class Shard:
         with self.index.with_suffix(".npy").open("rb") as stream:
             for findings, outlines in self.findings():
                 for outline in outlines:
-                    spans = tuple(Span(*row[:4], row[4] and tuple(row[4])) for row in outline["spans"])  # type: ignore[call-arg]
+                    spans = tuple(
+                        Span(start, stop, gesture, rep, active and tuple(active))
+                        for start, stop, gesture, rep, active in outline["spans"]
+                    )
                     signal = np.lib.format.read_array(stream, allow_pickle=False)
                     user, session, origin = outline["user"], outline["session"], outline["origin"]
                     yield findings.file, Recording(user, session, signal, spans, origin)

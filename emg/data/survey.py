@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from emg.data.names import canonical, some
 from emg.data.staging import Shard
 from emg.errors import InputError
 from emg.readers.base import Findings
+
+Value = TypeVar("Value")
 
 
 @dataclass
@@ -54,12 +57,10 @@ def survey(shards: Sequence[Shard], ignored: Sequence[str]) -> Survey:
     for shard in shards:
         for findings, outlines in shard.findings():
             channels.update({outline["shape"][1] for outline in outlines})
-            rates.update([findings.rate_hz] if findings.rate_hz else [])
+            rates.update([findings.rate_hz] if findings.rate_hz and _is_rate(findings.rate_hz) else [])
             headers.update([tuple(findings.channel_names)] if findings.channel_names else [])
-    result = Survey(
-        max(channels, key=channels.__getitem__, default=0), max(rates, key=rates.__getitem__, default=None)
-    )
-    header = list(max(headers, key=headers.__getitem__, default=()))
+    result = Survey(_commonest(channels) or 0, _commonest(rates))
+    header = list(_commonest(headers) or ())
     for shard in shards:
         for findings, outlines in shard.findings():
             try:
@@ -80,10 +81,20 @@ def survey(shards: Sequence[Shard], ignored: Sequence[str]) -> Survey:
     return result
 
 
+def _commonest(counts: Counter[Value]) -> Value | None:
+    return counts.most_common(1)[0][0] if counts else None
+
+
+def _is_rate(rate_hz: float) -> bool:
+    return 0 < rate_hz < np.inf
+
+
 def _compare(findings: Findings, channels: set[int], most: Survey, header: list[str]) -> None:
     name, names = findings.file, findings.channel_names
     if other := channels - {most.channels}:
         raise InputError(f"{name}: holds {other.pop()} channels, where most files hold {most.channels}.")
+    if findings.rate_hz is not None and not _is_rate(findings.rate_hz):
+        raise InputError(f"{name}: gives its sampling rate as {findings.rate_hz:g} Hz.")
     if findings.rate_hz and findings.rate_hz != most.rate_hz:
         raise InputError(f"{name}: sampled at {findings.rate_hz:g} Hz, most files at {most.rate_hz:g} Hz.")
     if names != header and sorted(names) == sorted(header):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emg.data.names import canonical, some
+from emg.data.names import canonical, natural, some
 from emg.errors import InputError
 from emg.readers.base import Findings
 from emg.readers.sheet import Sheet
@@ -61,12 +61,15 @@ def read_table(sheet: Sheet, chosen: dict[str, str | None], findings: Findings) 
             restarts[np.flatnonzero(rows.sound)[1:][steps < 0]] = True
         elif column in numbers:
             kept.append(position)
+    names = {position: canonical(sheet.names[numbers[position]] or "") for position in kept}
+    if len({re.sub(r"\d+", "#", name) for name in names.values()}) == 1:  # ch1, ch10, ch2 go by number
+        kept.sort(key=lambda position: natural(names[position]))
     channels = [numbers[position] for position in kept]
     if not channels:
         raise InputError(f"{findings.file}: no column of numbers is left to be a channel.")
     if dropped := [column for column in others if column not in channels]:
         findings.notes.append(f"Not taken for channels: {some(map(sheet.title, dropped))}.")
-    findings.channel_names = [canonical(name) for column in channels if (name := sheet.names[column])]
+    findings.channel_names = [names[position] for position in kept if names[position]]
     marks = {role: one_spelling(rows.cells[:, position]) for position, role in enumerate(roles)}
     return Table(rows.values[:, kept], marks, restarts, rows.sound, rows.places, sheet.unit)
 

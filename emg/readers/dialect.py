@@ -55,7 +55,7 @@ def sniff(lines: list[str], name: str) -> Dialect:
     width = max(widths, key=lambda width: (widths[width], width))
     columns = [list(column) for column in zip(*(row for row in rows if len(row) == width), strict=True)]
     numeric = [_is_numeric(column) for column in columns]
-    first = next((at for at, line in enumerate(lines) if _is_row(line, separator, numeric)), len(lines))
+    first = _first_row(lines, separator, numeric)
     numbered = first < len(lines) - 1 and _counts_columns(split(lines[first], separator))
     first += numbered
     filled = max(index + 1 for index, column in enumerate(columns) if any(column))
@@ -82,14 +82,26 @@ def _separator(sample: list[str]) -> str | None:
     return "," if any("," in line for line in holding[-20:]) and share(",") >= share(None) else None
 
 
-def _is_numeric(column: list[str]) -> bool:
+def _meant_as_number(cell: str) -> bool:
     """Also true of malformed numbers, so that they are reported, not passed over as text."""
-    cells = [cell for cell in column if cell]
-    count = sum(
-        number(cell) is not None or bool(_STARTS_AS_NUMBER.match(cell) and not _DATE_OR_TIME.match(cell))
-        for cell in cells
-    )
-    return count > 0 and count * 3 >= len(cells)
+    return number(cell) is not None or bool(_STARTS_AS_NUMBER.match(cell) and not _DATE_OR_TIME.match(cell))
+
+
+def _is_numeric(column: list[str]) -> bool:
+    count = sum(map(_meant_as_number, column))
+    return count > 0 and count * 3 >= sum(map(bool, column))
+
+
+def _first_row(lines: list[str], separator: str | None, numeric: list[bool]) -> int:
+    """Where the rows begin. Under a header, any line that holds a number is one, however torn."""
+    under_header = False
+    for position, line in enumerate(lines):
+        row = split(line, separator)
+        if _is_row(line, separator, numeric) or (under_header and _count_numbers(row)):
+            return position
+        is_header = len(row) == len(numeric) > 2 and all(row) and not _count_numbers(row)
+        under_header |= is_header and separator is not None and not line.startswith("#")
+    return len(lines)
 
 
 def _is_row(line: str, separator: str | None, numeric: list[bool]) -> bool:
@@ -99,7 +111,7 @@ def _is_row(line: str, separator: str | None, numeric: list[bool]) -> bool:
     row = split(line, separator)
     if len(row) == len(numeric):
         cells = [cell for cell, kept in zip(row, numeric, strict=True) if kept]
-        if _count_numbers(cells) * 2 > len(cells):
+        if sum(map(_meant_as_number, cells)) * 2 > len(cells):
             return True
     return _count_numbers(row) * 2 > sum(map(bool, row))
 

@@ -92,7 +92,7 @@ def _load(file: File) -> dict[str, Any]:
     try:
         content = json.loads(text, object_pairs_hook=unique)
     except json.JSONDecodeError as error:
-        cause = "not valid JSON" if text.rstrip().endswith("}") and error.pos < len(text) else "cut short"
+        cause = "cut short" if text.count("{") > text.count("}") else "not valid JSON"
         place = f"line {error.lineno}, column {error.colno}"
         raise InputError(f"{file.name}: {place}: {cause} ({error.msg}). Download it again.") from None
     except ValueError as error:
@@ -112,7 +112,7 @@ def _depth(text: str) -> int:
 def _gesture(sample: Any) -> str:
     name = sample.get("gestureName") if isinstance(sample, dict) else None
     if canonical(name) not in _SPELLINGS:
-        raise InputError("gestureName is missing" if name is None else f"unknown gestureName '{name!s:.40}'")
+        raise InputError("gestureName is missing" if name is None else f"unknown gestureName {name!r:.40}")
     return _SPELLINGS[canonical(name)]
 
 

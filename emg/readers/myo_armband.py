@@ -25,6 +25,7 @@ _GESTURES = (
 _PATH = re.compile(r"/(PreTraining|Evaluation)Dataset/([^/]+)/(training0|Test0|Test1)/classe_(\d+)\.dat$")
 _PREFIX = {"PreTraining": "pre-", "Evaluation": "eval-"}  # one name in the two folders is two people
 _VAL_SHARE = 6 / 22
+_COPIED, _COPIES = "eval-Female0", ("pre-Female7", "pre-Female8", "pre-Female9")
 
 
 class MyoArmband(Reader):
@@ -46,7 +47,9 @@ class MyoArmband(Reader):
         yield Recording(file.fields["user"], file.fields["session"], signal, (span,), file.name)
 
     def describe(self, users: Sequence[str], gestures: set[str], rate_hz: float) -> Description:
-        return myo.description(self.name, rate_hz, _GESTURES)
+        copies = [user for user in _COPIES if user in users and _COPIED in users]
+        note = f"As published, the files of {', '.join(copies)} are copies of test user {_COPIED}'s sessions."
+        return myo.description(self.name, rate_hz, _GESTURES, [note] if copies else [])
 
     def split(self, users: Sequence[str]) -> Split:
         test = [user for user in users if user.startswith(_PREFIX["Evaluation"])]

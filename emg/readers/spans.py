@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from emg.data.names import canonical
 from emg.data.recording import Recording, Span
 from emg.readers.columns import Table
 from emg.readers.source import File
@@ -31,7 +32,7 @@ def recordings(table: Table, file: File) -> Iterator[Recording]:
             labels = table.marks["label"][start:stop]
             spans = tuple(Span(begin, end, labels[begin], rep) for begin, end in runs(labels))
         else:
-            spans = (Span(0, stop - start, file.fields["label"], rep),)
+            spans = (Span(0, stop - start, canonical(file.fields["label"]), rep),)
         origin = file.name + (f", {table.unit} {table.places[start]}" if len(stretches) > 1 else "")
         user = first.get("user") or file.fields.get("user", "1")
         yield Recording(user, session, table.signal[start:stop], spans, origin)

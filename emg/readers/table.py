@@ -6,7 +6,6 @@ from typing import ClassVar
 
 import numpy as np
 
-from emg.data.names import canonical
 from emg.data.recording import Recording
 from emg.errors import InputError
 from emg.readers.arrays import ArraySheet, array_sheet
@@ -41,8 +40,6 @@ class Tables(Reader):
         return selected
 
     def read(self, file: File, findings: Findings) -> Iterable[Recording]:
-        if "label" in file.fields:
-            file = file.with_fields(label=canonical(file.fields["label"]))
         return recordings(self.table(open_sheet(file), self.options.label_column, findings), file)
 
     def table(self, sheet: Sheet, label_column: str | None, findings: Findings) -> Table:
@@ -69,13 +66,13 @@ def read_signal(path: Path, channels: int) -> np.ndarray:
     """One recording file as (time, channels) float32, without its time, index and label columns."""
     file = file_at(path, str(path))
     findings = Findings(file.name)
-    is_dat = file.suffix == ".dat" and b"\0" in (content := file.read())
-    is_dat = is_dat and not content.startswith((b"\xff\xfe", b"\xfe\xff\0"))
+    is_dat = file.suffix == ".dat" and not {0, 255}.isdisjoint(file.read())  # other .dat files are text
     table = read_table(ArraySheet(read_dat(file)) if is_dat else open_sheet(file), {}, findings)
     if findings.problems:
         raise InputError("\n".join([*findings.problems, "Mend these rows, or cut the file at them."]))
     signal = table.signal
-    if signal.shape[1] == channels + 1 and not findings.channel_names and _is_label(signal):
+    numbered = any(name[-1].isdigit() for name in findings.channel_names[-1:])
+    if signal.shape[1] == channels + 1 and not numbered and _is_label(signal):
         signal = signal[:, :-1]
     if signal.shape[1] != channels:
         raise InputError(

@@ -85,7 +85,8 @@ def show(
     from emg.data.store import open_dataset
 
     data = open_dataset(folder)
-    result = summary(data) | {"warnings": warnings(data, window_ms)}
+    result = summary(data)
+    result["warnings"] = warnings(data, window_ms)
     if plot or plot_file:
         from emg.data.plots import plot_signal
 

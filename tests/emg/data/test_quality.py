@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+from intake import TABLES, csv, write
+
+from emg.data.plots import signal_figure
+from emg.data.prepare import prepare
+from emg.data.quality import warnings
+
+
+def signal(seed, rows=200):
+    return np.random.default_rng(seed).normal(0, 1, (rows, 3))
+
+
+@pytest.mark.parametrize(
+    ("changed", "warning"),
+    [
+        (signal(9), None),
+        (np.abs(signal(9)).clip(0.3), None),
+        (signal(9) * [1, 0, 1], "Channel 2 is flat in 1 recording of user 2."),
+        (signal(9).clip([-9, -9, -1], [9, 9, 1]), "Channel 3 is clipped"),
+        (None, "Gesture 'fist' is missing for user 2."),
+        (signal(9, 39), "Shorter than a window of 200 ms: 1 recording ('user2/fist.csv')."),
+        (signal([1, 0]), "Users 1 and 2 share 1 recording, such as 'user1/fist.csv' and 'user2/fist.csv'."),
+    ],
+)
+def test_each_fault_gives_its_warning_and_no_other(tmp_path, changed, warning):
+    for user in (1, 2):
+        for index, gesture in enumerate(("fist", "rest")):
+            values = changed if (user, gesture) == (2, "fist") else signal([user, index])
+            if values is not None:
+                write(tmp_path / f"in/user{user}/{gesture}.csv", csv(values))
+    found = warnings(prepare(tmp_path / "in", tmp_path / "out", **TABLES))
+    assert [text[: len(warning or "")] for text in found] == ([warning] if warning else [])
+
+
+def test_the_picture_shows_a_training_user_and_the_signal_frequency(tmp_path):
+    tone = np.sin(2 * np.pi * 25 * np.arange(400) / 200)[:, None]
+    write(tmp_path / "in/user1/fist.csv", csv(signal(1)))
+    write(tmp_path / "in/user2/fist.csv", csv(signal(2, 400) + 5 * tone))
+    figure = signal_figure(prepare(tmp_path / "in", tmp_path / "out", test_users="1", val_users="", **TABLES))
+    assert figure.get_suptitle().startswith("User 2,")
+    frequencies, power = figure.axes[1].lines[0].get_data()
+    assert frequencies[power.argmax()] == 25

@@ -1,0 +1,78 @@
+"""Small sources for the tests of the readers and of `prepare`."""
+
+import json
+
+import numpy as np
+
+from emg.data.recording import Recording, Span
+from emg.readers.base import Reader
+
+TABLES = {"pattern": "user{user}/{label}.csv", "rate_hz": 200}
+EPN_GESTURES = ("waveIn", "noGesture", "pinch", "fist", "open", "waveOut")
+
+
+def noise(seed, rows=50, channels=3):
+    return np.random.default_rng(seed).integers(-100, 100, (rows, channels))
+
+
+def write(path, content):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return path
+
+
+def csv(rows, header=None):
+    return "".join(",".join(map(str, row)) + "\n" for row in ([header] if header else []) + list(rows))
+
+
+def write_tables(folder, users=(1, 2, 3, 4, 10)):
+    """The layout of TABLES. Returns each (user, gesture)'s signal."""
+    signals = {}
+    for user in users:
+        for index, gesture in enumerate(("fist", "rest")):
+            signals[str(user), gesture] = signal = noise([user, index])
+            write(folder / f"user{user}" / f"{gesture}.csv", csv(signal))
+    return signals
+
+
+def epn_user(seed, labelled=True):
+    """Two recordings of each gesture in each half, with the keys out of order."""
+
+    def sample(half, index):
+        gesture, signal = EPN_GESTURES[index % 6], noise([seed, half, index], 30, 8)
+        found = {"emg": {f"ch{at + 1}": values.tolist() for at, values in enumerate(signal.T)}}
+        if labelled or not half:
+            found["gestureName"] = gesture
+            found |= {} if gesture == "noGesture" else {"groundTruthIndex": [5, 30]}
+        return found
+
+    halves = {
+        name: {f"idx_{index + 1}": sample(half, index) for index in reversed(range(12))}
+        for half, name in enumerate(("trainingSamples", "testingSamples"))
+    }
+    return {"generalInfo": {"samplingFrequencyInHertz": 200}, "userInfo": {"name": "PRIVATE"}, **halves}
+
+
+def write_epn(folder, user, content=None):
+    part, number = ("training", user) if user <= 306 else ("testing", user - 306)
+    path = folder / f"{part}JSON" / f"user{number}" / f"user{number}.json"
+    return write(path, json.dumps(content or epn_user(user, labelled=user <= 306)))
+
+
+def spans_of(data):
+    """(recording, start, stop, gesture, rep) of each span."""
+    return [(*row[:3], data.description.classes[row[3]], row[4]) for row in data.spans.tolist()]
+
+
+class RawBytes(Reader):
+    """A reader from outside the package: `<user>.raw` holds two channels of bytes."""
+
+    name = "raw"
+    rate_hz = 100
+
+    def select(self, files):
+        return [file for file in files if file.suffix == ".raw"]
+
+    def read(self, file, findings):
+        signal = np.frombuffer(file.read(), np.int8).reshape(-1, 2)
+        yield Recording(file.name[:-4], "1", signal, (Span(0, 4, "fist"),), file.name)

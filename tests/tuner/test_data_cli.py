@@ -1,0 +1,78 @@
+import json
+import subprocess
+import sys
+
+import pytest
+from intake import TABLES, write, write_tables
+
+from tuner.cli import main
+
+READ = ("--pattern", TABLES["pattern"], "--rate", 200)
+
+
+@pytest.fixture
+def run(monkeypatch, capsys, tmp_path):
+    """Runs `emg-tune data ...` in `tmp_path`, and returns its exit code, output and errors."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["emg-tune", "data", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        return stopped.value.code, *capsys.readouterr()
+
+    return run
+
+
+def test_prepare_and_show_print_the_same_summary(run, tmp_path):
+    write_tables(tmp_path / "in")
+    users = ("--val-users", "2-3", "--test-users", "10")
+    code, out, err = run("prepare", "in", "--out", "set", *READ, *users, "--ring", "--json")
+    assert code == 0
+    assert "10/10 files" in err
+    expected = {"users": 5, "recordings": 10, "samples": 500, "channels": 3, "rate_hz": 200, "ring": True}
+    expected |= {
+        "classes": ["fist", "rest"],
+        "split": {"train": ["1", "4"], "val": ["2", "3"], "test": ["10"]},
+    }
+    assert expected.items() <= json.loads(out).items()
+    assert json.loads(run("show", "set", "--json")[1]) == json.loads(out) | {"warnings": []}
+    assert "Warning: Shorter than a window of 300 ms" in run("show", "set", "--window-ms", 300)[1]
+
+
+def test_damage_exits_with_2_until_it_is_skipped(run, tmp_path):
+    write_tables(tmp_path / "in")
+    write(tmp_path / "in/user1/fist.csv", "5,1,3\n4,NaN,6\n1,9,2\n")
+    code, out, err = run("prepare", "in", "--out", "set", *READ)
+    assert (code, out) == (2, "")
+    assert "user1/fist.csv: line 2: column 2 holds 'NaN'" in err
+    assert "Left out as damaged: 1 row" in run("prepare", "in", "--out", "set", *READ, "--skip-damaged")[1]
+
+
+def test_simulate_and_plot(run, tmp_path):
+    result = json.loads(run("simulate", "--out", "set", "--users", 4, "--channels", 6, "--json")[1])
+    assert (result["users"], result["channels"], result["simulated"]) == (4, 6, True)
+    picture = json.loads(run("show", "set", "--plot", "--json")[1])["plot"]
+    assert (tmp_path / picture).read_bytes().startswith(b"\x89PNG")
+
+
+def test_fetch_says_where_to_download_what_it_cannot(run, tmp_path):
+    code, out, _ = run("fetch", "epn612")
+    assert code == 0
+    assert all(word in out for word in ("zenodo.org", "Licence", "Benalcázar"))
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    "arguments", [("prepare", "none", "--out", "x"), ("show", "none"), ("fetch", "none")]
+)
+def test_bad_input_exits_with_2(run, arguments):
+    code, out, _ = run(*arguments, "--json")
+    assert code == 2
+    assert "none" in json.loads(out)["error"]
+
+
+def test_the_commands_are_declared_without_heavy_imports():
+    script = "import sys, tuner.cli.data, emg.text; print(*{'numpy', 'h5py', 'pydantic'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == []
