@@ -41,8 +41,7 @@ def check_size(name: str, size: int, max_bytes: int) -> None:
 
 def decode(content: bytes, name: str) -> str:
     """Decode UTF-8, -16 or -32, with or without a mark; other bytes are taken for Windows-1252."""
-    encoding = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None)
-    encoding = encoding or _ZEROS.get("".join("x" if byte else "0" for byte in content[:4]))
+    encoding = _declared(content)
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
@@ -57,6 +56,18 @@ def decode(content: bytes, name: str) -> str:
     # Some programs end a file with Ctrl-Z, and joined files keep their marks.
     text = text.replace("\ufeff", "").rstrip("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def is_legacy(content: bytes) -> bool:
+    """Whether `decode` has to guess the code page."""
+    return (
+        not (content.isascii() or _declared(content)) and content.decode(errors="ignore").encode() != content
+    )
+
+
+def _declared(content: bytes) -> str | None:
+    marked = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None)
+    return marked or _ZEROS.get("".join("x" if byte else "0" for byte in content[:4]))
 
 
 def _legacy(content: bytes) -> str:

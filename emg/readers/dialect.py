@@ -22,7 +22,8 @@ class Dialect:
     numeric: list[bool]
     first: int
     """The position of the first row among the lines."""
-    numbered_header: bool
+    notes: list[str]
+    """What was passed over, and could have been data."""
 
 
 def split(line: str, separator: str | None) -> list[str]:
@@ -62,7 +63,17 @@ def sniff(lines: list[str], name: str) -> Dialect:
     names = _header(lines[:first], separator, filled, width, name)
     cells = [cell for column, kept in zip(columns, numeric, strict=True) if kept for cell in column]
     comma = _has_decimal_comma(cells, separator, name)
-    return Dialect(separator, comma, names, numeric[: len(names)], first, numbered)
+    return Dialect(
+        separator, comma, names, numeric[: len(names)], first, _notes(lines[:first], separator, numbered)
+    )
+
+
+def _notes(above: list[str], separator: str | None, numbered: bool) -> list[str]:
+    if numbered:
+        return ["A first row that numbers the columns was taken for a header."]
+    if any(_count_numbers(split(line, separator)) for line in above if not line.startswith("#")):
+        return ["Lines above the table that hold both words and numbers were taken for a title."]
+    return []
 
 
 def _count_numbers(row: list[str]) -> int:
@@ -113,7 +124,8 @@ def _is_row(line: str, separator: str | None, numeric: list[bool]) -> bool:
         cells = [cell for cell, kept in zip(row, numeric, strict=True) if kept]
         if sum(map(_meant_as_number, cells)) * 2 > len(cells):
             return True
-    return _count_numbers(row) * 2 > sum(map(bool, row))
+    stamps = sum(bool(_DATE_OR_TIME.match(cell)) for cell in row if cell[:1].isdigit())
+    return _count_numbers(row) > 0 and (_count_numbers(row) + stamps) * 2 > sum(map(bool, row))
 
 
 def _counts_columns(row: list[str]) -> bool:

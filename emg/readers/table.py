@@ -59,7 +59,7 @@ def tables_among(files: Sequence[File]) -> list[File]:
 def open_sheet(file: File, turn: bool = True) -> Sheet:
     if file.suffix in (".npy", ".mat"):
         return array_sheet(file, turn)
-    return TextSheet(file.text(), file.name)
+    return TextSheet(file.read(), file.name)
 
 
 def read_signal(path: Path, channels: int) -> np.ndarray:

@@ -7,7 +7,9 @@ import numpy as np
 from emg.readers.base import Findings
 from emg.readers.dialect import number, sniff, split
 from emg.readers.sheet import Rows, Sheet, usable
+from emg.text import decode, is_legacy
 
+_LEGACY = "Text that is not Unicode was read as Windows-1252. If names look wrong, save it as UTF-8."
 _CHUNK_LINES = 2048
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
 
@@ -15,18 +17,19 @@ _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
 class TextSheet(Sheet):
     unit = "line"
 
-    def __init__(self, text: str, name: str) -> None:
+    def __init__(self, content: bytes, name: str) -> None:
+        text = decode(content, name)
         lines = text.replace("−", "-").replace("\xa0", " ").split("\n")
         filled = [index for index, line in enumerate(lines) if line.strip(' \t,;|"')]
         lines = [lines[index] for index in filled]
         self._dialect = sniff(lines, name)
         self._lines = lines[self._dialect.first :]
         self._places = np.array(filled[self._dialect.first :], np.int64) + 1
+        self._notes = self._dialect.notes + [_LEGACY] * is_legacy(content)
         self.names, self.numeric = self._dialect.names, self._dialect.numeric
 
     def rows(self, numbers: list[int], texts: list[int], findings: Findings) -> Rows:
-        if self._dialect.numbered_header:
-            findings.notes.append("A first row that numbers the columns was taken for a header.")
+        findings.notes += self._notes
         count = len(self._lines)
         values, cells = np.zeros((count, len(numbers))), np.full((count, len(texts)), "", object)
         rows = Rows(values, cells, self._places, np.ones(count, bool))

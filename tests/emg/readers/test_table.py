@@ -166,3 +166,11 @@ def test_a_mat_file_that_expands_too_far_is_refused(tmp_path, monkeypatch):
     savemat(tmp_path / "a.mat", {"emg": np.zeros((10_000, 3))}, do_compression=True)
     with pytest.raises(InputError, match="unpacks to more than"):
         read_signal(tmp_path / "a.mat", 3)
+
+
+def test_guesses_are_noted(tmp_path):
+    content = ("Subject,7\n" + csv((*row, "кулак") for row in SIGNAL)).encode("cp1251")
+    data = prepare(write(tmp_path / "a.csv", content), tmp_path / "out", rate_hz=1, label_column=4)
+    np.testing.assert_array_equal(data.signal, SIGNAL)
+    assert "taken for a title" in data.description.notes[0]
+    assert "Windows-1252" in data.description.notes[1]

@@ -8,7 +8,6 @@ from emg.errors import InputError
 from emg.readers.base import Findings
 from emg.readers.columns import read_table
 from emg.readers.text_sheet import TextSheet
-from emg.text import decode
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=200)
 
@@ -42,7 +41,7 @@ def saved_tables(draw):
 
 def read(content):
     findings = Findings("table")
-    return read_table(TextSheet(decode(content, "table"), "table"), {"label": "-1"}, findings), findings
+    return read_table(TextSheet(content, "table"), {"label": "-1"}, findings), findings
 
 
 @seeded
