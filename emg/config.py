@@ -26,7 +26,7 @@ Variant = Literal["raw", "segmented", "relabeled", "standard"]
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True)
 
 
 class Window(Section):

@@ -50,4 +50,8 @@ def _schema(part: Any) -> type[BaseModel]:
         for name, argument in inspect.signature(part.__init__).parameters.items()
         if argument.kind is argument.KEYWORD_ONLY
     }
-    return create_model(part.__name__, __config__=ConfigDict(extra="forbid", allow_inf_nan=False), **fields)
+    return create_model(
+        part.__name__,
+        __config__=ConfigDict(extra="forbid", allow_inf_nan=False, validate_default=True),
+        **fields,
+    )

@@ -1,1 +1,39 @@
-"""The search service."""
+"""Search for EMG gesture classifiers that work for people they have never seen.
+
+The names here are the public API. They are imported on first use, so that the command starts quickly.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from emg.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from emg.data.simulate import simulate
+    from emg.decoding.model import load_model
+    from emg.readers.prepare import prepare
+    from tuner.api import export, resume, search, status, test
+
+__all__ = [
+    "InputError",
+    "RunError",
+    "export",
+    "load_model",
+    "prepare",
+    "resume",
+    "search",
+    "simulate",
+    "status",
+    "test",
+]
+_HOMES = {
+    "prepare": "emg.readers.prepare",
+    "simulate": "emg.data.simulate",
+    "load_model": "emg.decoding.model",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'tuner' has no attribute '{name}'")
+    return getattr(importlib.import_module(_HOMES.get(name, "tuner.api")), name)

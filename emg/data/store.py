@@ -128,7 +128,7 @@ def write_dataset(
         for index, recording in enumerate(recordings):
             samples = np.ascontiguousarray(recording.signal, dtype)
             signal[offset : offset + len(samples)] = samples
-            digest.update(samples)
+            digest.update(samples.data)
             user = users.setdefault(recording.user, len(users))
             session = sessions.setdefault((recording.user, recording.session), len(sessions))
             rows += np.array((offset, len(samples), user, session), RECORDING).tobytes()

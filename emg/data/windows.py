@@ -99,7 +99,9 @@ def labelled_windows(data: DataSet, window: Window, grid: Grid, training: Select
     return Windows(runs[count > 0])
 
 
-def select(windows: Windows, selection: Selection, window: Window, rest: int | None, every: int = 1) -> Windows:
+def select(
+    windows: Windows, selection: Selection, window: Window, rest: int | None, every: int = 1
+) -> Windows:
     """The selected windows whose number is a multiple of `every`, with rest thinned."""
     runs = windows.runs[selection.spans[windows.runs["span"]]]
     if selection.share != (0, 1):
@@ -148,6 +150,8 @@ def _by_majority(data: DataSet, pieces: np.ndarray, grid: Grid) -> tuple[np.ndar
         owners = owner[votes.argmax(0), np.arange(total)]
         first = np.flatnonzero(np.diff(owners, prepend=-2))
         labelled = owners[first] >= 0
-        found.append((group[owners[first][labelled]], first[labelled], np.diff(first, append=total)[labelled]))
+        found.append(
+            (group[owners[first][labelled]], first[labelled], np.diff(first, append=total)[labelled])
+        )
     kept, firsts, counts = map(np.concatenate, zip(*found, strict=True))
     return kept, firsts, counts

@@ -17,7 +17,11 @@ from emg.signal.front import Front
 
 _CHUNK_VALUES = 256 * 8 * 40
 # skops trusts scikit-learn's estimators by itself; these are the inner types that ours hold.
-_TRUSTED = ["sklearn.tree._tree.Tree", "sklearn.linear_model._sgd_fast.Hinge", "sklearn._loss._loss.CyHalfBinomialLoss"]
+_TRUSTED = [
+    "sklearn.tree._tree.Tree",
+    "sklearn.linear_model._sgd_fast.Hinge",
+    "sklearn._loss._loss.CyHalfBinomialLoss",
+]
 Member = Network | Classic
 
 
@@ -71,7 +75,9 @@ class Pipeline:
     @classmethod
     def restored(cls, state: dict[str, Any], config: Config, classes: int) -> "Pipeline":
         front = Front(**state["front"])
-        power = state["power"] and PowerModel(**{name: value.numpy() for name, value in state["power"].items()})
+        power = state["power"] and PowerModel(
+            **{name: value.numpy() for name, value in state["power"].items()}
+        )
         members = [new_member(name, config, front, classes) for name in config.members]
         for member, saved in zip(members, state["members"], strict=True):
             restore_member(member, saved)

@@ -33,7 +33,13 @@ class Playback:
     """
 
     def __init__(
-        self, pipeline: Pipeline, table: Table, order: np.ndarray, labelled: Windows, dense: int | None, turn: int
+        self,
+        pipeline: Pipeline,
+        table: Table,
+        order: np.ndarray,
+        labelled: Windows,
+        dense: int | None,
+        turn: int,
     ) -> None:
         self.pipeline, self.table, self.order, self.turn = pipeline, table, order, turn
         runs, numbers = labelled.take(np.arange(len(labelled)))
@@ -79,7 +85,9 @@ class Playback:
     def probabilities(self, config: Config, placed: np.ndarray, bfloat16: bool) -> np.ndarray:
         size = max(1, _CHUNK_VALUES // (self.table.front.row_grid.length * self.table.rows.shape[1]))
         chunks = np.split(np.arange(len(self._starts)), np.arange(size, len(self._starts), size))
-        return np.concatenate([self.pipeline.probabilities(self.windows(config, c, placed), bfloat16) for c in chunks])
+        return np.concatenate(
+            [self.pipeline.probabilities(self.windows(config, c, placed), bfloat16) for c in chunks]
+        )
 
     def _rows(self, recording: int) -> np.ndarray:
         rows = self.table.of(recording)
@@ -89,7 +97,10 @@ class Playback:
         """(2, windows, columns): the shift and gain after each window's last row."""
         if config.norm not in self._norms:
             front = self.table.front
-            norm, (length, stride) = start_norm(config.norm, self.pipeline.scaling, front.row_rate_hz), front.row_grid
+            norm, (length, stride) = (
+                start_norm(config.norm, self.pipeline.scaling, front.row_rate_hz),
+                front.row_grid,
+            )
             self._norms[config.norm] = np.concatenate(
                 [
                     norm.update(self._rows(recording), numbers * stride + length - 1)

@@ -48,7 +48,9 @@ def sessions_of(
     for session, own in list(windows.grouped("session").items())[share]:
         user = data.users[own.runs["user"][0]]
         order, turn = play_order(data, session, configs[0], seed), (turns or {}).get(user, 0)
-        yield Session(user, [Playback(pipeline, table, order, own, dense, turn) for pipeline, table in voters])
+        yield Session(
+            user, [Playback(pipeline, table, order, own, dense, turn) for pipeline, table in voters]
+        )
 
 
 def decisions(
@@ -61,14 +63,20 @@ def decisions(
         placed = [playback.placements(config) for playback in session.playbacks]
         key = (config.norm, *(each.tobytes() for each in placed))
         if key not in known:
-            votes = [p.probabilities(config, own, bfloat16) for p, own in zip(session.playbacks, placed, strict=True)]
+            votes = [
+                p.probabilities(config, own, bfloat16)
+                for p, own in zip(session.playbacks, placed, strict=True)
+            ]
             known[key] = np.mean(votes, axis=0)
         span = first.table.front.windows_in(config.smooth_ms / every)
         yield Smoother(span, known[key].shape[1]).update(known[key])[first.scored]
 
 
 def score(
-    sessions: Iterator[Session] | list[Session], configs: Sequence[Config], every: int = 1, bfloat16: bool = False
+    sessions: Iterator[Session] | list[Session],
+    configs: Sequence[Config],
+    every: int = 1,
+    bfloat16: bool = False,
 ) -> list[Score]:
     """One score for each of `configs`."""
     scores = [Score({}) for _ in configs]

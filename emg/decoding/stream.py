@@ -122,7 +122,11 @@ class Stream:
         parts, pending = [], [np.zeros((0, self._front.channels))]
         for window in windows.swapaxes(1, 2):
             last = self._last_window
-            if last is not None and stride <= length and np.array_equal(last[stride:], window[: length - stride]):
+            if (
+                last is not None
+                and stride <= length
+                and np.array_equal(last[stride:], window[: length - stride])
+            ):
                 pending.append(window[length - stride :])
             else:
                 parts.append(self.push(np.concatenate(pending)).probabilities)

@@ -15,7 +15,11 @@ class CompactCNN(Network):
     def __init__(self, shape: Shape, *, filters: Count = 32) -> None:
         super().__init__(shape, 2 * filters)
         self.layers = nn.Sequential()
-        for before, after, kernel in ((shape.channels, filters, 7), (filters, 2 * filters, 5), (2 * filters,) * 2 + (3,)):
+        for before, after, kernel in (
+            (shape.channels, filters, 7),
+            (filters, 2 * filters, 5),
+            (2 * filters,) * 2 + (3,),
+        ):
             self.layers.extend([normalised_conv(before, after, kernel, stride=2), nn.ReLU()])
 
     def body(self, inputs: Tensor) -> Tensor:

@@ -16,11 +16,17 @@ class Shallow(Network):
     takes = "features"
 
     def __init__(
-        self, shape: Shape, *, width: Count = 64, activation: Literal["relu", "sigmoid", "tanh", "gelu"] = "relu"
+        self,
+        shape: Shape,
+        *,
+        width: Count = 64,
+        activation: Literal["relu", "sigmoid", "tanh", "gelu"] = "relu",
     ) -> None:
         super().__init__(shape, width, head=False)
         hidden = nn.Linear(shape.channels * shape.length, width)
-        self.layers = nn.Sequential(nn.Flatten(), hidden, _ACTIVATIONS[activation](), nn.Dropout(shape.dropout))
+        self.layers = nn.Sequential(
+            nn.Flatten(), hidden, _ACTIVATIONS[activation](), nn.Dropout(shape.dropout)
+        )
 
     def body(self, inputs: Tensor) -> Tensor:
         return self.layers(inputs)

@@ -31,6 +31,7 @@ class Table:
         self.data, self.front = data, front
         self.offsets, self.lengths = data.recordings["offset"], data.recordings["length"]
         self.rows = data.signal
+        self.ring = data.description.ring and not front.features  # whether turning the columns turns the band
         if front.features:
             # Room follows from the offsets alone, so that a search and a test share one file.
             room = front.grid.count(np.diff(self.offsets, append=len(data.signal)))
@@ -69,7 +70,12 @@ class Table:
     def _use_cache(self, total: int, threads: int) -> None:
         """Compute the rows of each user who lacks them. Trials that start together share the work."""
         setting = json.dumps([_CACHE_VERSION, asdict(self.front)])
-        folder = cache_folder() / "rows" / self.data.fingerprint / hashlib.sha256(setting.encode()).hexdigest()[:16]
+        folder = (
+            cache_folder()
+            / "rows"
+            / self.data.fingerprint
+            / hashlib.sha256(setting.encode()).hexdigest()[:16]
+        )
         folder.mkdir(parents=True, exist_ok=True)
         shape = (max(1, total), self.front.columns)
         with (folder / "rows.f32").open("ab") as file:

@@ -55,11 +55,12 @@ class TrainingSet:
         rng, generator = np.random.default_rng(seed), torch.Generator().manual_seed(seed)
         size, steps = self.batch_size(config), self.steps_per_epoch(config)
         reach = samples_in(config.augment.jitter_ms, self.table.front.row_rate_hz)
+        augment = config.augment if self.table.ring else config.augment.model_copy(update={"rotation": 0})
         for indexes in (self._balanced if balanced else self._shuffled)(rng, steps, size):
             runs, numbers = self.windows.take(indexes)
             inputs = torch.from_numpy(self.inputs(runs, numbers, rng.integers(-reach, reach + 1, size)))
             gestures, users = runs["gesture"].astype(np.int64), np.searchsorted(self.users, runs["user"])
-            yield augmented(inputs, config.augment, generator), torch.from_numpy(gestures), torch.from_numpy(users)
+            yield augmented(inputs, augment, generator), torch.from_numpy(gestures), torch.from_numpy(users)
 
     def _shuffled(self, rng: np.random.Generator, steps: int, size: int) -> Iterator[np.ndarray]:
         per_pass = len(self.windows) // size

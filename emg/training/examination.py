@@ -16,7 +16,6 @@ from emg.training.team import Team
 from emg.training.workbench import Workbench, table_for
 
 
-
 class Examination:
     """Adds to `result`: `variants` (variant → user → confusion matrix) and, if asked, `pictures`."""
 
@@ -44,7 +43,9 @@ class Examination:
             windows = select(windows, bench.fold.test, window, data.rest)
             share = self.team.own(len(windows.grouped("session")))
             total = Score({})
-            for (part,) in self.team.collect(score(sessions_of(voters, windows, [config], self.seed, share=share), [config])):
+            for (part,) in self.team.collect(
+                score(sessions_of(voters, windows, [config], self.seed, share=share), [config])
+            ):
                 total.add(part)
             users = self.result.setdefault("variants", {}).setdefault(variant, {})
             users |= {user: counts.tolist() for user, counts in total.users.items()}

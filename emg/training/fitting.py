@@ -20,7 +20,13 @@ class Fit:
     """`state` holds all that is needed to go on after an epoch; it is updated in place."""
 
     def __init__(
-        self, bench: Workbench, member: Member, config: Config, objective: Objective, seed: int, state: dict[str, Any]
+        self,
+        bench: Workbench,
+        member: Member,
+        config: Config,
+        objective: Objective,
+        seed: int,
+        state: dict[str, Any],
     ) -> None:
         self.bench, self.member, self.config, self.objective = bench, member, config, objective
         self.seed, self.state = seed, state

@@ -25,7 +25,9 @@ def derived_seed(*numbers: int) -> int:
 class Trainer:
     """Each epoch's randomness comes from the seed and its number, so a restored run is the same run."""
 
-    def __init__(self, network: Network, training: TrainingSet, config: Config, team: Team, seed: int) -> None:
+    def __init__(
+        self, network: Network, training: TrainingSet, config: Config, team: Team, seed: int
+    ) -> None:
         data = training.table.data
         classes = len(data.description.classes)
         self.network = network.to(team.device)
@@ -37,7 +39,9 @@ class Trainer:
         weights = training.class_weights(classes) if weighted else np.ones(classes)
         self.weights = torch.tensor(weights, dtype=torch.float32, device=team.device)
         parameters = [*network.parameters(), *self.loss.parameters()]
-        self.optimiser = torch.optim.AdamW(parameters, config.lr, weight_decay=config.weight_decay, fused=True)
+        self.optimiser = torch.optim.AdamW(
+            parameters, config.lr, weight_decay=config.weight_decay, fused=True
+        )
         self.wrapped = team.wrap(network)
         self.bfloat16 = team.uses_bfloat16(config.precision)
         self.epoch = 0
@@ -65,9 +69,14 @@ class Trainer:
         """Set the gradients of one global batch, and return its loss."""
         team, count = self.team, len(inputs)
         share = inputs[team.own(count)].to(team.device, non_blocking=True)
-        gestures, users = gestures.to(team.device, non_blocking=True), users.to(team.device, non_blocking=True)
+        gestures, users = (
+            gestures.to(team.device, non_blocking=True),
+            users.to(team.device, non_blocking=True),
+        )
         with torch.autocast(share.device.type, torch.bfloat16, self.bfloat16):
-            outputs = self.wrapped(share.transpose(1, 2).reshape(len(share), *self.training.table.front.input_shape))
+            outputs = self.wrapped(
+                share.transpose(1, 2).reshape(len(share), *self.training.table.front.input_shape)
+            )
         logits, embedding = (output.float() for output in outputs)
         if team.size > 1:
             joined = team.joined(torch.cat([logits, embedding], 1), count)

@@ -51,7 +51,9 @@ class Report:
     result: dict[str, Any] | None = None
 
 
-def run_trial(trial: Trial, data: DataSet, team: Team | None = None, checkpoint: bytes | None = None) -> Iterator[Report]:
+def run_trial(
+    trial: Trial, data: DataSet, team: Team | None = None, checkpoint: bytes | None = None
+) -> Iterator[Report]:
     """Train, and yield a report an epoch. To stop the trial, stop asking."""
     return _Run(trial, data, team or Team(), checkpoint).reports()
 
@@ -63,9 +65,18 @@ class _Run:
         self.trial, self.data, self.team, self.config = trial, data, team, trial.config
         self.classes = len(data.description.classes)
         self.folds = folds_of(data, self.config.split, trial.final and self.config.split.final == "refit")
-        self.choices = [dict(zip(trial.sweep, values, strict=True)) for values in itertools.product(*trial.sweep.values())]
+        self.choices = [
+            dict(zip(trial.sweep, values, strict=True)) for values in itertools.product(*trial.sweep.values())
+        ]
         self.state: dict[str, Any] = unpacked(checkpoint) if checkpoint else {}
-        fresh = {"fold": 0, "members": [], "fit": {}, "pipelines": [], "users": [{} for _ in self.choices], "test": {}}
+        fresh = {
+            "fold": 0,
+            "members": [],
+            "fit": {},
+            "pipelines": [],
+            "users": [{} for _ in self.choices],
+            "test": {},
+        }
         self.state = {"format_version": _CHECKPOINT_VERSION} | fresh | self.state
         self.single = len(self.folds) == 1 and len(self.config.members) == 1
 
@@ -76,8 +87,12 @@ class _Run:
             bench = yield from self._fit(pretraining_fold(self.data), self.config.updated(limits))
             state["pretrained"] = bench.pipeline.state()
             state.update(members=[], fit={})
-        exam = Examination(self.data, self.config, self.trial.seed, self.team, self.trial.pictures, state["test"])
-        trained: list[Pipeline] = [Pipeline.restored(s, self.config, self.classes) for s in state["pipelines"]]
+        exam = Examination(
+            self.data, self.config, self.trial.seed, self.team, self.trial.pictures, state["test"]
+        )
+        trained: list[Pipeline] = [
+            Pipeline.restored(s, self.config, self.classes) for s in state["pipelines"]
+        ]
         while True:
             bench = yield from self._fit(self.folds[state["fold"]], self.config)
             self._validate(bench)
@@ -97,13 +112,19 @@ class _Run:
     def _fit(self, fold: Fold, config: Config) -> Generator[Report, None, Workbench]:
         """Fit each voting model in turn; the bench's pipeline ends with them all."""
         state = self.state
-        start = Pipeline.restored(state["pretrained"], config, self.classes) if "pretrained" in state else None
+        start = (
+            Pipeline.restored(state["pretrained"], config, self.classes) if "pretrained" in state else None
+        )
         bench = Workbench(self.data, config, fold, self.trial.seed, self.team, start)
         members: list[Member] = []
         for index, name in enumerate(config.members):
             seed = derived_seed(self.trial.seed, state["fold"], index)
             torch.manual_seed(seed)
-            member = start.members[index] if start else new_member(name, config, bench.pipeline.front, self.classes)
+            member = (
+                start.members[index]
+                if start
+                else new_member(name, config, bench.pipeline.front, self.classes)
+            )
             members.append(member)
             if index < len(state["members"]):
                 restore_member(member, state["members"][index])
@@ -138,9 +159,13 @@ class _Run:
         if not pooled[0]:
             return self.state["fit"].get("best_users", {}), comparable, {}
         arrays = [{user: np.array(counts) for user, counts in users.items()} for users in pooled]
-        best = int(np.argmax([summarise_confusions(each, self.trial.objective)["objective"] for each in arrays]))
+        best = int(
+            np.argmax([summarise_confusions(each, self.trial.objective)["objective"] for each in arrays])
+        )
         return dict(pooled[best]), comparable, self.choices[best]
 
     def _report(self, metrics: dict[str, float], comparable: bool, within: float = 0) -> Report:
         spent = (self.state["fold"] + within) / len(self.folds)
-        return Report(metrics, spent, packed(self.state) if self.team.rank == 0 else b"", *self._standing(comparable))
+        return Report(
+            metrics, spent, packed(self.state) if self.team.rank == 0 else b"", *self._standing(comparable)
+        )

@@ -46,9 +46,13 @@ class Workbench:
         front = front_of(config, data)
         if config.split.train_users or config.split.first_reps:
             plain = replace(front, steps=(), features=())
-            windows = labelled_windows(data, config.window.model_copy(update={"variant": "raw"}), front.grid, fold.train)
+            windows = labelled_windows(
+                data, config.window.model_copy(update={"variant": "raw"}), front.grid, fold.train
+            )
             windows = select(windows, fold.train, config.window, data.rest)
-            fold = limited(data, fold, config.split, user_ranking(table_for(data, plain), windows, config.split))
+            fold = limited(
+                data, fold, config.split, user_ranking(table_for(data, plain), windows, config.split)
+            )
         self.fold = fold
         front = start.front if start else front.fitted(data, fold.train.spans)
         self.table = table_for(data, front)
@@ -59,10 +63,12 @@ class Workbench:
         power, worn = None, None
         if start:
             power = start.power
-        elif config.align.enabled and data.description.ring:
+        elif config.align.enabled and self.table.ring:
             power, worn = fit_power_model(self.table, windows, config.align)
         self.pipeline = Pipeline(front, scaling, power, [])
-        self.training = TrainingSet(self.table, windows, *training_norms(config.norm, scaling, self.table, spans), worn)
+        self.training = TrainingSet(
+            self.table, windows, *training_norms(config.norm, scaling, self.table, spans), worn
+        )
 
     def windows(self, selection: Selection, purpose: str, every: int = 1) -> Windows:
         windows = select(self._labelled, selection, self.config.window, self.data.rest, every)
@@ -100,7 +106,7 @@ class Workbench:
     def _turns(self) -> dict[str, int]:
         """A simulated placement for a share of the users who are ever validated on; the same in every trial."""
         split, parts = self.config.split, self.data.split
-        if not self.data.description.ring:
+        if not self.table.ring:
             return {}
         users = parts.val if split.kind == "users" and split.folds == 1 else parts.train + parts.val
         rng = np.random.default_rng(0)

@@ -1,12 +1,13 @@
 """The `emg-tune` command. Commands import what they need when they run, so that `--help` is quick."""
 
+import logging
 import sys
 from pathlib import Path
 
 import typer
 
 from emg.errors import InputError, RunError
-from tuner.cli import data
+from tuner.cli import data, demo, results, searching, testing
 from tuner.cli.output import emit, err
 
 app = typer.Typer(
@@ -17,10 +18,26 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.add_typer(data.app, name="data")
+for command in (
+    *(demo.demo, searching.spaces, searching.search, searching.status, searching.logs, searching.stop),
+    *(
+        searching.resume,
+        results.ui,
+        results.sync,
+        results.report,
+        testing.export,
+        testing.test,
+        testing.predict,
+    ),
+    results.results,
+):
+    app.command()(command)
 
 
 def main() -> None:
     sys.path.append(str(Path.cwd()))  # so that `module:Class` finds a file beside the search space
+    logging.getLogger("emg-tune").addHandler(logging.StreamHandler())
+    logging.getLogger("emg-tune").setLevel(logging.INFO)
     try:
         app(prog_name="emg-tune")
     except (InputError, RunError, OSError) as error:

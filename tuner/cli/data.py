@@ -48,8 +48,8 @@ def prepare(
     """Read recordings into a data set. Run it again to continue after an interruption."""
     if not source.exists():
         raise InputError(f"{source}: no such file or folder.")
-    from emg.data.prepare import prepare
     from emg.data.quality import summary
+    from emg.readers.prepare import prepare
 
     with _progress_bar() as progress:
         data = prepare(

@@ -12,6 +12,14 @@ from rich.console import Console
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object; progress goes to standard error.")]
 Results = Annotated[Path, typer.Option("--results", help="The results folder.")]
+Name = Annotated[str, typer.Argument(help="The search's name.")]
+Data = Annotated[Path, typer.Option("--data", help="A data set that `data prepare` made.")]
+Workers = Annotated[int | None, typer.Option(help="Workers a trial; more than one run as a TorchTrainer.")]
+Gpus = Annotated[float | None, typer.Option(help="GPUs a worker; a fraction lets trials share one.")]
+Address = Annotated[
+    str | None, typer.Option(help="A Ray cluster: http://HEAD:8265, or HEAD:6379 from a node.")
+]
+RESULTS = Path("ray_results")
 
 # Names come from users' files, so nothing printed is read as markup.
 out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
@@ -22,6 +30,7 @@ def emit(as_json: bool, result: dict[str, Any], show: Callable[[dict[str, Any]],
     """Print a command's result as JSON, or through `show` for people."""
     if as_json:
         sys.stdout.write(json.dumps(_strict(result), default=str) + "\n")
+        sys.stdout.flush()
     else:
         show(result)
 

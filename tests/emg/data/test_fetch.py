@@ -7,8 +7,8 @@ import pytest
 from intake import noise, write
 
 from emg.data.fetch import COHORTS, content_digest, fetch
-from emg.data.prepare import prepare
 from emg.errors import InputError, RunError
+from emg.readers.prepare import prepare
 
 RECORDING = "PreTrainingDataset/Male0/training0/classe_0.dat"
 

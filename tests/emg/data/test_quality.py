@@ -3,8 +3,8 @@ import pytest
 from intake import TABLES, csv, write
 
 from emg.data.plots import signal_figure
-from emg.data.prepare import prepare
 from emg.data.quality import warnings
+from emg.readers.prepare import prepare
 
 
 def signal(seed, rows=200):

@@ -9,9 +9,9 @@ import pytest
 from intake import epn_user, noise, spans_of, write, write_epn
 from scipy.io import savemat
 
-from emg.data.prepare import prepare
 from emg.data.recording import Split
 from emg.errors import InputError
+from emg.readers.prepare import prepare
 
 
 def test_epn612_has_its_fixed_split_and_says_what_is_missing(tmp_path):

@@ -5,9 +5,9 @@ import pytest
 from intake import spans_of
 
 from emg.data.fetch import COHORTS, content_digest
-from emg.data.prepare import prepare
 from emg.data.quality import warnings
 from emg.errors import InputError
+from emg.readers.prepare import prepare
 
 
 def outline(data):

@@ -4,9 +4,9 @@ import pytest
 from intake import TABLES, csv, noise, spans_of, write, write_tables
 from scipy.io import savemat
 
-from emg.data.prepare import prepare
 from emg.errors import InputError
 from emg.readers.pattern import suggest
+from emg.readers.prepare import prepare
 from emg.readers.table import read_signal
 
 SIGNAL = noise(0)

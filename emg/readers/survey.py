@@ -8,9 +8,9 @@ from typing import TypeVar
 import numpy as np
 
 from emg.data.names import canonical, some
-from emg.data.staging import Shard
 from emg.errors import InputError
 from emg.readers.base import Findings
+from emg.readers.staging import Shard
 
 Value = TypeVar("Value")
 

@@ -8,14 +8,14 @@ from pathlib import Path
 
 from emg.data.names import canonical, natural
 from emg.data.recording import Description, Recording, Split
-from emg.data.staging import Progress, Shard, stage, staging_folder
 from emg.data.store import DataSet, write_dataset
-from emg.data.survey import Survey, survey
 from emg.data.users import UserList, override
 from emg.errors import InputError, did_you_mean
 from emg.readers.base import Options, Reader
 from emg.readers.choose import check_options, choose
 from emg.readers.libemg import Handler, OfflineDataHandler
+from emg.readers.staging import Progress, Shard, stage, staging_folder
+from emg.readers.survey import Survey, survey
 
 
 def prepare(

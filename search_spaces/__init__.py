@@ -1,0 +1,1 @@
+"""The shipped search spaces, one YAML file a question."""

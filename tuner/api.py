@@ -1,0 +1,171 @@
+"""The path from a data set to tested models, as functions. Each returns what its command prints as JSON."""
+
+import time as clock
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from emg.data.store import open_dataset
+from emg.errors import InputError
+from emg.files import read_json
+from tuner.engine.capacity import this_machine
+from tuner.exporting import export_best, read_configs
+from tuner.findings import results_of
+from tuner.leaderboard import status_of
+from tuner.live import live_view
+from tuner.provenance import count_opening, data_record, versions
+from tuner.records import TESTS, FinalTest, Folder, Search, existing_search, search_folder
+from tuner.remote import client
+from tuner.searching import operations
+from tuner.spaces.document import Document
+from tuner.spaces.loading import find_space, load_space
+from tuner.spaces.settings import Settings
+from tuner.spaces.validation import validated
+from tuner.tracking.courier import deliver_owed
+from tuner.tracking.final_tests import RUN_IDS
+
+RESULTS = Path("ray_results")
+PathLike = Path | str
+
+
+def search(
+    space: PathLike,
+    data: PathLike,
+    name: str | None = None,
+    *,
+    trials: int | None = None,
+    time: str | float | None = None,
+    workers: int | None = None,
+    gpus: float | None = None,
+    seed: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    address: str | None = None,
+    storage: str | None = None,
+    detach: bool = False,
+    dry_run: bool = False,
+    results: PathLike = RESULTS,
+    progress: bool = True,
+) -> dict[str, Any]:
+    """Search `space` (a file or a shipped name) on the data set's training and validation users."""
+    began, path = clock.time(), find_space(space)
+    folder = search_folder(results, f"{path.stem}-{datetime.now():%Y%m%d-%H%M%S}" if name is None else name)
+    dataset = open_dataset(data)
+    if not dry_run:
+        operations.check_unused(folder)
+    flags = {
+        "trials": trials,
+        "time": time,
+        "workers": workers,
+        "gpus": gpus,
+        "seed": seed,
+        "storage": storage,
+    }
+    loaded = load_space(space, dataset, overrides or {}, flags)
+    if dry_run:
+        from tuner.searching.estimate import plan_of
+
+        nodes = client.nodes_of(address) if address else this_machine(loaded.settings)
+        return plan_of(loaded, dataset, nodes, cluster=bool(address))
+
+    through_jobs = address and (detach or client.is_jobs_address(address))
+    header = Search(
+        name=folder.path.name,
+        data=data_record(dataset),
+        settings=operations.absolute_storage(loaded.settings, not through_jobs),
+        address=address,
+        versions=versions(),
+        source=str(path.resolve() if Path(space).is_file() else space),
+        overrides=dict(overrides or {}),
+        space=loaded.written,
+    )
+    with live_view(progress and not detach) as watch:
+        (client.start if through_jobs else operations.start)(folder, header, watch, began, detach)
+    return status_of(folder)
+
+
+def resume(
+    name: str,
+    *,
+    trials: int | None = None,
+    time: str | float | None = None,
+    data: PathLike | None = None,
+    address: str | None = None,
+    stored_space: bool = False,
+    detach: bool = False,
+    results: PathLike = RESULTS,
+    progress: bool = True,
+) -> dict[str, Any]:
+    """Go on with a search from its last epochs. `trials` is the new total, and `time` is more time."""
+    began, folder = clock.time(), existing_search(results, name)
+    changes = {"trials": trials, "time": time, "data": data, "address": address, "stored_space": stored_space}
+    with live_view(progress and not detach) as watch:
+        (client.resume if folder.is_mirror else operations.resume)(folder, changes, watch, began, detach)
+    return status_of(folder)
+
+
+def status(name: str, *, results: PathLike = RESULTS) -> dict[str, Any]:
+    """A search's state and its trials, best first."""
+    return status_of(client.current(existing_search(results, name)))
+
+
+def export(name: str, out: PathLike, *, top: int = 1, results: PathLike = RESULTS) -> dict[str, Any]:
+    """Write the best `top` configs to `out` as 1.yaml, 2.yaml, ..."""
+    return {"configs": export_best(client.current(existing_search(results, name)), Path(out), top)}
+
+
+def test(
+    configs: PathLike | Sequence[PathLike],
+    data: PathLike,
+    *,
+    seeds: int = 1,
+    baseline: bool = True,
+    workers: int | None = None,
+    gpus: float | None = None,
+    address: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    results: PathLike = RESULTS,
+    progress: bool = True,
+) -> dict[str, Any]:
+    """Train each config afresh and score the test users. `overrides` are resource settings, such as `cpus`."""
+    began, dataset = clock.time(), open_dataset(data)
+    if seeds < 1:
+        raise InputError(f"--seeds must be at least 1, not {seeds}.")
+    flags = {key: value for key, value in {"workers": workers, "gpus": gpus}.items() if value is not None}
+    settings = validated(Settings, dict(overrides or {}) | flags, Document("test"), "search")
+    paths = [Path(configs)] if isinstance(configs, Path | str) else list(map(Path, configs))
+    tested = read_configs(paths, dataset, baseline)
+    folder = Folder(Path(results, TESTS, f"{datetime.now():%Y%m%d-%H%M%S-%f}"))
+    folder.results.mkdir(parents=True, exist_ok=True)
+    header = FinalTest(
+        name=folder.path.name,
+        data=data_record(dataset),
+        settings=settings,
+        address=address,
+        versions=versions(),
+        configs=tested,
+        seeds=seeds,
+        openings=count_opening(dataset, folder.results),
+    )
+    through_jobs = address and client.is_jobs_address(address)
+    with live_view(progress) as watch, _delivering(folder.results):
+        (client.start if through_jobs else operations.start)(folder, header, watch, began)
+    run_ids = read_json(folder.path / RUN_IDS) if (folder.path / RUN_IDS).exists() else {}
+    found = [result | {"run_id": run_ids.get(str(result["index"]))} for result in results_of(folder)]
+    return {
+        "results": [result for result in found if result["given"]],
+        "baselines": [result for result in found if not result["given"]],
+        "test_openings": header.openings,
+    }
+
+
+test.__test__ = False  # type: ignore[attr-defined]  # or pytest would collect it from users' test files
+
+
+@contextmanager
+def _delivering(results: Path) -> Iterator[None]:
+    """The searches first, so that a test run can link to its trial; afterwards, what came from a cluster."""
+    deliver_owed(results)
+    yield
+    deliver_owed(results)

@@ -1,0 +1,47 @@
+"""The whole path on a simulated cohort."""
+
+import itertools
+import shlex
+import shutil
+import sys
+from typing import Any
+
+from tuner.cli.output import RESULTS, Json, Results, emit, err, out
+
+
+def demo(results: Results = RESULTS, as_json: Json = False) -> None:
+    """Run the whole path on a simulated cohort, in about two minutes."""
+    from emg.data.simulate import simulate
+    from tuner import api
+    from tuner.engine.capacity import this_machine
+    from tuner.spaces.settings import Resources
+
+    names = itertools.chain(["demo"], (f"demo-{number}" for number in itertools.count(2)))
+    name = next(name for name in names if not (results / name).exists())
+    data, best = results / name / "data", results / name / "best"
+    workers = min(2, int(this_machine(Resources())[0]["CPU"]))
+
+    err.print(f"1/4 Preparing a simulated cohort of 32 users in {data}")
+    simulate(data, users=32)
+    err.print("2/4 Searching on the training and validation users")
+    found = api.search("demo", data, name, results=results)
+    err.print(f"3/4 Exporting the winner to {best}")
+    (winner,) = api.export(name, best, results=results)["configs"]
+    err.print(f"4/4 Training it afresh with TorchTrainer on {workers} worker(s), and scoring the test users")
+    tested = api.test(winner["path"], data, workers=workers, overrides={"trainer": True}, results=results)
+
+    program = "emg-tune" if shutil.which("emg-tune") else shlex.quote(sys.argv[0])
+    ui = f"{program} ui" + (f" --results {shlex.quote(str(results))}" if results != RESULTS else "")
+    winner["params"] = found["trials"][0]["params"]
+    emit(as_json, {"name": name, "simulated": True, "winner": winner, "ui": ui} | tested, _show)
+
+
+def _show(found: dict[str, Any]) -> None:
+    from tuner.cli.testing import show_test
+    from tuner.live import params_text, percent
+
+    winner = found["winner"]
+    out.print(f"\nWinner: trial {winner['trial']}, validation objective {percent(winner['objective'])}")
+    out.print(f"  {params_text(winner['params'])}")
+    show_test(found)
+    out.print(f"\nCompare the trials in MLflow's UI:  {found['ui']}")

@@ -1,0 +1,84 @@
+"""The commands that show what was recorded."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from emg.errors import InputError, RunError
+from tuner.cli.output import RESULTS, Json, Name, Results, emit, out
+
+
+def ui(
+    port: Annotated[int, typer.Option(min=1, max=65535, help="On 127.0.0.1.")] = 5000,
+    results: Results = RESULTS,
+    as_json: Json = False,
+) -> None:
+    """Serve MLflow's UI for a results folder, until Ctrl-C."""
+    from tuner.tracking.ui import serve
+
+    serve(
+        results,
+        port,
+        lambda url: emit(as_json, {"url": url}, lambda _: out.print(f"MLflow's UI is at {url}")),
+    )
+
+
+def sync(results: Results = RESULTS, as_json: Json = False) -> None:
+    """Send MLflow whatever it lacks, such as records made while its server was down."""
+    from tuner.tracking.courier import deliver_owed
+
+    outcomes = deliver_owed(results, everything=True)
+    for name, problem in outcomes.items():
+        if problem:
+            raise RunError(
+                f"{name}: MLflow did not take the records ({problem}). They stay on disk; try again."
+            )
+    emit(
+        as_json,
+        {"synced": list(outcomes)},
+        lambda _: out.print(f"MLflow is up to date with {len(outcomes)} folder(s)."),
+    )
+
+
+def report(
+    name: Name,
+    to: Annotated[
+        Path | None, typer.Option("--out", help="By default, report.html in the search's folder.")
+    ] = None,
+    results: Results = RESULTS,
+    as_json: Json = False,
+) -> None:
+    """Write a search's report as one offline HTML page, and attach it to its MLflow run."""
+    from emg.files import write_bytes
+    from tuner.records import existing_search
+    from tuner.remote.client import current
+    from tuner.report.page import report_page
+    from tuner.tracking.courier import attach_report
+
+    folder = current(existing_search(results, name))
+    page = report_page(folder).encode()
+    for path in filter(None, [folder.report_file, to]):
+        write_bytes(path, page)
+    attach_report(folder)
+    emit(as_json, {"path": to or folder.report_file}, lambda found: out.print(f"Wrote {found['path']}"))
+
+
+def results(
+    to: Annotated[
+        Path | None, typer.Option("--out", help="Write the CSV here instead of printing it.")
+    ] = None,
+    results: Results = RESULTS,
+    as_json: Json = False,
+) -> None:
+    """Print the results of all test runs as one CSV, a row for each config and user."""
+    from emg.files import write_bytes
+    from tuner.findings import result_rows
+    from tuner.tables import csv_text
+
+    rows = result_rows(results)
+    if not rows:
+        raise InputError(f"{results}: holds no test results yet. Run `emg-tune test` first.")
+    if to:
+        write_bytes(to, csv_text(rows).encode())
+    emit(as_json, {"rows": rows}, lambda _: print(f"Wrote {to}\n" if to else csv_text(rows), end=""))

@@ -1,0 +1,123 @@
+"""The commands that follow a search: export, test and predict."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from emg.errors import InputError
+from tuner.cli.output import RESULTS, Address, Data, Gpus, Json, Name, Results, Workers, emit, out
+
+_USERS_SHOWN = 20
+
+
+def export(
+    name: Name,
+    to: Annotated[Path, typer.Option("--out", help="The folder for 1.yaml, 2.yaml, ...")],
+    top: Annotated[int, typer.Option(help="How many configs.")] = 1,
+    results: Results = RESULTS,
+    as_json: Json = False,
+) -> None:
+    """Write a search's best configs."""
+    from tuner import api
+    from tuner.live import percent
+
+    found = api.export(name, to, top=top, results=results)
+    lines = [
+        f"{c['path']}: trial {c['trial']}, validation objective {percent(c['objective'])}"
+        for c in found["configs"]
+    ]
+    emit(as_json, found, lambda _: out.print("\n".join(lines)))
+
+
+def test(
+    configs: Annotated[list[Path], typer.Argument(help="Configs that `export` wrote.")],
+    data: Data,
+    seeds: Annotated[int, typer.Option(help="Trainings a config, averaged user by user.")] = 1,
+    baseline: Annotated[bool, typer.Option(help="Also train the search's baseline, and compare.")] = True,
+    workers: Workers = None,
+    gpus: Gpus = None,
+    address: Address = None,
+    results: Results = RESULTS,
+    as_json: Json = False,
+) -> None:
+    """Train configs afresh, score the test users, and save the models."""
+    from tuner import api
+
+    found = api.test(
+        configs,
+        data,
+        seeds=seeds,
+        baseline=baseline,
+        workers=workers,
+        gpus=gpus,
+        address=address,
+        results=results,
+    )
+    emit(as_json, found, show_test)
+
+
+def predict(
+    model: Annotated[Path, typer.Argument(help="A model that `test` saved.")],
+    file: Annotated[Path, typer.Argument(help="One recording, at the model's rate and in its data's units.")],
+    to: Annotated[
+        Path | None, typer.Option("--out", help="Write the CSV here instead of printing it.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Print a model's decisions for a recording, as CSV."""
+    from emg.decoding.model import load_model
+    from emg.files import write_bytes
+    from emg.readers.table import read_signal
+    from tuner.tables import csv_text
+
+    loaded = load_model(model)
+    signal = read_signal(file, loaded.channels)
+    if len(signal) < loaded.window_samples:
+        raise InputError(f"{file}: has {len(signal)} samples, and one window takes {loaded.window_samples}.")
+    found = loaded.decide(signal)
+    rows = [
+        {"time_s": round(samples / loaded.rate_hz, 6), "gesture": loaded.classes[gesture]}
+        | {f"p_{name}": round(p, 4) for name, p in zip(loaded.classes, chances, strict=True)}
+        for samples, gesture, chances in zip(
+            found.samples.tolist(), found.gestures, found.probabilities.tolist(), strict=True
+        )
+    ]
+    if to:
+        write_bytes(to, csv_text(rows).encode())
+    emit(as_json, {"decisions": rows}, lambda _: print(f"Wrote {to}\n" if to else csv_text(rows), end=""))
+
+
+def show_test(found: dict[str, Any]) -> None:
+    from tuner.live import percent
+
+    for result in found["results"] + found["baselines"]:
+        bounds = (
+            f" (95% interval {' to '.join(map(percent, result['interval']))})" if result["interval"] else ""
+        )
+        out.print(f"{result['label']}: test objective {percent(result['objective'])}{bounds}")
+        out.print(
+            f"  balanced accuracy {percent(result['mean'])} ± {percent(result['std'])} over "
+            f"{len(result['users'])} user(s), worst {percent(result['worst'])}"
+        )
+        if not result["given"]:
+            continue
+        users = [f"{user} {percent(value)}" for user, value in result["users"].items()]
+        out.print(
+            f"  users, worst first: {', '.join(users[:_USERS_SHOWN])}{', ...' * (len(users) > _USERS_SHOWN)}"
+        )
+        if len(result["variants"]) > 1:
+            variants = ", ".join(
+                f"{name} {percent(each['objective'])}" for name, each in result["variants"].items()
+            )
+            out.print(f"  objective by variant: {variants}")
+        if result["comparison"]:
+            out.print(f"  It {result['comparison']['verdict']}.")
+        if result["model"]:
+            out.print(f"  model: {result['model']}")
+    for warning in dict.fromkeys(warning for result in found["results"] for warning in result["warnings"]):
+        out.print(warning)
+    if found["test_openings"] > 1:
+        out.print(
+            f"These test users have now been scored {found['test_openings']} times. Choose nothing by them."
+        )

@@ -1,0 +1,39 @@
+"""How many trials fit on a set of nodes. Tune cannot tell, as it does not see Train's workers."""
+
+import math
+import os
+from collections.abc import Iterable, Mapping
+
+from emg.errors import InputError
+from tuner.spaces.settings import Resources
+
+Node = Mapping[str, float]
+
+
+def this_machine(resources: Resources) -> list[Node]:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if not resources.gpus:
+        return [{"CPU": cores}]
+    import torch
+
+    return [{"CPU": cores, "GPU": torch.cuda.device_count()}]
+
+
+def trials_at_once(resources: Resources, nodes: Iterable[Node]) -> int:
+    workers = 0
+    for node in nodes:
+        # A fraction of a GPU cannot straddle two devices.
+        by_gpu = int(node.get("GPU", 0)) * int(1 / resources.gpus + 1e-9) if resources.gpus else math.inf
+        workers += int(min(node.get("CPU", 0) // resources.cpus, by_gpu))
+    return int(min(workers // resources.workers, resources.concurrency or math.inf))
+
+
+def check_fits(resources: Resources, nodes: list[Node], cluster: bool) -> None:
+    if trials_at_once(resources, nodes) or (cluster and resources.wait_for_nodes):
+        return
+    cpus, gpus = (sum(node.get(kind, 0) for node in nodes) for kind in ("CPU", "GPU"))
+    raise InputError(
+        f"A trial needs {resources.workers} worker(s), each with {resources.cpus} CPU and {resources.gpus:g} GPU, "
+        f"but {'the cluster' if cluster else 'this machine'} has {cpus:g} CPUs and {gpus:g} GPUs. "
+        "Lower --workers or --gpus" + (", or set search.wait_for_nodes=true." if cluster else ".")
+    )

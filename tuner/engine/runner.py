@@ -1,0 +1,185 @@
+"""Runs a plan's jobs on Ray Tune: as its searcher, its scheduler and its callback."""
+
+import secrets
+import time
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Any
+
+import ray
+from ray import tune
+from ray.tune.schedulers import FIFOScheduler
+from ray.tune.search import Searcher
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+from emg.data.store import FILE_NAME
+from tuner.engine.capacity import check_fits, trials_at_once
+from tuner.engine.exchange import Exchange
+from tuner.engine.plan import Job, Plan
+from tuner.engine.runtime import cluster_nodes
+from tuner.engine.trainable import Envelope, TrialActor
+from tuner.engine.worker import Assignment, Failure
+
+
+class _Halt(BaseException):
+    """Leaves Tune's loop at once. Tune would catch an Exception, and wait for each running epoch to end."""
+
+
+def _halting(method: Callable[..., Any]) -> Callable[..., Any]:
+    """A fault of the driver, such as a full disk, ends the work instead of being blamed on a trial."""
+
+    @wraps(method)
+    def guarded(*arguments: Any) -> Any:
+        try:
+            return method(*arguments)
+        except Exception as error:
+            raise _Halt from error
+
+    return guarded
+
+
+class Runner:
+    def __init__(self, plan: Plan, scratch: Path) -> None:
+        self.plan, self.scratch, self.resources = plan, scratch, plan.settings.resources
+        self.embedded = plan.header.address is None
+        self.running: dict[str, Job] = {}
+        self.done = False
+        self._slots, self._counted = 0, 0.0
+        self._exchange_name, self._exchange = f"emg-tune-{secrets.token_hex(8)}", None
+
+    def run(self) -> bool:
+        """Returns whether the plan was worked off, rather than stopped."""
+        check_fits(self.resources, cluster_nodes(), not self.embedded)
+        node = ray.get_runtime_context().get_node_id()
+        if self.resources.uses_trainer or not self.embedded:
+            options = {"num_cpus": 0, "scheduling_strategy": NodeAffinitySchedulingStrategy(node, soft=False)}
+            actor = ray.remote(Exchange).options(name=self._exchange_name, **options)
+            self._exchange = actor.remote(str(Path(self.plan.header.data.path, FILE_NAME)))
+        bundle = {"CPU": self.resources.cpus, "GPU": self.resources.gpus}
+        if self.resources.uses_trainer:  # the Tune actor then only relays, beside the driver
+            bundle = {f"node:{ray.util.get_node_ip_address()}": 0.001}
+        try:
+            tune.run(
+                TrialActor,
+                name="tune",
+                storage_path=str(self.scratch),
+                search_alg=_Searcher(self),
+                scheduler=_Scheduler(self),
+                callbacks=[_Callback(self)],
+                resources_per_trial=tune.PlacementGroupFactory([bundle]),
+                num_samples=-1,
+                reuse_actors=True,
+                trial_dirname_creator=lambda trial: trial.trial_id,
+                verbose=0,
+            )
+        except _Halt as halt:
+            if halt.__cause__:
+                raise halt.__cause__ from None
+        return self.done
+
+    @property
+    def slots(self) -> int:
+        """Follows the cluster, so nodes that join later are used."""
+        if time.monotonic() - self._counted > 1:
+            self._slots, self._counted = trials_at_once(self.resources, cluster_nodes()), time.monotonic()
+        return self._slots
+
+    @_halting
+    def suggest(self, key: str) -> dict[str, Any] | None:
+        slots = max(1, self.slots)  # one pending trial is what tells an autoscaler to add nodes
+        job = self.plan.next_job(slots) if len(self.running) < slots else None
+        if job is None:
+            if not self.running:
+                self.done = True
+                raise _Halt
+            return None
+        self.running[key] = job
+        data = self.plan.header.data
+        place = (
+            data.path,
+            data.fingerprint,
+            self.resources,
+            str(self.scratch),
+            self._exchange_name,
+            self.embedded,
+        )
+        return {
+            "assignment": Assignment(
+                f"{job.name}-{key}", self.plan.trial(job), self.plan.checkpoint(job), *place
+            )
+        }
+
+    @_halting
+    def on_result(self, key: str, envelope: Envelope) -> bool:
+        job, report = self.running[key], envelope.report
+        assert report is not None
+        envelope.report = None
+        if isinstance(report, Failure):
+            print(report.details, flush=True)
+            self.plan.on_failure(job, report.reason)
+        elif self.plan.on_report(job, report, envelope.seconds):
+            return True
+        self._release(key)
+        return False
+
+    @_halting
+    def on_error(self, key: str, error: str) -> None:
+        print(error, flush=True)
+        if key in self.running:
+            self.plan.on_crash(self._release(key), _cause(error))
+
+    @_halting
+    def on_tick(self) -> None:
+        self.plan.heartbeat(None if self.slots else "waiting for nodes on which a trial fits")
+        if self.plan.folder.stop_file.exists() or self.plan.failure():
+            raise _Halt
+
+    def _release(self, key: str) -> Job:
+        job = self.running.pop(key)
+        if self._exchange:
+            self._exchange.close.remote(f"{job.name}-{key}")
+        return job
+
+
+def _cause(error: str) -> str:
+    """The line of Ray's long account that says what happened."""
+    lines = [line.strip() for line in error.splitlines() if line.strip()] or ["the worker process died"]
+    if "died" in error:
+        return "its worker process or node died"
+    return next((line for line in reversed(lines) if "Error" in line), lines[-1])[:300]
+
+
+class _Adapter:
+    """Tune pickles its parts to restore them later. Ours are restored from the records, so they save nothing."""
+
+    def __init__(self, runner: Runner) -> None:
+        super().__init__()
+        self.runner = runner
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {}
+
+    def save(self, path: str) -> None:
+        Path(path).touch()
+
+
+class _Searcher(_Adapter, Searcher):
+    def suggest(self, trial_id: str) -> dict[str, Any] | None:
+        return self.runner.suggest(trial_id)
+
+    def on_trial_complete(self, *_: Any, **__: Any) -> None:
+        """The plan has heard already, through the scheduler or the callback."""
+
+
+class _Scheduler(_Adapter, FIFOScheduler):
+    def on_trial_result(self, tune_controller: Any, trial: Any, result: dict[str, Any]) -> str:
+        return self.CONTINUE if self.runner.on_result(trial.trial_id, result["envelope"]) else self.STOP
+
+
+class _Callback(_Adapter, tune.Callback):
+    def on_trial_error(self, iteration: int, trials: list[Any], trial: Any, **_: Any) -> None:
+        self.runner.on_error(trial.trial_id, str(trial.get_error() or ""))
+
+    def on_step_end(self, *_: Any, **__: Any) -> None:
+        self.runner.on_tick()

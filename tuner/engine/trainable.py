@@ -1,0 +1,42 @@
+"""The Tune actor. It stays warm from trial to trial; each `step` is one report of the current one."""
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+from ray import tune
+
+from emg.training.team import Team
+from emg.training.trial import Report
+from tuner.engine.worker import Failure, reports_of
+
+
+@dataclass(repr=False)
+class Envelope:
+    """Emptied once read, as Tune keeps every trial's last result and a report holds a checkpoint."""
+
+    report: Report | Failure | None
+    seconds: float
+
+
+class TrialActor(tune.Trainable):
+    def setup(self, config: dict[str, Any]) -> None:
+        assignment = config["assignment"]
+        if assignment.resources.uses_trainer:
+            from tuner.engine.trainer_home import trainer_reports
+
+            self._reports = trainer_reports(assignment)
+        else:
+            self._reports = reports_of(assignment, Team("cuda" if assignment.resources.gpus else "cpu"))
+
+    def step(self) -> dict[str, Any]:
+        began = time.monotonic()
+        return {"envelope": Envelope(next(self._reports), time.monotonic() - began)}
+
+    def reset_config(self, config: dict[str, Any]) -> bool:
+        self.cleanup()
+        self.setup(config)
+        return True
+
+    def cleanup(self) -> None:
+        self._reports.close()

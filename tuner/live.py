@@ -1,0 +1,107 @@
+"""Leaderboards for people, and the live view of running work."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from rich import box
+from rich.console import Console, Group
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from tuner.leaderboard import status_of
+from tuner.records import Folder
+from tuner.spaces.distribution import label
+
+_LEADERS = 5
+
+
+def percent(value: float | None) -> str:
+    return "" if value is None else f"{100 * value:.1f}%"
+
+
+def duration(seconds: float) -> str:
+    minutes, whole = divmod(round(seconds), 60)
+    return f"{minutes // 60}h{minutes % 60:02}m" if minutes >= 60 else f"{minutes}m{whole:02}s"
+
+
+def params_text(params: dict[str, Any]) -> str:
+    return " ".join(f"{key}={f'{v:.3g}' if isinstance(v, float) else label(v)}" for key, v in params.items())
+
+
+def progress_line(status: dict[str, Any]) -> str:
+    trials, planned, spent = status["trials"], status["planned_trials"], status["seconds"]
+    running = "running" if status["state"] == "running" else "interrupted"
+    states = [running if trial["state"] == "running" else trial["state"] for trial in trials]
+    counts = (
+        ", ".join(f"{states.count(state)} {state}" for state in dict.fromkeys(sorted(states))) or "starting"
+    )
+    parts = [
+        f"{status['name']}: {status['state']}",
+        counts + (f" of {planned}" if planned else ""),
+        duration(spent),
+    ]
+    done = sum(trial["spent"] if trial["state"] == "running" else 1 for trial in trials)
+    left = [status["planned_seconds"] - spent] if status["planned_seconds"] else []
+    left += [spent * (planned - done) / done] if planned and done >= 1 else []
+    if status["state"] == "running" and status["confirming"]:
+        parts.append("confirming the best")
+    elif status["state"] == "running" and left:
+        parts.append(f"about {duration(max(0, min(left)))} left")
+    return " | ".join(filter(None, [*parts, status["reason"]]))
+
+
+def leaderboard(trials: list[dict[str, Any]]) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    intervals = any(trial["interval"] for trial in trials)
+    for column in ("trial", "state", "objective", *["95% interval"] * intervals, "mean", "std", "worst"):
+        table.add_column(column, justify="left" if column == "state" else "right", no_wrap=True)
+    table.add_column("parameters", overflow="fold")
+    for trial in trials:
+        state = f"{trial['confirmed_seeds']} seeds" if trial["confirmed_seeds"] else trial["state"]
+        bounds = ["–".join(f"{100 * end:.0f}" for end in trial["interval"] or ())] * intervals
+        scores = [percent(trial[key]) for key in ("objective", "mean", "std", "worst")]
+        notes = params_text(trial["params"]) + (" (baseline)" if trial["id"] == 0 else "")
+        notes += f"\n{trial['reason']}" if trial["state"] == "failed" else ""
+        table.add_row(str(trial["id"]), state, scores[0], *bounds, *scores[1:], Text(notes.strip()))
+    return table
+
+
+@contextmanager
+def live_view(enabled: bool) -> Iterator[Callable[[Folder], None] | None]:
+    """A table that redraws on a terminal; elsewhere, a line whenever a run ends."""
+    if not enabled:
+        yield None
+        return
+    console = Console(stderr=True)
+    said = -1
+
+    def watch(folder: Folder) -> None:
+        nonlocal said
+        runs = folder.runs() + folder.runs("confirmations")
+        leaders = []
+        if folder.is_test:
+            test = folder.test()
+            total = len(test.configs) * test.seeds
+            line = f"test: {sum(run.spent for run in runs) / total:.0%} of {total} training(s) | {duration(test.seconds)}"
+        else:
+            status = status_of(folder, intervals=False)
+            leaders = [trial for trial in status["trials"] if trial["objective"] is not None][:_LEADERS]
+            line = progress_line(status) + (
+                f" | leader {percent(leaders[0]['objective'])}" if leaders else ""
+            )
+        if console.is_terminal:
+            live.update(Group(Text(line), *([leaderboard(leaders)] if leaders else [])), refresh=True)
+        elif said != (ended := sum(run.state != "running" for run in runs)):
+            said = ended
+            print(line, file=sys.stderr, flush=True)
+
+    live = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
+    if console.is_terminal:
+        live.start()
+    try:
+        yield watch
+    finally:
+        live.stop()

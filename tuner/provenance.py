@@ -1,0 +1,94 @@
+"""What is recorded of the data and the software, and what must still hold when a search is resumed."""
+
+import json
+import time
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+
+from filelock import FileLock
+
+from emg.data.store import DataSet, open_dataset
+from emg.errors import InputError
+from tuner.records import Data, Search
+from tuner.spaces.document import flattened
+from tuner.spaces.loading import load_space
+
+_PACKAGES = ("emg-tune", "torch", "ray", "optuna", "mlflow", "numpy", "scikit-learn", "libemg")
+_OPENINGS_FILE = "test_openings.jsonl"
+
+
+def versions() -> dict[str, str]:
+    found = {}
+    for package in _PACKAGES:
+        try:
+            found[package] = version(package)
+        except PackageNotFoundError:
+            continue
+    return found
+
+
+def data_record(data: DataSet) -> Data:
+    return Data(
+        path=str(data.path.parent),
+        fingerprint=data.fingerprint,
+        name=data.description.name,
+        simulated=data.description.simulated,
+        classes=list(data.description.classes),
+        rest=data.rest,
+        users={part: list(getattr(data.split, part)) for part in ("train", "val", "test")},
+    )
+
+
+def count_opening(data: DataSet, results: Path) -> int:
+    """Note that the test users are being scored, beside the data set or else in `results`; return the count."""
+    line = json.dumps({"fingerprint": data.fingerprint, "time": time.time()}) + "\n"
+    files = [data.path.with_name(_OPENINGS_FILE), results / _OPENINGS_FILE]
+    for path in files:
+        try:
+            with FileLock(f"{path}.lock"), path.open("a") as file:
+                file.write(line)
+            break
+        except OSError:
+            if path == files[-1]:
+                raise
+    return sum(
+        path.read_text().count(data.fingerprint) for path in {p.resolve() for p in files} if path.exists()
+    )
+
+
+def unchanged_data(search: Search, folder: Path | str | None) -> DataSet:
+    data = open_dataset(folder or search.data.path)
+    if data.fingerprint == search.data.fingerprint:
+        return data
+    was, now = search.data, data_record(data)
+    changes = [f"gestures were {was.classes} and are {now.classes}"] if was.classes != now.classes else []
+    for part, users in was.users.items():
+        if differing := sorted(set(users) ^ set(now.users[part])):
+            changes.append(
+                f"{part} users differ in {', '.join(differing[:5])}{', ...' * (len(differing) > 5)}"
+            )
+    raise InputError(
+        f"{now.path}: the data set is not the one that '{search.name}' began with: "
+        f"{'; '.join(changes) or 'its samples or labels differ'} (fingerprint {was.fingerprint[:8]}, now "
+        f"{now.fingerprint[:8]}). Name the original with --data, or start a new search."
+    )
+
+
+def check_unchanged_space(search: Search, data: DataSet) -> None:
+    """An edit to the user's file would be ignored, which they would not expect. A shipped space may move on."""
+    if not (Path(search.source).is_absolute() and Path(search.source).is_file()):
+        return
+    loaded = load_space(search.source, data, search.overrides)
+    deciding = {"objective", "k", "sampler", "scheduler", "grace", "reduction"}
+    was = flattened({"config": search.space, "search": search.settings.model_dump(include=deciding)})
+    now = flattened({"config": loaded.written, "search": loaded.settings.model_dump(include=deciding)})
+    changes = [
+        f"{key} was {was.get(key, 'not set')} and is {now.get(key, 'not set')}"
+        for key in dict.fromkeys([*was, *now])
+        if was.get(key) != now.get(key)
+    ]
+    if changes:
+        raise InputError(
+            f"{search.source}: the space changed since '{search.name}' began: {'; '.join(changes)}. "
+            "Undo that, pass --stored-space to go on with the original, or start a new search."
+        )

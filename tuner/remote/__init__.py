@@ -1,0 +1,1 @@
+"""Work on a cluster that is reached through Ray's Jobs API."""

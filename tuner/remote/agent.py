@@ -1,0 +1,128 @@
+"""The cluster's side: `python -m tuner.remote.agent REQUEST` runs as a Ray job on the head."""
+
+import base64
+import os
+import sys
+import time
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from emg.errors import InputError, RunError
+from emg.files import cache_folder
+from tuner.records import FinalTest, Folder, Search
+from tuner.remote.protocol import CHUNK_FILE, answer, decoded
+
+_LOG_BYTES = 1 << 20
+Request = dict[str, Any]
+
+
+def _folder(request: Request) -> Folder:
+    results = Path(os.environ.get("EMG_TUNE_RESULTS") or Path.home() / "emg-tune-results").resolve()
+    folder = Folder(results / request["folder"])
+    if folder.results != results:
+        raise InputError(f"'{request['folder']}' is not in the cluster's results folder.")
+    if request["do"] not in ("greet", "start") and not folder.header_file.exists():
+        raise InputError(f"The cluster's head has no '{request['folder']}' in {results}.")
+    return folder
+
+
+def _data_file(request: Request) -> Path:
+    return cache_folder() / "data" / Path(request["fingerprint"]).name / "dataset.h5"
+
+
+def greet(request: Request) -> Request:
+    in_use = _folder(request).header_file.exists()
+    return {"version": version("emg-tune"), "has_data": _data_file(request).exists(), "in_use": in_use}
+
+
+def put(request: Request) -> Request:
+    """Append a piece of a data set, which arrived as this job's working folder."""
+    target = _data_file(request)
+    partial = target.with_name(f"upload-{Path(request['upload']).name}")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with partial.open("ab") as file:
+        file.write(Path(CHUNK_FILE).read_bytes())
+    if partial.stat().st_size == request["size"]:
+        partial.replace(target)
+    return {}
+
+
+def start(request: Request) -> Request:
+    from tuner.searching import operations
+
+    folder = _folder(request)
+    header = (FinalTest if folder.is_test else Search).model_validate(request["header"])
+    header.data.path, header.address = str(_data_file(request).parent), "auto"
+    operations.start(folder, header, _announcer(folder), time.time())
+    return {"ended": True}
+
+
+def resume(request: Request) -> Request:
+    from tuner.searching import operations
+
+    folder = _folder(request)
+    operations.resume(folder, request["changes"] | {"stored_space": True}, _announcer(folder), time.time())
+    return {"ended": True}
+
+
+def stop(request: Request) -> Request:
+    from tuner.searching import operations
+
+    operations.stop(_folder(request))
+    return fetch(request)
+
+
+def fetch(request: Request) -> Request:
+    """The records, any models and the end of the log; not the checkpoints."""
+    folder = _folder(request)
+    state = folder.state()
+    paths = [
+        path for pattern in ("*.json", "*/[0-9]*.json", "models/*.pt") for path in folder.path.glob(pattern)
+    ]
+    files = {str(path.relative_to(folder.path)): path.read_bytes() for path in paths}
+    if folder.log_file.exists():
+        files[folder.log_file.name] = folder.log_file.read_bytes()[-_LOG_BYTES:]
+    return {
+        "state": state,
+        "files": {name: base64.b64encode(content).decode() for name, content in files.items()},
+    }
+
+
+def nodes(request: Request) -> Request:
+    from tuner.engine.runtime import cluster_nodes, start_ray
+
+    start_ray(request["address"], Path())
+    return {"nodes": cluster_nodes()}
+
+
+def _announcer(folder: Folder) -> Callable[[Folder], None]:
+    """Answers once the driver is at work, so that the submitter hears of any refusal before it leaves."""
+    before = folder.header().seconds if folder.header_file.exists() else 0
+    announced = False
+
+    def watch(folder: Folder) -> None:
+        nonlocal announced
+        if not announced and folder.header().seconds > before:
+            announced = True
+            answer({"ended": False})
+
+    return watch
+
+
+def main() -> None:
+    request = decoded(sys.argv[1])
+    if request.get("tracking_uri"):
+        os.environ.setdefault("MLFLOW_TRACKING_URI", request["tracking_uri"])
+    handlers = {handler.__name__: handler for handler in (greet, put, start, resume, stop, fetch, nodes)}
+    try:
+        answer(handlers[request["do"]](request))
+    except (InputError, RunError, OSError) as error:
+        answer({"error": str(error), "bad_input": isinstance(error, InputError)})
+        print(error)
+        sys.exit(1)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,161 @@
+"""The submitting machine's side. It keeps a copy of the head's records, which all other commands read."""
+
+import base64
+import logging
+import os
+import secrets
+import subprocess
+import sys
+import tempfile
+import time
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from emg.data.store import FILE_NAME
+from emg.errors import InputError, RunError
+from emg.files import read_json, write_bytes, write_json
+from tuner.engine.capacity import Node
+from tuner.launcher import Watcher
+from tuner.plugins import modules_to_ship
+from tuner.provenance import check_unchanged_space, unchanged_data
+from tuner.records import Folder, Header
+from tuner.remote.jobs import Jobs
+from tuner.remote.protocol import CHUNK_FILE, encoded, last_answer
+
+UPLOAD_BYTES = 64 << 20  # a job's package has a size limit, which EPN-612 exceeds
+_REFRESH_S = 10
+_log = logging.getLogger("emg-tune")
+
+
+def is_jobs_address(address: str) -> bool:
+    return address.startswith(("http://", "https://"))
+
+
+def nodes_of(address: str) -> list[Node]:
+    if is_jobs_address(address):
+        return Jobs(address).ask({"do": "nodes", "address": "auto"})["nodes"]
+    command = [sys.executable, "-m", "tuner.remote.agent", encoded({"do": "nodes", "address": address})]
+    done = subprocess.run(command, capture_output=True, text=True)
+    if (found := last_answer(done.stdout)) is None:
+        raise RunError(f"{address}: could not list the cluster's nodes: {done.stderr.strip()[-300:]}")
+    return found["nodes"]
+
+
+def start(folder: Folder, header: Header, watch: Watcher | None, began: float, detach: bool = False) -> None:
+    assert header.address
+    jobs, about = Jobs(header.address), _about(folder) | {"fingerprint": header.data.fingerprint}
+    head = jobs.ask({"do": "greet"} | about)
+    if head["version"] != version("emg-tune"):
+        raise InputError(
+            f"{jobs.address}: runs emg-tune {head['version']}, and this is {version('emg-tune')}. Install the same."
+        )
+    if head["in_use"]:
+        raise InputError(f"{jobs.address}: the name '{header.name}' is in use there. Choose another --name.")
+    if not head["has_data"]:
+        _upload(jobs, Path(header.data.path, FILE_NAME), header.data.fingerprint)
+    job = jobs.submit({"do": "start", "header": header.model_dump()} | about, _environment(header))
+    try:
+        jobs.wait(job)
+    except RunError:  # it began, so its records and log are worth having
+        _keep_address(folder, jobs, header.data.path)
+        current(folder)
+        raise
+    _keep_address(folder, jobs, header.data.path)
+    _follow(folder, jobs, job, watch, detach)
+
+
+def resume(
+    folder: Folder, changes: dict[str, Any], watch: Watcher | None, began: float, detach: bool = False
+) -> None:
+    remote, search = read_json(folder.remote_file), folder.search()
+    data_path = changes.get("data") or remote["data"]
+    if changes.get("data") or Path(data_path).exists():
+        data = unchanged_data(search, data_path)
+        if not changes.get("stored_space"):
+            check_unchanged_space(search, data)
+    jobs = Jobs(changes.get("address") or remote["address"])
+    request = {"do": "resume", "changes": {key: changes.get(key) for key in ("trials", "time")}}
+    job = jobs.submit(request | _about(folder), _environment(search))
+    jobs.wait(job)
+    _keep_address(folder, jobs, str(data_path))
+    _follow(folder, jobs, job, watch, detach)
+
+
+def stop(folder: Folder) -> None:
+    _store(folder, Jobs(read_json(folder.remote_file)["address"]).ask({"do": "stop"} | _about(folder)))
+
+
+def current(folder: Folder) -> Folder:
+    """The folder, brought up to date if its work is on a cluster. Ended work can be read without it."""
+    if folder.is_mirror:
+        try:
+            _refresh(folder, Jobs(read_json(folder.remote_file)["address"]))
+        except (InputError, RunError) as error:
+            if not folder.header_file.exists() or folder.header().state == "running":
+                raise
+            _log.warning("%s Using the copy of the records on this machine.", error)
+    return folder
+
+
+def _follow(folder: Folder, jobs: Jobs, job: str, watch: Watcher | None, detach: bool) -> None:
+    due = 0.0
+    try:
+        while not detach and not jobs.poll(job)[1]:
+            if watch and time.monotonic() > due:
+                _refresh(folder, jobs)
+                watch(folder)
+                due = time.monotonic() + _REFRESH_S
+            time.sleep(1)
+    except KeyboardInterrupt:
+        raise RunError(f"No longer watching. The work goes on at {jobs.address} as job {job}.") from None
+    finally:
+        _refresh(folder, jobs)
+    if not detach and not jobs.wait(job)["ended"]:
+        raise RunError(
+            f"{jobs.address}: job {job} was killed. No finished trial is lost: `emg-tune resume` goes on."
+        )
+
+
+def _about(folder: Folder) -> dict[str, Any]:
+    """A tracking server named here serves where the head names none; one with a password is not passed on."""
+    uri = os.environ.get("MLFLOW_TRACKING_URI", "")
+    shared = uri if is_jobs_address(uri) and "@" not in uri else None
+    return {"folder": str(folder.path.relative_to(folder.results)), "tracking_uri": shared}
+
+
+def _environment(header: Header) -> dict[str, Any] | None:
+    modules = modules_to_ship(header)
+    return {"py_modules": modules} if modules else None
+
+
+def _keep_address(folder: Folder, jobs: Jobs, data: str) -> None:
+    write_json(folder.remote_file, {"address": jobs.address, "data": data})
+
+
+def _refresh(folder: Folder, jobs: Jobs) -> None:
+    _store(folder, jobs.ask({"do": "fetch"} | _about(folder)))
+
+
+def _store(folder: Folder, fetched: dict[str, Any]) -> None:
+    for name, text in fetched["files"].items():
+        path, content = (folder.path / name).resolve(), base64.b64decode(text)
+        if path.is_relative_to(folder.path) and not (path.exists() and path.read_bytes() == content):
+            write_bytes(path, content)
+            folder.owed_file.touch()
+    folder.save_header(folder.header().model_copy(update={"state": fetched["state"]}))
+
+
+def _upload(jobs: Jobs, path: Path, fingerprint: str) -> None:
+    request = {
+        "do": "put",
+        "fingerprint": fingerprint,
+        "size": path.stat().st_size,
+        "upload": secrets.token_hex(8),
+    }
+    with path.open("rb") as file:
+        while chunk := file.read(UPLOAD_BYTES):
+            with tempfile.TemporaryDirectory() as piece:
+                Path(piece, CHUNK_FILE).write_bytes(chunk)
+                jobs.ask(request, {"working_dir": piece})
+            _log.info("Sent %d of %d MB of the data set.", file.tell() >> 20, path.stat().st_size >> 20)

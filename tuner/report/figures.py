@@ -1,0 +1,2 @@
+def result_figures(result, pictures):
+    return {}

@@ -1,0 +1,1 @@
+"""Search spaces and config files: reading, checking and sampling."""

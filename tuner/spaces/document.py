@@ -1,0 +1,137 @@
+"""YAML as people write it, with the line of every key kept for messages."""
+
+import math
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from emg.errors import InputError
+from emg.text import read_text
+
+MAX_BYTES = 256 * 1024
+MAX_DEPTH = 20
+MAX_VALUES = 20_000  # with aliases expanded
+
+_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False, "yes": True, "no": False}
+_WORDS |= {"on": True, "off": False}
+_INFINITY = re.compile(r"[-+]?\.?inf(inity)?")
+_WHOLE = re.compile(r"[-+]?\d{1,3}(_\d{3}){1,5}|[-+]?\d{1,18}", re.ASCII)
+_DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII)
+_TYPOGRAPHY = str.maketrans({"\u00a0": " ", "\u2212": "-", "\u201c": '"', "\u201d": '"'})
+
+
+@dataclass
+class Document:
+    source: str
+    tree: Any = None
+    places: dict[str, str] = field(default_factory=dict)
+    """Dotted key → where it was written."""
+
+    def error(self, key: str, cause: str) -> InputError:
+        """An error at `key`, or at the nearest key above it that was written."""
+        known = key
+        while known and known not in self.places:
+            known = known.rpartition(".")[0]
+        return InputError(": ".join(filter(None, [self.places.get(known, self.source), key, cause])))
+
+    def set(self, key: str, value: Any, place: str) -> None:
+        *parents, last = key.split(".")
+        self.places = {k: v for k, v in self.places.items() if not k.startswith(f"{key}.")} | {key: place}
+        section = self.tree
+        try:
+            for parent in parents:
+                if isinstance(section, dict) and section.get(parent) is None:
+                    section[parent] = {}
+                section = section[int(parent) if isinstance(section, list) else parent]
+            section[int(last) if isinstance(section, list) else last] = value
+        except (TypeError, ValueError, IndexError):
+            raise self.error(key, "there is no such place to set.") from None
+
+
+def read_document(path: Path) -> Document:
+    return parse_document(read_text(path, max_bytes=MAX_BYTES), str(path))
+
+
+def parse_document(text: str, source: str) -> Document:
+    document = Document(source)
+    # YAML forbids tabs, but editors put them in; they stand for indentation or for a space.
+    text = text.translate(_TYPOGRAPHY).expandtabs(4)
+    try:
+        depth = 0
+        for event in yaml.parse(text, yaml.BaseLoader):  # before composing, which recurses
+            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+            if depth > MAX_DEPTH:
+                raise InputError(f"{source}: nested more than {MAX_DEPTH} deep, which is the limit.")
+        root = yaml.compose(text, yaml.BaseLoader)
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark or error.context_mark
+        line = f", line {mark.line + 1}" if mark else ""
+        cause = " ".join(filter(None, [error.context, error.problem]))
+        raise InputError(
+            f"{source}{line}: not valid YAML: {cause}. Check the indentation and brackets."
+        ) from None
+    except yaml.YAMLError as error:
+        raise InputError(f"{source}: not valid YAML: {str(error).splitlines()[0]}.") from None
+    document.tree = root and _Builder(document).build(root, "", 0)
+    return document
+
+
+class _Builder:
+    def __init__(self, document: Document) -> None:
+        self.document, self.values = document, 0
+
+    def build(self, node: yaml.Node, key: str, depth: int) -> Any:
+        self.values += 1
+        if self.values > MAX_VALUES or depth > MAX_DEPTH:
+            raise InputError(
+                f"{self.document.source}: with its aliases expanded it exceeds the limit of {MAX_VALUES} "
+                f"values or {MAX_DEPTH} levels."
+            )
+        if node.tag not in ("tag:yaml.org,2002:str", "tag:yaml.org,2002:seq", "tag:yaml.org,2002:map"):
+            raise self.document.error(key, f"YAML tags such as {node.tag} are not read. Write a plain value.")
+        if isinstance(node, yaml.ScalarNode):
+            return node.value if node.style else scalar(node.value)
+        prefix = f"{key}." if key else ""
+        if isinstance(node, yaml.SequenceNode):
+            return [self.build(item, f"{prefix}{index}", depth + 1) for index, item in enumerate(node.value)]
+        merged: dict[str, Any] = {}
+        own: dict[str, Any] = {}
+        for name, value in node.value:
+            place = f"{self.document.source}, line {name.start_mark.line + 1}"
+            if not isinstance(name, yaml.ScalarNode):
+                raise InputError(f"{place}: a key must be a plain name.")
+            if name.value in own:
+                first = self.document.places[prefix + name.value].rpartition(", ")[2]
+                raise InputError(
+                    f"{place}: {prefix}{name.value}: repeats the key of {first}. Keep one of them."
+                )
+            if name.value == "<<" and isinstance(value, yaml.MappingNode):
+                merged |= self.build(value, key, depth + 1)
+            else:
+                self.document.places[prefix + name.value] = place
+                own[name.value] = self.build(value, prefix + name.value, depth + 1)
+        return merged | own
+
+
+def scalar(text: str) -> Any:
+    """Unlike YAML 1.1, `1e-4` and `inf` are numbers, `010` is ten and `1:30` is text."""
+    lower = text.lower()
+    if lower in _WORDS:
+        return _WORDS[lower]
+    if _INFINITY.fullmatch(lower):
+        return -math.inf if lower[0] == "-" else math.inf
+    if _WHOLE.fullmatch(lower):
+        return int(lower)
+    return float(lower) if _DECIMAL.fullmatch(lower) else text
+
+
+def flattened(tree: Any, prefix: str = "") -> dict[str, Any]:
+    """Dotted key → value. Lists of plain values stay whole."""
+    if isinstance(tree, list | tuple) and any(isinstance(item, dict) for item in tree):
+        tree = dict(enumerate(tree))
+    if not isinstance(tree, dict):
+        return {prefix[:-1]: list(tree) if isinstance(tree, tuple) else tree}
+    return {k: v for key, value in tree.items() for k, v in flattened(value, f"{prefix}{key}.").items()}

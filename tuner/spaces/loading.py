@@ -1,0 +1,161 @@
+"""From a file or a shipped name to a space that is known to run."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emg.config import SWEEPABLE
+from emg.data.store import DataSet
+from emg.errors import InputError, did_you_mean
+from emg.files import check_version
+from tuner.spaces.document import Document, parse_document, read_document
+from tuner.spaces.settings import Settings
+from tuner.spaces.space import MAX_GRID, Space
+from tuner.spaces.validation import checked_config, data_checker, located, validated
+
+FORMAT_VERSION = 1
+DEFAULT_TRIALS = 40
+MAX_SWEEP = 200
+
+
+@dataclass(frozen=True)
+class Loaded:
+    written: dict[str, Any]
+    """The config section with its distributions, after overrides and cut to the data."""
+    settings: Settings
+    space: Space
+
+
+def shipped_spaces() -> dict[str, Path]:
+    folder = Path(str(files("search_spaces")))
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def find_space(space: str | Path) -> Path:
+    shipped = shipped_spaces()
+    if Path(space).is_file():
+        return Path(space)
+    if str(space) not in shipped:
+        raise InputError(
+            f"{space}: neither a file nor a shipped search space. {did_you_mean(str(space), shipped)}"
+        )
+    return shipped[str(space)]
+
+
+def read_sections(path: Path, kind: str, known: tuple[str, ...]) -> Document:
+    """A YAML file that has a `config` section, and beside it only the `known` ones."""
+    document = read_document(path)
+    if not isinstance(document.tree, dict):
+        raise document.error("", f"not a {kind}: it needs a `config:` section.")
+    check_version(path, kind, document.tree.get("format_version", FORMAT_VERSION), FORMAT_VERSION)
+    known = ("config", "format_version", "description", *known)
+    for key in document.tree:
+        if key not in known:
+            raise document.error(
+                key, f"unknown key. {did_you_mean(key, known)} Model settings go under `config:`."
+            )
+    if not isinstance(document.tree.get("config"), dict):
+        raise document.error(
+            "config", "a section of settings is needed here; `config: {}` gives the defaults."
+        )
+    return document
+
+
+def parse_overrides(assignments: list[str]) -> dict[str, Any]:
+    overrides = {}
+    for assignment in assignments:
+        key, found, text = assignment.partition("=")
+        if not (found and key.strip()):
+            raise InputError(
+                f"--set {assignment}: write key=value, such as lr=1e-3 or search.sampler=random."
+            )
+        overrides[key.strip()] = parse_document(text, f"--set {key}").tree
+    return overrides
+
+
+def load_space(
+    space: str | Path, data: DataSet, overrides: Mapping[str, Any], flags: Mapping[str, Any] | None = None
+) -> Loaded:
+    """`overrides` have dotted keys, in `config` unless they start with `search.`; `flags` are search settings."""
+    document = read_sections(find_space(space), "search space", ("search",))
+    for key, value in overrides.items():
+        document.set(key if key.split(".")[0] in ("config", "search") else f"config.{key}", value, "--set")
+    flags = {key: value for key, value in (flags or {}).items() if value is not None}
+    if "time" in flags and "search.trials" not in overrides:
+        flags.setdefault("trials", None)  # a time that the user gave replaces the file's number of trials
+    for key, value in flags.items():
+        document.set(f"search.{key}", value, f"--{key}")
+    settings = validated(Settings, document.tree.get("search"), document, "search")
+
+    written, seen = document.tree["config"], data.without_test_users()
+    _cut_to_data(written, seen)
+    found = Space.of(written, data.description.ring, document)
+    _check(found, settings, seen, document)
+    trials = settings.trials
+    if settings.sampler == "grid" or all(each.kind == "sweep" for each in found.distributions.values()):
+        with located(document, "search.sampler"):
+            points = len(found.grid())
+        settings, trials = settings.model_copy(update={"sampler": "grid"}), min(trials or points, points)
+    elif trials is None and settings.time is None:
+        trials = DEFAULT_TRIALS
+    return Loaded(written, settings.model_copy(update={"trials": trials}), found)
+
+
+def _check(space: Space, settings: Settings, data: DataSet, document: Document) -> None:
+    """The defaults, then each choice and each end of a range with the other values at their defaults."""
+    trees, sizes = [space.tree], {"grid": 1, "sweep": 1}
+    for key, found in space.distributions.items():
+        if key.split(".")[:2] in (["split", "kind"], ["split", "folds"], ["split", "turned_share"]):
+            raise document.error(
+                f"config.{key}", "cannot be searched: trials must be scored on the same data."
+            )
+        if found.kind == "sweep" and key not in SWEEPABLE:
+            raise document.error(
+                f"config.{key}", f"affects training; only {', '.join(SWEEPABLE)} can be swept."
+            )
+        if settings.sampler == "grid" and not (found.listed or found.whole):
+            raise document.error(f"config.{key}", f"a grid needs a choice or an int, not a {found.kind}.")
+        size = len(found.values) if found.listed else found.values[1] - found.values[0] + 1
+        sizes["sweep" if found.kind == "sweep" else "grid"] *= size
+        trees += [space.filled({key: value}) for value in found.values]
+    if sizes["sweep"] > MAX_SWEEP:
+        raise document.error(
+            "config", f"the sweeps make {sizes['sweep']} combinations; {MAX_SWEEP} is the limit."
+        )
+    if settings.sampler == "grid" and sizes["grid"] > MAX_GRID:
+        raise document.error(
+            "search.sampler",
+            f"the grid has {sizes['grid']} points; {MAX_GRID} is the limit. Use sampler: tpe.",
+        )
+    configs = [checked_config(tree, document, "config") for tree in trees]
+    check = data_checker(data, document, "config")
+    for config in configs:
+        check(config)
+        if config.batch_size < settings.workers:
+            raise document.error("config.batch_size", f"must be at least the {settings.workers} workers.")
+
+
+def _cut_to_data(written: dict[str, Any], data: DataSet) -> None:
+    """Numbers of users and repetitions beyond what the data has would all be the same trial."""
+    split = written.get("split")
+    if not isinstance(split, dict):
+        return
+    training = np.isin(data.span_users, data.positions(data.split.train))
+    gestures = data.spans[training & (data.spans["gesture"] != (-1 if data.rest is None else data.rest))]
+    users = len(data.split.train) + (len(data.split.val) if split.get("folds", 1) != 1 else 0)
+    for key, most in (("train_users", users), ("first_reps", len(np.unique(gestures["rep"])) or math.inf)):
+        node = split.get(key)
+        choices = node.get("choice") if isinstance(node, dict) else None
+        if (
+            isinstance(node, dict)
+            and isinstance(choices, list)
+            and all(type(choice) is int for choice in choices)
+        ):
+            node["choice"] = list(dict.fromkeys(min(choice, most) for choice in choices))
+            if type(node.get("default")) is int:
+                node["default"] = min(node["default"], most)

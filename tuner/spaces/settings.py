@@ -1,0 +1,70 @@
+"""How a search is run, as opposed to what it tries."""
+
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from emg.config import Count, Index, NonNegative, Objective, Positive, Section
+
+
+def seconds_of(duration: Any) -> Any:
+    """`90s`, `20m`, `1.5h` or `1h30m`, or a number of seconds."""
+    if not isinstance(duration, str):
+        return duration
+    text = duration.lower().replace(" ", "").replace("min", "m")
+    if not re.fullmatch(r"(\d+(\.\d+)?[dhms])+|\d+(\.\d+)?", text):
+        raise ValueError(f"'{duration}' is no duration; write it like 90s, 20m or 1h30m")
+    units = {"d": 86400, "h": 3600, "m": 60, "s": 1, "": 1}
+    return sum(float(number) * units[unit] for number, unit in re.findall(r"([\d.]+)([dhms]?)", text))
+
+
+class Resources(Section):
+    """What one trial takes: `workers`, each with `cpus` and `gpus`."""
+
+    workers: Count = 1
+    cpus: Count = 1
+    gpus: NonNegative = 0
+    trainer: bool = False
+    """Use TorchTrainer for a single worker too."""
+    concurrency: Count | None = None
+    retries: Index = 2
+    wait_for_nodes: bool = False
+
+    @model_validator(mode="after")
+    def _whole_gpus(self) -> "Resources":
+        if self.gpus > 1 or (self.workers > 1 and 0 < self.gpus < 1):
+            raise ValueError("gpus is for each worker: at most 1, and a fraction only with one worker")
+        return self
+
+    @property
+    def uses_trainer(self) -> bool:
+        return self.trainer or self.workers > 1
+
+
+class Confirm(Section):
+    top: Index = 0
+    seeds: Count = 3
+
+
+class Settings(Resources):
+    trials: Count | None = None
+    time: Annotated[Positive | None, BeforeValidator(seconds_of)] = None
+    seed: Index = 0
+    sampler: Literal["tpe", "random", "grid", "gp"] = "tpe"
+    startup_trials: Index = 8
+    scheduler: Literal["asha", "none"] | None = "asha"
+    grace: Annotated[float, Field(gt=0, lt=1)] = 0.15
+    reduction: Annotated[float, Field(ge=1.5)] = 3
+    objective: Literal["mean_std", "worst", "worst_quarter", "pareto"] = "mean_std"
+    k: NonNegative = 1
+    confirm: Confirm = Confirm()
+    storage: str | None = None
+
+    @property
+    def goal(self) -> Objective:
+        return Objective(kind=self.objective, k=self.k)
+
+    @property
+    def resources(self) -> Resources:
+        return Resources(**self.model_dump(include=set(Resources.model_fields)))

@@ -1,0 +1,123 @@
+"""Checking values against their schemas, with errors that name the file, the line and the key."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from emg.catalogue import LOSSES, MODELS, STEPS
+from emg.config import Config
+from emg.data.splits import folds_of
+from emg.data.store import DataSet
+from emg.errors import InputError, did_you_mean
+from tuner.spaces.document import Document
+
+Schema = TypeVar("Schema", bound=BaseModel)
+
+
+def validated(schema: type[Schema], tree: Any, document: Document, key: str) -> Schema:
+    try:
+        return schema.model_validate({} if tree is None else tree)
+    except ValidationError as failure:
+        errors = failure.errors()
+    # A union reports each of its branches; the ones that got past the type have most to say.
+    error = next((e for e in errors if not e["type"].endswith("_type")), errors[0])
+    path, node, section = [], tree, schema
+    for part in error["loc"]:
+        if (isinstance(node, dict) and part in node) or (isinstance(node, list) and isinstance(part, int)):
+            path.append(str(part))
+            node = node[part] if isinstance(node, dict) or int(part) < len(node) else None
+            inner = section.model_fields[part].annotation if part in section.model_fields else None
+            section = inner if isinstance(inner, type) and issubclass(inner, BaseModel) else section  # type: ignore[assignment]
+    if error["type"] == "extra_forbidden":
+        cause = f"unknown key. {did_you_mean(path[-1], section.model_fields)}"
+    elif error["type"] == "missing":
+        cause = f"{error['loc'][-1]} is missing."
+    elif error["type"] == "value_error":
+        cause = str(error["ctx"]["error"]).rstrip(".?") + ("?" if error["msg"].endswith("?") else ".")
+    elif error["type"] == "model_type":
+        cause = (
+            f"must be a section with keys such as {next(iter(section.model_fields))}, not {error['input']!r}."
+        )
+    else:
+        cause = f"{error['msg'].replace('Input should', 'must')}, not {error['input']!r}."
+    raise document.error(".".join([key, *path]), cause)
+
+
+@contextmanager
+def located(document: Document, key: str) -> Iterator[None]:
+    """Give an error that knows no file its place. One that starts with a key is placed at that key."""
+    try:
+        yield
+    except InputError as error:
+        inner, found, cause = str(error).partition(": ")
+        if found and " " not in inner:
+            raise document.error(f"{key}.{inner}", cause) from None
+        raise document.error(key, str(error)) from None
+
+
+def checked_config(tree: Any, document: Document, key: str) -> Config:
+    """The config, with the options of every part that it names checked, in use or not."""
+    config = validated(Config, tree, document, key)
+    sections = [(MODELS, name, config.models.get(name), f"models.{name}") for name in config.models]
+    sections += [
+        (LOSSES, name, options, f"loss.{name}") for name, options in (config.loss.model_extra or {}).items()
+    ]
+    sections += [
+        (STEPS, step.kind, step.model_extra, f"steps.{index}") for index, step in enumerate(config.steps)
+    ]
+    sections += [
+        (MODELS, name, {}, "model") for name in config.members if ":" in name and name not in config.models
+    ]
+    if ":" in config.loss.kind and config.loss.kind not in (config.loss.model_extra or {}):
+        sections.append((LOSSES, config.loss.kind, {}, "loss.kind"))
+    for registry, name, options, place in sections:
+        with located(document, f"{key}.{place}"):
+            if registry is LOSSES and ":" not in name and name not in LOSSES.paths:
+                raise InputError(f"unknown key. {did_you_mean(name, ['kind', 'balanced', *LOSSES.paths])}")
+            schema = registry.schema(name)
+            _check_base(registry.noun, registry.load(name), name)
+        validated(schema, options, document, f"{key}.{place}")
+    return config
+
+
+def _check_base(noun: str, part: type, name: str) -> None:
+    bases = {"model": ("Network", "Classic"), "loss": ("Term",), "signal step": ("SignalStep",)}[noun]
+    if not any(base.__name__ in bases and base.__module__.startswith("emg.") for base in part.__mro__):
+        raise InputError(f"the {noun} '{name}' must subclass {' or '.join(f'emg.{base}' for base in bases)}.")
+
+
+def data_checker(data: DataSet, document: Document, key: str) -> Callable[[Config], None]:
+    """A check that a config can run on `data`."""
+    from emg.signal.front import front_of
+
+    splits = set()
+    longest = int((data.spans["stop"] - data.spans["start"]).max(initial=0))
+
+    def check(config: Config) -> None:
+        with located(document, key):
+            front = front_of(config, data)
+            if config.split not in splits:
+                folds_of(data, config.split)
+                splits.add(config.split)
+            if front.length > (
+                longest if config.window.labels == "span" else data.recordings["length"].max()
+            ):
+                milliseconds = 1000 * longest / front.rate_hz
+                raise InputError(
+                    f"window.length_ms: is longer than the longest labelled span ({milliseconds:g} ms)."
+                )
+            if config.window.variant in ("relabeled", "standard") and data.rest is None:
+                raise InputError(
+                    f"window.variant: {config.window.variant} needs a rest gesture, and this data set has none. "
+                    "Use raw or segmented, or prepare the data with --rest-label."
+                )
+            if config.split.kind == "rows" and config.norm.kind == "running":
+                raise InputError(
+                    "norm.kind: running would see the test rows of a split by row. Use standard."
+                )
+        with located(document, f"{key}.steps"):
+            front.built_steps()
+
+    return check

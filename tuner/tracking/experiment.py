@@ -1,0 +1,73 @@
+"""Writing to one MLflow experiment in ways that can be repeated without doubling anything."""
+
+import re
+import time
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from tuner.spaces.distribution import label
+
+_BATCH = 800  # with 100 parameters and some tags, under MLflow's 1,000 entries a call
+_KEY_TAG = "emg_tune.key"
+_DONE_TAG = "emg_tune.delivered"
+Metric = tuple[str, float, float, int]
+"""Name, value, time and step. MLflow stores an identical one only once."""
+
+
+class Experiment:
+    """Runs are found by a key of ours, so one whose creation was never answered is not made twice."""
+
+    def __init__(self, client: Any, experiment_id: str) -> None:
+        self.client, self.id = client, experiment_id
+        self.run_ids: dict[str, str] = {}
+        self.delivered: set[str] = set()
+        token = None
+        while True:
+            page = client.search_runs([experiment_id], run_view_type=3, page_token=token)  # deleted ones too
+            for run in page:
+                key = run.data.tags.get(_KEY_TAG)
+                self.run_ids[key] = run.info.run_id
+                if _DONE_TAG in run.data.tags or run.info.lifecycle_stage != "active":
+                    self.delivered.add(key)
+            if not (token := page.token):
+                break
+
+    def run(self, key: str, name: str, started: float, parent: str | None = None) -> str:
+        if key not in self.run_ids:
+            tags = {_KEY_TAG: key} | ({"mlflow.parentRunId": parent} if parent else {})
+            self.run_ids[key] = self.client.create_run(self.id, int(started * 1000), tags, name).info.run_id
+        return self.run_ids[key]
+
+    def log(
+        self,
+        run_id: str,
+        metrics: Iterable[Metric] = (),
+        params: Mapping[str, Any] | None = None,
+        tags: Mapping[str, Any] | None = None,
+    ) -> None:
+        from mlflow.entities import Metric as Point
+        from mlflow.entities import Param, RunTag
+
+        points = [Point(name, value, int(moment * 1000), step) for name, value, moment, step in metrics]
+        pairs = [
+            Param(re.sub(r"[^\w./ -]", "_", key), label(value)[:5000])
+            for key, value in (params or {}).items()
+        ]
+        labels = [
+            RunTag(key, label(value)[:5000]) for key, value in (tags or {}).items() if value is not None
+        ]
+        while points or pairs or labels:
+            self.client.log_batch(run_id, points[:_BATCH], pairs[:100], labels)
+            points, pairs, labels = points[_BATCH:], pairs[100:], []
+
+    def set_status(self, run_id: str, status: str, ended: float | None = None) -> None:
+        if status == "RUNNING":
+            self.client.update_run(run_id, status)
+        else:
+            self.client.set_terminated(run_id, status, int((ended or time.time()) * 1000))
+
+    def finish(self, key: str, status: str, ended: float | None) -> None:
+        """Close a run that will not change again."""
+        self.set_status(self.run_ids[key], status, ended)
+        self.client.set_tag(self.run_ids[key], _DONE_TAG, "true")
+        self.delivered.add(key)
