@@ -124,6 +124,7 @@ class Config(Section):
     features: Features = Features()
     norm: Norm = Norm()
     align: Align = Align()
+    adapt: NonNegative = 0
     smooth_ms: NonNegative = 0
     augment: Augment = Augment()
     loss: Loss = Loss()
@@ -167,5 +168,5 @@ class Objective(Section):
     k: NonNegative = 1
 
 
-SWEEPABLE = ("norm.tau_s", "norm.prior_s", "align.bonus", "smooth_ms")
+SWEEPABLE = ("norm.tau_s", "norm.prior_s", "align.bonus", "adapt", "smooth_ms")
 """Keys that do not affect training, and so can be tried on one set of weights."""

@@ -47,8 +47,7 @@ def check_version(where: Path | str, kind: str, found: object, supported: int) -
         raise InputError(f"{where}: not an emg-tune {kind} (it has no format version).")
     if found > supported:
         raise InputError(
-            f"{where}: {kind} format {found} is newer than this release reads ({supported}). "
-            "Upgrade emg-tune."
+            f"{where}: {kind} format {found} is newer than this release reads ({supported}). Upgrade emg-tune."
         )
 
 

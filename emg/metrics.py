@@ -29,9 +29,7 @@ def user_metrics(counts: np.ndarray, rest: int | None) -> dict[str, float | None
     return {
         "balanced_accuracy": balanced_accuracy(counts),
         "accuracy": float(hits.sum() / support.sum()),
-        "active_accuracy": float(hits[active].sum() / support[active].sum())
-        if support[active].any()
-        else None,
+        "active_accuracy": float(hits[active].sum() / support[active].sum()) if support[active].any() else None,
         "macro_f1": float(f1[occurring > 0].mean()),
         "weighted_f1": float(f1 @ support / support.sum()),
     }

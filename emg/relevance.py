@@ -24,6 +24,8 @@ def affects(key: str, value: Lookup, ring: bool) -> bool:
         return name in _models(value)
     if section == "features":
         return _takes(value) != "signal"
+    if section == "adapt":
+        return _takes(value) == "signal"
     if key == "augment.rotation" or section == "align":
         possible = ring and _takes(value) == "signal"
         return possible and (section != "align" or name in ("", "enabled") or bool(value("align.enabled")))

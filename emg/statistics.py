@@ -24,7 +24,7 @@ def interval(accuracies: Sequence[float], objective: Objective) -> tuple[float, 
     draws = values[np.random.default_rng(0).integers(len(values), size=(_RESAMPLES, len(values)))]
     pivots = (objective_of(draws, objective) - estimate) / np.maximum(_standard_error(draws, objective), 1e-9)
     low, high = estimate - np.quantile(pivots, [0.975, 0.025]) * error
-    return float(max(low, min(0, estimate))), float(min(high, 1))
+    return max(float(low), min(0, float(estimate))), min(float(high), 1)
 
 
 def _standard_error(values: np.ndarray, objective: Objective) -> np.ndarray:
@@ -33,9 +33,7 @@ def _standard_error(values: np.ndarray, objective: Objective) -> np.ndarray:
         influence = 4 * np.minimum(values - np.quantile(values, 0.25, axis=-1, keepdims=True), 0)
     else:
         centred = values - values.mean(-1, keepdims=True)
-        influence = centred - objective.k * centred**2 / (
-            2 * np.maximum(values.std(-1, keepdims=True), 1e-12)
-        )
+        influence = centred - objective.k * centred**2 / (2 * np.maximum(values.std(-1, keepdims=True), 1e-12))
     return influence.std(-1) / np.sqrt(values.shape[-1])
 
 
@@ -48,9 +46,7 @@ def few_users_warning(users: int) -> str | None:
     )
 
 
-def compare(
-    configs: Sequence[Mapping[str, float]], baselines: Sequence[Mapping[str, float]]
-) -> list[dict[str, float]]:
+def compare(configs: Sequence[Mapping[str, float]], baselines: Sequence[Mapping[str, float]]) -> list[dict[str, float]]:
     """Each config against its baseline, user by user: Wilcoxon's signed ranks, Holm-corrected over configs."""
     from scipy.stats import wilcoxon
 
@@ -67,9 +63,7 @@ def compare(
 
 
 def verdict(comparison: Mapping[str, float]) -> str:
-    counts = (
-        f"{comparison['better']} users better, {comparison['worse']} worse, p = {comparison['p_holm']:.2g}"
-    )
+    counts = f"{comparison['better']} users better, {comparison['worse']} worse, p = {comparison['p_holm']:.2g}"
     if comparison["p_holm"] >= 0.05:
         return f"cannot be told from the baseline ({counts})"
     return f"is {'better' if comparison['difference'] > 0 else 'worse'} than the baseline ({counts})"

@@ -60,9 +60,7 @@ def decode(content: bytes, name: str) -> str:
 
 def is_legacy(content: bytes) -> bool:
     """Whether `decode` has to guess the code page."""
-    return (
-        not (content.isascii() or _declared(content)) and content.decode(errors="ignore").encode() != content
-    )
+    return not (content.isascii() or _declared(content)) and content.decode(errors="ignore").encode() != content
 
 
 def _declared(content: bytes) -> str | None:

@@ -17,11 +17,9 @@ import psutil
 from filelock import FileLock
 
 from emg.errors import InputError, RunError
-from tuner.engine.runtime import start_ray
+from tuner.engine.runtime import MESSAGE_FILE, start_ray
 from tuner.plugins import modules_to_ship
 from tuner.records import Folder
-
-MESSAGE_FILE = "message"
 
 
 def drive(folder: Folder, scratch: Path, began: float) -> None:

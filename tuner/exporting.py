@@ -33,18 +33,12 @@ def complete(config: Config) -> dict[str, Any]:
     tree["models"] = {name: config.model_options(name) for name in config.members}
     terms = {name: options for name, options in active_terms(config.loss).items() if options}
     idle = (
-        {}
-        if config.loss.kind in terms
-        else {config.loss.kind: (config.loss.model_extra or {}).get(config.loss.kind)}
+        {} if config.loss.kind in terms else {config.loss.kind: (config.loss.model_extra or {}).get(config.loss.kind)}
     )
     tree["loss"] = (
-        {"kind": config.loss.kind, "balanced": config.loss.balanced}
-        | terms
-        | {k: v for k, v in idle.items() if v}
+        {"kind": config.loss.kind, "balanced": config.loss.balanced} | terms | {k: v for k, v in idle.items() if v}
     )
-    tree["steps"] = [
-        {"kind": s.kind, **dict(STEPS.schema(s.kind)(**(s.model_extra or {})))} for s in config.steps
-    ]
+    tree["steps"] = [{"kind": s.kind, **dict(STEPS.schema(s.kind)(**(s.model_extra or {})))} for s in config.steps]
     return yaml.safe_load(yaml.safe_dump(tree, sort_keys=False))  # lists for tuples
 
 
@@ -57,22 +51,16 @@ def export_best(folder: Folder, out: Path, top: int) -> list[dict[str, Any]]:
         front = pareto_front(ranked)
         finished = [each for each in finished if each.trial.id in front]
     if not finished:
-        raise InputError(
-            f"'{search.name}' has no finished trial to export. See `emg-tune status {search.name}`."
-        )
+        raise InputError(f"'{search.name}' has no finished trial to export. See `emg-tune status {search.name}`.")
     if out.exists() and not out.is_dir():
         raise InputError(f"{out}: is a file. --out takes a folder.")
     earlier = [path for path in out.glob("*.yaml") if path.stem.isdigit()]
     for path in earlier:
         if search.id not in path.read_text(errors="replace"):
-            raise InputError(
-                f"{path}: exists, and is not from '{search.name}'. Choose another --out, or remove it."
-            )
+            raise InputError(f"{path}: exists, and is not from '{search.name}'. Choose another --out, or remove it.")
 
     first = next(each.trial for each in ranked if each.trial.id == 0)
-    unswept = Config.model_validate(first.config).updated(
-        {key: values[0] for key, values in first.sweep.items()}
-    )
+    unswept = Config.model_validate(first.config).updated({key: values[0] for key, values in first.sweep.items()})
     exported = []
     for rank, each in enumerate(finished[:top], 1):
         bounds = each.interval(search.settings.goal)
@@ -95,14 +83,10 @@ def export_best(folder: Folder, out: Path, top: int) -> list[dict[str, Any]]:
             "config": complete(Config.model_validate(each.trial.config)),
             "baseline": complete(unswept) if first.state != "failed" else None,
         }
-        notes = [
-            f"Rank {rank} of the search '{search.name}'. `baseline` is what `emg-tune test` compares it with."
-        ]
+        notes = [f"Rank {rank} of the search '{search.name}'. `baseline` is what `emg-tune test` compares it with."]
         notes += caveats(search, each.trial.config, len(each.users))
         text = "".join(f"# {note}\n" for note in notes)
-        text += yaml.safe_dump(
-            content, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110
-        )
+        text += yaml.safe_dump(content, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110)
         write_bytes(out / f"{rank}.yaml", text.encode())
         exported.append({"path": str(out / f"{rank}.yaml"), "trial": each.trial.id, **(each.summary or {})})
     for path in earlier:  # an earlier, longer export of this search would read as part of this one
@@ -119,17 +103,11 @@ def read_configs(paths: list[Path], data: DataSet, with_baselines: bool) -> list
             raise InputError(f"{path}: no such file. `emg-tune export NAME --out DIR` writes configs.")
         document = read_sections(path, "config", ("origin", "validation", "objective", "baseline", "search"))
         for key in Space.of(document.tree["config"], True, document).distributions:
-            raise document.error(
-                f"config.{key}", "is a distribution. `test` takes one config, as `export` writes it."
-            )
-        origin = validated(Origin, document.tree.get("origin"), document, "origin").model_dump(
-            exclude_none=True
-        )
+            raise document.error(f"config.{key}", "is a distribution. `test` takes one config, as `export` writes it.")
+        origin = validated(Origin, document.tree.get("origin"), document, "origin").model_dump(exclude_none=True)
         objective = validated(Objective, document.tree.get("objective"), document, "objective")
         trees = {}
-        for key in (
-            ("config", "baseline") if with_baselines and document.tree.get("baseline") else ("config",)
-        ):
+        for key in ("config", "baseline") if with_baselines and document.tree.get("baseline") else ("config",):
             config = checked_config(document.tree[key], document, key)
             data_checker(data, document, key)(config)
             trees[key] = complete(config)
@@ -140,16 +118,12 @@ def read_configs(paths: list[Path], data: DataSet, with_baselines: bool) -> list
         baselines.append(trees.get("baseline"))
 
     tested = list(given)
-    for own, config in zip(given, baselines, strict=True):
-        if config:
-            same = [
-                i
-                for i, t in enumerate(tested)
-                if (t.config, t.origin["seed"]) == (config, own.origin["seed"])
-            ]
+    for own, tree in zip(given, baselines, strict=True):
+        if tree:
+            same = [i for i, t in enumerate(tested) if (t.config, t.origin["seed"]) == (tree, own.origin["seed"])]
             own.baseline = same[0] if same else len(tested)
             if not same:
                 label = f"{own.origin.get('search', own.label)}/baseline"
-                changes = {"label": label, "config": config, "origin": own.origin | {"trial": 0}}
+                changes = {"label": label, "config": tree, "origin": own.origin | {"trial": 0}}
                 tested.append(own.model_copy(update=changes | {"given": False, "baseline": None}))
     return tested

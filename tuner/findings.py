@@ -24,9 +24,7 @@ def results_of(folder: Folder) -> list[dict[str, Any]]:
         for index, result in results.items()
         if (baseline := test.configs[index].baseline) in results and baseline != index
     ]
-    comparisons = compare(
-        [result["users"] for result, _ in pairs], [baseline["users"] for _, baseline in pairs]
-    )
+    comparisons = compare([result["users"] for result, _ in pairs], [baseline["users"] for _, baseline in pairs])
     for (result, _), comparison in zip(pairs, comparisons, strict=True):
         result["comparison"] = comparison | {"verdict": verdict(comparison)}
     return list(results.values())
@@ -40,9 +38,7 @@ def _result(folder: Folder, test: FinalTest, index: int, runs: list[Run]) -> dic
         variant: {user: _averaged([seed[variant][user] for seed in seeds], test.data.rest) for user in users}
         for variant, users in seeds[0].items()
     }
-    balanced = {
-        v: {user: own["balanced_accuracy"] for user, own in users.items()} for v, users in metrics.items()
-    }
+    balanced = {v: {user: own["balanced_accuracy"] for user, own in users.items()} for v, users in metrics.items()}
     model = folder.path / "models" / f"{runs[0].id}.pt"
     return {
         "index": index,
@@ -53,9 +49,7 @@ def _result(folder: Folder, test: FinalTest, index: int, runs: list[Run]) -> dic
         "interval": interval(list(balanced[primary].values()), tested.objective),
         "users": dict(sorted(balanced[primary].items(), key=lambda item: item[1])),
         "metrics": metrics[primary],
-        "variants": {
-            variant: summarise(users.values(), tested.objective) for variant, users in balanced.items()
-        },
+        "variants": {variant: summarise(users.values(), tested.objective) for variant, users in balanced.items()},
         "confusion": np.sum([counts for seed in seeds for counts in seed[primary].values()], axis=0).tolist(),
         "classes": test.data.classes,
         "seeds": [run.seed for run in runs],
@@ -68,10 +62,7 @@ def _result(folder: Folder, test: FinalTest, index: int, runs: list[Run]) -> dic
 
 def _averaged(confusions: list[list[list[int]]], rest: int | None) -> dict[str, Any]:
     each: list[dict[str, Any]] = [user_metrics(np.array(counts), rest) for counts in confusions]
-    return {
-        key: None if value is None else float(np.mean([m[key] for m in each]))
-        for key, value in each[0].items()
-    }
+    return {key: None if value is None else float(np.mean([m[key] for m in each])) for key, value in each[0].items()}
 
 
 def result_rows(results: Path) -> list[dict[str, Any]]:

@@ -14,7 +14,7 @@ from pathlib import Path
 from filelock import Timeout
 
 from emg.errors import InputError, RunError
-from tuner.driver import MESSAGE_FILE
+from tuner.engine.runtime import MESSAGE_FILE
 from tuner.records import Folder
 from tuner.tracking.courier import Courier
 
@@ -29,9 +29,7 @@ def claimed(folder: Folder) -> Iterator[None]:
         lock = folder.lock().acquire(timeout=2)
     except Timeout:
         name = folder.path.name
-        raise InputError(
-            f"'{name}' is running already. See `emg-tune status {name}`, or stop it first."
-        ) from None
+        raise InputError(f"'{name}' is running already. See `emg-tune status {name}`, or stop it first.") from None
     with lock:
         yield
 

@@ -36,12 +36,9 @@ def standings(trials: list[Run], confirmations: list[Run], seeds: int) -> list[S
         repeats = [run for run in repeats if run.state == "finished"] if len(repeats) >= seeds else []
         runs = repeats or [trial]
         summaries = [run.summary for run in runs if run.summary and run.state != "failed"]
-        summary = (
-            {key: float(np.mean([s[key] for s in summaries])) for key in summaries[0]} if summaries else None
-        )
+        summary = {key: float(np.mean([s[key] for s in summaries])) for key in summaries[0]} if summaries else None
         users = {
-            user: sum(run.users[user]["balanced_accuracy"] or 0 for run in runs) / len(runs)
-            for user in runs[0].users
+            user: sum(run.users[user]["balanced_accuracy"] or 0 for run in runs) / len(runs) for user in runs[0].users
         }
         ranked.append(Standing(trial, summary, users if summary else {}, len(repeats)))
     return sorted(ranked, key=_merit, reverse=True)
@@ -59,9 +56,7 @@ def _merit(standing: Standing) -> tuple[float, ...]:
 def pareto_front(ranked: list[Standing]) -> list[int]:
     """The finished trials that no other beats in both mean and standard deviation."""
     points = [
-        (s.summary["std"], -s.summary["mean"], s.trial.id)
-        for s in ranked
-        if s.summary and s.trial.state == "finished"
+        (s.summary["std"], -s.summary["mean"], s.trial.id) for s in ranked if s.summary and s.trial.state == "finished"
     ]
     front, best = [], np.inf
     for _, negated_mean, trial in sorted(points):
@@ -113,8 +108,6 @@ def status_of(folder: Folder, intervals: bool = True) -> dict[str, Any]:
         "seconds": search.seconds,
         "confirming": sum(run.state == "running" for run in folder.runs("confirmations")),
         "pareto_front": pareto_front(ranked),
-        "warnings": caveats(
-            search, ranked[0].trial.config if ranked else None, len(best.users) if best else 0
-        ),
+        "warnings": caveats(search, ranked[0].trial.config if ranked else None, len(best.users) if best else 0),
         "trials": trials,
     }

@@ -35,9 +35,7 @@ def progress_line(status: dict[str, Any]) -> str:
     trials, planned, spent = status["trials"], status["planned_trials"], status["seconds"]
     running = "running" if status["state"] == "running" else "interrupted"
     states = [running if trial["state"] == "running" else trial["state"] for trial in trials]
-    counts = (
-        ", ".join(f"{states.count(state)} {state}" for state in dict.fromkeys(sorted(states))) or "starting"
-    )
+    counts = ", ".join(f"{states.count(state)} {state}" for state in dict.fromkeys(sorted(states))) or "starting"
     parts = [
         f"{status['name']}: {status['state']}",
         counts + (f" of {planned}" if planned else ""),
@@ -85,13 +83,13 @@ def live_view(enabled: bool) -> Iterator[Callable[[Folder], None] | None]:
         if folder.is_test:
             test = folder.test()
             total = len(test.configs) * test.seeds
-            line = f"test: {sum(run.spent for run in runs) / total:.0%} of {total} training(s) | {duration(test.seconds)}"
+            line = (
+                f"test: {sum(run.spent for run in runs) / total:.0%} of {total} training(s) | {duration(test.seconds)}"
+            )
         else:
             status = status_of(folder, intervals=False)
             leaders = [trial for trial in status["trials"] if trial["objective"] is not None][:_LEADERS]
-            line = progress_line(status) + (
-                f" | leader {percent(leaders[0]['objective'])}" if leaders else ""
-            )
+            line = progress_line(status) + (f" | leader {percent(leaders[0]['objective'])}" if leaders else "")
         if console.is_terminal:
             live.update(Group(Text(line), *([leaderboard(leaders)] if leaders else [])), refresh=True)
         elif said != (ended := sum(run.state != "running" for run in runs)):

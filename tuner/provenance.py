@@ -51,9 +51,7 @@ def count_opening(data: DataSet, results: Path) -> int:
         except OSError:
             if path == files[-1]:
                 raise
-    return sum(
-        path.read_text().count(data.fingerprint) for path in {p.resolve() for p in files} if path.exists()
-    )
+    return sum(path.read_text().count(data.fingerprint) for path in {p.resolve() for p in files} if path.exists())
 
 
 def unchanged_data(search: Search, folder: Path | str | None) -> DataSet:
@@ -64,9 +62,7 @@ def unchanged_data(search: Search, folder: Path | str | None) -> DataSet:
     changes = [f"gestures were {was.classes} and are {now.classes}"] if was.classes != now.classes else []
     for part, users in was.users.items():
         if differing := sorted(set(users) ^ set(now.users[part])):
-            changes.append(
-                f"{part} users differ in {', '.join(differing[:5])}{', ...' * (len(differing) > 5)}"
-            )
+            changes.append(f"{part} users differ in {', '.join(differing[:5])}{', ...' * (len(differing) > 5)}")
     raise InputError(
         f"{now.path}: the data set is not the one that '{search.name}' began with: "
         f"{'; '.join(changes) or 'its samples or labels differ'} (fingerprint {was.fingerprint[:8]}, now "

@@ -88,9 +88,7 @@ def fetch(cohort: Cohort, out: Path, mirror: str | None = None) -> None:
         listed = ("--pathspec-from-file=-", "--pathspec-file-nul")
         _git(tree, "checkout", "--quiet", cohort.commit, *listed, feed="\0".join(kept))
         if cohort.digest and (found := content_digest(tree, cohort.recordings)) != cohort.digest:
-            raise RunError(
-                f"{url}: the recordings' digest is {found}, not {cohort.digest}. Nothing was kept."
-            )
+            raise RunError(f"{url}: the recordings' digest is {found}, not {cohort.digest}. Nothing was kept.")
         if out.exists():
             out.rmdir()
         tree.replace(out)
@@ -116,9 +114,7 @@ def _git(tree: Path, *arguments: str, feed: str = "") -> str:
     ]
     repository = tree.with_name("git")
     places = {"GIT_DIR": repository, "GIT_WORK_TREE": tree, "GIT_INDEX_FILE": repository / "index"}
-    environment = (
-        os.environ | {name: str(path) for name, path in places.items()} | {"GIT_TERMINAL_PROMPT": "0"}
-    )
+    environment = os.environ | {name: str(path) for name, path in places.items()} | {"GIT_TERMINAL_PROMPT": "0"}
     done = subprocess.run(
         command,
         cwd=tree,

@@ -31,9 +31,7 @@ def signal_figure(data: DataSet) -> Figure:
     long_enough = data.recordings["length"][data.spans["recording"]] >= _FEWEST_SAMPLES
     spans = data.spans[np.isin(data.span_users, data.positions(data.split.train)) & long_enough]
     if not len(spans):
-        raise InputError(
-            f"{data.path.parent}: no training user has {_FEWEST_SAMPLES} samples in a row to plot."
-        )
+        raise InputError(f"{data.path.parent}: no training user has {_FEWEST_SAMPLES} samples in a row to plot.")
     span = spans[np.argmax(spans["gesture"] != data.rest)]
     recording, rate_hz = int(span["recording"]), data.description.rate_hz
     longest = max(_FEWEST_SAMPLES, round(_LONGEST_S * rate_hz))

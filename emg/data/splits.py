@@ -82,7 +82,8 @@ def _by_repetition(data: DataSet, split: Split) -> list[tuple[np.ndarray, ...]]:
     users = data.split.train + data.split.val + data.split.test
     if split.users == "held_out":
         users = data.split.test or data.split.val
-    reps, parts = data.spans["rep"], []
+    reps = data.spans["rep"]
+    parts: list[tuple[np.ndarray, ...]] = []
     for user in users:
         own = _spans_of(data, [user])
         if split.val_reps is None or split.test_reps is None:

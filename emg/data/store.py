@@ -21,10 +21,7 @@ FILE_NAME = "dataset.h5"
 # `offset` is a row of the signal; `session` numbers the (user, session) pairs; span bounds count from the offset.
 RECORDING = np.dtype([("offset", "<i8"), ("length", "<i8"), ("user", "<i4"), ("session", "<i4")])
 SPAN = np.dtype(
-    [
-        (name, "<i4")
-        for name in ("recording", "start", "stop", "gesture", "rep", "active_start", "active_stop")
-    ]
+    [(name, "<i4") for name in ("recording", "start", "stop", "gesture", "rep", "active_start", "active_stop")]
 )
 
 

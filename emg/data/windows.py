@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,8 +22,8 @@ class Grid(NamedTuple):
     length: int
     stride: int
 
-    def count(self, rows: np.ndarray | int) -> np.ndarray:
-        """How many windows fit."""
+    def windows(self, rows: Any) -> Any:
+        """How many windows fit in a number of rows, or in each of an array of them."""
         return np.maximum(0, (rows - self.length) // self.stride + 1)
 
 
@@ -89,7 +89,7 @@ def labelled_windows(data: DataSet, window: Window, grid: Grid, training: Select
         pieces, first, count = _by_majority(data, pieces, grid)
     else:
         first = -(-pieces["start"] // grid.stride)
-        count = grid.count(pieces["stop"]) - first
+        count = grid.windows(pieces["stop"]) - first
     runs = np.empty(len(pieces), RUN)
     for field in ("span", "recording", "gesture"):
         runs[field] = pieces[field]
@@ -99,9 +99,7 @@ def labelled_windows(data: DataSet, window: Window, grid: Grid, training: Select
     return Windows(runs[count > 0])
 
 
-def select(
-    windows: Windows, selection: Selection, window: Window, rest: int | None, every: int = 1
-) -> Windows:
+def select(windows: Windows, selection: Selection, window: Window, rest: int | None, every: int = 1) -> Windows:
     """The selected windows whose number is a multiple of `every`, with rest thinned."""
     runs = windows.runs[selection.spans[windows.runs["span"]]]
     if selection.share != (0, 1):
@@ -137,10 +135,10 @@ def _by_majority(data: DataSet, pieces: np.ndarray, grid: Grid) -> tuple[np.ndar
     found = []
     classes = len(data.description.classes)
     for group in np.split(pieces, np.flatnonzero(np.diff(pieces["recording"])) + 1):
-        total = int(grid.count(data.recordings["length"][group["recording"][0]]))
+        total = int(grid.windows(data.recordings["length"][group["recording"][0]]))
         votes, largest, owner = np.zeros((3, classes + 1, total), np.int32)
         for index, (start, stop, gesture) in enumerate(group[["start", "stop", "gesture"]].tolist()):
-            touched = np.arange(grid.count(start), min(total, -(-stop // grid.stride)))
+            touched = np.arange(grid.windows(start), min(total, -(-stop // grid.stride)))
             begins = touched * grid.stride
             overlap = np.minimum(stop, begins + grid.length) - np.maximum(start, begins)
             votes[gesture, touched] += overlap
@@ -150,8 +148,6 @@ def _by_majority(data: DataSet, pieces: np.ndarray, grid: Grid) -> tuple[np.ndar
         owners = owner[votes.argmax(0), np.arange(total)]
         first = np.flatnonzero(np.diff(owners, prepend=-2))
         labelled = owners[first] >= 0
-        found.append(
-            (group[owners[first][labelled]], first[labelled], np.diff(first, append=total)[labelled])
-        )
+        found.append((group[owners[first][labelled]], first[labelled], np.diff(first, append=total)[labelled]))
     kept, firsts, counts = map(np.concatenate, zip(*found, strict=True))
     return kept, firsts, counts

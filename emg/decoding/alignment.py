@@ -41,8 +41,9 @@ def reordered(windows: np.ndarray, placed: np.ndarray) -> np.ndarray:
 
 
 def log_power(windows: np.ndarray) -> np.ndarray:
-    power = windows.var(1)
-    return np.log(power + _FLOOR * power.mean() + 1e-30)
+    """Of each window (batch, time, channels) alone."""
+    power = windows.var(1, dtype=float)
+    return np.log(power + 10 * _FLOOR * power.mean(1, keepdims=True) + 1e-30)
 
 
 @dataclass(frozen=True)
@@ -59,9 +60,7 @@ class PowerModel:
         placed = levels[:, placements(channels)].reshape(-1, channels)
         white = (placed @ self.whiteners.reshape(-1, channels).T).reshape(len(levels), -1, gestures, channels)
         white -= np.einsum("gij,gj->gi", self.whiteners, self.means)
-        return np.log(self.whiteners.diagonal(0, 1, 2)).sum(1) - 0.5 * np.einsum(
-            "wpgc,wpgc->wpg", white, white
-        )
+        return np.log(self.whiteners.diagonal(0, 1, 2)).sum(1) - 0.5 * np.einsum("wpgc,wpgc->wpg", white, white)
 
 
 def _levels(power: np.ndarray, mean_power: np.ndarray) -> np.ndarray:
@@ -72,9 +71,7 @@ def _levels(power: np.ndarray, mean_power: np.ndarray) -> np.ndarray:
 def fit_power_model(table: Table, windows: Windows, align: Align) -> tuple[PowerModel, np.ndarray]:
     """The model, and the placement of each training session that best agrees with the others' labels."""
     samples = {session: own.sample(_WINDOWS_A_SESSION) for session, own in windows.grouped("session").items()}
-    powers = [
-        table.windows(table.starts(runs["recording"], k)).var(1, dtype=float) for runs, k in samples.values()
-    ]
+    powers = [table.windows(table.starts(runs["recording"], k)).var(1, dtype=float) for runs, k in samples.values()]
     population = np.mean([power.mean(0) for power in powers], axis=0) + 1e-30
     powers = [power + _FLOOR * population.mean() for power in powers]
     levels = [_levels(power, power.mean(0)) for power in powers]

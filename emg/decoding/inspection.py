@@ -38,9 +38,7 @@ def permutation_importance(
             trials[-1][..., columns] = inputs[rng.permutation(len(inputs)), :, columns]
         predicted = pipeline.probabilities(np.concatenate(trials)).argmax(1).reshape(len(trials), -1)
         whole, *damaged = (balanced_accuracy(confusion(truth, each, classes)) for each in predicted)
-        importance[user] = {
-            name: whole - a for name, a in zip(pipeline.front.column_groups, damaged, strict=True)
-        }
+        importance[user] = {name: whole - a for name, a in zip(pipeline.front.column_groups, damaged, strict=True)}
         samples[user] = (inputs, truth)
     return importance, samples
 
@@ -51,9 +49,7 @@ def neighbourhoods(pipeline: Pipeline, samples: Samples, classes: tuple[str, ...
 
     each = max(2, _TSNE_POINTS // len(samples))
     embeddings = pipeline.embeddings(np.concatenate([inputs[:each] for inputs, _ in samples.values()]))
-    points = TSNE(perplexity=min(30, len(embeddings) / 4), max_iter=400, random_state=0).fit_transform(
-        embeddings
-    )
+    points = TSNE(perplexity=min(30, len(embeddings) / 4), max_iter=400, random_state=0).fit_transform(embeddings)
     return {
         "points": points.astype(float).round(2).tolist(),
         "gestures": [classes[g] for _, truth in samples.values() for g in truth[:each]],

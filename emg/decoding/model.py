@@ -21,9 +21,7 @@ class Model:
     def __init__(self, state: dict[str, Any]) -> None:
         self.classes: tuple[str, ...] = tuple(state["data"]["classes"])
         self._config = Config.model_validate(state["config"])
-        self._pipelines = [
-            Pipeline.restored(part, self._config, len(self.classes)) for part in state["pipelines"]
-        ]
+        self._pipelines = [Pipeline.restored(part, self._config, len(self.classes)) for part in state["pipelines"]]
         front = self._pipelines[0].front
         self.rate_hz, self.channels = front.rate_hz, front.channels
         self.window_samples, self.stride_samples = front.grid

@@ -75,9 +75,7 @@ class Pipeline:
     @classmethod
     def restored(cls, state: dict[str, Any], config: Config, classes: int) -> "Pipeline":
         front = Front(**state["front"])
-        power = state["power"] and PowerModel(
-            **{name: value.numpy() for name, value in state["power"].items()}
-        )
+        power = state["power"] and PowerModel(**{name: value.numpy() for name, value in state["power"].items()})
         members = [new_member(name, config, front, classes) for name in config.members]
         for member, saved in zip(members, state["members"], strict=True):
             restore_member(member, saved)

@@ -1,6 +1,7 @@
 """One stored session, played to a pipeline as its wearer would have: in order, uncropped, without labels."""
 
 import zlib
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from emg.config import Config
 from emg.data.store import DataSet
 from emg.data.windows import Windows
-from emg.decoding.alignment import Aligner, placements, reordered
+from emg.decoding.alignment import Aligner, log_power, placements, reordered
 from emg.decoding.pipeline import Pipeline
 from emg.signal.scaling import normalised, start_norm
 from emg.signal.table import Table
@@ -29,7 +30,7 @@ class Playback:
     """Of the windows that are run, in play order, those at `scored` have the labels `gestures`.
 
     Labels decide only which windows are run and scored. `dense` runs every n-th window, labelled or not,
-    as smoothing needs. `turn` is a simulated placement of the band.
+    as smoothing and self-calibration need. `turn` is a simulated placement of the band.
     """
 
     def __init__(
@@ -49,7 +50,7 @@ class Playback:
         done = 0
         for recording in order:
             own = runs["recording"] == recording
-            total = table.front.row_grid.count(table.lengths[recording])
+            total = table.front.row_grid.windows(table.lengths[recording])
             run = np.arange(0, total, dense) if dense else np.unique(numbers[own])
             self.scored[own] = done + np.searchsorted(run, numbers[own])
             self._numbers.append(run)
@@ -68,7 +69,7 @@ class Playback:
             rows = map(self._rows, self.order)
             self._evidence = np.concatenate(
                 [
-                    aligner.evidence(r, np.arange(front.grid.count(len(r))) * front.stride, numbers)
+                    aligner.evidence(r, np.arange(front.grid.windows(len(r))) * front.stride, numbers)
                     for r, numbers in zip(rows, self._numbers, strict=True)
                 ]
             )
@@ -83,11 +84,17 @@ class Playback:
         return reordered(normalised(windows, shift, gain), placed[chosen])
 
     def probabilities(self, config: Config, placed: np.ndarray, bfloat16: bool) -> np.ndarray:
+        chunks = self._chunks()
+        return np.concatenate([self.pipeline.probabilities(self.windows(config, c, placed), bfloat16) for c in chunks])
+
+    @cached_property
+    def levels(self) -> np.ndarray:
+        """The log power of each window that is run."""
+        return np.concatenate([log_power(self.table.windows(self._starts[chunk])) for chunk in self._chunks()])
+
+    def _chunks(self) -> list[np.ndarray]:
         size = max(1, _CHUNK_VALUES // (self.table.front.row_grid.length * self.table.rows.shape[1]))
-        chunks = np.split(np.arange(len(self._starts)), np.arange(size, len(self._starts), size))
-        return np.concatenate(
-            [self.pipeline.probabilities(self.windows(config, c, placed), bfloat16) for c in chunks]
-        )
+        return np.split(np.arange(len(self._starts)), np.arange(size, len(self._starts), size))
 
     def _rows(self, recording: int) -> np.ndarray:
         rows = self.table.of(recording)

@@ -8,6 +8,7 @@ import numpy as np
 
 from emg.config import Config
 from emg.data.windows import Windows
+from emg.decoding.adaptation import Adapter
 from emg.decoding.pipeline import Pipeline
 from emg.decoding.playback import Playback, play_order
 from emg.decoding.smoothing import Smoother
@@ -44,13 +45,11 @@ def sessions_of(
 ) -> Iterator[Session]:
     """The sessions that `windows` (thinned by `every`) lie in, ready to be scored under `configs`."""
     data = voters[0][1].data
-    dense = every if any(config.smooth_ms for config in configs) else None
+    dense = every if any(config.smooth_ms or config.adapt for config in configs) else None
     for session, own in list(windows.grouped("session").items())[share]:
         user = data.users[own.runs["user"][0]]
         order, turn = play_order(data, session, configs[0], seed), (turns or {}).get(user, 0)
-        yield Session(
-            user, [Playback(pipeline, table, order, own, dense, turn) for pipeline, table in voters]
-        )
+        yield Session(user, [Playback(pipeline, table, order, own, dense, turn) for pipeline, table in voters])
 
 
 def decisions(
@@ -59,17 +58,17 @@ def decisions(
     """The scored windows' probabilities under each of `configs`, which differ only in what is swept."""
     known: dict[tuple[object, ...], np.ndarray] = {}
     first = session.playbacks[0]
+    front = first.table.front
     for config in configs:
         placed = [playback.placements(config) for playback in session.playbacks]
         key = (config.norm, *(each.tobytes() for each in placed))
         if key not in known:
-            votes = [
-                p.probabilities(config, own, bfloat16)
-                for p, own in zip(session.playbacks, placed, strict=True)
-            ]
+            votes = [p.probabilities(config, own, bfloat16) for p, own in zip(session.playbacks, placed, strict=True)]
             known[key] = np.mean(votes, axis=0)
-        span = first.table.front.windows_in(config.smooth_ms / every)
-        yield Smoother(span, known[key].shape[1]).update(known[key])[first.scored]
+        probabilities, classes = known[key], known[key].shape[1]
+        if config.adapt and front.takes_signal:
+            probabilities = Adapter(config.adapt, front, classes, every).update(probabilities, first.levels)
+        yield Smoother(front.windows_in(config.smooth_ms / every), classes).update(probabilities)[first.scored]
 
 
 def score(

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from emg.config import Config
-from emg.decoding.alignment import Aligner, reordered
+from emg.decoding.adaptation import Adapter
+from emg.decoding.alignment import Aligner, log_power, reordered
 from emg.decoding.pipeline import Pipeline
 from emg.decoding.smoothing import Smoother
 from emg.errors import InputError
@@ -44,15 +45,16 @@ class _Voter:
         self.held = np.zeros((0, self.pipeline.front.channels), np.float32)
         self.next_start = 0  # in `held`; past its end when the stride is longer than the window
 
-    def push(self, samples: np.ndarray) -> list[np.ndarray]:
+    def push(self, samples: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For each block that completes a window: the probabilities, and the windows' log power."""
         filtered = self.filters(samples).astype(np.float32, copy=False)
         votes = (self._block(filtered[start : start + _BLOCK]) for start in range(0, len(filtered), _BLOCK))
         return [vote for vote in votes if vote is not None]
 
-    def _block(self, fresh: np.ndarray) -> np.ndarray | None:
+    def _block(self, fresh: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         front, seen = self.pipeline.front, len(self.held)
         signal = np.concatenate([self.held, fresh])
-        first, numbers = self.next_start, np.arange(front.grid.count(len(signal) - self.next_start))
+        first, numbers = self.next_start, np.arange(front.grid.windows(len(signal) - self.next_start))
         following = first + len(numbers) * front.stride
         self.held, self.next_start = signal[following:], max(0, following - len(signal))
         if front.features:
@@ -63,14 +65,16 @@ class _Voter:
             shift, gain = self.norm.update(fresh, starts + front.length - 1 - seen)
         if not len(numbers):
             return None
-        windows = normalised(gather(rows, starts, front.row_grid.length), shift, gain)
+        windows = gather(rows, starts, front.row_grid.length)
+        levels = log_power(windows)
+        windows = normalised(windows, shift, gain)
         if self.aligner:
             windows = reordered(windows, self.aligner.choose(self.aligner.evidence(rows, starts, numbers)))
-        return self.pipeline.probabilities(windows)
+        return self.pipeline.probabilities(windows), levels
 
 
 class Stream:
-    """One wearer's session. Normalisation, alignment and smoothing adapt until `reset`."""
+    """One wearer's session. What it learns of them is kept until `reset`."""
 
     def __init__(self, pipelines: list[Pipeline], config: Config, classes: int) -> None:
         self._pipelines, self._config, self._classes = pipelines, config, classes
@@ -81,6 +85,8 @@ class Stream:
         """Forget everything: a new wearer, or the band was put on anew."""
         self._voters = [_Voter(pipeline, self._config) for pipeline in self._pipelines]
         self._smoother = Smoother(self._front.windows_in(self._config.smooth_ms), self._classes)
+        adapts = self._config.adapt and self._front.takes_signal
+        self._adapter = Adapter(self._config.adapt, self._front, self._classes) if adapts else None
         self._windows = 0
         self._last_window: np.ndarray | None = None
 
@@ -98,9 +104,11 @@ class Stream:
         if not np.isfinite(samples).all():
             row = np.flatnonzero(~np.isfinite(samples).all(1))[0]
             raise InputError(f"row {row} of the samples is not finite. Drop it and call new_recording().")
-        empty = np.zeros((0, self._classes), np.float32)
-        votes = [np.concatenate([empty, *voter.push(samples)]) for voter in self._voters]
-        probabilities = self._smoother.update(votes[0] if len(votes) == 1 else np.mean(votes, axis=0))
+        blocks = [np.zeros((0, self._classes), np.float32)]
+        for votes in zip(*(voter.push(samples) for voter in self._voters), strict=True):
+            block = np.mean([vote for vote, _ in votes], axis=0)
+            blocks.append(self._adapter.update(block, votes[0][1]) if self._adapter else block)
+        probabilities = self._smoother.update(np.concatenate(blocks))
         numbers = self._windows + np.arange(len(probabilities))
         self._windows += len(probabilities)
         return Decisions(numbers * front.stride + front.length, probabilities)
@@ -122,11 +130,7 @@ class Stream:
         parts, pending = [], [np.zeros((0, self._front.channels))]
         for window in windows.swapaxes(1, 2):
             last = self._last_window
-            if (
-                last is not None
-                and stride <= length
-                and np.array_equal(last[stride:], window[: length - stride])
-            ):
+            if last is not None and stride <= length and np.array_equal(last[stride:], window[: length - stride]):
                 pending.append(window[length - stride :])
             else:
                 parts.append(self.push(np.concatenate(pending)).probabilities)

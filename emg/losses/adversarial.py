@@ -17,8 +17,6 @@ class UserAdversary(Term):
 
     def forward(self, batch: Batch) -> Tensor:
         fixed = batch.embedding.detach()
-        reversed_ = fixed - self.ramped(batch) * (
-            batch.embedding - fixed
-        )  # the same value, the gradient turned
+        reversed_ = fixed - self.ramped(batch) * (batch.embedding - fixed)  # the same value, the gradient turned
         losses = functional.cross_entropy(self.classifier(reversed_), batch.users, reduction="none")
         return self.weight * (losses * batch.weights).mean()

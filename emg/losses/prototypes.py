@@ -28,7 +28,5 @@ class OneVersusAll(Prototype):
     def forward(self, batch: Batch) -> Tensor:
         means, present = group_means(batch.unit, batch.gestures, self.task.classes)
         nearness = 2 * batch.unit @ means.T - means.square().sum(1)  # a window's own length cancels
-        losses = functional.cross_entropy(
-            nearness.masked_fill(~present, -1e9), batch.gestures, reduction="none"
-        )
+        losses = functional.cross_entropy(nearness.masked_fill(~present, -1e9), batch.gestures, reduction="none")
         return self.weight * (losses * batch.weights).mean()

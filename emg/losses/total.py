@@ -24,9 +24,7 @@ def active_terms(loss: Loss) -> dict[str, dict[str, Any]]:
 class TotalLoss(nn.Module):
     def __init__(self, loss: Loss, task: Task) -> None:
         super().__init__()
-        terms: list[Term] = [
-            LOSSES.load(name)(task, **options) for name, options in active_terms(loss).items()
-        ]
+        terms: list[Term] = [LOSSES.load(name)(task, **options) for name, options in active_terms(loss).items()]
         self.terms = nn.ModuleList(terms)
         self.ramp = max(term.ramp for term in terms)
         self.balanced_batches = any(term.balanced_batches for term in terms)

@@ -29,9 +29,7 @@ class MHCNN(Network):
         merge_kernel: Count = 4,
     ) -> None:
         super().__init__(shape, width)
-        self.branches = nn.ModuleList(
-            nn.Conv1d(shape.channels, filters, kernel, dilation=d) for d in dilations
-        )
+        self.branches = nn.ModuleList(nn.Conv1d(shape.channels, filters, kernel, dilation=d) for d in dilations)
         self.merge = nn.Conv1d(filters * len(dilations), width, merge_kernel)
         self.activation = ReluDropout(shape.dropout)
 

@@ -10,9 +10,7 @@ from emg.models.network import Network, Shape
 class _Block(nn.Module):
     def __init__(self, before: int, after: int) -> None:
         super().__init__()
-        self.path = nn.Sequential(
-            normalised_conv(before, after, 3, 2), nn.ReLU(), normalised_conv(after, after, 3)
-        )
+        self.path = nn.Sequential(normalised_conv(before, after, 3, 2), nn.ReLU(), normalised_conv(after, after, 3))
         self.shortcut = nn.Conv1d(before, after, 1, 2)
 
     def forward(self, inputs: Tensor) -> Tensor:

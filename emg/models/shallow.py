@@ -24,9 +24,7 @@ class Shallow(Network):
     ) -> None:
         super().__init__(shape, width, head=False)
         hidden = nn.Linear(shape.channels * shape.length, width)
-        self.layers = nn.Sequential(
-            nn.Flatten(), hidden, _ACTIVATIONS[activation](), nn.Dropout(shape.dropout)
-        )
+        self.layers = nn.Sequential(nn.Flatten(), hidden, _ACTIVATIONS[activation](), nn.Dropout(shape.dropout))
 
     def body(self, inputs: Tensor) -> Tensor:
         return self.layers(inputs)

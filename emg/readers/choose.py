@@ -26,9 +26,7 @@ def choose(source: Path, format: str | None, options: Options) -> tuple[Reader, 
         if selected := reader.select(files):
             found[name] = reader, selected
     if len(found) > 1:
-        raise InputError(
-            f"{source}: holds several layouts ({', '.join(found)}). Name one's folder, or pass --format."
-        )
+        raise InputError(f"{source}: holds several layouts ({', '.join(found)}). Name one's folder, or pass --format.")
     if not found:
         wanted = f"--pattern '{options.pattern}'" if options.pattern else f"the format '{format}'"
         cause = f"no file fits {wanted}" if format else "the layout is not recognised"

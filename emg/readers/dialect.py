@@ -63,9 +63,7 @@ def sniff(lines: list[str], name: str) -> Dialect:
     names = _header(lines[:first], separator, filled, width, name)
     cells = [cell for column, kept in zip(columns, numeric, strict=True) if kept for cell in column]
     comma = _has_decimal_comma(cells, separator, name)
-    return Dialect(
-        separator, comma, names, numeric[: len(names)], first, _notes(lines[:first], separator, numbered)
-    )
+    return Dialect(separator, comma, names, numeric[: len(names)], first, _notes(lines[:first], separator, numbered))
 
 
 def _notes(above: list[str], separator: str | None, numbered: bool) -> list[str]:

@@ -58,9 +58,7 @@ class Epn612(Reader):
                     if gesture == "pinch" and not self.options.pinch:
                         continue
                     signal = _signal(samples[key])
-                    span = Span(
-                        0, len(signal), gesture, reps[gesture] - 1, _active(samples[key], len(signal))
-                    )
+                    span = Span(0, len(signal), gesture, reps[gesture] - 1, _active(samples[key], len(signal)))
                 except InputError as error:
                     findings.damaged(f"{group}.{key}", str(error), "recording")
                 else:

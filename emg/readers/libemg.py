@@ -57,8 +57,7 @@ class Handler(Reader):
     def select(self, files: Sequence[File]) -> list[File]:
         stamp = secrets.token_hex(8)  # what is in memory is read anew each time
         return [
-            File(f"data[{index}]", Path(), 0, stamp, fields={"index": str(index)})
-            for index in range(len(self._data))
+            File(f"data[{index}]", Path(), 0, stamp, fields={"index": str(index)}) for index in range(len(self._data))
         ]
 
     def read(self, file: File, findings: Findings) -> Iterable[Recording]:

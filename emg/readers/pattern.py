@@ -62,9 +62,7 @@ def advice(files: Sequence[File]) -> str:
     shown = tables or list(files)
     paths = "".join(f"\n  {file.name}" for file in shown[:: max(1, len(shown) // 4)][:5])
     if not tables:
-        return (
-            f"It holds:{paths}\nNone is a table ({', '.join(TABLE_SUFFIXES)}). Save the recordings as such."
-        )
+        return f"It holds:{paths}\nNone is a table ({', '.join(TABLE_SUFFIXES)}). Save the recordings as such."
     pattern = suggest([file.name for file in tables])
     columns = "".join(f" --{name}-column NAME" for name in ("label", "user") if f"{{{name}}}" not in pattern)
     return (

@@ -71,9 +71,7 @@ def prepare(
             notes=(*description.notes, *found.notes, *_notes(found, split)),
         )
         recordings = _recordings(shards, found.discarded, ignored)
-        return write_dataset(
-            out, description, split, recordings, (found.samples, found.channels), found.dtype
-        )
+        return write_dataset(out, description, split, recordings, (found.samples, found.channels), found.dtype)
 
 
 def _check(found: Survey, skip_damaged: bool) -> None:
@@ -114,9 +112,7 @@ def _notes(found: Survey, split: Split) -> Iterator[str]:
     parts = {"training": split.train, "validation": split.val, "test": split.test}
     if len(found.users) == 1:
         yield "There is one user only, so results will not be cross-user."
-    if (empty := [name for name, users in parts.items() if not users]) and (
-        len(found.users) > 1 or not split.train
-    ):
+    if (empty := [name for name, users in parts.items() if not users]) and (len(found.users) > 1 or not split.train):
         yield f"There are no {' or '.join(empty)} users. Choose the parts with --val-users and --test-users."
 
 

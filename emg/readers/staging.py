@@ -85,9 +85,7 @@ def stage(reader: Reader, files: Sequence[File], folder: Path, progress: Progres
     for path in folder.iterdir():
         if path.stem not in wanted:
             path.unlink(missing_ok=True)
-    todo = [
-        shard for shard in shards if not (shard.index.exists() and shard.index.with_suffix(".npy").exists())
-    ]
+    todo = [shard for shard in shards if not (shard.index.exists() and shard.index.with_suffix(".npy").exists())]
     done = len(files) - sum(len(shard.files) for shard in todo)
     report = progress or (lambda done, total: None)
     report(done, len(files))

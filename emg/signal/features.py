@@ -34,6 +34,13 @@ LIBEMG = (
 _NEED_RATE = ("MDF", "MNF", "SM", "DFTR", "WENG", "WV", "WWL", "WENT")
 
 
+@cache
+def _libemg() -> Any:
+    with contextlib.redirect_stdout(io.StringIO()):
+        from libemg.feature_extractor import FeatureExtractor
+    return FeatureExtractor()
+
+
 def _l_scale(windows: np.ndarray, rate_hz: float) -> np.ndarray:
     """The second L-moment, a weighted sum of the sorted samples."""
     count = windows.shape[2]
@@ -110,10 +117,3 @@ def _one(windows: np.ndarray, name: str, rate_hz: float) -> np.ndarray:
         return OWN[name](windows, rate_hz)
     options = {f"{name}_fs": float(rate_hz)} if name in _NEED_RATE else {}
     return _libemg().extract_features([name], windows, options)[name]
-
-
-@cache
-def _libemg() -> Any:
-    with contextlib.redirect_stdout(io.StringIO()):
-        from libemg.feature_extractor import FeatureExtractor
-    return FeatureExtractor()

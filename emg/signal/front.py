@@ -42,6 +42,11 @@ class Front:
         return Grid(self.length, self.stride)
 
     @property
+    def takes_signal(self) -> bool:
+        """Whether the model sees samples, not features that were computed or came ready-made."""
+        return self.row_grid.length > 1
+
+    @property
     def row_grid(self) -> Grid:
         """Windows in rows."""
         return Grid(1, 1) if self.features else self.grid
@@ -57,9 +62,7 @@ class Front:
             return {f"channel {index + 1}": slice(index, index + 1) for index in range(self.channels)}
         probe = np.random.default_rng(0).normal(size=(2, self.channels, self.part_length))
         ends = np.cumsum([0] + [v.shape[1] * self.parts for v in extract(probe, self.features, self.rate_hz)])
-        return {
-            name: slice(int(a), int(b)) for name, a, b in zip(self.features, ends, ends[1:], strict=False)
-        }
+        return {name: slice(int(a), int(b)) for name, a, b in zip(self.features, ends, ends[1:], strict=False)}
 
     @property
     def columns(self) -> int:
@@ -94,15 +97,13 @@ class Front:
         """The rows of a stretch of filtered signal that starts on the window grid."""
         if not self.features:
             return filtered
-        rows = np.empty((self.grid.count(len(filtered)), self.columns), np.float32)
+        rows = np.empty((self.grid.windows(len(filtered)), self.columns), np.float32)
         chunk = max(1, _CHUNK_VALUES // (self.channels * self.parts * self.part_length))
         for first in range(0, len(rows), chunk):
             starts = np.arange(first, min(first + chunk, len(rows)))[:, None] * self.stride
             starts = (starts + np.arange(self.parts) * self.part_stride).ravel()
             parts = sliding_window_view(filtered, self.part_length, axis=0)[starts]
-            values = np.hstack(
-                extract(parts.astype(float) / (self.full_scale or 1), self.features, self.rate_hz)
-            )
+            values = np.hstack(extract(parts.astype(float) / (self.full_scale or 1), self.features, self.rate_hz))
             by_window = values.reshape(-1, self.parts, values.shape[1]).swapaxes(1, 2)
             rows[first : first + chunk] = by_window.reshape(-1, self.columns)
         return rows
@@ -124,17 +125,13 @@ def front_of(config: Config, data: DataSet) -> Front:
     ready_made = about.kind == "features"
     takes = {MODELS.load(name).takes for name in config.members}
     if len(takes) > 1:
-        raise InputError(
-            f"model: models that vote must take the same input, not {' and '.join(sorted(takes))}."
-        )
+        raise InputError(f"model: models that vote must take the same input, not {' and '.join(sorted(takes))}.")
     if ready_made and (takes != {"features"} or config.steps):
         raise InputError(
             "model: this data set holds ready-made features, so it needs a model of features, such as "
             "shallow, mlp or lda, and no signal steps."
         )
-    steps = tuple(
-        {"kind": s.kind, **dict(STEPS.schema(s.kind)(**(s.model_extra or {})))} for s in config.steps
-    )
+    steps = tuple({"kind": s.kind, **dict(STEPS.schema(s.kind)(**(s.model_extra or {})))} for s in config.steps)
     grid = grid_of(config.window, about.rate_hz, ready_made)
     front = Front(about.rate_hz, data.channels, None if ready_made else about.full_scale, *grid, steps)
     if ready_made or takes == {"signal"}:
@@ -144,14 +141,10 @@ def front_of(config: Config, data: DataSet) -> Front:
     if features.part_ms:
         length = samples_in(features.part_ms, about.rate_hz)
         stride = max(1, samples_in(features.part_stride_ms or features.part_ms, about.rate_hz))
-        parts = int(Grid(length, stride).count(grid.length))
+        parts = int(Grid(length, stride).windows(grid.length))
     else:
         parts = features.parts or (4 if takes == {"sequence"} else 1)
         length = stride = grid.length // parts
     if not 4 <= length <= grid.length:
-        raise InputError(
-            f"features: a part would hold {length} samples; it needs 4 to {grid.length}, the window."
-        )
-    return replace(
-        front, features=feature_names(features.set), parts=parts, part_length=length, part_stride=stride
-    )
+        raise InputError(f"features: a part would hold {length} samples; it needs 4 to {grid.length}, the window.")
+    return replace(front, features=feature_names(features.set), parts=parts, part_length=length, part_stride=stride)

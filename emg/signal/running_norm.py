@@ -8,9 +8,7 @@ from scipy.signal import lfilter
 _EPSILON = 1e-6  # relative to the population's variance, so that the signal's unit does not matter
 
 
-def shift_and_gain(
-    moments: np.ndarray, population: np.ndarray, pooling: float
-) -> tuple[np.ndarray, np.ndarray]:
+def shift_and_gain(moments: np.ndarray, population: np.ndarray, pooling: float) -> tuple[np.ndarray, np.ndarray]:
     """For (..., 2, channels) means and second moments, what normalises x as (x − shift) · gain.
 
     `pooling` moves each channel's variance towards the mean of all, geometrically; 1 keeps their ratios.

@@ -50,9 +50,7 @@ def start_norm(norm: Norm, scaling: np.ndarray, rate_hz: float) -> RunningNorm |
     return FixedNorm(*scaling.astype(np.float32))
 
 
-def training_norms(
-    norm: Norm, scaling: np.ndarray, table: Table, spans: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def training_norms(norm: Norm, scaling: np.ndarray, table: Table, spans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Shift and gain, each (sessions, columns). Under RunningNorm, training users get their own."""
     if norm.kind == "running":
         return shift_and_gain(table.session_moments(spans), scaling, norm.pooling)

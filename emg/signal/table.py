@@ -31,11 +31,11 @@ class Table:
         self.data, self.front = data, front
         self.offsets, self.lengths = data.recordings["offset"], data.recordings["length"]
         self.rows = data.signal
-        self.ring = data.description.ring and not front.features  # whether turning the columns turns the band
+        self.ring = data.description.ring and front.takes_signal  # whether turning the columns turns the band
         if front.features:
             # Room follows from the offsets alone, so that a search and a test share one file.
-            room = front.grid.count(np.diff(self.offsets, append=len(data.signal)))
-            self.offsets, self.lengths = room.cumsum() - room, front.grid.count(self.lengths)
+            room = front.grid.windows(np.diff(self.offsets, append=len(data.signal)))
+            self.offsets, self.lengths = room.cumsum() - room, front.grid.windows(self.lengths)
             self._use_cache(int(room.sum()), threads)
         elif front.steps:
             self._use_cache(len(data.signal), threads)
@@ -70,12 +70,7 @@ class Table:
     def _use_cache(self, total: int, threads: int) -> None:
         """Compute the rows of each user who lacks them. Trials that start together share the work."""
         setting = json.dumps([_CACHE_VERSION, asdict(self.front)])
-        folder = (
-            cache_folder()
-            / "rows"
-            / self.data.fingerprint
-            / hashlib.sha256(setting.encode()).hexdigest()[:16]
-        )
+        folder = cache_folder() / "rows" / self.data.fingerprint / hashlib.sha256(setting.encode()).hexdigest()[:16]
         folder.mkdir(parents=True, exist_ok=True)
         shape = (max(1, total), self.front.columns)
         with (folder / "rows.f32").open("ab") as file:

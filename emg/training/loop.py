@@ -25,9 +25,7 @@ def derived_seed(*numbers: int) -> int:
 class Trainer:
     """Each epoch's randomness comes from the seed and its number, so a restored run is the same run."""
 
-    def __init__(
-        self, network: Network, training: TrainingSet, config: Config, team: Team, seed: int
-    ) -> None:
+    def __init__(self, network: Network, training: TrainingSet, config: Config, team: Team, seed: int) -> None:
         data = training.table.data
         classes = len(data.description.classes)
         self.network = network.to(team.device)
@@ -39,9 +37,7 @@ class Trainer:
         weights = training.class_weights(classes) if weighted else np.ones(classes)
         self.weights = torch.tensor(weights, dtype=torch.float32, device=team.device)
         parameters = [*network.parameters(), *self.loss.parameters()]
-        self.optimiser = torch.optim.AdamW(
-            parameters, config.lr, weight_decay=config.weight_decay, fused=True
-        )
+        self.optimiser = torch.optim.AdamW(parameters, config.lr, weight_decay=config.weight_decay, fused=True)
         self.wrapped = team.wrap(network)
         self.bfloat16 = team.uses_bfloat16(config.precision)
         self.epoch = 0
@@ -74,9 +70,7 @@ class Trainer:
             users.to(team.device, non_blocking=True),
         )
         with torch.autocast(share.device.type, torch.bfloat16, self.bfloat16):
-            outputs = self.wrapped(
-                share.transpose(1, 2).reshape(len(share), *self.training.table.front.input_shape)
-            )
+            outputs = self.wrapped(share.transpose(1, 2).reshape(len(share), *self.training.table.front.input_shape))
         logits, embedding = (output.float() for output in outputs)
         if team.size > 1:
             joined = team.joined(torch.cat([logits, embedding], 1), count)

@@ -29,7 +29,5 @@ def within_user_accuracy(table: Table, windows: Windows) -> float:
     held = table.data.spans["rep"][runs["span"]] % 2 == 1
     if not held.any() or len(np.unique(gestures[~held])) < 2:
         held = np.arange(len(runs)) % 2 == 1  # a single repetition: alternate windows instead
-    predicted = (
-        LinearDiscriminantAnalysis("lsqr", 0.01).fit(inputs[~held], gestures[~held]).predict(inputs[held])
-    )
+    predicted = LinearDiscriminantAnalysis("lsqr", 0.01).fit(inputs[~held], gestures[~held]).predict(inputs[held])
     return balanced_accuracy(confusion(gestures[held], predicted, len(table.data.description.classes)))

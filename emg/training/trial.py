@@ -45,9 +45,9 @@ class Report:
     checkpoint: bytes
     users: dict[str, list[list[int]]] = field(default_factory=dict)
     """The validation users' confusion matrices, as the trial would be valued if it ended here."""
-    comparable: bool = False
-    """Whether that value may be set against other trials' at this share of their budget."""
     swept: dict[str, Any] = field(default_factory=dict)
+    since: float | None = None
+    """Where this epoch or fold began, if its value may be set against other trials'; not during a ramp."""
     result: dict[str, Any] | None = None
 
 
@@ -87,12 +87,8 @@ class _Run:
             bench = yield from self._fit(pretraining_fold(self.data), self.config.updated(limits))
             state["pretrained"] = bench.pipeline.state()
             state.update(members=[], fit={})
-        exam = Examination(
-            self.data, self.config, self.trial.seed, self.team, self.trial.pictures, state["test"]
-        )
-        trained: list[Pipeline] = [
-            Pipeline.restored(s, self.config, self.classes) for s in state["pipelines"]
-        ]
+        exam = Examination(self.data, self.config, self.trial.seed, self.team, self.trial.pictures, state["test"])
+        trained: list[Pipeline] = [Pipeline.restored(s, self.config, self.classes) for s in state["pipelines"]]
         while True:
             bench = yield from self._fit(self.folds[state["fold"]], self.config)
             self._validate(bench)
@@ -105,26 +101,20 @@ class _Run:
             state.update(fold=state["fold"] + 1, members=[], fit={})
             if last:
                 break
-            yield self._report({}, comparable=True)
+            yield self._report({}, since=(state["fold"] - 1) / len(self.folds))
         model = {"config": self.config.model_dump(), "pipelines": state["pipelines"]}
-        yield Report({}, 1.0, packed(model | exam.about()), *self._standing(False), result=state["test"])
+        yield Report({}, 1.0, packed(model | exam.about()), *self._standing(), result=state["test"])
 
     def _fit(self, fold: Fold, config: Config) -> Generator[Report, None, Workbench]:
         """Fit each voting model in turn; the bench's pipeline ends with them all."""
         state = self.state
-        start = (
-            Pipeline.restored(state["pretrained"], config, self.classes) if "pretrained" in state else None
-        )
+        start = Pipeline.restored(state["pretrained"], config, self.classes) if "pretrained" in state else None
         bench = Workbench(self.data, config, fold, self.trial.seed, self.team, start)
         members: list[Member] = []
         for index, name in enumerate(config.members):
             seed = derived_seed(self.trial.seed, state["fold"], index)
             torch.manual_seed(seed)
-            member = (
-                start.members[index]
-                if start
-                else new_member(name, config, bench.pipeline.front, self.classes)
-            )
+            member = start.members[index] if start else new_member(name, config, bench.pipeline.front, self.classes)
             members.append(member)
             if index < len(state["members"]):
                 restore_member(member, state["members"][index])
@@ -135,7 +125,8 @@ class _Run:
             for metrics in fit.epochs(watch_embedding=watch):
                 epochs = state["fit"]["trainer"]["epoch"] / config.epochs if "trainer" in state["fit"] else 1
                 within = (index + epochs) / len(config.members) if fold in self.folds else 0
-                yield self._report(metrics, self.single and fit.ramp <= within < 1, within)
+                comparable = self.single and 0 < within < 1 and within >= fit.ramp
+                yield self._report(metrics, within, within - 1 / config.epochs if comparable else None)
             if not last:
                 state["members"].append(member_state(member))
                 state["fit"] = {}
@@ -153,19 +144,15 @@ class _Run:
         for users, score in zip(self.state["users"], scores, strict=True):
             users |= {user: counts.tolist() for user, counts in score.users.items()}
 
-    def _standing(self, comparable: bool) -> tuple[dict[str, Any], bool, dict[str, Any]]:
+    def _standing(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """The users' scores under the best swept values so far; before any, those of the best epoch."""
         pooled = self.state["users"]
         if not pooled[0]:
-            return self.state["fit"].get("best_users", {}), comparable, {}
+            return self.state["fit"].get("best_users", {}), {}
         arrays = [{user: np.array(counts) for user, counts in users.items()} for users in pooled]
-        best = int(
-            np.argmax([summarise_confusions(each, self.trial.objective)["objective"] for each in arrays])
-        )
-        return dict(pooled[best]), comparable, self.choices[best]
+        best = int(np.argmax([summarise_confusions(each, self.trial.objective)["objective"] for each in arrays]))
+        return dict(pooled[best]), self.choices[best]
 
-    def _report(self, metrics: dict[str, float], comparable: bool, within: float = 0) -> Report:
+    def _report(self, metrics: dict[str, float], within: float = 0, since: float | None = None) -> Report:
         spent = (self.state["fold"] + within) / len(self.folds)
-        return Report(
-            metrics, spent, packed(self.state) if self.team.rank == 0 else b"", *self._standing(comparable)
-        )
+        return Report(metrics, spent, packed(self.state) if self.team.rank == 0 else b"", *self._standing(), since)

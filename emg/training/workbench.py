@@ -50,9 +50,7 @@ class Workbench:
                 data, config.window.model_copy(update={"variant": "raw"}), front.grid, fold.train
             )
             windows = select(windows, fold.train, config.window, data.rest)
-            fold = limited(
-                data, fold, config.split, user_ranking(table_for(data, plain), windows, config.split)
-            )
+            fold = limited(data, fold, config.split, user_ranking(table_for(data, plain), windows, config.split))
         self.fold = fold
         front = start.front if start else front.fitted(data, fold.train.spans)
         self.table = table_for(data, front)
@@ -66,9 +64,7 @@ class Workbench:
         elif config.align.enabled and self.table.ring:
             power, worn = fit_power_model(self.table, windows, config.align)
         self.pipeline = Pipeline(front, scaling, power, [])
-        self.training = TrainingSet(
-            self.table, windows, *training_norms(config.norm, scaling, self.table, spans), worn
-        )
+        self.training = TrainingSet(self.table, windows, *training_norms(config.norm, scaling, self.table, spans), worn)
 
     def windows(self, selection: Selection, purpose: str, every: int = 1) -> Windows:
         windows = select(self._labelled, selection, self.config.window, self.data.rest, every)

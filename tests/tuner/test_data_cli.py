@@ -64,9 +64,7 @@ def test_fetch_says_where_to_download_what_it_cannot(run, tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
-@pytest.mark.parametrize(
-    "arguments", [("prepare", "none", "--out", "x"), ("show", "none"), ("fetch", "none")]
-)
+@pytest.mark.parametrize("arguments", [("prepare", "none", "--out", "x"), ("show", "none"), ("fetch", "none")])
 def test_bad_input_exits_with_2(run, arguments):
     code, out, _ = run(*arguments, "--json")
     assert code == 2

@@ -23,9 +23,7 @@ def _option(help: str, metavar: str | None = None) -> Any:
 def prepare(
     source: Annotated[Path, typer.Argument(help="A folder, file or zip archive of recordings.")],
     folder: Out,
-    format: Annotated[
-        str | None, _option("A layout's name, or module:Class. Default: detect.", "NAME")
-    ] = None,
+    format: Annotated[str | None, _option("A layout's name, or module:Class. Default: detect.", "NAME")] = None,
     val_users: Annotated[str | None, _option("The validation users, such as 13-20,31.", "LIST")] = None,
     test_users: Annotated[str | None, _option("The test users.", "LIST")] = None,
     pattern: Annotated[
@@ -36,12 +34,8 @@ def prepare(
     user_column: Annotated[str | None, _option("A name, or a position from 1.", "COLUMN")] = None,
     ignore_label: Annotated[list[str] | None, _option("Leave this label out. Repeatable.", "LABEL")] = None,
     rest_label: Annotated[str | None, _option("The label that means rest.", "LABEL")] = None,
-    skip_damaged: Annotated[
-        bool, typer.Option("--skip-damaged", help="Leave damage out, and count it.")
-    ] = False,
-    ring: Annotated[
-        bool | None, _option("Whether the electrodes, in order, go evenly round the arm.")
-    ] = None,
+    skip_damaged: Annotated[bool, typer.Option("--skip-damaged", help="Leave damage out, and count it.")] = False,
+    ring: Annotated[bool | None, _option("Whether the electrodes, in order, go evenly round the arm.")] = None,
     pinch: Annotated[bool, typer.Option("--pinch", help="Keep EPN-612's pinch gesture.")] = False,
     as_json: Json = False,
 ) -> None:

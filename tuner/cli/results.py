@@ -31,9 +31,7 @@ def sync(results: Results = RESULTS, as_json: Json = False) -> None:
     outcomes = deliver_owed(results, everything=True)
     for name, problem in outcomes.items():
         if problem:
-            raise RunError(
-                f"{name}: MLflow did not take the records ({problem}). They stay on disk; try again."
-            )
+            raise RunError(f"{name}: MLflow did not take the records ({problem}). They stay on disk; try again.")
     emit(
         as_json,
         {"synced": list(outcomes)},
@@ -43,9 +41,7 @@ def sync(results: Results = RESULTS, as_json: Json = False) -> None:
 
 def report(
     name: Name,
-    to: Annotated[
-        Path | None, typer.Option("--out", help="By default, report.html in the search's folder.")
-    ] = None,
+    to: Annotated[Path | None, typer.Option("--out", help="By default, report.html in the search's folder.")] = None,
     results: Results = RESULTS,
     as_json: Json = False,
 ) -> None:
@@ -65,9 +61,7 @@ def report(
 
 
 def results(
-    to: Annotated[
-        Path | None, typer.Option("--out", help="Write the CSV here instead of printing it.")
-    ] = None,
+    to: Annotated[Path | None, typer.Option("--out", help="Write the CSV here instead of printing it.")] = None,
     results: Results = RESULTS,
     as_json: Json = False,
 ) -> None:

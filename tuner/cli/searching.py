@@ -8,16 +8,12 @@ import typer
 from emg.errors import InputError
 from tuner.cli.output import RESULTS, Address, Data, Gpus, Json, Name, Results, Workers, emit, out
 
-Detach = Annotated[
-    bool, typer.Option("--detach", help="Return once it runs; through the Jobs API with --address.")
-]
+Detach = Annotated[bool, typer.Option("--detach", help="Return once it runs; through the Jobs API with --address.")]
 _SHOWN = 10
 
 
 def spaces(
-    name: Annotated[
-        str | None, typer.Argument(help="A shipped space to print, or with --out to copy.")
-    ] = None,
+    name: Annotated[str | None, typer.Argument(help="A shipped space to print, or with --out to copy.")] = None,
     to: Annotated[Path | None, typer.Option("--out", help="The file to copy it to.")] = None,
     as_json: Json = False,
 ) -> None:
@@ -51,9 +47,7 @@ def search(
     workers: Workers = None,
     gpus: Gpus = None,
     seed: Annotated[int | None, typer.Option(help="Seeds the sampler and every trial.")] = None,
-    assignments: Annotated[
-        list[str] | None, typer.Option("--set", help="key=value, such as lr=1e-3.")
-    ] = None,
+    assignments: Annotated[list[str] | None, typer.Option("--set", help="key=value, such as lr=1e-3.")] = None,
     address: Address = None,
     storage: Annotated[str | None, typer.Option(help="A folder or s3:// URI for checkpoints.")] = None,
     detach: Detach = False,
@@ -90,9 +84,7 @@ def resume(
     time: Annotated[str | None, typer.Option(help="How much longer, such as 20m.")] = None,
     data: Annotated[Path | None, typer.Option(help="Where the same data set is now.")] = None,
     address: Address = None,
-    stored_space: Annotated[
-        bool, typer.Option("--stored-space", help="Ignore edits to the space's file.")
-    ] = False,
+    stored_space: Annotated[bool, typer.Option("--stored-space", help="Ignore edits to the space's file.")] = False,
     detach: Detach = False,
     results: Results = RESULTS,
     as_json: Json = False,

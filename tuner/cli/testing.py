@@ -24,8 +24,7 @@ def export(
 
     found = api.export(name, to, top=top, results=results)
     lines = [
-        f"{c['path']}: trial {c['trial']}, validation objective {percent(c['objective'])}"
-        for c in found["configs"]
+        f"{c['path']}: trial {c['trial']}, validation objective {percent(c['objective'])}" for c in found["configs"]
     ]
     emit(as_json, found, lambda _: out.print("\n".join(lines)))
 
@@ -60,9 +59,7 @@ def test(
 def predict(
     model: Annotated[Path, typer.Argument(help="A model that `test` saved.")],
     file: Annotated[Path, typer.Argument(help="One recording, at the model's rate and in its data's units.")],
-    to: Annotated[
-        Path | None, typer.Option("--out", help="Write the CSV here instead of printing it.")
-    ] = None,
+    to: Annotated[Path | None, typer.Option("--out", help="Write the CSV here instead of printing it.")] = None,
     as_json: Json = False,
 ) -> None:
     """Print a model's decisions for a recording, as CSV."""
@@ -92,9 +89,7 @@ def show_test(found: dict[str, Any]) -> None:
     from tuner.live import percent
 
     for result in found["results"] + found["baselines"]:
-        bounds = (
-            f" (95% interval {' to '.join(map(percent, result['interval']))})" if result["interval"] else ""
-        )
+        bounds = f" (95% interval {' to '.join(map(percent, result['interval']))})" if result["interval"] else ""
         out.print(f"{result['label']}: test objective {percent(result['objective'])}{bounds}")
         out.print(
             f"  balanced accuracy {percent(result['mean'])} ± {percent(result['std'])} over "
@@ -103,13 +98,9 @@ def show_test(found: dict[str, Any]) -> None:
         if not result["given"]:
             continue
         users = [f"{user} {percent(value)}" for user, value in result["users"].items()]
-        out.print(
-            f"  users, worst first: {', '.join(users[:_USERS_SHOWN])}{', ...' * (len(users) > _USERS_SHOWN)}"
-        )
+        out.print(f"  users, worst first: {', '.join(users[:_USERS_SHOWN])}{', ...' * (len(users) > _USERS_SHOWN)}")
         if len(result["variants"]) > 1:
-            variants = ", ".join(
-                f"{name} {percent(each['objective'])}" for name, each in result["variants"].items()
-            )
+            variants = ", ".join(f"{name} {percent(each['objective'])}" for name, each in result["variants"].items())
             out.print(f"  objective by variant: {variants}")
         if result["comparison"]:
             out.print(f"  It {result['comparison']['verdict']}.")
@@ -118,6 +109,4 @@ def show_test(found: dict[str, Any]) -> None:
     for warning in dict.fromkeys(warning for result in found["results"] for warning in result["warnings"]):
         out.print(warning)
     if found["test_openings"] > 1:
-        out.print(
-            f"These test users have now been scored {found['test_openings']} times. Choose nothing by them."
-        )
+        out.print(f"These test users have now been scored {found['test_openings']} times. Choose nothing by them.")

@@ -42,9 +42,7 @@ class Checkpoints:
         if self._local:
             write_bytes(Path(self._root, name), content)
         else:
-            with self._files.open_output_stream(
-                f"{self._root}/{name}"
-            ) as stream:  # appears whole or not at all
+            with self._files.open_output_stream(f"{self._root}/{name}") as stream:  # appears whole or not at all
                 stream.write(content)
 
     def read(self, name: str) -> bytes | None:

@@ -21,18 +21,14 @@ class FinalPlan(Plan):
             return None
         tested = self.test.configs[index]
         seed = tested.origin.get("seed", 0) + repeat
-        return Job(
-            "trials", Run(id=number, config=tested.config | {"val_every": 1}, seed=seed, repeats=index)
-        )
+        return Job("trials", Run(id=number, config=tested.config | {"val_every": 1}, seed=seed, repeats=index))
 
     def objective(self, job: Job) -> Objective:
         return self.test.configs[job.run.id // self.test.seeds].objective
 
     def trial(self, job: Job) -> Trial:
         index, repeat = divmod(job.run.id, self.test.seeds)
-        return replace(
-            super().trial(job), final=True, pictures=repeat == 0 and self.test.configs[index].given
-        )
+        return replace(super().trial(job), final=True, pictures=repeat == 0 and self.test.configs[index].given)
 
     def keep(self, job: Job, weights: bytes) -> None:
         if not job.run.config["split"]["per_user"]:  # else there is no one model to save
@@ -41,11 +37,7 @@ class FinalPlan(Plan):
     def failure(self) -> str | None:
         """Only once all have ended, so that one config's failure costs no other its result."""
         runs = self.runs["trials"]
-        if len(runs) < len(self.test.configs) * self.test.seeds or any(
-            run.state == "running" for run in runs
-        ):
+        if len(runs) < len(self.test.configs) * self.test.seeds or any(run.state == "running" for run in runs):
             return None
-        failed = [
-            (self.test.configs[run.id // self.test.seeds], run) for run in runs if run.state == "failed"
-        ]
+        failed = [(self.test.configs[run.id // self.test.seeds], run) for run in runs if run.state == "failed"]
         return next((f"{tested.label}: {run.reason}" for tested, run in failed if tested.given), None)

@@ -52,7 +52,7 @@ class Plan:
     def trial(self, job: Job) -> Trial:
         return Trial(Config.model_validate(job.run.config), job.run.seed, self.objective(job), job.run.sweep)
 
-    def prune_reason(self, job: Job, report: Report, spent_before: float) -> str | None:
+    def prune_reason(self, job: Job, report: Report) -> str | None:
         return None
 
     def on_ended(self, job: Job) -> None:
@@ -80,7 +80,7 @@ class Plan:
 
     def on_report(self, job: Job, report: Report, seconds: float) -> bool:
         """Record an epoch; returns whether the run goes on."""
-        run, spent_before = job.run, job.run.spent
+        run = job.run
         run.seconds, run.spent = run.seconds + seconds, report.spent
         if report.metrics:
             run.epochs.append(report.metrics | {"time": time.time()})
@@ -93,7 +93,7 @@ class Plan:
             run.params |= report.swept
             run.config = Config.model_validate(run.config).updated(report.swept).model_dump()
             self._end(job, "finished", None, self.keep(job, report.checkpoint))
-        elif reason := self.prune_reason(job, report, spent_before):
+        elif reason := self.prune_reason(job, report):
             self._end(job, "pruned", reason)
         else:
             self._save(job, report.checkpoint)

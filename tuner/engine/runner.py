@@ -104,11 +104,7 @@ class Runner:
             self._exchange_name,
             self.embedded,
         )
-        return {
-            "assignment": Assignment(
-                f"{job.name}-{key}", self.plan.trial(job), self.plan.checkpoint(job), *place
-            )
-        }
+        return {"assignment": Assignment(f"{job.name}-{key}", self.plan.trial(job), self.plan.checkpoint(job), *place)}
 
     @_halting
     def on_result(self, key: str, envelope: Envelope) -> bool:

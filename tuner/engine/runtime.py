@@ -23,6 +23,7 @@ _EMBEDDED = {
     "RAY_AUTH_MODE": "token",
     "RAY_TRAIN_ENABLE_PREEMPTION_WATCHER": "0",
 }
+MESSAGE_FILE = "message"  # in the scratch folder: why the driver gave up
 REAL_HOME = "EMG_TUNE_REAL_HOME"
 TOKEN_HELP = (
     "Put the cluster's token in the variable RAY_AUTH_TOKEN or in ~/.ray/auth_token, "
@@ -68,7 +69,7 @@ def start_ray(address: str | None, scratch: Path, modules: Sequence[str] = ()) -
 
 
 def restore_home() -> None:
-    """In a worker of a private Ray, so that users' own code finds their credentials and caches."""
+    """In a process that a head with a private home started, so that users' own code finds their credentials and caches."""
     if home := os.environ.get(REAL_HOME):
         os.environ["HOME"] = home
 

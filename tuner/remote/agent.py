@@ -11,6 +11,7 @@ from typing import Any
 
 from emg.errors import InputError, RunError
 from emg.files import cache_folder
+from tuner.engine.runtime import cluster_nodes, restore_home, start_ray
 from tuner.records import FinalTest, Folder, Search
 from tuner.remote.protocol import CHUNK_FILE, answer, decoded
 
@@ -78,9 +79,7 @@ def fetch(request: Request) -> Request:
     """The records, any models and the end of the log; not the checkpoints."""
     folder = _folder(request)
     state = folder.state()
-    paths = [
-        path for pattern in ("*.json", "*/[0-9]*.json", "models/*.pt") for path in folder.path.glob(pattern)
-    ]
+    paths = [path for pattern in ("*.json", "*/[0-9]*.json", "models/*.pt") for path in folder.path.glob(pattern)]
     files = {str(path.relative_to(folder.path)): path.read_bytes() for path in paths}
     if folder.log_file.exists():
         files[folder.log_file.name] = folder.log_file.read_bytes()[-_LOG_BYTES:]
@@ -91,8 +90,6 @@ def fetch(request: Request) -> Request:
 
 
 def nodes(request: Request) -> Request:
-    from tuner.engine.runtime import cluster_nodes, start_ray
-
     start_ray(request["address"], Path())
     return {"nodes": cluster_nodes()}
 
@@ -113,6 +110,7 @@ def _announcer(folder: Folder) -> Callable[[Folder], None]:
 
 def main() -> None:
     request = decoded(sys.argv[1])
+    restore_home()
     if request.get("tracking_uri"):
         os.environ.setdefault("MLFLOW_TRACKING_URI", request["tracking_uri"])
     handlers = {handler.__name__: handler for handler in (greet, put, start, resume, stop, fetch, nodes)}

@@ -65,9 +65,7 @@ def start(folder: Folder, header: Header, watch: Watcher | None, began: float, d
     _follow(folder, jobs, job, watch, detach)
 
 
-def resume(
-    folder: Folder, changes: dict[str, Any], watch: Watcher | None, began: float, detach: bool = False
-) -> None:
+def resume(folder: Folder, changes: dict[str, Any], watch: Watcher | None, began: float, detach: bool = False) -> None:
     remote, search = read_json(folder.remote_file), folder.search()
     data_path = changes.get("data") or remote["data"]
     if changes.get("data") or Path(data_path).exists():
@@ -112,9 +110,7 @@ def _follow(folder: Folder, jobs: Jobs, job: str, watch: Watcher | None, detach:
     finally:
         _refresh(folder, jobs)
     if not detach and not jobs.wait(job)["ended"]:
-        raise RunError(
-            f"{jobs.address}: job {job} was killed. No finished trial is lost: `emg-tune resume` goes on."
-        )
+        raise RunError(f"{jobs.address}: job {job} was killed. No finished trial is lost: `emg-tune resume` goes on.")
 
 
 def _about(folder: Folder) -> dict[str, Any]:

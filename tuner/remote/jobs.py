@@ -21,9 +21,7 @@ class Jobs:
             logging.getLogger(name).setLevel(logging.ERROR)
         # These variables would override the address that the user gave.
         hidden = {
-            name: os.environ.pop(name)
-            for name in ("RAY_ADDRESS", "RAY_API_SERVER_ADDRESS")
-            if name in os.environ
+            name: os.environ.pop(name) for name in ("RAY_ADDRESS", "RAY_API_SERVER_ADDRESS") if name in os.environ
         }
         try:
             with self._explained():
@@ -48,9 +46,7 @@ class Jobs:
         found = last_answer(log)
         if info.status.is_terminal() and found is None:
             cause = (log.strip() or info.message or "no output").splitlines()[-1]
-            raise RunError(
-                f"{self.address}: job {job} failed: {cause}. Is emg-tune installed on the cluster?"
-            )
+            raise RunError(f"{self.address}: job {job} failed: {cause}. Is emg-tune installed on the cluster?")
         return found, info.status.is_terminal()
 
     def wait(self, job: str) -> dict[str, Any]:
@@ -68,9 +64,7 @@ class Jobs:
         except Exception as error:
             text = f"{type(error).__name__}: {error} {error.__cause__ or ''}"
             if any(sign in text for sign in ("Authentication", "Unauthorized", "Forbidden")):
-                raise InputError(
-                    f"{self.address}: the cluster's token is missing or wrong. {TOKEN_HELP}"
-                ) from None
+                raise InputError(f"{self.address}: the cluster's token is missing or wrong. {TOKEN_HELP}") from None
             if isinstance(error, OSError):
                 raise InputError(
                     f"{self.address}: no Ray Jobs server answers there. It is the head's dashboard address, "

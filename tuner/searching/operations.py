@@ -27,9 +27,7 @@ def check_unused(folder: Folder) -> None:
         )
 
 
-def start(
-    folder: Folder, header: Header, watch: launcher.Watcher | None, began: float, detach: bool = False
-) -> None:
+def start(folder: Folder, header: Header, watch: launcher.Watcher | None, began: float, detach: bool = False) -> None:
     """Record new work in `folder`, and run it from this machine."""
     from tuner.engine.checkpoints import Checkpoints
 
@@ -71,9 +69,7 @@ def resume(
         data = unchanged_data(search, changes.get("data"))
         if not changes.get("stored_space"):
             check_unchanged_space(search, data)
-        search.settings = _extended(
-            search, data, len(folder.runs()), changes.get("trials"), changes.get("time")
-        )
+        search.settings = _extended(search, data, len(folder.runs()), changes.get("trials"), changes.get("time"))
         search.data.path, search.state, search.reason = str(data.path.parent), "running", None
         if address := changes.get("address"):
             search.address = None if address == "local" else address
@@ -99,17 +95,13 @@ def _extended(search: Search, data: DataSet, existing: int, trials: int | None, 
         return search.settings
     asked = validated(Settings, {"trials": trials, "time": more}, Document("resume"), "search")
     if trials is not None and trials < existing:
-        raise InputError(
-            f"--trials is the new total, and '{search.name}' has {existing} already; not {trials}."
-        )
+        raise InputError(f"--trials is the new total, and '{search.name}' has {existing} already; not {trials}.")
     if search.settings.sampler == "grid":
         points = len(Space.of(search.space, data.description.ring).grid())
         if trials is not None and trials > points:
             raise InputError(f"--trials {trials}: the grid of '{search.name}' has only {points} points.")
         trials = trials or points
-    return search.settings.model_copy(
-        update={"trials": trials, "time": asked.time and search.seconds + asked.time}
-    )
+    return search.settings.model_copy(update={"trials": trials, "time": asked.time and search.seconds + asked.time})
 
 
 def absolute_storage(settings: Settings, on_this_machine: bool) -> Settings:

@@ -34,25 +34,21 @@ class SearchPlan(Plan):
 
     def create(self, slots: int) -> Job | None:
         self._slots = slots
-        while len(self.trials) < (self.settings.trials or math.inf) and not (
-            self.trials and self._out_of_time()
-        ):
+        while len(self.trials) < (self.settings.trials or math.inf) and not (self.trials and self._out_of_time()):
             if self.failure():
                 return None
             if job := self._new_trial():
                 return job
         return None if any(trial.state == "running" for trial in self.trials) else self._new_confirmation()
 
-    def prune_reason(self, job: Job, report: Report, spent_before: float) -> str | None:
+    def prune_reason(self, job: Job, report: Report) -> str | None:
         run, settings = job.run, self.settings
         if job.kind != "trials":
             return None
-        rung = rung_passed(spent_before, run.spent, settings.grace, settings.reduction)
-        if settings.scheduler == "asha" and report.comparable and rung and run.summary:
+        rung = report.since is not None and rung_passed(report.since, run.spent, settings.grace, settings.reduction)
+        if settings.scheduler == "asha" and rung and run.summary:
             value = run.rungs[rung] = run.summary["objective"]
-            if run.id and falls_behind(
-                value, rung, (trial.rungs for trial in self.trials), settings.reduction
-            ):
+            if run.id and falls_behind(value, rung, (trial.rungs for trial in self.trials), settings.reduction):
                 return f"behind the other trials at {run.spent:.0%} of its budget"
         return "the search's time ran out" if run.id and run.spent < 0.9 and self._out_of_time() else None
 
@@ -62,15 +58,11 @@ class SearchPlan(Plan):
 
     def failure(self) -> str | None:
         first = self.trials[:_HOPELESS_AFTER]
-        enough = (
-            len(first) == min(_HOPELESS_AFTER, self.settings.trials or _HOPELESS_AFTER) or self._out_of_time()
-        )
+        enough = len(first) == min(_HOPELESS_AFTER, self.settings.trials or _HOPELESS_AFTER) or self._out_of_time()
         if (
             first
             and enough
-            and all(
-                trial.state == "failed" for trial in self.trials if trial.state != "running" or trial in first
-            )
+            and all(trial.state == "failed" for trial in self.trials if trial.state != "running" or trial in first)
         ):
             return f"The first {len(first)} trial(s) all failed. Trial 0: {first[0].reason}"
         return None
@@ -82,9 +74,7 @@ class SearchPlan(Plan):
         tree = self.space.filled(params)
         job = Job(
             "trials",
-            Run(
-                id=number, params=params, config=tree, seed=self.settings.seed, sweep=self.space.sweep(params)
-            ),
+            Run(id=number, params=params, config=tree, seed=self.settings.seed, sweep=self.space.sweep(params)),
         )
         try:
             job.run.config = Config.model_validate(tree).model_dump()
@@ -110,9 +100,5 @@ class SearchPlan(Plan):
         if budget is None:
             return False
         took = [trial.seconds for trial in self.trials if trial.state == "finished"] or [0]
-        reserve = (
-            math.ceil(confirm.top * confirm.seeds / self._slots)
-            * statistics.median(took)
-            * _CONFIRMATION_COST
-        )
+        reserve = math.ceil(confirm.top * confirm.seeds / self._slots) * statistics.median(took) * _CONFIRMATION_COST
         return self.seconds >= budget - min(reserve, _MOST_RESERVED * budget)

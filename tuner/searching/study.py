@@ -6,6 +6,7 @@ from typing import Any
 
 import optuna
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
+from optuna.study import StudyDirection
 from optuna.trial import TrialState
 
 from emg.training.loop import derived_seed
@@ -21,7 +22,8 @@ _STATES = {"finished": TrialState.COMPLETE, "pruned": TrialState.PRUNED, "failed
 def optuna_distribution(found: Distribution) -> BaseDistribution:
     if found.listed:
         return CategoricalDistribution([label(value) for value in found.values])
-    return (IntDistribution if found.whole else FloatDistribution)(*found.values, log=found.log)
+    low, high = found.values
+    return (IntDistribution if found.whole else FloatDistribution)(low, high, log=found.log)
 
 
 class Study:
@@ -31,7 +33,7 @@ class Study:
         warnings.filterwarnings("ignore", category=optuna.exceptions.ExperimentalWarning)
         self._space, self._settings = space, settings
         self._storage = optuna.storages.get_storage(f"sqlite:///{folder / FILE_NAME}")
-        directions = ["maximize", "minimize"] if settings.objective == "pareto" else ["maximize"]
+        directions = [StudyDirection.MAXIMIZE] + [StudyDirection.MINIMIZE] * (settings.objective == "pareto")
         self._study = optuna.create_study(
             storage=self._storage, study_name=name, directions=directions, load_if_exists=True
         )
@@ -47,9 +49,7 @@ class Study:
         """Trial `number`'s parameters: `fixed`, or the sampler's. One asked for before a crash is taken up."""
         sampler = self._sampler(number)
         if fixed is not None:
-            stored = {
-                key: label(v) if self._space.distributions[key].listed else v for key, v in fixed.items()
-            }
+            stored = {key: label(v) if self._space.distributions[key].listed else v for key, v in fixed.items()}
             sampler = optuna.samplers.PartialFixedSampler(stored, optuna.samplers.RandomSampler())
         self._study.sampler = sampler
         trial = self._study.ask() if number >= self._count else self._trial(number)
@@ -78,9 +78,7 @@ class Study:
 
     def _trial(self, number: int) -> optuna.Trial:
         study_id = self._storage.get_study_id_from_name(self._study.study_name)
-        return optuna.Trial(
-            self._study, self._storage.get_trial_id_from_study_id_trial_number(study_id, number)
-        )
+        return optuna.Trial(self._study, self._storage.get_trial_id_from_study_id_trial_number(study_id, number))
 
     def _sampler(self, number: int) -> optuna.samplers.BaseSampler:
         """Seeded anew for each trial, so that a resumed search neither repeats nor changes its draws."""

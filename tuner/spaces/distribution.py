@@ -68,9 +68,7 @@ def distribution_of(node: Any, built_in: Any) -> Distribution | None:
     else:
         middle = _checked_middle(found)
     if found.holds(found.default):
-        return Distribution(
-            kind, values, values[values.index(found.default)] if found.listed else found.default
-        )
+        return Distribution(kind, values, values[values.index(found.default)] if found.listed else found.default)
     if "default" in node:
         raise InputError(f"the default {node['default']!r} is not in {kind} {values}.")
     return Distribution(kind, values, middle)

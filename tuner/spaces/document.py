@@ -70,9 +70,7 @@ def parse_document(text: str, source: str) -> Document:
         mark = error.problem_mark or error.context_mark
         line = f", line {mark.line + 1}" if mark else ""
         cause = " ".join(filter(None, [error.context, error.problem]))
-        raise InputError(
-            f"{source}{line}: not valid YAML: {cause}. Check the indentation and brackets."
-        ) from None
+        raise InputError(f"{source}{line}: not valid YAML: {cause}. Check the indentation and brackets.") from None
     except yaml.YAMLError as error:
         raise InputError(f"{source}: not valid YAML: {str(error).splitlines()[0]}.") from None
     document.tree = root and _Builder(document).build(root, "", 0)
@@ -105,9 +103,7 @@ class _Builder:
                 raise InputError(f"{place}: a key must be a plain name.")
             if name.value in own:
                 first = self.document.places[prefix + name.value].rpartition(", ")[2]
-                raise InputError(
-                    f"{place}: {prefix}{name.value}: repeats the key of {first}. Keep one of them."
-                )
+                raise InputError(f"{place}: {prefix}{name.value}: repeats the key of {first}. Keep one of them.")
             if name.value == "<<" and isinstance(value, yaml.MappingNode):
                 merged |= self.build(value, key, depth + 1)
             else:

@@ -41,9 +41,7 @@ def find_space(space: str | Path) -> Path:
     if Path(space).is_file():
         return Path(space)
     if str(space) not in shipped:
-        raise InputError(
-            f"{space}: neither a file nor a shipped search space. {did_you_mean(str(space), shipped)}"
-        )
+        raise InputError(f"{space}: neither a file nor a shipped search space. {did_you_mean(str(space), shipped)}")
     return shipped[str(space)]
 
 
@@ -56,13 +54,9 @@ def read_sections(path: Path, kind: str, known: tuple[str, ...]) -> Document:
     known = ("config", "format_version", "description", *known)
     for key in document.tree:
         if key not in known:
-            raise document.error(
-                key, f"unknown key. {did_you_mean(key, known)} Model settings go under `config:`."
-            )
+            raise document.error(key, f"unknown key. {did_you_mean(key, known)} Model settings go under `config:`.")
     if not isinstance(document.tree.get("config"), dict):
-        raise document.error(
-            "config", "a section of settings is needed here; `config: {}` gives the defaults."
-        )
+        raise document.error("config", "a section of settings is needed here; `config: {}` gives the defaults.")
     return document
 
 
@@ -71,9 +65,7 @@ def parse_overrides(assignments: list[str]) -> dict[str, Any]:
     for assignment in assignments:
         key, found, text = assignment.partition("=")
         if not (found and key.strip()):
-            raise InputError(
-                f"--set {assignment}: write key=value, such as lr=1e-3 or search.sampler=random."
-            )
+            raise InputError(f"--set {assignment}: write key=value, such as lr=1e-3 or search.sampler=random.")
         overrides[key.strip()] = parse_document(text, f"--set {key}").tree
     return overrides
 
@@ -111,22 +103,16 @@ def _check(space: Space, settings: Settings, data: DataSet, document: Document) 
     trees, sizes = [space.tree], {"grid": 1, "sweep": 1}
     for key, found in space.distributions.items():
         if key.split(".")[:2] in (["split", "kind"], ["split", "folds"], ["split", "turned_share"]):
-            raise document.error(
-                f"config.{key}", "cannot be searched: trials must be scored on the same data."
-            )
+            raise document.error(f"config.{key}", "cannot be searched: trials must be scored on the same data.")
         if found.kind == "sweep" and key not in SWEEPABLE:
-            raise document.error(
-                f"config.{key}", f"affects training; only {', '.join(SWEEPABLE)} can be swept."
-            )
+            raise document.error(f"config.{key}", f"affects training; only {', '.join(SWEEPABLE)} can be swept.")
         if settings.sampler == "grid" and not (found.listed or found.whole):
             raise document.error(f"config.{key}", f"a grid needs a choice or an int, not a {found.kind}.")
         size = len(found.values) if found.listed else found.values[1] - found.values[0] + 1
         sizes["sweep" if found.kind == "sweep" else "grid"] *= size
         trees += [space.filled({key: value}) for value in found.values]
     if sizes["sweep"] > MAX_SWEEP:
-        raise document.error(
-            "config", f"the sweeps make {sizes['sweep']} combinations; {MAX_SWEEP} is the limit."
-        )
+        raise document.error("config", f"the sweeps make {sizes['sweep']} combinations; {MAX_SWEEP} is the limit.")
     if settings.sampler == "grid" and sizes["grid"] > MAX_GRID:
         raise document.error(
             "search.sampler",
@@ -151,11 +137,7 @@ def _cut_to_data(written: dict[str, Any], data: DataSet) -> None:
     for key, most in (("train_users", users), ("first_reps", len(np.unique(gestures["rep"])) or math.inf)):
         node = split.get(key)
         choices = node.get("choice") if isinstance(node, dict) else None
-        if (
-            isinstance(node, dict)
-            and isinstance(choices, list)
-            and all(type(choice) is int for choice in choices)
-        ):
+        if isinstance(node, dict) and isinstance(choices, list) and all(type(choice) is int for choice in choices):
             node["choice"] = list(dict.fromkeys(min(choice, most) for choice in choices))
             if type(node.get("default")) is int:
                 node["default"] = min(node["default"], most)

@@ -36,9 +36,7 @@ class Space:
             if isinstance(node, dict):
                 return {name: visit(value, f"{key}.{name}".lstrip(".")) for name, value in node.items()}
             return (
-                [visit(item, f"{key}.{index}") for index, item in enumerate(node)]
-                if isinstance(node, list)
-                else node
+                [visit(item, f"{key}.{index}") for index, item in enumerate(node)] if isinstance(node, list) else node
             )
 
         return cls(visit(written, ""), found, ring)
@@ -52,9 +50,7 @@ class Space:
             if isinstance(node, dict):
                 return {name: visit(value, f"{key}.{name}".lstrip(".")) for name, value in node.items()}
             return (
-                [visit(item, f"{key}.{index}") for index, item in enumerate(node)]
-                if isinstance(node, list)
-                else node
+                [visit(item, f"{key}.{index}") for index, item in enumerate(node)] if isinstance(node, list) else node
             )
 
         return visit(self.tree, "")
@@ -95,9 +91,7 @@ class Space:
         for point in self._completions({}):
             points.append(point)
             if len(points) > MAX_GRID:
-                raise InputError(
-                    f"the grid has more than {MAX_GRID} points, which is the limit. Use sampler: tpe."
-                )
+                raise InputError(f"the grid has more than {MAX_GRID} points, which is the limit. Use sampler: tpe.")
         return sorted(points, key=lambda point: point != defaults)
 
     def _completions(self, fixed: dict[str, Any]) -> Iterator[dict[str, Any]]:

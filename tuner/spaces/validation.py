@@ -27,7 +27,7 @@ def validated(schema: type[Schema], tree: Any, document: Document, key: str) -> 
     for part in error["loc"]:
         if (isinstance(node, dict) and part in node) or (isinstance(node, list) and isinstance(part, int)):
             path.append(str(part))
-            node = node[part] if isinstance(node, dict) or int(part) < len(node) else None
+            node = (node if isinstance(node, dict) else dict(enumerate(node))).get(part)
             inner = section.model_fields[part].annotation if part in section.model_fields else None
             section = inner if isinstance(inner, type) and issubclass(inner, BaseModel) else section  # type: ignore[assignment]
     if error["type"] == "extra_forbidden":
@@ -37,9 +37,7 @@ def validated(schema: type[Schema], tree: Any, document: Document, key: str) -> 
     elif error["type"] == "value_error":
         cause = str(error["ctx"]["error"]).rstrip(".?") + ("?" if error["msg"].endswith("?") else ".")
     elif error["type"] == "model_type":
-        cause = (
-            f"must be a section with keys such as {next(iter(section.model_fields))}, not {error['input']!r}."
-        )
+        cause = f"must be a section with keys such as {next(iter(section.model_fields))}, not {error['input']!r}."
     else:
         cause = f"{error['msg'].replace('Input should', 'must')}, not {error['input']!r}."
     raise document.error(".".join([key, *path]), cause)
@@ -61,15 +59,9 @@ def checked_config(tree: Any, document: Document, key: str) -> Config:
     """The config, with the options of every part that it names checked, in use or not."""
     config = validated(Config, tree, document, key)
     sections = [(MODELS, name, config.models.get(name), f"models.{name}") for name in config.models]
-    sections += [
-        (LOSSES, name, options, f"loss.{name}") for name, options in (config.loss.model_extra or {}).items()
-    ]
-    sections += [
-        (STEPS, step.kind, step.model_extra, f"steps.{index}") for index, step in enumerate(config.steps)
-    ]
-    sections += [
-        (MODELS, name, {}, "model") for name in config.members if ":" in name and name not in config.models
-    ]
+    sections += [(LOSSES, name, options, f"loss.{name}") for name, options in (config.loss.model_extra or {}).items()]
+    sections += [(STEPS, step.kind, step.model_extra, f"steps.{index}") for index, step in enumerate(config.steps)]
+    sections += [(MODELS, name, {}, "model") for name in config.members if ":" in name and name not in config.models]
     if ":" in config.loss.kind and config.loss.kind not in (config.loss.model_extra or {}):
         sections.append((LOSSES, config.loss.kind, {}, "loss.kind"))
     for registry, name, options, place in sections:
@@ -101,22 +93,16 @@ def data_checker(data: DataSet, document: Document, key: str) -> Callable[[Confi
             if config.split not in splits:
                 folds_of(data, config.split)
                 splits.add(config.split)
-            if front.length > (
-                longest if config.window.labels == "span" else data.recordings["length"].max()
-            ):
+            if front.length > (longest if config.window.labels == "span" else data.recordings["length"].max()):
                 milliseconds = 1000 * longest / front.rate_hz
-                raise InputError(
-                    f"window.length_ms: is longer than the longest labelled span ({milliseconds:g} ms)."
-                )
+                raise InputError(f"window.length_ms: is longer than the longest labelled span ({milliseconds:g} ms).")
             if config.window.variant in ("relabeled", "standard") and data.rest is None:
                 raise InputError(
                     f"window.variant: {config.window.variant} needs a rest gesture, and this data set has none. "
                     "Use raw or segmented, or prepare the data with --rest-label."
                 )
             if config.split.kind == "rows" and config.norm.kind == "running":
-                raise InputError(
-                    "norm.kind: running would see the test rows of a split by row. Use standard."
-                )
+                raise InputError("norm.kind: running would see the test rows of a split by row. Use standard.")
         with located(document, f"{key}.steps"):
             front.built_steps()
 

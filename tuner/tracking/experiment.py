@@ -49,13 +49,8 @@ class Experiment:
         from mlflow.entities import Param, RunTag
 
         points = [Point(name, value, int(moment * 1000), step) for name, value, moment, step in metrics]
-        pairs = [
-            Param(re.sub(r"[^\w./ -]", "_", key), label(value)[:5000])
-            for key, value in (params or {}).items()
-        ]
-        labels = [
-            RunTag(key, label(value)[:5000]) for key, value in (tags or {}).items() if value is not None
-        ]
+        pairs = [Param(re.sub(r"[^\w./ -]", "_", key), label(value)[:5000]) for key, value in (params or {}).items()]
+        labels = [RunTag(key, label(value)[:5000]) for key, value in (tags or {}).items() if value is not None]
         while points or pairs or labels:
             self.client.log_batch(run_id, points[:_BATCH], pairs[:100], labels)
             points, pairs, labels = points[_BATCH:], pairs[100:], []

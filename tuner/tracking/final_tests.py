@@ -29,9 +29,7 @@ class FinalTestMirror:
                 result["origin"].get("search", "tests"),
                 result["origin"].get("search_id", "tests"),
             )
-            experiment = Experiment(
-                self.client, experiment_for(self.client, self.folder.results, name, search_id)
-            )
+            experiment = Experiment(self.client, experiment_for(self.client, self.folder.results, name, search_id))
             key = f"test-{test.id}-{result['index']}"
             run_ids[result["index"]] = experiment.run(key, f"test {result['label']}", test.created)
             if key not in experiment.delivered:
@@ -40,9 +38,7 @@ class FinalTestMirror:
                 experiment.finish(key, "FINISHED", first.ended)
         write_json(self.folder.path / RUN_IDS, run_ids)
 
-    def _record(
-        self, experiment: Experiment, run_id: str, test: FinalTest, result: dict[str, Any], run: Run
-    ) -> None:
+    def _record(self, experiment: Experiment, run_id: str, test: FinalTest, result: dict[str, Any], run: Run) -> None:
         from tuner.report.figures import result_figures  # Matplotlib takes a while to import
 
         values = {f"test_{name}": result[name] for name in ("objective", "mean", "std", "worst")}
@@ -51,9 +47,7 @@ class FinalTestMirror:
         trial = experiment.run_ids.get(f"trial-{result['origin'].get('trial')}")
         notes = [*result["warnings"], f"The test users have been scored {test.openings} time(s)."]
         if trial:
-            notes.insert(
-                0, f"From [trial {result['origin']['trial']}](#/experiments/{experiment.id}/runs/{trial})."
-            )
+            notes.insert(0, f"From [trial {result['origin']['trial']}](#/experiments/{experiment.id}/runs/{trial}).")
         if result["comparison"]:
             notes.append(f"It {result['comparison']['verdict']}.")
         tags = {"kind": "test", "trial_run_id": trial, "test_openings": test.openings, "data": test.data.name}

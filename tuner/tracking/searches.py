@@ -44,9 +44,7 @@ class SearchMirror:
                 "data_fingerprint": search.data.fingerprint,
                 "space": search.source,
             }
-            self.experiment.log(
-                self.parent, tags=about | {"kind": "search", "simulated": search.data.simulated}
-            )
+            self.experiment.log(self.parent, tags=about | {"kind": "search", "simulated": search.data.simulated})
             client.log_text(self.parent, yaml.safe_dump(search.space, sort_keys=False), "space.yaml")
 
     def sync(self) -> None:
@@ -61,9 +59,7 @@ class SearchMirror:
         best = ranked[0] if ranked and ranked[0].trial.state == "finished" else None
         if self._changed("search", (search.state, best and best.summary)):
             tags = {"state": search.state, "reason": search.reason, "best_trial": best and best.trial.id}
-            self.experiment.log(
-                self.parent, self._summary(best, "best_", len(ranked)) if best else [], tags=tags
-            )
+            self.experiment.log(self.parent, self._summary(best, "best_", len(ranked)) if best else [], tags=tags)
             self.experiment.set_status(self.parent, _STATUS[search.state])
         report = self.folder.report_file
         if report.exists() and self._changed("report", report.stat().st_mtime_ns):

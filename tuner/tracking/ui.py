@@ -25,9 +25,7 @@ def serve(results: Path, port: int, ready: Callable[[str], None]) -> None:
         ready(uri)  # that server has its own UI
         return
     if not (searches(results) or final_tests(results)):
-        raise InputError(
-            f"{results}: holds no search. Name another folder with --results, or run `emg-tune demo`."
-        )
+        raise InputError(f"{results}: holds no search. Name another folder with --results, or run `emg-tune demo`.")
     if _listening(port):
         raise InputError(f"--port {port}: something else listens there. Choose another port.")
     deliver_owed(results)
@@ -41,9 +39,7 @@ def serve(results: Path, port: int, ready: Callable[[str], None]) -> None:
         "--artifacts-destination",
         str(results.resolve() / "_artifacts"),
     ]
-    environment = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"} | dict(
-        os.environ
-    )  # spares several processes
+    environment = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"} | dict(os.environ)  # spares several processes
     with (results / "mlflow.log").open("wb") as log:
         server = subprocess.Popen(command, stdout=log, stderr=log, env=environment, start_new_session=True)
     for ending in (signal.SIGTERM, signal.SIGHUP):
@@ -53,9 +49,7 @@ def serve(results: Path, port: int, ready: Callable[[str], None]) -> None:
             time.sleep(0.2)
         if server.poll() is None:
             ready(f"http://{_HOST}:{port}")
-        raise RunError(
-            f"MLflow's server ended with code {server.wait()}. The log is {results / 'mlflow.log'}"
-        )
+        raise RunError(f"MLflow's server ended with code {server.wait()}. The log is {results / 'mlflow.log'}")
     except KeyboardInterrupt:
         return
     finally:

@@ -45,9 +45,7 @@ def test_the_pinned_recordings_and_licence_arrive_and_nothing_else(cohort, tmp_p
     assert (prepare(out, tmp_path / "set").signal == noise(0, channels=8)).all()
 
 
-@pytest.mark.parametrize(
-    ("wrong", "cause"), [({"digest": "0"}, "digest"), ({"commit": "1" * 40}, "git fetch")]
-)
+@pytest.mark.parametrize(("wrong", "cause"), [({"digest": "0"}, "digest"), ({"commit": "1" * 40}, "git fetch")])
 def test_other_content_leaves_nothing_behind(cohort, tmp_path, wrong, cause):
     with pytest.raises(RunError, match=cause):
         fetch(replace(cohort, **wrong), tmp_path / "out")

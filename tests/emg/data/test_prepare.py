@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from intake import TABLES, csv, noise, write, write_tables
 
-from emg.data import staging
 from emg.data.users import default_split, override
 from emg.errors import InputError
+from emg.readers import staging
 from emg.readers.prepare import prepare
 
 
@@ -140,7 +140,7 @@ def test_an_outside_reader_is_held_to_its_spans(tmp_path):
 
 def test_workers_run_from_a_script_without_a_main_guard(source, tmp_path):
     script = f"""
-from emg.data import staging
+from emg.readers import staging
 from emg.readers.prepare import prepare
 staging._PARALLEL_BYTES, staging._SHARD_FILES = 0, 2
 print(prepare({str(source)!r}, {str(tmp_path / "out")!r}, **{TABLES}).fingerprint)

@@ -6,9 +6,7 @@ from emg.errors import InputError
 
 
 def test_the_seed_decides_the_cohort(tmp_path):
-    first, again, other = (
-        simulate(tmp_path / str(at), users=3, seed=seed) for at, seed in enumerate((0, 0, 1))
-    )
+    first, again, other = (simulate(tmp_path / str(at), users=3, seed=seed) for at, seed in enumerate((0, 0, 1)))
     assert first.fingerprint == again.fingerprint != other.fingerprint
 
 

@@ -15,9 +15,7 @@ SPANS = (Span(0, 10, "fist", active=(2, 8)), Span(10, 30, "rest", 7), Span(40, 5
 
 
 def store(folder, seeds=(0, 1), samples=100):
-    recordings = (
-        Recording(user, "1", noise(seed), SPANS, user) for user, seed in zip("ab", seeds, strict=True)
-    )
+    recordings = (Recording(user, "1", noise(seed), SPANS, user) for user, seed in zip("ab", seeds, strict=True))
     return write_dataset(folder, DESCRIPTION, SPLIT, recordings, (samples, 3), np.dtype("int8"))
 
 

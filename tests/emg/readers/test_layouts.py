@@ -66,9 +66,7 @@ def test_ninapro_offsets_labels_and_gives_rest_a_repetition(tmp_path):
     for exercise in (1, 2, 3):
         emg = noise(exercise, 50, 10) / 7
         emg[15, 0] = np.nan if exercise == 3 else 1
-        savemat(
-            tmp_path / f"in/S1_A1_E{exercise}.mat", {"emg": emg, "restimulus": labels, "rerepetition": reps}
-        )
+        savemat(tmp_path / f"in/S1_A1_E{exercise}.mat", {"emg": emg, "restimulus": labels, "rerepetition": reps})
     (tmp_path / "zips").mkdir()
     shutil.make_archive(tmp_path / "zips" / "s1", "zip", tmp_path / "in")
     data = prepare(tmp_path / "zips", tmp_path / "out", skip_damaged=True)
@@ -99,12 +97,8 @@ def test_a_real_libemg_handler_is_read(tmp_path):
         np.savetxt(tmp_path / f"S_{user}_C_{gesture}_R_{rep}.csv", noise([user, gesture, rep]), delimiter=",")
     bounds = {"subjects": ("S_", "_C"), "classes": ("_C_", "_R"), "reps": ("_R_", ".csv")}
     handler = libemg.OfflineDataHandler()
-    handler.get_data(
-        str(tmp_path), [libemg.RegexFilter(*ends, list("012"), name) for name, ends in bounds.items()]
-    )
+    handler.get_data(str(tmp_path), [libemg.RegexFilter(*ends, list("012"), name) for name, ends in bounds.items()])
     data = prepare(handler, tmp_path / "out", rate_hz=200, rest_label=0)
     assert len(data.recordings) == 12
     for (recording, _, _, gesture, rep), user in zip(spans_of(data), data.span_users, strict=True):
-        np.testing.assert_array_equal(
-            data.samples(recording), noise([int(data.users[user]), int(gesture), rep])
-        )
+        np.testing.assert_array_equal(data.samples(recording), noise([int(data.users[user]), int(gesture), rep]))

@@ -22,9 +22,7 @@ def test_myo_armband(recordings, tmp_path):
     assert [len(part) for part in (data.split.train, data.split.val, data.split.test)] == [16, 6, 18]
     assert all(user.startswith("eval-") for user in data.split.test)
     assert len(set(data.recordings["session"])) == 22 + 3 * 18
-    expected = np.fromfile(
-        recordings / "myo-armband/PreTrainingDataset/Female0/training0/classe_12.dat", "<i2"
-    )
+    expected = np.fromfile(recordings / "myo-armband/PreTrainingDataset/Female0/training0/classe_12.dat", "<i2")
     np.testing.assert_array_equal(data.samples(12).ravel(), expected)
     assert spans_of(data)[12][3:] == ("hand close", 1)
     copies = [warning.split()[1] for warning in warnings(data) if "eval-Female0 share 28" in warning]

@@ -26,8 +26,7 @@ def saved_tables(draw):
     ending = draw(st.sampled_from(["", separator]))
     clock = draw(st.sampled_from([None, lambda row: str(row), lambda row: f"12:00:{row:02}"]))
     rows = [
-        [f"{value:.10g}".replace(".", mark) for value in values]
-        + [label.upper() if rng.random() < 0.3 else label]
+        [f"{value:.10g}".replace(".", mark) for value in values] + [label.upper() if rng.random() < 0.3 else label]
         for values, label in zip(signal, labels, strict=True)
     ]
     header = [f"ch{channel + 1}" for channel in range(signal.shape[1])] + ["Label"]

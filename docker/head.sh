@@ -1,0 +1,14 @@
+#!/usr/bin/env bash
+# Starts a Ray head for emg-tune. Further arguments go to `ray start`.
+set -euo pipefail
+: "${RAY_AUTH_TOKEN:?set RAY_AUTH_TOKEN, for example to the output of: openssl rand -hex 32}"
+export RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0 MLFLOW_DISABLE_TELEMETRY=${MLFLOW_DISABLE_TELEMETRY:-true}
+
+# A head queries cloud metadata addresses unless its home folder holds this file. Jobs get the real home back.
+export EMG_TUNE_REAL_HOME=$HOME
+HOME=$(mktemp -d)
+echo 'provider: {type: local}' >"$HOME/ray_bootstrap_config.yaml"
+
+exec ray start --head --block --disable-usage-stats \
+  --port "${RAY_PORT:-6379}" \
+  --dashboard-host "${DASHBOARD_HOST:-127.0.0.1}" --dashboard-port "${DASHBOARD_PORT:-8265}" "$@"
