@@ -1,2 +1,120 @@
-def result_figures(result, pictures):
-    return {}
+"""Charts as Matplotlib figures, for MLflow. No global state is touched, so any thread may draw."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis as DrawnAxis
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from tuner.leaderboard import Standing
+from tuner.report.charts import BLUE, INK, Axis, Bars, Chart, Heat, Panel, Plot, shortened
+from tuner.report.result_charts import result_charts
+from tuner.report.scaling import scaling_charts
+
+_MOST_NAMES = 30
+
+
+def result_figures(result: dict[str, Any], pictures: dict[str, Any]) -> dict[str, Figure]:
+    """`test_users` and `confusion`; and `embedding_pca`, `tsne` and `importance` where `pictures` has them."""
+    return {name: _figure(chart) for name, chart in result_charts(result, pictures).items()}
+
+
+def search_figures(ranked: list[Standing]) -> dict[str, Figure]:
+    """`user_scaling` for the user-scaling study, and nothing for any other search."""
+    return {name: _figure(chart) for name, chart in scaling_charts(ranked).items()}
+
+
+def _literal(text: str) -> str:
+    """Matplotlib reads what lies between dollar signs as mathematics."""
+    return shortened(text).replace("$", r"\$")
+
+
+def _figure(chart: Chart) -> Figure:
+    figure = Figure(figsize=(9, 4.5), layout="constrained")
+    figure.suptitle(chart.title)
+    match chart:
+        case Bars():
+            _bars(figure.subplots(), chart)
+        case Heat():
+            _heat(figure, chart)
+        case Plot():
+            _plot(figure, chart)
+    return figure
+
+
+def _name(axis: DrawnAxis, names: list[str], title: str) -> None:
+    step = math.ceil(len(names) / _MOST_NAMES)
+    labels = [_literal(name) for name in names[::step]]
+    crowded = axis.axis_name == "x" and len(labels) * (max(map(len, labels)) + 1) > 70  # type: ignore[attr-defined]
+    slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+    axis.set_ticks(range(0, len(names), step), labels, **slant)
+    axis.set_label_text(title if step == 1 else f"{title} (1 in {step} named)")
+
+
+def _bars(axes: Axes, chart: Bars) -> None:
+    count = len(chart.values)
+    if count <= 2 * _MOST_NAMES:
+        axes.bar(range(count), chart.values, color=BLUE)
+    else:  # too thin to tell apart, and one outline is far quicker
+        axes.stairs(chart.values, np.arange(count + 1) - 0.5, fill=True, color=BLUE)
+    for (name, level), dashes in zip(chart.levels.items(), ("--", ":"), strict=False):
+        axes.axhline(level, color=INK, linestyle=dashes, linewidth=1, label=f"{name} {level:.1f}%")
+    axes.set(ylim=(0, 100), xlim=(-0.6, count - 0.4), ylabel=chart.value_title)
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)
+    _name(axes.xaxis, chart.names, chart.name_title)
+
+
+def _heat(figure: Figure, chart: Heat) -> None:
+    figure.set_figheight(min(9, max(4.5, 2 + 0.25 * len(chart.rows))))
+    axes, (low, high) = figure.subplots(), chart.span
+    shades = LinearSegmentedColormap.from_list("shades", chart.colours)
+    image = axes.imshow(chart.values, cmap=shades, vmin=low, vmax=high, aspect="auto", interpolation="nearest")
+    figure.colorbar(image, label=chart.value_title)
+    _name(axes.xaxis, chart.columns, chart.column_title)
+    _name(axes.yaxis, chart.rows, chart.row_title)
+    for row, column in np.argwhere(np.isfinite(chart.values)) if chart.has_numbers else ():
+        value = chart.values[row, column]
+        colour = "white" if abs(value) > 0.6 * high else INK
+        axes.text(column, row, str(round(value)), ha="center", va="center", color=colour, size=9, in_layout=False)
+
+
+def _plot(figure: Figure, chart: Plot) -> None:
+    columns = min(4, len(chart.panels))
+    rows = math.ceil(len(chart.panels) / columns)
+    figure.set_size_inches((2 + 2.4 * columns, 0.5 + 2.4 * rows) if chart.small else (6 * columns, 4.8))
+    for index, panel in enumerate(chart.panels):
+        axes = figure.add_subplot(rows, columns, index + 1)
+        lines = _panel(axes, panel)
+        names = [_literal(series.name) for series in panel.series]
+        if chart.small and index == 0 and panel.has_legend:
+            figure.legend(lines, names, loc="outside right center", frameon=False)
+        elif not chart.small and panel.has_legend:
+            axes.legend(lines, names, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
+
+
+def _panel(axes: Axes, panel: Panel) -> list[Line2D]:
+    lines = []
+    for series in panel.series:
+        style = "o-" if series.style == "joined" else "o"
+        lines += axes.plot(series.x, series.y, style, color=series.colour, markersize=0.6 * panel.dot_size)
+        if series.intervals:
+            axes.errorbar(series.x, series.y, series.whiskers, fmt="none", color=series.colour, capsize=3)
+    axes.set_title(panel.title, size=10, y=1)
+    if panel.x.log:
+        axes.set_xscale("log")
+        axes.minorticks_off()
+    axes.set(xlim=panel.x.span, ylim=panel.y.span)
+    _scale(axes.xaxis, panel.x)
+    _scale(axes.yaxis, panel.y)
+    return lines
+
+
+def _scale(drawn: DrawnAxis, axis: Axis) -> None:
+    drawn.set_label_text(axis.title)
+    drawn.set_visible(bool(axis.title))
+    if axis.ticks:
+        drawn.set_ticks(list(axis.ticks), list(axis.ticks.values()))

@@ -1,0 +1,127 @@
+"""Seeded, made-up records of a search and its test, written as the engine writes them."""
+
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emg.config import Config
+from emg.metrics import summarise
+from tuner.leaderboard import standings_of
+from tuner.records import TESTS, Data, FinalTest, Folder, Run, Search, Tested, final_tests, search_folder
+from tuner.spaces.distribution import Distribution
+from tuner.spaces.settings import Confirm, Settings
+from tuner.spaces.space import Space
+
+GESTURES = ("rest", "fist", "open", "wave in", "wave out")
+SPACE = {
+    "model": {"choice": ["mhcnn", ["mhcnn", "tcn"]], "default": "mhcnn"},
+    "loss": {"kind": {"choice": ["base", "cvar"]}, "cvar": {"alpha": {"uniform": [0.1, 1.0]}}},
+    "norm": {"kind": {"choice": ["none", "running"]}, "tau_s": {"choice": [5, 30, math.inf]}},
+    "batch_size": {"logint": [64, 1024]},
+    "lr": {"loguniform": [1e-4, 1e-2]},
+}
+Params = dict[str, Any]
+
+
+def higher_lr_is_better(params: Params) -> float:
+    return 0.55 + 0.12 * math.log10(params.get("lr", 1e-4) / 1e-4) + 0.04 * (params.get("norm.kind") == "running")
+
+
+def fake_search(
+    results: Path,
+    trials: int | list[Params] = 5,
+    users: int | Sequence[str] = 6,
+    *,
+    name: str = "fake",
+    space: dict[str, Any] = SPACE,
+    gestures: Sequence[str] = GESTURES,
+    states: Sequence[str] = ("finished", "finished", "pruned", "finished", "failed"),
+    reason: str = "the loss became NaN",
+    accuracy: Callable[[Params], float] = higher_lr_is_better,
+    noise: float = 0.03,
+    confirm: int = 0,
+    seed: int = 0,
+) -> Folder:
+    """`trials` is a count to draw from `space`, or each one's parameters; they take the `states` in turn.
+
+    A trial's users average `accuracy(params)`, give or take `noise` each. The best `confirm` get two more seeds.
+    """
+    rng, folder = np.random.default_rng(seed), search_folder(results, name)
+    names = [str(101 + index) for index in range(users)] if isinstance(users, int) else list(users)
+    split = {"train": ["1", "2"], "val": names, "test": [f"t{user}" for user in names]}
+    data = Data(path="", fingerprint="0" * 32, name="made up", simulated=True, classes=gestures, rest=0, users=split)
+    if isinstance(trials, int):
+        drawn = Space.of(space, ring=True)
+        trials = [drawn.sample(lambda _, found: _draw(found, rng)) if n else drawn.defaults() for n in range(trials)]
+    settings = Settings(trials=len(trials) or None, confirm=Confirm(top=confirm, seeds=2))
+    folder.save_header(Search(name=name, state="finished", data=data, settings=settings, source=name, space=space))
+    ease, config = rng.normal(0, 0.08, len(names)), Config().model_dump(mode="python")
+
+    def run(number: int, params: Params, state: str, **more: Any) -> Run:
+        made = Run(id=number, state=state, params=params, config=config, seed=seed, spent=1, **more)
+        if state == "failed":
+            made.reason = reason
+        elif state != "running":
+            scores = np.clip(accuracy(params) + ease - ease.mean() + rng.normal(0, noise, len(names)), 0, 1).tolist()
+            made.users = {user: {"balanced_accuracy": score} for user, score in zip(names, scores, strict=True)}
+            made.summary = summarise(scores, settings.goal)
+        return made
+
+    for number, params in enumerate(trials):
+        folder.save_run(run(number, params, states[number % len(states)]))
+    finalists = [each.trial for each in standings_of(folder)[:confirm]] if confirm else []
+    for number, trial in enumerate(finalists * 2):
+        folder.save_run(run(number, trial.params, "finished", repeats=trial.id), "confirmations")
+    return folder
+
+
+def _draw(found: Distribution, rng: np.random.Generator) -> Any:
+    if found.listed:
+        return found.values[rng.integers(len(found.values))]
+    value = float(np.exp(rng.uniform(*np.log(found.values))) if found.log else rng.uniform(*found.values))
+    return round(value) if found.whole else value
+
+
+def fake_test(
+    searched: Folder, *, gain: float = 0.15, inputs: Sequence[str] = ("channel 1", "channel 2"), epochs: int = 4
+) -> Folder:
+    """A test of the search's winner and its baseline, which each user finds about `gain` worse."""
+    rng, search = np.random.default_rng(0), searched.search()
+    folder = Folder(searched.results / TESTS / f"{len(final_tests(searched.results)):04}")
+    config, goal, data = Config().model_dump(), search.settings.goal, search.data
+    origin = {"search": search.name, "search_id": search.id, "trial": standings_of(searched)[0].trial.id}
+    configs = [
+        Tested(label=f"{search.name}/1.yaml", config=config, objective=goal, origin=origin, baseline=1),
+        Tested(
+            label=f"{search.name}/baseline", config=config, objective=goal, origin=origin | {"trial": 0}, given=False
+        ),
+    ]
+    header = {"name": folder.path.name, "state": "finished", "data": data, "settings": search.settings}
+    folder.save_header(FinalTest(**header, configs=configs, seeds=1, openings=1))
+    recalls, count = rng.uniform(0.5, 0.95, len(data.users["test"])), len(data.classes)
+    for index, loss in enumerate((0, gain)):
+        users = {}
+        for user, recall in zip(data.users["test"], recalls, strict=True):
+            hits = round(200 * (recall - loss))
+            users[user] = (hits * np.eye(count, dtype=int) + (200 - hits) * np.eye(count, dtype=int)[:, ::-1]).tolist()
+        test = {"variants": {"raw": users}} | ({} if index else {"pictures": _pictures(data, inputs, epochs, rng)})
+        folder.save_run(Run(id=index, state="finished", config=config, seed=0, repeats=index, test=test))
+    return folder
+
+
+def _pictures(data: Data, inputs: Sequence[str], epochs: int, rng: np.random.Generator) -> dict[str, Any]:
+    users = data.users["test"]
+    truth = np.arange(max(100, 2 * len(users))) % len(data.classes)
+    gestures, centres = [data.classes[index] for index in truth], rng.normal(0, 5, (len(data.classes), 2))
+
+    def points(apart: float) -> list[list[float]]:
+        return (apart * centres[truth] + rng.normal(size=(len(truth), 2))).round(2).tolist()
+
+    return {
+        "importance": {user: {name: rng.normal(0.1, 0.08) for name in inputs} for user in users},
+        "tsne": {"points": points(2), "gestures": gestures, "users": np.resize(users, len(truth)).tolist()},
+        "pca": {"gestures": gestures, "epochs": {str(n + 1): points(n / epochs) for n in range(epochs)}},
+    }

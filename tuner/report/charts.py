@@ -1,0 +1,130 @@
+"""What a chart shows, apart from the library that draws it. All text is literal; drawers escape it."""
+
+import colorsys
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+BLUE, ORANGE, GREEN, RED, GREY, INK = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#a9b1ba", "#1c2530"
+_PALETTE = (BLUE, ORANGE, GREEN, RED, "#cc79a7", "#56b4e9", "#5b3794", "#8c6d31", INK, "#b5bd22")
+_LEGEND_ENTRIES = 20
+
+
+@dataclass(frozen=True)
+class Series:
+    name: str
+    x: Sequence[float]
+    y: Sequence[float]
+    colour: str
+    style: Literal["dots", "diamonds", "line", "steps", "joined"] = "dots"
+    notes: Sequence[str] = ()
+    """What pointing at each point tells."""
+    intervals: Sequence[tuple[float, float] | None] = ()
+
+    @property
+    def whiskers(self) -> np.ndarray:
+        """How far the intervals reach below and above, shaped (2, points); NaN where there is none."""
+        ends = np.array([each or (np.nan, np.nan) for each in self.intervals])
+        return np.abs(ends.T - np.array(self.y))
+
+
+@dataclass(frozen=True)
+class Axis:
+    """An axis without a title has no meaningful unit, and is drawn bare."""
+
+    title: str = ""
+    log: bool = False
+    whole: bool = False
+    ticks: dict[float, str] = field(default_factory=dict)
+    span: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Panel:
+    series: list[Series]
+    x: Axis = Axis()
+    y: Axis = Axis()
+    title: str = ""
+
+    @property
+    def has_legend(self) -> bool:
+        return len(self.series) <= _LEGEND_ENTRIES
+
+    @property
+    def dot_size(self) -> float:
+        return 9 if sum(len(each.x) for each in self.series) < 100 else 5
+
+
+@dataclass(frozen=True)
+class Chart:
+    """By itself, a chart that cannot be drawn: the caption says why."""
+
+    title: str
+    caption: str
+
+
+@dataclass(frozen=True)
+class Plot(Chart):
+    panels: list[Panel]
+    small: bool = False
+    """Small multiples, which share one legend."""
+
+
+@dataclass(frozen=True)
+class Bars(Chart):
+    """Percentages, and `levels` to mark across them."""
+
+    names: list[str]
+    values: list[float]
+    name_title: str
+    value_title: str
+    levels: dict[str, float] = field(default_factory=dict)
+    horizontal: bool = False
+
+
+@dataclass(frozen=True)
+class Heat(Chart):
+    """`values` is shaped (rows, columns), with NaN for a blank. A `span` that starts below 0 is centred on it."""
+
+    rows: list[str]
+    columns: list[str]
+    values: np.ndarray
+    row_title: str
+    column_title: str
+    value_title: str
+    span: tuple[float, float] = (0, 100)
+
+    @property
+    def colours(self) -> list[str]:
+        return ["#a63603", "#ffffff", "#08306b"] if self.span[0] < 0 else ["#f7fbff", "#6baed6", "#08306b"]
+
+    @property
+    def has_numbers(self) -> bool:
+        return len(self.columns) <= 20 and len(self.rows) <= 25
+
+
+@dataclass(frozen=True)
+class Parallel(Chart):
+    """Each of `groups` holds lines: their note, and their height from 0 to 1 on each axis."""
+
+    axes: list[Axis]
+    groups: list[tuple[str, str, dict[str, list[float]]]]
+    """Name, colour and lines, the backmost first."""
+
+
+def colours(count: int) -> list[str]:
+    """Distinct colours: a palette that starts colour-blind safe, or hues around the wheel if that is too short."""
+    if count <= len(_PALETTE):
+        return list(_PALETTE[:count])
+    shades = (colorsys.hls_to_rgb(index / count, (0.35, 0.6)[index % 2], 0.7) for index in range(count))
+    return ["#" + bytes(round(255 * part) for part in shade).hex() for shade in shades]
+
+
+def percent(fraction: float) -> str:
+    return f"{100 * fraction:.1f}%"
+
+
+def shortened(text: str, length: int = 24) -> str:
+    return text if len(text) <= length else f"{text[: length - 1]}…"

@@ -1,0 +1,93 @@
+"""The user-scaling study: accuracy against the number of training users, and of repetitions."""
+
+import math
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from tuner.leaderboard import Standing
+from tuner.report.charts import BLUE, GREEN, RED, Axis, Chart, Panel, Plot, Series
+
+_AMOUNTS = {"train_users": "training users", "first_reps": "repetitions"}
+_ORDERS = {"random": BLUE, "worst_first": RED, "best_first": GREEN}
+Point = dict[str, Any]
+"""A finished trial's amounts (infinite for all there is), `user_order`, `order_seed` and `accuracy`."""
+
+
+def scaling_charts(ranked: list[Standing]) -> dict[str, Chart]:
+    """Empty unless the search varies an amount of training data, and a trial has finished."""
+    varied = [key for key in _AMOUNTS if any(f"split.{key}" in each.trial.params for each in ranked)]
+    points = [
+        _split(each) | {"accuracy": 100 * each.summary["mean"]}
+        for each in ranked
+        if each.summary and each.trial.state == "finished"
+    ]
+    if not varied or not points:
+        return {}
+    caption = (
+        "The validation users' mean balanced accuracy. Whiskers are a 95% t interval over the random orders of users, "
+        "where there are several. A number beyond what the data set has means all of it, and any other searched "
+        "parameter is averaged over."
+    )
+    panels = [_panel(points, key, [other for other in varied if other != key]) for key in varied]
+    return {"user_scaling": Plot("Accuracy against the amount of training data", caption, panels)}
+
+
+def _split(standing: Standing) -> Point:
+    defaults = dict.fromkeys(_AMOUNTS) | {"user_order": "random", "order_seed": 0}
+    fixed = defaults | standing.trial.config.get("split", {})
+    split = {key: standing.trial.params.get(f"split.{key}", fixed[key]) for key in defaults}
+    return split | {key: split[key] or math.inf for key in _AMOUNTS}
+
+
+def _panel(points: list[Point], key: str, others: list[str]) -> Panel:
+    """The other amount is held where the curve is most complete: in a finished grid, at its largest."""
+    title = ""
+    for other in others:
+        curves = defaultdict(set)
+        for point in points:
+            curves[point[other]].add(point[key])
+        _, held = max((len(curve), amount) for amount, curve in curves.items())
+        points = [point for point in points if point[other] == held]
+        title = f"with {_amount(held)} {_AMOUNTS[other]}"
+    amounts = sorted({point[key] for point in points})
+    beyond = 2 * max(filter(math.isfinite, amounts), default=1)
+    places = {amount: min(amount, beyond) for amount in amounts}
+    series = [
+        _curve(own, key, places, order)
+        for order in _ORDERS
+        if (own := [point for point in points if point["user_order"] == order])
+    ]
+    ticks = {place: _amount(amount) for amount, place in places.items()}
+    return Panel(series, Axis(_AMOUNTS[key], log=True, ticks=ticks), Axis("balanced accuracy (%)"), title)
+
+
+def _curve(points: list[Point], key: str, places: dict[float, float], order: str) -> Series:
+    found: dict[float, dict[int, list[float]]] = defaultdict(lambda: defaultdict(list))
+    for point in sorted(points, key=lambda point: point[key]):
+        found[point[key]][point["order_seed"]].append(point["accuracy"])
+    samples = {amount: [float(np.mean(own)) for own in seeds.values()] for amount, seeds in found.items()}
+    name = order.replace("_", " ")
+    return Series(
+        name,
+        [places[amount] for amount in samples],
+        [float(np.mean(sample)) for sample in samples.values()],
+        _ORDERS[order],
+        "joined",
+        [f"{name}, {_amount(n)} {_AMOUNTS[key]}: {np.mean(sample):.1f}%" for n, sample in samples.items()],
+        [_interval(sample) for sample in samples.values()] if order == "random" else (),
+    )
+
+
+def _interval(sample: list[float]) -> tuple[float, float] | None:
+    from scipy.special import stdtrit
+
+    if len(sample) < 2:
+        return None
+    mean, half = np.mean(sample), stdtrit(len(sample) - 1, 0.975) * np.std(sample, ddof=1) / math.sqrt(len(sample))
+    return float(max(mean - half, 0)), float(min(mean + half, 100))
+
+
+def _amount(amount: float) -> str:
+    return "all" if amount == math.inf else str(amount)

@@ -1,0 +1,94 @@
+"""The charts of how a search's trials scored."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from tuner.leaderboard import Standing, pareto_front
+from tuner.report.charts import BLUE, GREEN, GREY, INK, ORANGE, Axis, Chart, Heat, Panel, Plot, Series, percent
+
+BASELINE = 0
+Place = Callable[[Standing], tuple[float, float]]
+
+
+def scored(ranked: list[Standing]) -> list[Standing]:
+    """The trials that ended with a score, finished or pruned."""
+    return [each for each in ranked if each.summary and each.trial.state != "running"]
+
+
+def score(standing: Standing, key: str = "objective") -> float:
+    """In percent."""
+    return 100 * (standing.summary or {})[key]
+
+
+def note(standing: Standing) -> str:
+    scores = ", ".join(f"{key} {percent(value)}" for key, value in (standing.summary or {}).items())
+    return f"trial {standing.trial.id}: {scores}"
+
+
+def history(ranked: list[Standing]) -> Plot:
+    def place(standing: Standing) -> tuple[float, float]:
+        return standing.trial.id, score(standing)
+
+    finished = sorted(place(each) for each in ranked if each.trial.state == "finished")
+    last = max(each.trial.id for each in ranked)
+    best = np.maximum.accumulate([value for _, value in finished]).tolist()
+    record = [Series("best so far", [*(n for n, _ in finished), last], best + best[-1:], INK, "steps")] if best else []
+    return Plot(
+        "History",
+        "Each trial's validation objective. A pruned trial was stopped early, and a confirmed one shows the average "
+        "of its further seeds. If the line still rises at the right, more trials may pay.",
+        [Panel(record + _trials(ranked, place), Axis("trial", whole=True), Axis("objective (%)"))],
+    )
+
+
+def mean_against_std(ranked: list[Standing]) -> Plot:
+    def place(standing: Standing) -> tuple[float, float]:
+        return score(standing, "std"), score(standing, "mean")
+
+    places = {each.trial.id: place(each) for each in ranked}
+    front = [places[trial] for trial in pareto_front(ranked)]
+    line = [Series("Pareto front", [x for x, _ in front], [y for _, y in front], INK, "line")] if len(front) > 1 else []
+    axes = Axis("standard deviation over users (points)"), Axis("mean balanced accuracy (%)")
+    return Plot(
+        "Mean against spread",
+        "The top left is best: accurate, and evenly so. No finished trial beats one on the Pareto front in both."
+        + (f" Here the front is trial {pareto_front(ranked)[0]} alone." if len(front) == 1 else ""),
+        [Panel(line + _trials(ranked, place), *axes)],
+    )
+
+
+def _trials(ranked: list[Standing], place: Place) -> list[Series]:
+    series = []
+    for name, colour in {"pruned": GREY, "finished": BLUE, "confirmed": GREEN, "baseline": ORANGE}.items():
+        if own := [each for each in ranked if _kind(each) == name]:
+            x, y = zip(*map(place, own), strict=True)
+            marked = name in ("confirmed", "baseline")
+            series.append(Series(name, x, y, colour, "diamonds" if marked else "dots", [note(each) for each in own]))
+    return series
+
+
+def _kind(standing: Standing) -> str:
+    if standing.trial.id == BASELINE:
+        return "baseline"
+    return "confirmed" if standing.seeds else standing.trial.state
+
+
+def users_by_trials(ranked: list[Standing]) -> Chart:
+    title, ranked = "Users × trials", [each for each in ranked if each.users]
+    if not ranked:
+        return Chart(title, "No trial has recorded its users' scores yet.")
+    users = list(dict.fromkeys(user for each in ranked for user in each.users))
+    values = 100 * np.array([[each.users.get(user, np.nan) for each in ranked] for user in users])
+    order = np.argsort(np.nanmean(values, axis=1), kind="stable")
+    return Heat(
+        title,
+        "Each validation user's balanced accuracy in each trial. A row that is pale from end to end is a user whom "
+        "no setting helped.",
+        rows=[users[index] for index in order],
+        columns=[str(each.trial.id) for each in ranked],
+        values=values[order],
+        row_title="user, hardest first",
+        column_title="trial, best first",
+        value_title="balanced accuracy (%)",
+    )
