@@ -98,7 +98,7 @@ class Heat(Chart):
 
     @property
     def colours(self) -> list[str]:
-        return ["#a63603", "#ffffff", "#08306b"] if self.span[0] < 0 else ["#f7fbff", "#6baed6", "#08306b"]
+        return ["#a63603", "#ffffff", "#08306b"] if self.span[0] < 0 else ["#f7fbff", "#8fc1e0", "#08306b"]
 
     @property
     def has_numbers(self) -> bool:

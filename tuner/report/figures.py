@@ -117,4 +117,4 @@ def _scale(drawn: DrawnAxis, axis: Axis) -> None:
     drawn.set_label_text(axis.title)
     drawn.set_visible(bool(axis.title))
     if axis.ticks:
-        drawn.set_ticks(list(axis.ticks), list(axis.ticks.values()))
+        drawn.set_ticks(list(axis.ticks), list(axis.ticks.values()), size=9, rotation=45 * (len(axis.ticks) > 8))

@@ -1,7 +1,6 @@
 """Charts as Plotly figures, in the JSON form that its JavaScript takes. No trace needs WebGL."""
 
 import html
-import math
 from typing import Any
 
 import numpy as np
@@ -53,7 +52,7 @@ def _axis(axis: Axis, **more: Any) -> Json:
 
 def _names(title: str, **more: Any) -> Json:
     """Said to be categories, or Plotly would take users such as `7` for numbers."""
-    return _axis(Axis(title), type="category", showticklabels=True, showgrid=False, showline=False, **more)
+    return _axis(Axis(title), type="category", showticklabels=True, showgrid=False, ticklabelstandoff=4, **more)
 
 
 def _panel(panel: Panel, small: bool) -> Json:
@@ -63,14 +62,16 @@ def _panel(panel: Panel, small: bool) -> Json:
     layout = {"xaxis": x, "yaxis": _axis(panel.y), "showlegend": panel.has_legend and not small}
     if not panel.x.title:
         layout |= {"margin": dict.fromkeys("lrtb", 4), "legend": {"itemsizing": "constant"}}
-    return _figure([_trace(each, panel.dot_size) for each in panel.series], 220 if small else 400, **layout)
+    traces = [_trace(each, panel.dot_size) for each in panel.series]
+    traces += [_whiskers(each) for each in panel.series if any(each.intervals)]
+    return _figure(traces, 220 if small else 400, **layout)
 
 
 def _trace(series: Series, size: float) -> Json:
     marker: Json = {"color": series.colour, "size": size, "opacity": 0.85}
     if series.style == "diamonds":
         marker |= {"symbol": "diamond", "size": 13, "opacity": 1, "line": {"color": "white", "width": 1}}
-    trace = {
+    return {
         "type": "scatter",
         "mode": _MODES[series.style],
         "name": _literal(series.name),
@@ -81,17 +82,23 @@ def _trace(series: Series, size: float) -> Json:
         "hovertext": [_literal(note) for note in series.notes] or _literal(series.name),
         "hoverinfo": "skip" if _MODES[series.style] == "lines" else "text",
     }
-    if series.intervals:
-        below, above = ([None if math.isnan(n) else n for n in side] for side in series.whiskers.tolist())
-        trace["error_y"] = {"array": above, "arrayminus": below, "color": series.colour, "thickness": 1.5}
-    return trace
+
+
+def _whiskers(series: Series) -> Json:
+    """A trace of their own, since Plotly would draw a missing interval as one of no width."""
+    known = [each is not None for each in series.intervals]
+    x, y, below, above = np.array([series.x, series.y, *series.whiskers])[:, known].tolist()
+    error = {"array": above, "arrayminus": below, "color": series.colour, "thickness": 1.5}
+    trace = {"type": "scatter", "mode": "markers", "x": x, "y": y, "marker": {"color": series.colour}}
+    return trace | {"error_y": error, "showlegend": False, "hoverinfo": "skip"}
 
 
 def _bars(chart: Bars) -> Json:
     across, along = "yx" if chart.horizontal else "xy"
     names = [_literal(name) for name in chart.names]
     bars = {"type": "bar", across: names, along: chart.values, "marker": {"color": BLUE}, "showlegend": False}
-    bars |= {"orientation": "h" if chart.horizontal else "v", "textposition": "outside", "cliponaxis": False}
+    bars |= {"orientation": "h" if chart.horizontal else "v", "insidetextanchor": "start"}
+    bars |= {"textposition": "outside" if chart.horizontal else "auto", "cliponaxis": False}
     bars |= {"hovertemplate": f"%{{{across}}}: %{{{along}:.1f}}%<extra></extra>"}
     if len(names) <= 30:
         bars["texttemplate"] = f"%{{{along}:.0f}}%"
@@ -124,7 +131,8 @@ def _heat(chart: Heat) -> Json:
     if chart.has_numbers:
         cells |= {"texttemplate": "%{z:.0f}", "xgap": 1, "ygap": 1}
     axes = {"xaxis": _names(chart.column_title), "yaxis": _names(chart.row_title, autorange="reversed")}
-    return _figure([cells], min(720, max(300, 110 + 30 * len(chart.rows))), **axes)
+    slanted_names = 4 * min(40, max(map(len, chart.columns)))
+    return _figure([cells], min(720, max(290, 100 + 30 * len(chart.rows))) + slanted_names, **axes)
 
 
 def _parallel(chart: Parallel) -> Json:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import optuna
-from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
+from optuna.distributions import CategoricalDistribution
 
 from tuner.leaderboard import Standing
 from tuner.report.charts import BLUE, GREEN, GREY, ORANGE, Axis, Bars, Chart, Parallel
@@ -83,22 +83,23 @@ def importance(ranked: list[Standing], scales: dict[str, Scale]) -> Chart:
 
 
 def _importances(ranked: list[Standing], scales: dict[str, Scale]) -> dict[str, float]:
-    """Only the order of the trials counts, and pruned ones come below all that finished."""
+    """Only the order of the trials counts, and pruned ones come below all that finished.
+
+    Ranges are cut into a few bands. Left continuous, one good trial at a lonely value outweighs any real effect.
+    """
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     study = optuna.create_study(direction="maximize", sampler=optuna.samplers.RandomSampler())
-    distributions: dict[str, BaseDistribution] = {
-        key: CategoricalDistribution(scale.choices) if scale.choices else FloatDistribution(0, 1)
-        for key, scale in scales.items()
-    }
+    bands = 3 if len(ranked) < 50 else 5
+    distributions = {key: CategoricalDistribution(scale.choices or range(bands)) for key, scale in scales.items()}
     handicap = max(map(score, ranked)) - min(map(score, ranked)) + 1
     for each in ranked:
         params = {
-            key: label(value) if scales[key].choices else scales[key].place(value)
+            key: label(value) if scales[key].choices else min(int(bands * scales[key].place(value)), bands - 1)
             for key, value in each.trial.params.items()
             if key in scales
         }
         value = score(each) - handicap * (each.trial.state == "pruned")
-        own = {key: distributions[key] for key in params}
+        own: dict[str, Any] = {key: distributions[key] for key in params}
         study.add_trial(optuna.trial.create_trial(params=params, distributions=own, value=value))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of parameters that few trials used; the caption says as much

@@ -89,6 +89,6 @@ def users_by_trials(ranked: list[Standing]) -> Chart:
         columns=[str(each.trial.id) for each in ranked],
         values=values[order],
         row_title="user, hardest first",
-        column_title="trial, best first",
+        column_title="trial, in the leaderboard's order",
         value_title="balanced accuracy (%)",
     )
