@@ -36,7 +36,9 @@ search: {trials: 6, sampler: random, grace: 0.25, reduction: 2}
 def environment(**more):
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     # The product must switch these off by itself.
-    inherited = {k: v for k, v in os.environ.items() if k not in ("MLFLOW_DISABLE_TELEMETRY", "AWS_EC2_METADATA_DISABLED")}
+    inherited = {
+        k: v for k, v in os.environ.items() if k not in ("MLFLOW_DISABLE_TELEMETRY", "AWS_EC2_METADATA_DISABLED")
+    }
     return inherited | {"PYTHONPATH": str(SUPPORT), "PATH": path} | more
 
 

@@ -63,7 +63,7 @@ def distribution_of(node: Any, built_in: Any) -> Distribution | None:
     found = Distribution(kind, values, node.get("default", built_in))
     if found.listed:
         if len(set(map(label, values))) < len(values):
-            raise InputError(f"{kind} lists a value twice: {values}. Decimals take a point, as in 0.5.")
+            raise InputError(f"{kind} lists a value twice: {values}.")
         middle = values[0]
     else:
         middle = _checked_middle(found)

@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -94,7 +95,9 @@ class _Builder:
             return node.value if node.style else scalar(node.value)
         prefix = f"{key}." if key else ""
         if isinstance(node, yaml.SequenceNode):
+            self._refuse_decimal_commas(node.value, key)
             return [self.build(item, f"{prefix}{index}", depth + 1) for index, item in enumerate(node.value)]
+        self._refuse_decimal_commas([part for pair in node.value for part in pair], key)
         merged: dict[str, Any] = {}
         own: dict[str, Any] = {}
         for name, value in node.value:
@@ -110,6 +113,19 @@ class _Builder:
                 self.document.places[prefix + name.value] = place
                 own[name.value] = self.build(value, prefix + name.value, depth + 1)
         return merged | own
+
+    def _refuse_decimal_commas(self, items: list[yaml.Node], key: str) -> None:
+        """YAML reads [0,5, 0,9] as four numbers. Commas both with and without a space give it away."""
+        gaps = [
+            (f"{a.value},{b.value}", b.start_mark.index - a.end_mark.index)
+            for a, b in pairwise(items)
+            if isinstance(a.value, str) and isinstance(b.value, str)
+        ]
+        tight = [text for text, gap in gaps if gap == 1 and re.fullmatch(r"-?\d+,\d+(e-?\d+)?", text)]
+        if tight and any(gap > 1 for _, gap in gaps):
+            raise self.document.error(
+                key, f"{tight[0]} may hold a decimal comma. Write a point, or a space after the comma for two values."
+            )
 
 
 def scalar(text: str) -> Any:

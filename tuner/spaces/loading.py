@@ -111,6 +111,8 @@ def _check(space: Space, settings: Settings, data: DataSet, document: Document) 
         size = len(found.values) if found.listed else found.values[1] - found.values[0] + 1
         sizes["sweep" if found.kind == "sweep" else "grid"] *= size
         trees += [space.filled({key: value}) for value in found.values]
+        if not (found.listed or found.whole):  # ends that happen to be whole would hide a key that takes no fraction
+            trees.append(space.filled({key: found.values[0] + (found.values[1] - found.values[0]) / math.pi}))
     if sizes["sweep"] > MAX_SWEEP:
         raise document.error("config", f"the sweeps make {sizes['sweep']} combinations; {MAX_SWEEP} is the limit.")
     if settings.sampler == "grid" and sizes["grid"] > MAX_GRID:

@@ -32,6 +32,8 @@ def validated(schema: type[Schema], tree: Any, document: Document, key: str) -> 
             section = inner if isinstance(inner, type) and issubclass(inner, BaseModel) else section  # type: ignore[assignment]
     if error["type"] == "extra_forbidden":
         cause = f"unknown key. {did_you_mean(path[-1], section.model_fields)}"
+    elif error["type"] == "int_from_float":
+        cause = "takes whole numbers; to search it, use int, logint or choice."
     elif error["type"] == "missing":
         cause = f"{error['loc'][-1]} is missing."
     elif error["type"] == "value_error":

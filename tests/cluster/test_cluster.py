@@ -1,0 +1,108 @@
+"""Searches on a two-node cluster, from a machine that shares no files with it."""
+
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from running import SMALL_SPACE, SUPPORT, assert_stores_agree, environment, mlflow_runs, run, wait_until, write_space
+from servers import HEAD, JOBS, TRACKING, Cluster, own_network
+
+from tuner.records import Folder
+
+pytestmark = pytest.mark.cluster
+SLOW = SMALL_SPACE.replace("{choice: [base, cvar], default: base}", "troublemakers:Slow")
+
+
+@pytest.fixture(scope="module")
+def cluster(cohort):
+    with own_network():
+        made = Cluster()
+        try:
+            for server in (made.postgres, made.mlflow, made.head, made.worker):
+                server.start()
+            shutil.copytree(cohort.path.parent, made.laptop / "data")
+            shutil.copy(SUPPORT / "troublemakers.py", made.laptop)
+            yield made
+        finally:
+            made.close()
+
+
+def ask(cluster, *arguments, code=0, **env):
+    return run(*arguments, cwd=cluster.laptop, code=code, PYTHONPATH="", **cluster.client | env)
+
+
+def on_head(cluster, name):
+    return Folder(cluster.head_disk / "emg-tune-results" / name)
+
+
+def wait_for_end(folder):
+    wait_until(lambda: folder.state() != "running" and not folder.is_claimed(), 300)
+
+
+def free_cpus(cluster):
+    script = f"import ray; ray.init('{HEAD}:6379'); print(ray.available_resources().get('CPU', 0))"
+    done = subprocess.run(
+        [sys.executable, "-c", script], env=environment(**cluster.client), capture_output=True, check=True
+    )
+    return float(done.stdout.split()[-1])
+
+
+@pytest.mark.parametrize("token", ["", "0" * 64])
+def test_a_missing_or_wrong_token_is_explained(cluster, token):
+    arguments = ("search", write_space(cluster.laptop), "--data", "data", "--address", JOBS, "--detach", "--name", "no")
+    assert "token is missing or wrong" in ask(cluster, *arguments, code=2, RAY_AUTH_TOKEN=token)["error"]
+    assert not (cluster.laptop / "ray_results" / "no").exists()
+
+
+def test_a_trial_that_can_never_fit_is_refused(cluster):
+    arguments = ("search", write_space(cluster.laptop), "--data", "data", "--address", f"{HEAD}:6379", "--workers", 3)
+    assert "the cluster has 2 CPUs" in ask(cluster, *arguments, "--dry-run", code=2)["error"]
+
+
+def test_a_detached_search_spans_both_nodes_and_its_winner_is_tested(cluster):
+    """With the model and the loss of the manual's recipe, which only the submitting machine has."""
+    manual = (SUPPORT.parents[1] / "docs" / "extending.md").read_text()
+    for name, text in re.findall(r"```(?:python|yaml)\n# (my[\w.-]+)\n(.*?)```", manual, re.DOTALL):
+        (cluster.laptop / name).write_text(text)
+    arguments = ("--address", JOBS, "--detach", "--workers", 2, "--trials", 2)
+    assert ask(cluster, "search", "my-space.yaml", "--data", "data", "--name", "wide", *arguments)["state"] == "running"
+    wait_for_end(on_head(cluster, "wide"))
+
+    found, log = ask(cluster, "status", "wide"), ask(cluster, "logs", "wide", "--lines", 2000)["log"]
+    assert (found["state"], len(found["trials"])) == ("finished", 2)
+    assert len(set(re.findall(r"TorchTrainer worker \d of 2 runs trials-0\S+ on node (\w+)", log))) == 2
+    assert log.count("Copied the data set") == len(list(cluster.worker_disk.glob("cache/data/*/dataset.h5"))) == 1
+    assert_stores_agree(on_head(cluster, "wide"), 2, TRACKING)
+    wait_until(lambda: free_cpus(cluster) == 2, 30)
+
+    ask(cluster, "export", "wide", "--out", "best")
+    (result,) = ask(cluster, "test", "best/1.yaml", "--data", "data", "--address", JOBS, "--no-baseline")["results"]
+    _, (tracked,) = mlflow_runs(TRACKING, "wide", "test")
+    assert (tracked.info.run_id, tracked.data.metrics["test_objective"]) == (result["run_id"], result["objective"])
+    assert Path(result["model"]).is_relative_to(cluster.laptop) and len(result["users"]) == 3
+
+
+def test_a_search_outlives_its_tracking_server_a_node_and_a_stop(cluster):
+    folder = on_head(cluster, "rough")
+    space = write_space(cluster.laptop, SLOW.replace("epochs: 4", "epochs: 12"))
+    arguments = ("--address", JOBS, "--detach", "--trials", 5, "--set", "search.scheduler=none")
+    ask(cluster, "search", space, "--data", "data", "--name", "rough", *arguments)
+    wait_until(lambda: sum(bool(trial.epochs) and trial.state == "running" for trial in folder.runs()) == 2)
+    cluster.mlflow.kill()
+    cluster.worker.kill()
+    wait_until(lambda: any(t.crashes for t in folder.runs()) and any(t.state == "finished" for t in folder.runs()))
+    finished = [trial for trial in folder.runs() if trial.state == "finished"]
+
+    assert ask(cluster, "stop", "rough")["state"] == "stopped"
+    ask(cluster, "resume", "rough", "--detach", "--trials", 12)
+    cluster.worker.start()  # a node that joins later is used
+    wait_until(lambda: sum(trial.state == "running" for trial in folder.runs()) == 2)
+    cluster.mlflow.start()
+    wait_for_end(folder)
+
+    assert [trial["state"] for trial in ask(cluster, "status", "rough")["trials"]] == ["finished"] * 12
+    assert all(trial in folder.runs() for trial in finished)
+    assert_stores_agree(folder, 12, TRACKING)

@@ -1,0 +1,67 @@
+import importlib.util
+
+import numpy as np
+import pytest
+from small import quick
+
+from emg.errors import InputError
+from emg.signal import features
+from emg.signal.features import GROUPS, LIBEMG, extract, feature_names
+from emg.signal.front import Front, front_of
+from emg.signal.table import Table
+
+WINDOWS = np.random.default_rng(0).integers(-128, 128, (6, 8, 40)).astype(np.int8)
+
+
+@pytest.fixture(scope="module")
+def libemg():
+    return features._libemg()
+
+
+def test_names_and_groups_are_libemgs(libemg):
+    assert list(LIBEMG) == libemg.get_feature_list()
+    assert {name: list(group) for name, group in GROUPS.items()}.items() <= libemg.get_feature_groups().items()
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", LIBEMG)
+def test_a_feature_equals_libemgs_for_each_window_alone(name, libemg):
+    rates = {f"{name}_fs": 200.0} if name in features._NEED_RATE else {}
+    # LibEMG squeezes a batch of one for some features, hence twins; and for COMP it sums over the batch.
+    twins = [libemg.extract_features([name], np.stack([w, w]).astype(float), rates)[name][0] for w in WINDOWS]
+    if name == "COMP":
+        twins = [[libemg.getCOMPfeat(channel[None, None].astype(float)).item() for channel in w] for w in WINDOWS]
+    np.testing.assert_allclose(extract(WINDOWS, (name,), 200)[0], np.nan_to_num(twins, posinf=0), rtol=1e-4, atol=1e-6)
+
+
+def test_the_features_that_libemg_lacks():
+    wave = 3 * np.cos(2 * np.pi * 25 * np.arange(64) / 200)[None, None]
+    found = [value.item() for value in extract(wave, ("MAX", "STD", "TTP", "PKF"), 200)]
+    assert found == pytest.approx([3, 3 / 2**0.5, 1.5**2, 25])
+    assert extract(WINDOWS, feature_names("COMB"), 200)[-1].shape == (6, 8 * 9)
+
+
+@pytest.mark.parametrize("group", [*GROUPS, "DFTR", "MDF"])
+def test_silence_and_a_single_window_give_finite_features(group):
+    values = np.hstack(extract(np.zeros((1, 8, 40)), feature_names(group), 200))
+    assert len(values) == 1 and np.isfinite(values).all()
+
+
+def test_an_unknown_name_and_a_missing_library_are_explained(monkeypatch):
+    with pytest.raises(InputError, match="unknown feature 'TDPDS'. Did you mean 'tdpsd'"):
+        feature_names("TDPDS")
+    monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
+    with pytest.raises(InputError, match=r'pip install ".\[libemg\]"'):
+        feature_names("RMS")
+
+
+def test_parts_are_a_sequence_and_rows_are_computed_once(cohort, monkeypatch):
+    front = front_of(quick(model="cnn_hcf", features__set=["MAV", "MAX"], window__stride_ms=35), cohort)
+    row = Table(cohort.without_test_users(), front, threads=2).of(3)[2].reshape(front.input_shape)
+    parts = cohort.samples(3)[14:54].T.reshape(8, 4, 10) / 128
+    np.testing.assert_allclose(row, np.vstack([np.abs(parts).mean(2), parts.max(2)]), rtol=1e-6)
+
+    computed, rows = [], Front.rows
+    monkeypatch.setattr(Front, "rows", lambda self, signal: computed.append(1) or rows(self, signal))
+    np.testing.assert_array_equal(Table(cohort, front).of(3)[2], row.ravel())
+    assert len(computed) == 3 * 15  # only the test users' recordings were left

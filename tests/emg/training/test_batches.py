@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+import torch
+from small import quick
+
+from emg.config import Augment
+from emg.data.splits import folds_of
+from emg.training.augment import augmented, rotated
+from emg.training.team import Team
+from emg.training.workbench import Workbench
+
+
+def training_set(data, config):
+    return Workbench(data, config, folds_of(data, config.split)[0], 0, Team()).training
+
+
+def test_myo_samples_are_divided_by_128(cohort):
+    training = training_set(cohort, quick())
+    runs, numbers = training.windows.sample(5)
+    expected = [cohort.samples(r)[2 * k : 2 * k + 40] / 128 for r, k in zip(runs["recording"], numbers, strict=True)]
+    np.testing.assert_array_equal(training.inputs(runs, numbers), expected)
+
+
+@pytest.mark.parametrize(
+    ("kind", "centre", "spread"),
+    [
+        ("standard", lambda x: x.mean(0), lambda x: x.std(0)),
+        ("robust", lambda x: np.median(x, 0), lambda x: np.ptp(np.percentile(x, [25, 75], axis=0), axis=0)),
+        ("minmax", lambda x: x.min(0), lambda x: x.max(0)),
+    ],
+)
+def test_scaling_is_fitted_on_the_training_windows(cohort, kind, centre, spread):
+    training = training_set(cohort, quick(norm__kind=kind))
+    rows = training.inputs(*training.windows.sample(10**6)).reshape(-1, 8).astype(float)
+    np.testing.assert_allclose([centre(rows), spread(rows)], [[0] * 8, [1] * 8], atol=1e-4)
+
+
+def test_jitter_moves_windows_but_not_out_of_their_span(cohort):
+    training = training_set(cohort, quick())
+    runs = training.windows.runs[training.windows.runs["gesture"] > 0][:1]
+    first, last = runs["first"], runs["first"] + runs["count"] - 1
+    np.testing.assert_array_equal(training.inputs(runs, first, 2), training.inputs(runs, first + 1))
+    np.testing.assert_array_equal(training.inputs(runs, first, -9), training.inputs(runs, first))
+    np.testing.assert_array_equal(training.inputs(runs, last, 9), training.inputs(runs, last))
+
+
+def test_balanced_batches_hold_each_gesture_of_several_users(cohort):
+    config = quick(batch_size=60)
+    for _, gestures, users in training_set(cohort, config).epoch(config, balanced=True, seed=1):
+        cells = torch.stack([users, gestures]).unique(dim=1, return_counts=True)[1]
+        assert cells.tolist() == [4] * 15
+
+
+def test_class_weights_make_gestures_weigh_the_same(cohort):
+    training = training_set(cohort, quick())
+    sizes = np.bincount(training.windows.runs["gesture"], training.windows.runs["count"])
+    np.testing.assert_allclose(training.class_weights(5) * sizes, len(training.windows) / 5)
+
+
+def test_rotation_goes_round_the_ring():
+    windows = torch.tensor([[[1.0, 2, 3, 4]]] * 3)
+    found = rotated(windows, torch.tensor([1, -1, 0.5]))[:, 0].tolist()
+    assert found == [[4, 1, 2, 3], [2, 3, 4, 1], [2.5, 1.5, 2.5, 3.5]]
+
+
+def test_each_augmentation_has_its_stated_size():
+    def changed(**augment):
+        return augmented(torch.full((2000, 10, 8), 2.0), Augment(**augment), torch.Generator().manual_seed(0))
+
+    assert changed(noise=0.1).std().item() == pytest.approx(0.2, rel=0.02)
+    assert changed(gain=0.3).log().std().item() == pytest.approx(0.3, rel=0.02)
+    assert (changed(channel_dropout=0.25) == 0).all(1).float().mean().item() == pytest.approx(0.25, abs=0.01)

@@ -1,0 +1,129 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from small import altered, last_report, quick, weights_of
+
+from emg.config import Objective
+from emg.data.splits import folds_of
+from emg.errors import RunError
+from emg.metrics import summarise_confusions
+from emg.training.team import Team
+from emg.training.trial import Trial, run_trial
+from emg.training.workbench import Workbench
+
+EVERYTHING = {
+    "norm__kind": "running",
+    "align__enabled": True,
+    "window__variant": "standard",
+    "loss": {"kind": "sbj", "balanced": True, "grl": {}, "trp": {}},
+    "augment": {"noise": 0.1, "gain": 0.1, "channel_dropout": 0.1, "jitter_ms": 20, "rotation": 0.5},
+    "schedule": "one_cycle",
+}
+PER_USER = {"kind": "repetitions", "per_user": True, "users": "held_out", "pretrain_epochs": 2}
+
+
+def objective(users):
+    return summarise_confusions({user: np.array(c) for user, c in users.items()}, Objective())["objective"]
+
+
+def test_the_seed_decides_the_trial(cohort):
+    first, again, other = (last_report(quick(**EVERYTHING), cohort, seed=seed) for seed in (1, 1, 2))
+    assert np.array_equal(weights_of(first.checkpoint), weights_of(again.checkpoint)) and first.users == again.users
+    assert not np.array_equal(weights_of(first.checkpoint), weights_of(other.checkpoint))
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        EVERYTHING | {"split": {"folds": 2, "turned_share": 0.5}},
+        {"norm__kind": "robust", "steps": [{"kind": "notch"}], "split": {"train_users": 3, "user_order": "best_first"}},
+        {"model": "lda", "features__set": "HTD", "split": {"kind": "repetitions"}},
+    ],
+)
+def test_garbage_in_the_test_users_changes_nothing(values, cohort, tmp_path):
+    rng = np.random.default_rng(0)
+
+    def spoil(user, signal, span):
+        if user not in cohort.split.test:
+            return signal, span
+        hum = 100 * np.sin(np.arange(77) * np.pi / 2)[:, None] + rng.integers(-27, 27, (77, 8))
+        return hum.astype(np.int8), replace(span, stop=77, active=None, gesture=rng.choice(cohort.description.classes))
+
+    clean, spoilt = (last_report(quick(**values), data) for data in (cohort, altered(cohort, tmp_path, spoil)))
+    assert clean.users == spoilt.users and not set(clean.users) & set(cohort.split.test)
+    if "model" not in values:
+        np.testing.assert_array_equal(weights_of(clean.checkpoint), weights_of(spoilt.checkpoint))
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        EVERYTHING | {"epochs": 3},
+        {"model": ["mhcnn", "compact_cnn"], "split": {"folds": 2}, "epoch_windows": 256},
+        {"split": PER_USER, "epoch_windows": 128},
+        {"model": "lda", "features__set": "RMS", "split": {"folds": 2}},
+    ],
+)
+def test_a_trial_resumed_after_every_epoch_ends_the_same(values, cohort):
+    trial = Trial(quick(**values), final=True)
+    straight, resumed = list(run_trial(trial, cohort)), [next(run_trial(trial, cohort))]
+    while resumed[-1].result is None:
+        resumed.append(next(run_trial(trial, cohort, checkpoint=resumed[-1].checkpoint)))
+    assert [(r.metrics, r.users, r.result) for r in resumed] == [(r.metrics, r.users, r.result) for r in straight]
+    if "loss" in values:
+        np.testing.assert_array_equal(weights_of(resumed[-1].checkpoint), weights_of(straight[-1].checkpoint))
+
+
+def test_the_best_epoch_is_kept_and_patience_ends_the_trial(cohort):
+    config = quick(epochs=40, patience=2, lr=0.03, norm__kind="running", epoch_windows=640)
+    *epochs, last = run_trial(Trial(config), cohort)
+    values = [report.metrics["objective"] for report in epochs]
+    assert len(values) == np.argmax(values) + 3 < 40
+    assert objective(last.users) == max(values)
+    rescored = last_report(config, cohort, sweep={"smooth_ms": [0]})  # scores the kept weights again
+    assert rescored.users == last.users
+
+
+def test_trials_are_compared_after_ramps_and_fold_by_fold(cohort):
+    def spans(**values):
+        reports = run_trial(Trial(quick(epoch_windows=64, **values)), cohort)
+        return [(report.since, report.spent) for report in reports if report.since is not None]
+
+    assert spans(epochs=4) == [(0, 0.25), (0.25, 0.5), (0.5, 0.75)]
+    assert spans(epochs=4, loss={"kind": "trp", "trp": {"ramp": 0.6}}) == [(0.5, 0.75)]
+    assert spans(split={"folds": 4}) == [(0, 0.25), (0.25, 0.5), (0.5, 0.75)]
+
+
+def test_a_sweep_picks_what_separate_trials_would(cohort):
+    config, taus = quick(norm__kind="running"), [0.05, 30, 0.2]
+    separate = [objective(last_report(config.updated({"norm.tau_s": tau, "epochs": 1}), cohort).users) for tau in taus]
+    swept = last_report(config.updated({"epochs": 1}), cohort, sweep={"norm.tau_s": taus})
+    assert (swept.swept, objective(swept.users)) == ({"norm.tau_s": taus[np.argmax(separate)]}, max(separate))
+    assert len(set(separate)) == 3
+
+
+def test_divergence_is_named(cohort):
+    with pytest.raises(RunError, match="diverged in epoch 1"):
+        last_report(quick(lr=1e30), cohort)
+
+
+@pytest.mark.parametrize(("order", "expected"), [("worst_first", {"2", "5"}), ("best_first", {"1", "3", "4", "6"})])
+def test_users_are_taken_in_the_order_asked_for(order, expected, cohort, tmp_path):
+    rng = np.random.default_rng(0)
+    noise = {user: rng.integers(-20, 20, (15, 300, 8)).astype(np.int8).tolist() for user in ("2", "5")}
+    data = altered(cohort, tmp_path, lambda u, signal, span: (np.int8(noise[u].pop()) if u in noise else signal, span))
+    config = quick(split={"train_users": len(expected), "user_order": order, "first_reps": 2})
+    training = Workbench(data, config, folds_of(data, config.split)[0], 0, Team()).training
+    assert {data.users[user] for user in training.users} == expected
+    assert set(data.spans["rep"][training.windows.runs["span"]]) == {0, 1}
+
+
+def test_fine_tuning_starts_from_the_cross_user_model(cohort):
+    def tuned(epochs):
+        split = PER_USER | {"pretrain_epochs": epochs}
+        return last_report(quick(split=split, epochs=1, epoch_windows=64, lr=3e-3, norm__kind="running"), cohort).users
+
+    scratch, pretrained = tuned(0), tuned(60)
+    assert set(scratch) == set(pretrained) == set(cohort.split.val)
+    assert objective(pretrained) > objective(scratch) + 0.1

@@ -1,0 +1,34 @@
+"""Each loss's gradient on one batch, as one of several workers: `python -m gradients DATA FILE RANK SIZE`."""
+
+import sys
+
+import torch
+from small import quick
+
+from emg.catalogue import LOSSES
+from emg.data.splits import folds_of
+from emg.data.store import open_dataset
+from emg.decoding.pipeline import new_member
+from emg.training.loop import Trainer
+from emg.training.team import Team
+from emg.training.workbench import Workbench
+
+
+def gradients(data, team):
+    found = {}
+    for kind in LOSSES.paths:
+        values = {"dropout": 0, "precision": "float32", "batch_size": 61, "augment": {"noise": 0.1, "rotation": 1}}
+        config = quick(loss={"kind": kind, "balanced": True}, norm__kind="running", **values)
+        bench = Workbench(data, config, folds_of(data, config.split)[0], 0, team)
+        torch.manual_seed(0)
+        trainer = Trainer(new_member("mhcnn", config, bench.pipeline.front, 5), bench.training, config, team, 0)
+        trainer.backward(*next(bench.training.epoch(config, trainer.loss.balanced_batches, 0)), progress=0.5)
+        found[kind] = torch.cat([weight.grad.flatten() for weight in trainer.optimiser.param_groups[0]["params"]])
+    return found
+
+
+if __name__ == "__main__":
+    folder, file, rank, size = sys.argv[1:]
+    torch.distributed.init_process_group("gloo", f"file://{file}", rank=int(rank), world_size=int(size))
+    torch.save(gradients(open_dataset(folder), Team("cpu", int(rank), int(size))), f"{file}.{rank}")
+    torch.distributed.destroy_process_group()

@@ -1,0 +1,122 @@
+"""A two-node Ray cluster and MLflow on PostgreSQL, started by the containers' own entry scripts."""
+
+import contextlib
+import ctypes
+import glob
+import os
+import secrets
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+import psutil
+import pytest
+from running import ROOT, environment, listening, wait_until
+
+HEAD, WORKER = "127.0.0.2", "127.0.0.3"
+JOBS, TRACKING = "http://127.0.0.1:8265", "http://127.0.0.1:5000"
+_NEW_NETWORK = 0x40000000
+
+
+@contextlib.contextmanager
+def own_network():
+    """This thread and its children see nothing but a loopback of their own, so fixed ports are free."""
+    libc = ctypes.CDLL(None)
+    if not hasattr(libc, "unshare") or not shutil.which("ip"):
+        pytest.skip("needs Linux and iproute2")
+    with Path("/proc/thread-self/ns/net").open() as outer:
+        if libc.unshare(_NEW_NETWORK):
+            pytest.skip("needs root, to make a network namespace")
+        try:
+            subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
+            yield
+        finally:
+            assert libc.setns(outer.fileno(), _NEW_NETWORK) == 0
+
+
+def hiding(*folders):
+    """A command prefix under which `folders` are empty, as on a machine that shares no file system."""
+    mounts = " && ".join(f"mount -t tmpfs none {folder}" for folder in folders)
+    return ["unshare", "-m", "sh", "-c", f'{mounts} && exec "$@"', "sh"]
+
+
+class Server:
+    def __init__(self, command, log, ready, user=None, **env):
+        self.command, self.log, self.ready, self.user, self.env = command, log, ready, user, env
+        self.process = None
+
+    def start(self):
+        seen = self.log.stat().st_size if self.log.exists() else 0
+        with self.log.open("ab") as log:
+            env = environment(PYTHONPATH="", PYTHONUNBUFFERED="1", **self.env)
+            self.process = subprocess.Popen(self.command, stdout=log, stderr=log, env=env, user=self.user, cwd="/")
+
+        def is_ready():
+            assert self.process.poll() is None, self.log.read_text()
+            return self.ready in self.log.read_text()[seen:] if isinstance(self.ready, str) else listening(self.ready)
+
+        wait_until(is_ready)
+
+    def kill(self):
+        if self.process and self.process.poll() is None:
+            root = psutil.Process(self.process.pid)
+            for process in [root, *root.children(recursive=True)]:
+                with contextlib.suppress(psutil.Error):
+                    process.kill()
+            self.process.wait()
+
+
+class Cluster:
+    """One core a node. The nodes see neither each other's files nor the submitter's, which are in `laptop`."""
+
+    def __init__(self):
+        self.root = Path(tempfile.mkdtemp(prefix="c", dir="/tmp"))  # short, for Ray's sockets
+        self.root.chmod(0o755)
+        self.laptop, self.head_disk, self.worker_disk, database = (self.root / name for name in "lhwp")
+        for folder in (self.laptop, self.head_disk, self.worker_disk, database):
+            folder.mkdir()
+        self.token, password = secrets.token_hex(32), secrets.token_hex(8)
+        self.client = {"RAY_AUTH_TOKEN": self.token, "MLFLOW_TRACKING_URI": TRACKING, "HOME": str(self.laptop)}
+
+        tools = sorted(glob.glob("/usr/lib/postgresql/*/bin"))  # noqa: PTH207
+        if not tools:
+            pytest.skip("PostgreSQL is not installed")
+        shutil.chown(database, "postgres")
+        (self.root / "password").write_text(password)
+        create = [f"{tools[-1]}/initdb", "-D", database, "-U", "mlflow", "-A", "scram-sha-256", "--no-sync"]
+        subprocess.run(
+            [*create, f"--pwfile={self.root}/password"], user="postgres", check=True, capture_output=True, cwd="/"
+        )
+        serve = [
+            f"{tools[-1]}/postgres",
+            "-D",
+            database,
+            "-k",
+            database,
+            "-h",
+            "127.0.0.1",
+            "-c",
+            "shared_memory_type=mmap",
+        ]
+        self.postgres = Server(serve, self.root / "postgres.log", "ready to accept connections", user="postgres")
+        store = {"PGPASSWORD": password, "PGDATABASE": "postgres", "MLFLOW_ARTIFACTS": str(self.root / "artifacts")}
+        self.mlflow = Server(
+            [ROOT / "docker/mlflow.sh", "--workers", "1"], self.root / "mlflow.log", "startup complete", **store
+        )
+
+        self.head = self._node("head", HEAD, self.head_disk, self.worker_disk, "--temp-dir", self.root / "r")
+        ports = ("--dashboard-agent-listen-port", "52366", "--min-worker-port", "20000", "--max-worker-port", "29999")
+        self.worker = self._node("worker", WORKER, self.worker_disk, self.head_disk, *ports)
+
+    def _node(self, role, address, disk, other_disk, *more):
+        command = [*hiding(self.laptop, other_disk), ROOT / f"docker/{role}.sh", "--node-ip-address", address]
+        command += ["--num-cpus", "1", "--object-store-memory", "200000000", *more]
+        env = {"RAY_AUTH_TOKEN": self.token, "RAY_HEAD": f"{HEAD}:6379", "GLOO_SOCKET_IFNAME": "lo"}
+        env |= {"HOME": str(disk), "TMPDIR": str(disk), "EMG_TUNE_CACHE": str(disk / "cache")}
+        return Server(command, self.root / f"{role}.log", "Ray runtime started", **env)
+
+    def close(self):
+        for server in (self.worker, self.head, self.mlflow, self.postgres):
+            server.kill()
+        shutil.rmtree(self.root, ignore_errors=True)

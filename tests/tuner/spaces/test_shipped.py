@@ -1,0 +1,48 @@
+"""Every shipped space, cut down, on the real recordings that it was made for."""
+
+import functools
+
+import numpy as np
+import pytest
+
+from emg.config import Config
+from emg.readers.prepare import prepare
+from emg.training.trial import Trial, run_trial
+from tuner.spaces.loading import load_space, shipped_spaces
+
+SHORT = {"epochs": 1, "epoch_windows": 1024, "batch_size": 64, "window.stride_ms": 500, "val_every": 1}
+ARMBAND = ("reference", "mhcnn", "losses", "robust", "models", "features", "within-user", "user-scaling", "demo")
+CASES = dict.fromkeys(ARMBAND, ("myo-armband", SHORT)) | {
+    "epn612": ("epn612", SHORT),
+    "neuro-ensemble": ("synapse", {"epochs": 1, "epoch_windows": 128}),
+    "ninapro": ("ninapro-db1", {"models.forest.trees": 5, "window.stride_ms": 1000}),
+    "rock-paper-scissors": ("rock-paper-scissors", {"epochs": 2}),
+    "fingers": ("myo-fingers", {"epochs": 1}),
+}
+
+
+@pytest.fixture(scope="module")
+def prepared(recordings, tmp_path_factory):
+    @functools.cache
+    def data(name):
+        options = {"val_users": "12"} if name == "epn612" else {}
+        return prepare(recordings / name, tmp_path_factory.mktemp(name), **options)
+
+    return data
+
+
+def test_no_shipped_space_is_left_out():
+    assert CASES.keys() == shipped_spaces().keys()
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_baseline_and_the_far_corner_run(name, prepared):
+    source, overrides = CASES[name]
+    data = prepared(source)
+    space = load_space(name, data, overrides).space
+    corner = space.sample(lambda key, found: found.values[-1] if key != "lr" else found.default)
+    for params in (space.defaults(), corner):
+        *_, last = run_trial(Trial(Config.model_validate(space.filled(params)), sweep=space.sweep(params)), data)
+        counts = np.sum(list(last.users.values()), axis=0)
+        assert last.users.keys() <= {*data.split.train, *data.split.val}
+        assert counts.sum(1).all()  # every gesture was scored

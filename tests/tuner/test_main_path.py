@@ -1,0 +1,178 @@
+"""Search, export, test, predict and the UI, through the command and with real Ray and MLflow."""
+
+import csv
+import io
+import json
+import math
+import shutil
+
+import numpy as np
+import pytest
+import yaml
+from browser import chromium, visiting
+from running import assert_stores_agree, finish, free_port, mlflow_runs, run, start, write_space
+from small import last_report
+
+import tuner
+from emg.config import Config
+from emg.data.simulate import simulate
+from emg.metrics import balanced_accuracy
+from tuner.records import Folder
+
+CONFIRM = ("--set", "search.confirm={top: 2, seeds: 1}", "--set", "norm.tau_s={sweep: [0.2, inf]}")
+
+
+@pytest.fixture(scope="module")
+def home(tmp_path_factory, cohort):
+    folder = tmp_path_factory.mktemp("home")
+    shutil.copytree(cohort.path.parent, folder / "data")
+    run("search", write_space(folder), "--data", "data", "--name", "first", *CONFIRM, cwd=folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def tested(home):
+    run("export", "first", "--out", "best", "--top", 2, cwd=home)
+    return run("test", "best/1.yaml", "best/2.yaml", "--data", "data", "--seeds", 2, cwd=home)
+
+
+def store(home):
+    return f"sqlite:///{home / 'ray_results' / 'mlflow.db'}"
+
+
+def test_the_search_is_the_same_everywhere(home):
+    found = run("status", "first", cwd=home)
+    assert (found["state"], found["best"]) == ("finished", found["trials"][0]["id"])
+    assert {trial["state"] for trial in found["trials"]} == {"finished", "pruned"}
+    assert found["trials"][0]["confirmed_seeds"] == 1 and any("simulated" in note for note in found["warnings"])
+    assert_stores_agree(Folder(home / "ray_results" / "first"), 6)
+    _, (parent,) = mlflow_runs(store(home), "first", "search")
+    _, children = mlflow_runs(store(home), "first", "trial")
+    assert {child.data.tags["mlflow.parentRunId"] for child in children} == {parent.info.run_id}
+    assert parent.data.metrics["best_objective"] == found["trials"][0]["objective"]
+
+
+def test_a_trial_under_ray_is_the_plain_function(home, cohort):
+    trial = Folder(home / "ray_results" / "first").runs()[0]
+    users = last_report(Config.model_validate(trial.config), cohort, seed=trial.seed, sweep=trial.sweep).users
+    assert trial.params["norm.tau_s"] == math.inf
+    assert {user: balanced_accuracy(np.array(counts)) for user, counts in users.items()} == {
+        user: metrics["balanced_accuracy"] for user, metrics in trial.users.items()
+    }
+
+
+def test_people_see_percentages_and_the_log(home):
+    out, _ = finish(start("status", "first", cwd=home))
+    assert f"{100 * run('status', 'first', cwd=home)['trials'][0]['objective']:.1f}%" in out and "(baseline)" in out
+    assert finish(start("status", cwd=home))[0].startswith("first: finished")
+    assert "trials-0 finished" in run("logs", "first", cwd=home)["log"]
+
+
+def test_export_is_complete_and_test_scores_the_unseen_users(home, tested, cohort):
+    exported = yaml.safe_load((home / "best" / "1.yaml").read_text())
+    assert exported["origin"]["trial"] == run("status", "first", cwd=home)["best"]
+    assert exported["config"].keys() == Config.model_fields.keys()
+    assert exported["config"]["models"]["mhcnn"]["dilations"] == [1, 2, 4]
+
+    assert len(tested["results"]) == 2 and tested["test_openings"] == 1
+    client, runs = mlflow_runs(store(home), "first", "test")
+    for result in tested["results"]:
+        values = list(result["users"].values())
+        assert result["users"].keys() == set(cohort.split.test) and len(result["variants"]) == 4
+        assert (result["objective"], result["worst"]) == pytest.approx((np.mean(values) - np.std(values), min(values)))
+        assert (result["comparison"] is None) == (result["origin"]["trial"] == 0)
+        (tracked,) = [each for each in runs if each.info.run_id == result["run_id"]]
+        assert tracked.data.metrics["test_objective"] == result["objective"]
+        assert client.get_run(tracked.data.tags["trial_run_id"]).data.tags["trial"] == str(result["origin"]["trial"])
+        names = {artifact.path for artifact in client.list_artifacts(result["run_id"])}
+        assert {"test_users.csv", "test_users.png", "confusion.png", "config.yaml", "tsne.png", "model"} <= names
+    rows = list(csv.DictReader(io.StringIO(finish(start("results", cwd=home))[0])))
+    assert len(rows) == 3 * len(tested["results"] + tested["baselines"])
+
+
+def test_predict_writes_the_models_decisions(home, tested, cohort):
+    np.savetxt(home / "new.csv", cohort.samples(1), "%d", ",")
+    model = tested["results"][0]["model"]
+    rows = list(csv.DictReader(io.StringIO(finish(start("predict", model, "new.csv", cwd=home))[0])))
+    expected = tuner.load_model(model).decide(cohort.samples(1))
+    assert [row["gesture"] for row in rows] == [cohort.description.classes[g] for g in expected.gestures]
+    assert (rows[0]["time_s"], rows[-1]["time_s"]) == ("0.2", "1.5")
+
+
+def test_the_report_is_attached_to_the_search(home, tested):
+    path = run("report", "first", cwd=home)["path"]
+    client, (parent,) = mlflow_runs(store(home), "first", "search")
+    assert path.endswith("report.html")
+    assert "report.html" in {artifact.path for artifact in client.list_artifacts(parent.info.run_id)}
+
+
+def test_mlflows_ui_shows_trials_a_plot_and_the_test(home, tested):
+    _, trials = mlflow_runs(store(home), "first", "trial")
+    experiment, result = trials[0].info.experiment_id, tested["results"][0]
+    server = start("ui", "--port", free_port(), "--json", cwd=home)
+    try:
+        url = json.loads(server.stdout.readline())["url"]
+        with chromium() as browser, visiting(browser, f"{url}/#/experiments/{experiment}/runs") as visit:
+            page = visit.page
+            page.get_by_role("link", name="trial-5").or_(
+                page.locator(".ag-row [data-icon=plus-square]")
+            ).first.wait_for()
+            finished = json.dumps([trial.info.run_id for trial in trials if "objective" in trial.data.metrics])
+            page.goto(f'{url}/#/compare-runs?runs={finished}&experiments=["{experiment}"]')
+            page.get_by_text("Parallel Coordinates Plot").wait_for()
+            page.locator(".parcoords").first.wait_for(state="attached")
+            page.goto(f"{url}/#/experiments/{experiment}/runs/{result['run_id']}/artifacts/test_users.csv")
+            page.get_by_text("balanced_accuracy").wait_for()
+            page.get_by_text("test_users.png").click()
+            page.wait_for_function("[...document.images].some(image => image.naturalWidth > 400)")
+    finally:
+        server.terminate()
+        finish(server)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["search", "space.yaml", "--data", "data", "--name", "first"], "the name 'first' is in use"),
+        (["search", "space.yaml", "--data", "nowhere"], "nowhere: no such folder"),
+        (["search", "mhcn", "--data", "data"], "Did you mean 'mhcnn'?"),
+        (["search", "space.yaml", "--data", "data", "--name", "../out"], "cannot name a search"),
+        (["search", "space.yaml", "--data", "data", "--set", "lr=-1"], "--set: config.lr: must be greater than 0"),
+        (["search", "space.yaml", "--data", "data", "--workers", "64", "--gpus", "1"], "Lower --workers or --gpus"),
+        (["status", "frist"], "Did you mean 'first'?"),
+        (["resume", "first", "--trials", "2"], "has 6 already"),
+        (["test", "space.yaml", "--data", "data"], "line 5: config.lr: is a distribution"),
+        (["predict", "space.yaml", "new.csv"], "not an emg-tune model"),
+    ],
+)
+def test_bad_input_gets_a_message_and_code_2_and_starts_nothing(home, arguments, message):
+    before = set(home.glob("ray_results/*/ray.log"))
+    assert message in run(*arguments, cwd=home, code=2)["error"]
+    assert set(home.glob("ray_results/*/ray.log")) == before
+
+
+def test_resume_refuses_changed_data_or_a_changed_space(home, tmp_path):
+    results = home / "ray_results"
+    simulate(tmp_path, users=13, reps=3, seconds=1.5)
+    with pytest.raises(tuner.InputError, match="train users differ in 7; val users differ in 10, 7"):
+        tuner.resume("first", data=tmp_path, results=results)
+    original = (home / "space.yaml").read_text()
+    (home / "space.yaml").write_text(original.replace("epochs: 4", "epochs: 5"))
+    with pytest.raises(tuner.InputError, match=r"config\.epochs was 4 and is 5"):
+        tuner.resume("first", results=results)
+    (home / "space.yaml").write_text(original)
+
+
+def test_export_overwrites_only_its_own_files(home, tmp_path):
+    (tmp_path / "1.yaml").write_text("config: {}")
+    with pytest.raises(tuner.InputError, match="exists, and is not from 'first'"):
+        tuner.export("first", tmp_path, results=home / "ray_results")
+    assert (tmp_path / "1.yaml").read_text() == "config: {}"
+
+
+def test_a_dry_run_plans_and_starts_nothing(home, tmp_path):
+    plan = tuner.search(
+        home / "space.yaml", home / "data", dry_run=True, results=tmp_path, overrides={"search.concurrency": 1}
+    )
+    assert (plan["trials"], plan["trials_at_once"], list(tmp_path.iterdir())) == (6, 1, [])
+    assert plan["total_seconds"] == 6 * plan["trial_seconds"] > 0
