@@ -18,13 +18,13 @@ from filelock import FileLock
 
 from emg.errors import InputError, RunError
 from tuner.engine.runtime import MESSAGE_FILE, start_ray
-from tuner.plugins import modules_to_ship
+from tuner.plugins import packed_modules
 from tuner.records import Folder
 
 
 def drive(folder: Folder, scratch: Path, began: float) -> None:
     header = folder.header()
-    start_ray(header.address, scratch, modules_to_ship(header) if header.address else ())
+    start_ray(header.address, scratch, packed_modules(header, scratch / "modules") if header.address else {})
     from tuner.engine.final_plan import FinalPlan
     from tuner.engine.runner import Runner
     from tuner.searching.plan import SearchPlan

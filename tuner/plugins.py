@@ -3,18 +3,19 @@
 import importlib.util
 import json
 import re
+import shutil
 from pathlib import Path
 
 from tuner.records import Header
 
 
-def modules_to_ship(header: Header) -> list[str]:
-    """The file or package folder of each one that is not an installed package."""
+def packed_modules(header: Header, folder: Path) -> dict[str, str]:
+    """Copy those that are not installed packages into `folder`; return the Ray runtime environment for it."""
     text = json.dumps(header.model_dump(include={"space", "configs"}))
-    paths = []
     for name in set(re.findall(r'"([A-Za-z_]\w*)[\w.]*:\w+"', text)) - {"emg", "tuner"}:
         spec = importlib.util.find_spec(name)
-        path = spec and next(iter(spec.submodule_search_locations or []), spec.origin)
-        if path and not {"site-packages", "dist-packages"} & set(Path(path).parts):
-            paths.append(path)
-    return sorted(paths)
+        found = spec and next(iter(spec.submodule_search_locations or []), spec.origin)
+        if found and not {"site-packages", "dist-packages"} & set(Path(found).parts):
+            folder.mkdir(exist_ok=True)
+            (shutil.copytree if Path(found).is_dir() else shutil.copy)(found, folder / Path(found).name)
+    return {"working_dir": str(folder)} if folder.exists() else {}

@@ -44,7 +44,7 @@ class Playback:
     ) -> None:
         self.pipeline, self.table, self.order, self.turn = pipeline, table, order, turn
         runs, numbers = labelled.take(np.arange(len(labelled)))
-        self.gestures = runs["gesture"]
+        self.gestures, self.spans = runs["gesture"], runs["span"]
         self.scored = np.empty(len(numbers), np.int64)
         self._numbers: list[np.ndarray] = []
         done = 0

@@ -1,15 +1,19 @@
 """The final test of a trained pipeline: the only code that scores the test part."""
 
+import itertools
 from dataclasses import asdict
 from typing import Any, get_args
 
+import numpy as np
+
 from emg.config import Config, Variant
 from emg.data.store import DataSet
-from emg.data.windows import labelled_windows, select
+from emg.data.windows import Windows, labelled_windows, select
 from emg.decoding.inspection import embedding_path, neighbourhoods, permutation_importance
 from emg.decoding.model import FORMAT_VERSION
 from emg.decoding.pipeline import Pipeline
-from emg.decoding.scoring import Score, score, sessions_of
+from emg.decoding.scoring import decisions, sessions_of
+from emg.metrics import confusion
 from emg.models.network import Network
 from emg.training.fitting import probe_windows
 from emg.training.team import Team
@@ -37,18 +41,26 @@ class Examination:
                     member.to(self.team.device)
         voters = [(pipeline, table_for(data, pipeline.front)) for pipeline in pipelines]
         has_variants = data.rest is not None and data.description.kind == "signal"
-        for variant in get_args(Variant) if has_variants else [config.window.variant]:
+        variants = get_args(Variant) if has_variants else [config.window.variant]
+        # The variants label mostly the same windows, so they are run together, each marked in its `span` field.
+        marked = []
+        for index, variant in enumerate(variants):
             window = config.window.model_copy(update={"variant": variant})
             windows = labelled_windows(data, window, bench.table.front.grid, bench.fold.train)
-            windows = select(windows, bench.fold.test, window, data.rest)
-            share = self.team.own(len(windows.grouped("session")))
-            total = Score({})
-            for (part,) in self.team.collect(
-                score(sessions_of(voters, windows, [config], self.seed, share=share), [config])
-            ):
-                total.add(part)
+            marked.append(select(windows, bench.fold.test, window, data.rest).runs)
+            marked[-1]["span"] = index
+        windows = Windows(np.concatenate(marked))
+        found = []
+        share = self.team.own(len(windows.grouped("session")))
+        for session in sessions_of(voters, windows, [config], self.seed, share=share):
+            (probabilities,), labels = decisions(session, [config]), session.playbacks[0]
+            for index in np.unique(labels.spans):
+                own = labels.spans == index
+                counts = confusion(labels.gestures[own], probabilities[own].argmax(1), probabilities.shape[1])
+                found.append((variants[index], session.user, counts))
+        for variant, user, counts in itertools.chain(*self.team.collect(found)):
             users = self.result.setdefault("variants", {}).setdefault(variant, {})
-            users |= {user: counts.tolist() for user, counts in total.users.items()}
+            users[user] = (counts + users.get(user, 0)).tolist()
         if self.pictures and self.team.rank == 0:
             self._draw(bench, embeddings)
 

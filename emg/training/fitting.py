@@ -50,7 +50,7 @@ class Fit:
             trainer.restore(state["trainer"])
         while trainer.epoch < config.epochs and not self._out_of_patience(trainer.epoch):
             loss = trainer.train_epoch()
-            metrics = {"train_loss": loss} | self._validate(trainer.epoch)
+            metrics = self._validate(trainer.epoch) | {"train_loss": loss}
             if state.get("best_epoch") == trainer.epoch:
                 state["best_weights"] = member_state(member)
             if watch_embedding:

@@ -4,7 +4,9 @@ from running import SMALL_SPACE, alive, assert_stores_agree, descendants, finish
 
 from tuner.records import Folder
 
-TROUBLE = SMALL_SPACE.replace("kind: {choice: [base, cvar], default: base}", "kind: base")
+TROUBLE = SMALL_SPACE.replace("kind: {choice: [base, cvar], default: base}", "kind: base").replace(
+    "{uniform: [0.1, 1.0], default: 0.3}", "0.3"
+)
 
 
 def test_failing_trials_are_marked_with_their_reason_and_the_search_goes_on(cohort, tmp_path):
@@ -50,7 +52,7 @@ def test_two_workers_prune_and_free_their_resources(cohort, tmp_path):
         cwd=tmp_path,
     )
     folder = Folder(tmp_path / "ray_results" / "s")
-    wait_until(lambda: len(folder.runs()) == 3 and folder.runs()[2].epochs)
+    wait_until(lambda: process.poll() is not None or any(trial.id == 2 and trial.epochs for trial in folder.runs()))
     family = descendants(process)
     finish(process)
     assert [(trial.state, len(trial.epochs)) for trial in folder.runs()[:2]] == [("finished", 4), ("pruned", 1)]

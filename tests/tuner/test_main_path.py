@@ -112,19 +112,23 @@ def test_mlflows_ui_shows_trials_a_plot_and_the_test(home, tested):
     server = start("ui", "--port", free_port(), "--json", cwd=home)
     try:
         url = json.loads(server.stdout.readline())["url"]
-        with chromium() as browser, visiting(browser, f"{url}/#/experiments/{experiment}/runs") as visit:
-            page = visit.page
-            page.get_by_role("link", name="trial-5").or_(
-                page.locator(".ag-row [data-icon=plus-square]")
-            ).first.wait_for()
+        with chromium() as browser, visiting(browser, url) as visit:
+            page, url = visit.page, url.partition("/#")[0]
+            page.get_by_role("link", name="first", exact=True).click()
+            page.locator("[data-component-id*=runnamecellrenderer]").click()  # unfolds the search
+            page.get_by_role("link", name="trial-5").wait_for()
+            page.screenshot(path=home / "trials.png")
             finished = json.dumps([trial.info.run_id for trial in trials if "objective" in trial.data.metrics])
             page.goto(f'{url}/#/compare-runs?runs={finished}&experiments=["{experiment}"]')
             page.get_by_text("Parallel Coordinates Plot").wait_for()
             page.locator(".parcoords").first.wait_for(state="attached")
+            page.locator(".parcoords .axis-title", has_text="objective").wait_for(state="attached")
+            page.screenshot(path=home / "plot.png")
             page.goto(f"{url}/#/experiments/{experiment}/runs/{result['run_id']}/artifacts/test_users.csv")
             page.get_by_text("balanced_accuracy").wait_for()
             page.get_by_text("test_users.png").click()
             page.wait_for_function("[...document.images].some(image => image.naturalWidth > 400)")
+            page.screenshot(path=home / "test.png")
     finally:
         server.terminate()
         finish(server)

@@ -3,7 +3,6 @@
 import logging
 import os
 import secrets
-from collections.abc import Sequence
 from pathlib import Path
 
 from emg.errors import InputError
@@ -38,7 +37,7 @@ def private_home(folder: Path) -> Path:
     return folder
 
 
-def start_ray(address: str | None, scratch: Path, modules: Sequence[str] = ()) -> None:
+def start_ray(address: str | None, scratch: Path, modules: dict[str, str] | None = None) -> None:
     """Join the cluster at `address` and send it `modules`, or start a private one with its files in `scratch`."""
     for name, value in _DEFAULTS.items():
         os.environ.setdefault(name, value)
@@ -80,13 +79,13 @@ def cluster_nodes() -> list[Node]:
     return [node["Resources"] for node in ray.nodes() if node["Alive"]]
 
 
-def _join(address: str, modules: Sequence[str]) -> None:
+def _join(address: str, modules: dict[str, str] | None) -> None:
     import ray
 
     shared = {name: os.environ[name] for name in _DEFAULTS if name.startswith("RAY_TRAIN")}
     environment: dict[str, object] = {"env_vars": shared}
     if modules and "RAY_JOB_CONFIG_JSON_ENV_VAR" not in os.environ:  # a job has brought them along
-        environment["py_modules"] = list(modules)
+        environment |= modules
     try:
         ray.init(address=address, logging_level=logging.WARNING, runtime_env=environment)
     except ray.exceptions.AuthenticationError:

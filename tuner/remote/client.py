@@ -17,7 +17,7 @@ from emg.errors import InputError, RunError
 from emg.files import read_json, write_bytes, write_json
 from tuner.engine.capacity import Node
 from tuner.launcher import Watcher
-from tuner.plugins import modules_to_ship
+from tuner.plugins import packed_modules
 from tuner.provenance import check_unchanged_space, unchanged_data
 from tuner.records import Folder, Header
 from tuner.remote.jobs import Jobs
@@ -54,7 +54,7 @@ def start(folder: Folder, header: Header, watch: Watcher | None, began: float, d
         raise InputError(f"{jobs.address}: the name '{header.name}' is in use there. Choose another --name.")
     if not head["has_data"]:
         _upload(jobs, Path(header.data.path, FILE_NAME), header.data.fingerprint)
-    job = jobs.submit({"do": "start", "header": header.model_dump()} | about, _environment(header))
+    job = _submit(jobs, {"do": "start", "header": header.model_dump()} | about, header)
     try:
         jobs.wait(job)
     except RunError:  # it began, so its records and log are worth having
@@ -74,7 +74,7 @@ def resume(folder: Folder, changes: dict[str, Any], watch: Watcher | None, began
             check_unchanged_space(search, data)
     jobs = Jobs(changes.get("address") or remote["address"])
     request = {"do": "resume", "changes": {key: changes.get(key) for key in ("trials", "time")}}
-    job = jobs.submit(request | _about(folder), _environment(search))
+    job = _submit(jobs, request | _about(folder), search)
     jobs.wait(job)
     _keep_address(folder, jobs, str(data_path))
     _follow(folder, jobs, job, watch, detach)
@@ -120,9 +120,9 @@ def _about(folder: Folder) -> dict[str, Any]:
     return {"folder": str(folder.path.relative_to(folder.results)), "tracking_uri": shared}
 
 
-def _environment(header: Header) -> dict[str, Any] | None:
-    modules = modules_to_ship(header)
-    return {"py_modules": modules} if modules else None
+def _submit(jobs: Jobs, request: dict[str, Any], header: Header) -> str:
+    with tempfile.TemporaryDirectory() as scratch:
+        return jobs.submit(request, packed_modules(header, Path(scratch, "modules")))
 
 
 def _keep_address(folder: Folder, jobs: Jobs, data: str) -> None:
@@ -154,4 +154,4 @@ def _upload(jobs: Jobs, path: Path, fingerprint: str) -> None:
             with tempfile.TemporaryDirectory() as piece:
                 Path(piece, CHUNK_FILE).write_bytes(chunk)
                 jobs.ask(request, {"working_dir": piece})
-            _log.info("Sent %d of %d MB of the data set.", file.tell() >> 20, path.stat().st_size >> 20)
+            _log.info("Sent %.1f of %.1f MB of the data set.", file.tell() / 1e6, path.stat().st_size / 1e6)

@@ -1,7 +1,9 @@
 """A search space: a config in which any value may be a distribution."""
 
+import operator
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from emg.config import Config
@@ -80,7 +82,7 @@ class Space:
         """What is tried on the trained weights of the trial with `params`. Defaults come first, to win ties."""
         values = _BUILT_IN | flattened(self.filled(params))
         return {
-            key: sorted(found.values, key=found.default.__ne__)
+            key: sorted(found.values, key=partial(operator.ne, found.default))
             for key, found in self.distributions.items()
             if found.kind == "sweep" and affects(key, values.get, self.ring)
         }

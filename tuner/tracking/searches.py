@@ -60,6 +60,11 @@ class SearchMirror:
         if self._changed("search", (search.state, best and best.summary)):
             tags = {"state": search.state, "reason": search.reason, "best_trial": best and best.trial.id}
             self.experiment.log(self.parent, self._summary(best, "best_", len(ranked)) if best else [], tags=tags)
+            if search.state == "finished":
+                from tuner.report.figures import search_figures  # Matplotlib takes a while to import
+
+                for name, figure in search_figures(ranked).items():
+                    self.experiment.client.log_figure(self.parent, figure, f"{name}.png")
             self.experiment.set_status(self.parent, _STATUS[search.state])
         report = self.folder.report_file
         if report.exists() and self._changed("report", report.stat().st_mtime_ns):

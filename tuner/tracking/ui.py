@@ -16,6 +16,7 @@ from tuner.tracking.courier import deliver_owed
 from tuner.tracking.store import open_client, tracking_uri
 
 _HOST = "127.0.0.1"
+_TRAINING_VIEW = "#/experiments?workflowType=machine_learning"  # the UI otherwise opens in its layout for chatbots
 
 
 def serve(results: Path, port: int, ready: Callable[[str], None]) -> None:
@@ -48,7 +49,7 @@ def serve(results: Path, port: int, ready: Callable[[str], None]) -> None:
         while server.poll() is None and not _listening(port):
             time.sleep(0.2)
         if server.poll() is None:
-            ready(f"http://{_HOST}:{port}")
+            ready(f"http://{_HOST}:{port}/{_TRAINING_VIEW}")
         raise RunError(f"MLflow's server ended with code {server.wait()}. The log is {results / 'mlflow.log'}")
     except KeyboardInterrupt:
         return

@@ -46,9 +46,9 @@ def test_a_grid_has_each_distinct_trial_once_and_the_defaults_first(load):
 
 
 def test_a_sweep_is_not_sampled_and_applies_only_where_it_acts(load):
-    space = load("config: {norm: {kind: {choice: [none, running]}, tau_s: {sweep: [5, inf]}}}").space
+    space = load("config: {norm: {kind: {choice: [none, running]}, tau_s: {sweep: [0.5, inf, 5], default: 5}}}").space
     assert space.defaults() == {"norm.kind": "none"} and space.sweep({"norm.kind": "none"}) == {}
-    assert space.sweep({"norm.kind": "running"}) == {"norm.tau_s": [math.inf, 5]}
+    assert space.sweep({"norm.kind": "running"}) == {"norm.tau_s": [5, 0.5, math.inf]}
 
 
 def test_overrides_and_flags(load):
