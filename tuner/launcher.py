@@ -56,7 +56,7 @@ def run(folder: Folder, watch: Watcher | None, began: float) -> None:
     resume = "" if folder.is_test else f" No finished trial is lost: `emg-tune resume {header.name}` goes on."
     if interrupted and header.state == "stopped":
         raise RunError(f"Interrupted.{resume}")
-    if code == 2:
+    if code == 2 and message:
         raise InputError(message)
     if header.state == "failed":
         raise RunError(f"{header.reason}\nThe log is {folder.log_file}")

@@ -5,10 +5,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from rich import box
 from rich.console import Console, Group
 from rich.live import Live
-from rich.table import Table
+from rich.padding import Padding
 from rich.text import Text
 
 from tuner.leaderboard import status_of
@@ -51,20 +50,20 @@ def progress_line(status: dict[str, Any]) -> str:
     return " | ".join(filter(None, [*parts, status["reason"]]))
 
 
-def leaderboard(trials: list[dict[str, Any]]) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    intervals = any(trial["interval"] for trial in trials)
-    for column in ("trial", "state", "objective", *["95% interval"] * intervals, "mean", "std", "worst"):
-        table.add_column(column, justify="left" if column == "state" else "right", no_wrap=True)
-    table.add_column("parameters", overflow="fold")
+def leaderboard(trials: list[dict[str, Any]]) -> Group:
+    """A row a trial, with its parameters below it: they are too many for a column."""
+    row = "{:>5}  {:<9} {:>9} {:>13} {:>7} {:>7} {:>7}".format
+    lines: list[Text | Padding] = [
+        Text(row("trial", "state", "objective", "95% interval", "mean", "std", "worst"), "bold")
+    ]
     for trial in trials:
         state = f"{trial['confirmed_seeds']} seeds" if trial["confirmed_seeds"] else trial["state"]
-        bounds = ["–".join(f"{100 * end:.0f}" for end in trial["interval"] or ())] * intervals
-        scores = [percent(trial[key]) for key in ("objective", "mean", "std", "worst")]
-        notes = params_text(trial["params"]) + (" (baseline)" if trial["id"] == 0 else "")
-        notes += f"\n{trial['reason']}" if trial["state"] == "failed" else ""
-        table.add_row(str(trial["id"]), state, scores[0], *bounds, *scores[1:], Text(notes.strip()))
-    return table
+        bounds = "–".join(f"{100 * end:.0f}" for end in trial["interval"] or ())
+        objective, *others = (percent(trial[key]) for key in ("objective", "mean", "std", "worst"))
+        lines.append(Text(row(trial["id"], state, objective, bounds, *others) + "  (baseline)" * (trial["id"] == 0)))
+        notes = [params_text(trial["params"]), trial["state"] == "failed" and trial["reason"]]
+        lines += [Padding(Text(note, "dim"), (0, 0, 0, 7), expand=False) for note in notes if note]
+    return Group(*lines)
 
 
 @contextmanager

@@ -88,16 +88,27 @@ def test_a_search_survives_ctrl_c_and_kills_and_ends_as_if_unbroken(cohort, tmp_
         np.testing.assert_array_equal(kept_weights(folder, trial), weights_of(straight.checkpoint))
 
 
-def test_a_killed_train_worker_is_retried_from_its_checkpoint(cohort, tmp_path):
+def test_a_killed_train_worker_or_controller_is_retried_from_the_checkpoint(cohort, tmp_path):
     process, folder = search(
-        cohort, tmp_path, "--trials", 2, "--workers", 2, "--set", "search={scheduler: none, concurrency: 1}"
+        cohort,
+        tmp_path,
+        "--trials",
+        2,
+        "--workers",
+        2,
+        "--set",
+        "search={scheduler: none, concurrency: 1}",
+        "--set",
+        "epochs=8",
     )
     finished = midway(folder, 0)
     before = folder.runs()[1].epochs
     titled(descendants(process), "ray::RayTrainWorker")[-1].kill()
+    wait_until(lambda: (retried := folder.runs()[1]).crashes and len(retried.epochs) > len(before) + 1)
+    titled(descendants(process), "ray::TrainController")[-1].kill()
     finish(process)
     first, second = folder.runs()
-    assert ([first], second.state, second.crashes) == (finished, "finished", 1)
+    assert ([first], second.state, second.crashes) == (finished, "finished", 2)
     assert second.epochs[: len(before)] == before  # with their times, so they were not run again
     assert_stores_agree(folder, 2)
 
@@ -108,7 +119,7 @@ def test_a_full_disk_stops_the_search_and_costs_nothing(cohort, tmp_path):
     if subprocess.run(["mount", "-t", "tmpfs", "-o", "size=30m", "none", disk], capture_output=True).returncode:
         pytest.skip("needs root, to mount a small disk")
     try:
-        process, folder = search(cohort, tmp_path, "--trials", 6, "--set", "search.concurrency=2")
+        process, folder = search(cohort, tmp_path, "--trials", 6, "--set", "search={concurrency: 2, scheduler: none}")
         finished = midway(folder, 0)
         with (disk / "ballast").open("wb", buffering=0) as ballast:
 
@@ -152,7 +163,9 @@ def test_two_searches_at_once_one_detached_and_one_on_s3(cohort, tmp_path):
 
         assert there.runs()[0].epochs[0] == early
         assert [(t.state, t.summary) for t in here.runs()] == [(t.state, t.summary) for t in there.runs()]
-        stored = sorted(item["Key"].rpartition("/")[2] for item in s3.list_objects_v2(Bucket="lab")["Contents"])
+        stored = sorted(
+            item["Key"].rpartition("/")[2] for item in s3.list_objects_v2(Bucket="lab")["Contents"] if item["Size"]
+        )
         assert stored == [f"trials-{trial.id}-best.pt" for trial in there.runs() if trial.state == "finished"]
         assert not (there.path / "checkpoints").exists()
         for folder in (here, there):

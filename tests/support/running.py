@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -45,7 +46,9 @@ def environment(**more):
 def start(*arguments, cwd, prefix=(), **env):
     command = [*prefix, *COMMAND, *map(str, arguments)]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    return subprocess.Popen(command, cwd=cwd, env=environment(**env), text=True, start_new_session=True, **pipes)
+    # A shell's background jobs ignore Ctrl-C, and would pass that on.
+    terminal = {"start_new_session": True, "preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
+    return subprocess.Popen(command, cwd=cwd, env=environment(**env), text=True, **terminal, **pipes)
 
 
 def finish(process, code=0):

@@ -3,7 +3,6 @@
 import contextlib
 import ctypes
 import glob
-import os
 import secrets
 import shutil
 import subprocess
@@ -105,7 +104,7 @@ class Cluster:
             [ROOT / "docker/mlflow.sh", "--workers", "1"], self.root / "mlflow.log", "startup complete", **store
         )
 
-        self.head = self._node("head", HEAD, self.head_disk, self.worker_disk, "--temp-dir", self.root / "r")
+        self.head = self._node("head", HEAD, self.head_disk, self.worker_disk, "--temp-dir", self.head_disk / "r")
         ports = ("--dashboard-agent-listen-port", "52366", "--min-worker-port", "20000", "--max-worker-port", "29999")
         self.worker = self._node("worker", WORKER, self.worker_disk, self.head_disk, *ports)
 
@@ -119,4 +118,6 @@ class Cluster:
     def close(self):
         for server in (self.worker, self.head, self.mlflow, self.postgres):
             server.kill()
+        for log in self.head_disk.glob("emg-tune-results/**/ray.log"):
+            print(log, log.read_text()[-6000:], sep="\n")  # pytest shows it if a test failed
         shutil.rmtree(self.root, ignore_errors=True)

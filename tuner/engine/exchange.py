@@ -4,6 +4,8 @@ import asyncio
 from pathlib import Path
 from typing import Any
 
+from ray.util import remove_placement_group
+
 CHUNK_BYTES = 32 << 20
 
 
@@ -18,6 +20,7 @@ class Exchange:
         self._data_file = Path(data_file)
         self._reports: dict[str, asyncio.Queue[Any]] = {}
         self._verdicts: dict[str, asyncio.Queue[bool]] = {}
+        self._groups: dict[str, Any] = {}
 
     async def data_chunk(self, offset: int) -> bytes:
         with self._data_file.open("rb") as file:
@@ -26,6 +29,9 @@ class Exchange:
 
     async def open(self, key: str) -> None:
         self._reports[key], self._verdicts[key] = asyncio.Queue(), asyncio.Queue()
+
+    async def note_group(self, key: str, placement_group: Any) -> None:
+        self._groups[key] = placement_group
 
     async def post(self, key: str, report: Any) -> bool:
         """Hand over a report, and wait to hear whether to go on."""
@@ -43,7 +49,10 @@ class Exchange:
     async def go_on(self, key: str) -> None:
         self._verdicts[key].put_nowait(True)
 
-    async def close(self, key: str) -> None:
+    async def close(self, key: str, crashed: bool = False) -> None:
+        """Tell the workers to stop. After a crash Train's controller may be gone, so their resources are freed here."""
+        if crashed and key in self._groups:
+            remove_placement_group(self._groups.pop(key))
         if self._reports.pop(key, None) is not None:
             verdicts = self._verdicts.pop(key)
             for _ in range(2):  # a failing worker may wait beside the first one

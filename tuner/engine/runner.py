@@ -111,39 +111,31 @@ class Runner:
         job, report = self.running[key], envelope.report
         assert report is not None
         envelope.report = None
-        if isinstance(report, Failure):
+        if not isinstance(report, Failure):
+            if self.plan.on_report(job, report, envelope.seconds):
+                return True
+        else:
             print(report.details, flush=True)
-            self.plan.on_failure(job, report.reason)
-        elif self.plan.on_report(job, report, envelope.seconds):
-            return True
-        self._release(key)
+            (self.plan.on_crash if report.passing else self.plan.on_failure)(job, report.reason)
+        self._release(key, crashed=isinstance(report, Failure) and report.passing)
         return False
 
     @_halting
-    def on_error(self, key: str, error: str) -> None:
-        print(error, flush=True)
+    def on_death(self, key: str) -> None:
         if key in self.running:
-            self.plan.on_crash(self._release(key), _cause(error))
+            self.plan.on_crash(self.running[key], "its worker process or node died")
+            self._release(key, crashed=True)
 
     @_halting
     def on_tick(self) -> None:
         self.plan.heartbeat(None if self.slots else "waiting for nodes on which a trial fits")
-        if self.plan.folder.stop_file.exists() or self.plan.failure():
+        if self.plan.folder.stop_file.exists():
             raise _Halt
 
-    def _release(self, key: str) -> Job:
+    def _release(self, key: str, crashed: bool) -> None:
         job = self.running.pop(key)
         if self._exchange:
-            self._exchange.close.remote(f"{job.name}-{key}")
-        return job
-
-
-def _cause(error: str) -> str:
-    """The line of Ray's long account that says what happened."""
-    lines = [line.strip() for line in error.splitlines() if line.strip()] or ["the worker process died"]
-    if "died" in error:
-        return "its worker process or node died"
-    return next((line for line in reversed(lines) if "Error" in line), lines[-1])[:300]
+            self._exchange.close.remote(f"{job.name}-{key}", crashed)
 
 
 class _Adapter:
@@ -175,7 +167,7 @@ class _Scheduler(_Adapter, FIFOScheduler):
 
 class _Callback(_Adapter, tune.Callback):
     def on_trial_error(self, iteration: int, trials: list[Any], trial: Any, **_: Any) -> None:
-        self.runner.on_error(trial.trial_id, str(trial.get_error() or ""))
+        self.runner.on_death(trial.trial_id)
 
     def on_step_end(self, *_: Any, **__: Any) -> None:
         self.runner.on_tick()

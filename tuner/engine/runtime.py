@@ -10,8 +10,12 @@ from tuner.engine.capacity import Node
 
 _DEFAULTS = {
     "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_COLOR_PREFIX": "0",
+    "RAY_DEDUP_LOGS": "0",
+    "RAY_TRAIN_ENABLE_PREEMPTION_WATCHER": "0",  # every epoch is checkpointed anyway
     "RAY_TRAIN_HEALTH_CHECK_INTERVAL_S": "0.1",  # Train otherwise polls its workers every 2 s
     "RAY_TRAIN_METRICS_ENABLED": "0",
+    "RAY_TRAIN_ENABLE_PRINT_PATCH": "0",  # it doubles every line in the log
     "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",
     "TUNE_DISABLE_SIGINT_HANDLER": "1",
     "TUNE_GLOBAL_CHECKPOINT_S": "1000000000",  # resuming starts from our records, not from Tune's pickles
@@ -20,7 +24,6 @@ _DEFAULTS = {
 _EMBEDDED = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on Linux too, this makes every process take 127.0.0.1
     "RAY_AUTH_MODE": "token",
-    "RAY_TRAIN_ENABLE_PREEMPTION_WATCHER": "0",
 }
 MESSAGE_FILE = "message"  # in the scratch folder: why the driver gave up
 REAL_HOME = "EMG_TUNE_REAL_HOME"
@@ -68,7 +71,7 @@ def start_ray(address: str | None, scratch: Path, modules: dict[str, str] | None
 
 
 def restore_home() -> None:
-    """In a process that a head with a private home started, so that users' own code finds their credentials and caches."""
+    """Undo a head's private home in a process that it started, so that credentials and caches are found."""
     if home := os.environ.get(REAL_HOME):
         os.environ["HOME"] = home
 

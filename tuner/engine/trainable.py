@@ -31,7 +31,11 @@ class TrialActor(tune.Trainable):
 
     def step(self) -> dict[str, Any]:
         began = time.monotonic()
-        return {"envelope": Envelope(next(self._reports), time.monotonic() - began)}
+        try:
+            report = next(self._reports)
+        except Exception as error:  # the trial's own faults come as reports, so this is the machinery's
+            report = Failure(str(error).partition("\n")[0] or type(error).__name__, passing=True)
+        return {"envelope": Envelope(report, time.monotonic() - began)}
 
     def reset_config(self, config: dict[str, Any]) -> bool:
         self.cleanup()

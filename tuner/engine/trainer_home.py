@@ -23,9 +23,9 @@ def trainer_reports(assignment: Assignment) -> Generator[Report | Failure, None,
     resources, exchange, key = assignment.resources, assignment.exchange(), assignment.key
     backend = "nccl" if resources.gpus else "gloo"
     meeting = str(Path(assignment.scratch) / f"{key}.rendezvous")
-    trainer = ray.train.torch.TorchTrainer(
+    trainer = _Trainer(
         partial(_train, assignment),
-        torch_config=_LocalConfig(backend, file=meeting) if assignment.embedded else TorchConfig(backend),
+        torch_config=LocalConfig(backend, file=meeting) if assignment.embedded else TorchConfig(backend),
         scaling_config=ray.train.ScalingConfig(
             num_workers=resources.workers,
             use_gpu=resources.gpus > 0,
@@ -42,7 +42,7 @@ def trainer_reports(assignment: Assignment) -> Generator[Report | Failure, None,
                     yield report
                     exchange.go_on.remote(key)
                 elif fitting.done():
-                    raise RuntimeError(f"a Train worker was lost: {fitting.exception()}")
+                    raise RuntimeError("a Train worker, its controller or its node died") from fitting.exception()
         finally:
             exchange.close.remote(key)
 
@@ -50,6 +50,7 @@ def trainer_reports(assignment: Assignment) -> Generator[Report | Failure, None,
 def _train(assignment: Assignment) -> None:
     context, exchange = ray.train.get_context(), assignment.exchange()
     team = Team(str(ray.train.torch.get_device()), context.get_world_rank(), context.get_world_size())
+    ray.get(exchange.note_group.remote(assignment.key, ray.util.get_current_placement_group()))
     print(f"TorchTrainer worker {team.rank} of {team.size} runs {assignment.key} on node {_node()}")
     for report in reports_of(assignment, team):
         failed = isinstance(report, Failure)
@@ -62,8 +63,14 @@ def _node() -> str:
     return ray.get_runtime_context().get_node_id()[:8]
 
 
+class _Trainer(ray.train.torch.TorchTrainer):
+    def _create_default_callbacks(self) -> list[Any]:
+        """Without the cleaner, which costs a process a trial and needs the dashboard. The exchange does its job."""
+        return [each for each in super()._create_default_callbacks() if "Cleaner" not in type(each).__name__]
+
+
 @dataclass
-class _LocalConfig(TorchConfig):
+class LocalConfig(TorchConfig):
     """Workers on one machine meet through a file, since PyTorch's TCP store listens on every interface."""
 
     file: str = ""
@@ -74,7 +81,7 @@ class _LocalConfig(TorchConfig):
 
 
 class _LocalBackend(_TorchBackend):
-    def on_start(self, worker_group: Any, backend_config: _LocalConfig) -> None:
+    def on_start(self, worker_group: Any, backend_config: LocalConfig) -> None:
         worker_group.execute(ray.train.torch.config._set_torch_distributed_env_vars)
         size = len(worker_group)
         group = (backend_config.backend, backend_config.file, size)

@@ -40,15 +40,15 @@ class Assignment:
 
 @dataclass
 class Failure:
-    """A fault of the trial itself, which running it again would repeat."""
-
     reason: str
+    passing: bool = False
+    """A lost worker or node, rather than a fault of the trial that running it again would repeat."""
     details: str = field(default_factory=traceback.format_exc)
 
 
 def reports_of(assignment: Assignment, team: Team) -> Generator[Report | Failure, None, None]:
     restore_home()
-    _keep_freed_memory()
+    keep_freed_memory()
     torch.set_num_threads(assignment.resources.cpus)
     data = _data_set(assignment)
     try:
@@ -92,7 +92,7 @@ def _fetched(assignment: Assignment) -> Path:
     return folder
 
 
-def _keep_freed_memory() -> None:
+def keep_freed_memory() -> None:
     """glibc hands a batch's activations back to the system after every step, and faults them in again."""
     mallopt = getattr(ctypes.CDLL(None), "mallopt", None)
     if mallopt:

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from small import data_set
@@ -82,7 +84,7 @@ def random_data(rng, folder):
     for _ in range(8):
         length = int(rng.integers(3, 90))
         cuts = np.unique([0, length, *rng.integers(length, size=4)]).tolist()
-        spans = [Span(a, b, rng.choice(["rest", "a", "b"])) for a, b in zip(cuts, cuts[1:], strict=False)]
+        spans = [Span(a, b, rng.choice(["rest", "a", "b"])) for a, b in pairwise(cuts)]
         recordings.append(("1", rng.normal(size=(length, 2)), [span for span in spans if rng.random() < 0.8] or spans))
     labels = [np.full(len(signal), 3) for _, signal, _ in recordings]  # 3 is no label
     for own, (*_, spans) in zip(labels, recordings, strict=True):

@@ -48,7 +48,7 @@ def test_silence_and_a_single_window_give_finite_features(group):
 
 
 def test_an_unknown_name_and_a_missing_library_are_explained(monkeypatch):
-    with pytest.raises(InputError, match="unknown feature 'TDPDS'. Did you mean 'tdpsd'"):
+    with pytest.raises(InputError, match=r"unknown feature 'TDPDS'\. Did you mean 'tdpsd'"):
         feature_names("TDPDS")
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
     with pytest.raises(InputError, match=r'pip install ".\[libemg\]"'):

@@ -1,0 +1,114 @@
+"""On one core, without Ray: training, losses, features, streaming and scoring."""
+
+import statistics
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+import torch
+
+from benchmarks.measuring import SCRATCH, Row, at_least, at_most, in_turns, median_ratio
+from benchmarks.plain import PlainMHCNN, loader_of, train_pass
+from emg import Shape, Task
+from emg.catalogue import LOSSES
+from emg.config import Config
+from emg.data.simulate import simulate
+from emg.data.splits import folds_of
+from emg.data.store import DataSet
+from emg.decoding.model import Model
+from emg.decoding.pipeline import new_member, unpacked
+from emg.decoding.scoring import score, sessions_of
+from emg.losses.total import TotalLoss
+from emg.signal.features import GROUPS, _libemg, extract
+from emg.training.loop import Trainer
+from emg.training.team import Team
+from emg.training.trial import Trial, run_trial
+from emg.training.workbench import Workbench
+from tuner.engine.worker import keep_freed_memory
+
+WINDOWS = 10 * 512
+FLOP_A_WINDOW = 13e6
+ROBUST = Config(
+    norm={"kind": "running"}, align={"enabled": True}, adapt=1, smooth_ms=200, epochs=1, epoch_windows=WINDOWS
+)
+
+
+def _bench(data: DataSet, config: Config) -> Workbench:
+    torch.set_num_threads(1)
+    keep_freed_memory()  # as in a trial; the plain modules gain from it too
+    return Workbench(data, config, folds_of(data, config.split)[0], 0, Team())
+
+
+def _epoch(data: DataSet, **values: object) -> Callable[[], float]:
+    config = Config(epoch_windows=WINDOWS).updated(values)
+    bench = _bench(data, config)
+    return Trainer(new_member("mhcnn", config, bench.table.front, 5), bench.training, config, Team(), 0).train_epoch
+
+
+def training() -> Iterator[Row]:
+    data, config = simulate(SCRATCH / "small"), Config()
+    training_set, network = _bench(data, config).training, PlainMHCNN(Shape(8, 40, 5))
+    parts = (loader_of(training_set, 512, WINDOWS), TotalLoss(config.loss, Task(5, 12, 0, 128)))
+    jobs: dict[str, Callable[[], object]] = {
+        "plain": partial(train_pass, network, *parts, torch.optim.Adam(network.parameters(), 1e-4), config)
+    }
+    targets = {"float32": 1.6} | ({"bfloat16": 2.5} if Team().uses_bfloat16("auto") else {})
+    for precision in targets:
+        left, right = (torch.randn(size, dtype=getattr(torch, precision)) for size in ((20480, 384), (384, 128)))
+        jobs |= {precision: _epoch(data, precision=precision), f"product {precision}": partial(torch.mm, left, right)}
+    seconds = in_turns(jobs, 7)
+    rates = {name: WINDOWS / statistics.median(values) for name, values in seconds.items()}
+    for precision, target in targets.items():
+        limit = 2 * 20480 * 384 * 128 / statistics.median(seconds[f"product {precision}"]) / FLOP_A_WINDOW
+        rate = rates[precision]
+        detail = f"{rate:.0f} against {rates['plain']:.0f} windows/s; {rate / limit:.0%} of the limit"
+        yield at_least(
+            f"training in {precision}, × stock", median_ratio(seconds["plain"], seconds[precision]), target, detail
+        )
+
+    seconds = in_turns({kind: _epoch(data, **{"loss.kind": kind}) for kind in LOSSES.paths}, 5)
+    ratios = {kind: median_ratio(values, seconds["base"]) for kind, values in seconds.items()}
+    yield at_most("costliest loss, × the step of base", max(ratios.values()), 1.3, max(ratios, key=ratios.__getitem__))
+
+
+def features() -> Iterator[Row]:
+    windows = np.random.default_rng(0).integers(-128, 128, (400, 8, 40)) / 128
+    for group in ("LS4", "LS9"):
+        theirs = partial(_libemg().extract_features, list(GROUPS[group]), windows)
+        seconds = in_turns({"theirs": theirs, "ours": partial(extract, windows, GROUPS[group], 200)}, 7)
+        yield at_least(f"{group} features, × LibEMG", median_ratio(seconds["theirs"], seconds["ours"]), 20)
+
+
+def streaming() -> Iterator[Row]:
+    data = simulate(SCRATCH / "small", gestures=7)
+    torch.set_num_threads(1)
+    *_, last = run_trial(Trial(ROBUST, final=True), data)
+    stream, milliseconds = Model(unpacked(last.checkpoint)).stream(), []
+    for step in np.split(np.array(data.signal[:12000]), 6000):
+        began = time.perf_counter()
+        stream.push(step)
+        milliseconds.append(1000 * (time.perf_counter() - began))
+    yield at_most("streaming step, median, ms", np.median(milliseconds[20:]), 2, "alignment and self-calibration on")
+    yield at_most("streaming step, 99th percentile, ms", np.percentile(milliseconds[20:], 99), 10)
+
+
+def scoring() -> Iterator[Row]:
+    jobs, peaks = {}, {}
+    for users in (4, 40):
+        bench = _bench(simulate(SCRATCH / f"users{users}", users=4 * users), ROBUST)
+        bench.pipeline.members = [new_member("mhcnn", ROBUST, bench.table.front, 5)]
+
+        def job(bench: Workbench = bench) -> None:
+            windows = bench.windows(bench.fold.test, "test")
+            score(sessions_of([(bench.pipeline, bench.table)], windows, [ROBUST], 0), [ROBUST], bfloat16=True)
+
+        jobs[str(users)] = job
+        tracemalloc.start()
+        job()
+        peaks[users] = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    seconds = in_turns(jobs, 3)
+    yield at_most("scoring 10× the users, × time", median_ratio(seconds["40"], seconds["4"]), 11)
+    yield at_most("scoring 10× the users, × array memory", peaks[40] / peaks[4], 11)

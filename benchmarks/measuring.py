@@ -1,0 +1,120 @@
+"""What the benchmarks share: result rows, paired timing, and watching a command's processes."""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from emg.data.store import DataSet
+from emg.readers.prepare import prepare
+
+ROOT = Path(__file__).parents[1]
+_scratch = tempfile.TemporaryDirectory(prefix="bench-")
+SCRATCH = Path(_scratch.name)
+
+
+@dataclass
+class Row:
+    name: str
+    value: float
+    target: float | None = None
+    met: bool | None = None
+    detail: str = ""
+
+
+def at_least(name: str, value: float, target: float, detail: str = "") -> Row:
+    return Row(name, float(value), target, bool(value >= target), detail)
+
+
+def at_most(name: str, value: float, target: float, detail: str = "") -> Row:
+    return Row(name, float(value), target, bool(value <= target), detail)
+
+
+class Skipped(Exception):
+    """The benchmark lacks what it needs; the message says what."""
+
+
+def recordings(name: str) -> Path:
+    folder = os.environ.get("EMG_TUNE_RECORDINGS")
+    if not folder or not Path(folder, name).is_dir():
+        raise Skipped(f"EMG_TUNE_RECORDINGS does not name a folder that holds {name}")
+    return Path(folder, name).resolve()
+
+
+@cache
+def armband() -> DataSet:
+    return prepare(recordings("myo-armband"), SCRATCH / "myo-armband")
+
+
+def in_turns(jobs: dict[str, Callable[[], object]], rounds: int) -> dict[str, list[float]]:
+    """Each job's seconds in each round, after one round to warm up."""
+    seconds: dict[str, list[float]] = {name: [] for name in jobs}
+    for _ in range(rounds + 1):
+        for name, job in jobs.items():
+            began = time.perf_counter()
+            job()
+            seconds[name].append(time.perf_counter() - began)
+    return {name: values[1:] for name, values in seconds.items()}
+
+
+def median_ratio(above: Sequence[float], below: Sequence[float]) -> float:
+    return statistics.median(a / b for a, b in zip(above, below, strict=True))
+
+
+@dataclass
+class Watched:
+    began: float
+    seconds: float = 0
+    output: Any = None
+    memory: list[tuple[float, float, float]] = field(default_factory=list)
+    """Time, the PSS of all processes, and the RSS of the command and its driver; in MB."""
+
+    @property
+    def peak_mb(self) -> float:
+        return max(total for _, total, _ in self.memory)
+
+
+def watched(
+    *arguments: object, module: str = "tuner", every_s: float | None = None, cores: int | None = None
+) -> Watched:
+    """Run a command that prints JSON, in the scratch folder, sampling its memory `every_s`."""
+    allowed = sorted(os.sched_getaffinity(0))[:cores]
+    found = Watched(time.time())
+    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
+        process = subprocess.Popen(
+            [sys.executable, "-m", module, *map(str, arguments), "--json"],
+            cwd=SCRATCH,
+            env=os.environ | {"PYTHONPATH": str(ROOT), "EMG_TUNE_CACHE": str(SCRATCH / "cache")},
+            stdout=out,
+            stderr=err,
+            preexec_fn=lambda: os.sched_setaffinity(0, allowed),
+        )
+        while every_s and process.poll() is None:
+            with suppress(psutil.Error):
+                family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
+                own = sum(each.memory_info().rss for each in family[:2])
+                found.memory.append((time.time(), sum(each.memory_full_info().pss for each in family) / 1e6, own / 1e6))
+            time.sleep(every_s)
+        code, found.seconds = process.wait(), time.time() - found.began
+        out.seek(0)
+        err.seek(0)
+        if code:
+            raise RuntimeError(f"{arguments} failed: {err.read()[-2000:]}")
+        found.output = json.loads(out.read().splitlines()[-1])
+    return found
+
+
+def settings(**values: object) -> list[str]:
+    """`--set` flags; `a__b` stands for `a.b`."""
+    return [part for key, value in values.items() for part in ("--set", f"{key.replace('__', '.')}={value}")]

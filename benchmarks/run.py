@@ -1,0 +1,39 @@
+"""`python -m benchmarks.run [NAME...]` prints the table and writes benchmarks/results.json."""
+
+import json
+import sys
+from dataclasses import asdict
+
+from threadpoolctl import threadpool_limits
+
+from benchmarks import compute, race, scale, service
+from benchmarks.measuring import ROOT, Skipped
+
+QUICK = (
+    *(compute.training, compute.features, compute.streaming, compute.scoring),
+    *(service.overhead, service.trainer, service.cores, service.accuracy, scale.cohort, scale.reading),
+)
+
+
+def main() -> None:
+    known = {benchmark.__name__: benchmark for benchmark in (*QUICK, race.search)}
+    if unknown := set(sys.argv[1:]) - set(known):
+        sys.exit(f"Unknown benchmark {unknown.pop()}. Known: {', '.join(known)}.")
+    path = ROOT / "benchmarks" / ("search.json" if sys.argv[1:] == ["search"] else "results.json")
+    rows, skipped = [], {}
+    threadpool_limits(1)
+    print(f"{'':62} {'value':>8} {'target':>7}")
+    for benchmark in [known[name] for name in sys.argv[1:]] or QUICK:
+        try:
+            for row in benchmark():
+                verdict = {True: "met", False: "MISSED", None: ""}[row.met]
+                print(f"{row.name:62} {row.value:8.3f} {row.target or '':>7} {verdict:6} {row.detail}", flush=True)
+                rows.append(asdict(row) | {"value": min(row.value, sys.float_info.max)})  # JSON has no infinity
+        except Skipped as reason:
+            skipped[benchmark.__name__] = str(reason)
+            print(f"{benchmark.__name__}: skipped, as {reason}")
+        path.write_text(json.dumps({"rows": rows, "skipped": skipped}, indent=1))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,77 @@
+"""At EPN-612's size: disk, memory, the first step, and reading its JSON."""
+
+import csv
+import resource
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+
+from torch import Tensor
+
+from benchmarks.measuring import SCRATCH, Row, at_least, at_most, recordings, settings, watched
+from emg import Batch, Task, Term
+from emg.data.recording import Span, Split
+from emg.data.simulate import simulate_plan
+
+CLASSES = ["noGesture", "fist", "waveIn", "waveOut", "open"]
+
+
+class Stopwatch(Term):
+    """Cross-entropy that notes when it is first asked for."""
+
+    def __init__(self, task: Task, *, file: str = "") -> None:
+        super().__init__(task)
+        self.file: Path | None = Path(file)
+
+    def forward(self, batch: Batch) -> Tensor:
+        if self.file and not self.file.exists():
+            self.file.write_text(str(time.time()))
+        self.file = None
+        return batch.losses.mean()
+
+
+def _plan() -> list[list[Span]]:
+    """The 306 training users' real lengths; the other 306 get the labelled half of them."""
+    blocks: dict[str, list[list[Span]]] = defaultdict(lambda: [[], []])
+    with (recordings("epn612") / "annotations.csv").open() as file:
+        for row in csv.DictReader(file):
+            if row["gestureName"] in CLASSES:
+                length = int(row["n_samples"] or 996)  # rest has no recorded length; this is the median
+                active = (int(row["gt_start"]) - 1, min(length, int(row["gt_end"]))) if row["gt_start"] else None
+                blocks[row["user"]][row["block"] == "testingSamples"].append(
+                    Span(0, length, row["gestureName"], active=active)
+                )
+    return [first + second for first, second in blocks.values()] + [first for first, _ in blocks.values()]
+
+
+def cohort() -> Iterator[Row]:
+    ids = tuple(map(str, range(1, 613)))
+    data = simulate_plan(SCRATCH / "epn", _plan(), CLASSES, Split(ids[:306], ids[306:332], ids[332:]), 8, 0.1, 0)
+    yield at_most(
+        "612 simulated users on disk, GB", data.path.stat().st_size / 1e9, 1.2, f"{len(data.signal):,} samples"
+    )
+    mark, loss = SCRATCH / "first-step", "benchmarks.scale:Stopwatch"
+    budget = settings(
+        loss=f"{{kind: '{loss}', '{loss}': {{file: '{mark}'}}}}", norm__kind="running", epochs=2, search__confirm__top=0
+    )
+    run = watched("search", "mhcnn", "--data", data.path.parent, "--trials", 4, *budget, every_s=1)
+    yield at_most("a search on them, two trials at once, GB (PSS)", run.peak_mb / 1000, 4)
+    yield at_most("its first training step, s", float(mark.read_text()) - run.began, 30)
+
+
+def reading() -> Iterator[Row]:
+    """One real user's file, under many names."""
+    original, runs = recordings("epn612") / "trainingJSON/user10/user10.json", {}
+    for users in (6, 60):
+        for number in range(1, users + 1):
+            path = SCRATCH / f"json{users}/trainingJSON/user{number}/user{number}.json"
+            path.parent.mkdir(parents=True)
+            path.write_bytes(original.read_bytes())
+        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+        runs[users] = watched("data", "prepare", f"json{users}", "--out", f"read{users}", every_s=0.2)
+        busy = (sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before) / runs[users].seconds
+    few, many = runs.values()
+    yield at_most("prepare of 10× the users, × time", many.seconds / few.seconds, 11, f"{many.seconds:.0f} s for 60")
+    yield at_most("prepare of 10× the users, × memory", many.peak_mb / few.peak_mb, 1.25, f"{many.peak_mb:.0f} MB")
+    yield at_least("prepare, cores kept busy", busy, 1.6)

@@ -1,0 +1,89 @@
+"""Through the command: what a search costs beside its training."""
+
+import statistics
+import subprocess
+import sys
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from benchmarks.measuring import ROOT, SCRATCH, Row, armband, at_least, at_most, in_turns, settings, watched
+from emg.data.simulate import simulate
+from tuner.records import Folder, Run
+
+RACE = ROOT / "benchmarks/race.yaml"
+ONE_STEP = settings(epochs=1, epoch_windows=128, val_every=100, search__scheduler="none", search__concurrency=1)
+
+
+def _trials(name: str) -> list[Run]:
+    return Folder(SCRATCH / "ray_results" / name).runs()
+
+
+def _gaps(name: str) -> np.ndarray:
+    return np.diff(sorted(trial.ended or 0 for trial in _trials(name)))
+
+
+def _median_seconds(*arguments: object, code: int = 0) -> float:
+    def run() -> None:
+        command = [sys.executable, "-m", "tuner", *map(str, arguments)]
+        assert subprocess.run(command, cwd=SCRATCH, capture_output=True).returncode == code
+
+    return statistics.median(in_turns({"run": run}, 3)["run"])
+
+
+def overhead() -> Iterator[Row]:
+    """Trials of a single step, so that their whole time is an upper bound on the overhead."""
+    data = simulate(SCRATCH / "forty", users=40, gestures=7, seconds=5).path.parent
+    run = watched("search", RACE, "--data", data, "--name", "many", "--trials", 200, *ONE_STEP, every_s=2)
+    gaps, ends = _gaps("many"), [trial.ended or 0 for trial in _trials("many")]
+    early, late = (next(own for time, _, own in reversed(run.memory) if time < ends[n]) for n in (50, 199))
+    yield at_most("a one-step trial in a warm actor, s", np.mean(gaps), 0.5, "mean of 200")
+    yield at_most("the same, last 50 against trials 10 to 60", np.mean(gaps[-50:]) / np.mean(gaps[10:60]), 1.25)
+    yield at_most("driver memory, trial 200 against trial 50", late / early, 1.05, f"{early:.0f} to {late:.0f} MB")
+    yield at_most("status of 200 trials, s", _median_seconds("status", "many"), 2)
+    yield at_most("--help, s", _median_seconds("--help"), 0.5)
+    bad = partial(_median_seconds, "search", RACE, "--data", data, code=2)
+    yield at_most("refusing a bad loss option, s", bad(*settings(loss__cvar__alpha=2)), 3)
+    yield at_most("refusing a window that the data cannot give, s", bad(*settings(window__length_ms=9000)), 3)
+
+
+def trainer() -> Iterator[Row]:
+    data = simulate(SCRATCH / "tiny", users=4, reps=1, seconds=1).path.parent
+    stock = np.median(np.diff([time for time, _ in watched(data, 0, 600, 1, 4, 1, module="benchmarks.stock").output]))
+    watched(
+        "search", RACE, "--data", data, "--name", "trainer", "--trials", 4, *ONE_STEP, *settings(search__trainer=True)
+    )
+    ours = np.median(_gaps("trainer"))
+    yield at_most("a one-step TorchTrainer trial, × stock", ours / stock, 1, f"{ours:.1f} against {stock:.1f} s")
+
+
+def cores() -> Iterator[Row]:
+    data, rates = simulate(SCRATCH / "small").path.parent, {}
+    for count in (1, 2):
+        budget = settings(epochs=3, search__scheduler="none", loss__kind="base")
+        watched("search", RACE, "--data", data, "--name", f"on{count}", "--trials", 6 * count, *budget, cores=count)
+        rates[count] = 3600 / np.mean(_gaps(f"on{count}")[count - 1 :])  # once every actor is warm
+    yield at_least(
+        "trials an hour, two cores × one", rates[2] / rates[1], 1.8, f"{rates[2]:.0f} against {rates[1]:.0f}"
+    )
+
+
+def accuracy() -> Iterator[Row]:
+    """The fast paths against the plain modules: four seeds each, on myo-armband's validation users."""
+    (SCRATCH / "paths.yaml").write_text(
+        "config: {window: {rest_thinning: balanced}, norm: {kind: running}, lr: 2e-3, schedule: one_cycle,\n"
+        "  batch_size: 128, epochs: 2, epoch_windows: 48000, val_every: 10}\nsearch: {confirm: {top: 1, seeds: 4}}"
+    )
+    paths = {"plain": {"model": "benchmarks.plain:PlainMHCNN", "precision": "float32"}, "fast": {}}
+    found = {}
+    for name, values in paths.items():
+        watched("search", "paths.yaml", "--data", armband().path.parent, "--name", name, *settings(**values))
+        repeats = Folder(SCRATCH / "ray_results" / name).runs("confirmations")
+        found[name] = [(run.summary or {})["objective"] for run in repeats]
+    noise = 2 * sum(statistics.variance(values) / len(values) for values in found.values()) ** 0.5
+    detail = "; ".join(
+        f"{name} {np.mean(values):.3f} ± {statistics.stdev(values):.3f}" for name, values in found.items()
+    )
+    lost = np.mean(found["plain"]) - np.mean(found["fast"])
+    yield at_most("objective lost to the fast paths (target: 2 standard errors)", lost, round(noise, 3), detail)
