@@ -102,5 +102,7 @@ def main(scratch: str, data: str, seed: int, seconds: int, epochs: int, trials: 
 
 
 if __name__ == "__main__":
+    from benchmarks import stock  # under its real name, so that Ray sends its functions by reference
+
     with tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as folder:
-        main(folder, sys.argv[1], *map(int, sys.argv[2:7]))
+        stock.main(folder, sys.argv[1], *map(int, sys.argv[2:7]))

@@ -1,6 +1,5 @@
 """The manual's commands and examples."""
 
-import os
 import re
 import shlex
 import shutil
@@ -79,7 +78,7 @@ def test_the_example_space_loads(cohort, tmp_path):
 def test_the_readme_walk_on_real_recordings(recordings, tmp_path):
     """As written, but that the recordings are at hand, the search is cut short and the UI is left to its own test."""
     (tmp_path / "recordings").mkdir()
-    os.symlink(recordings.resolve() / "myo-armband", tmp_path / "recordings" / "myo-armband")
+    (tmp_path / "recordings" / "myo-armband").symlink_to(recordings.resolve() / "myo-armband")
     done = {}
     for words in commands("README.md"):
         if words[0] != "ui" and words[:2] != ["data", "fetch"]:
