@@ -61,13 +61,15 @@ def decisions(
     front = first.table.front
     for config in configs:
         placed = [playback.placements(config) for playback in session.playbacks]
-        key = (config.norm, *(each.tobytes() for each in placed))
+        key: tuple[object, ...] = (config.norm, *(each.tobytes() for each in placed))
         if key not in known:
             votes = [p.probabilities(config, own, bfloat16) for p, own in zip(session.playbacks, placed, strict=True)]
             known[key] = np.mean(votes, axis=0)
         probabilities, classes = known[key], known[key].shape[1]
         if config.adapt and front.takes_signal:
-            probabilities = Adapter(config.adapt, front, classes, every).update(probabilities, first.levels)
+            if (key := (*key, config.adapt)) not in known:
+                known[key] = Adapter(config.adapt, front, classes, every).update(probabilities, first.levels)
+            probabilities = known[key]
         yield Smoother(front.windows_in(config.smooth_ms / every), classes).update(probabilities)[first.scored]
 
 

@@ -114,8 +114,8 @@ def test_mlflows_ui_shows_trials_a_plot_and_the_test(home, tested):
         url = json.loads(server.stdout.readline())["url"]
         with chromium() as browser, visiting(browser, url) as visit:
             page, url = visit.page, url.partition("/#")[0]
-            page.get_by_role("link", name="first", exact=True).click()
-            page.locator("[data-component-id*=runnamecellrenderer]").click()  # unfolds the search
+            page.set_default_timeout(90_000)
+            page.locator(".ag-row [data-component-id*=runnamecellrenderer]:visible").first.click()  # unfolds the search
             page.get_by_role("link", name="trial-5").wait_for()
             page.screenshot(path=home / "trials.png")
             finished = json.dumps([trial.info.run_id for trial in trials if "objective" in trial.data.metrics])

@@ -27,7 +27,7 @@ def v1(tmp_path, monkeypatch):
 def test_the_data_set_and_the_model(v1):
     data = open_dataset("data")
     assert (data.signal.shape, len(data.spans), data.split.test, len(data.origins())) == ((4800, 4), 24, ("4",), 24)
-    found = tuner.load_model("results/_tests/first/models/0.pt").decide(data.signal[-1200:]).probabilities[::100]
+    found = tuner.load_model("results/_tests/first/models/0.pt").decide(data.signal[-1200:]).probabilities[::23]
     np.testing.assert_allclose(found, json.loads((v1 / "probabilities.json").read_text()), atol=1e-3)
 
 

@@ -16,7 +16,6 @@ from tuner.tracking.courier import deliver_owed
 from tuner.tracking.store import open_client, tracking_uri
 
 _HOST = "127.0.0.1"
-_TRAINING_VIEW = "#/experiments?workflowType=machine_learning"  # the UI otherwise opens in its layout for chatbots
 
 
 def serve(results: Path, port: int, ready: Callable[[str], None]) -> None:
@@ -30,7 +29,9 @@ def serve(results: Path, port: int, ready: Callable[[str], None]) -> None:
     if _listening(port):
         raise InputError(f"--port {port}: something else listens there. Choose another port.")
     deliver_owed(results)
-    open_client(results)
+    latest = open_client(results).search_experiments(max_results=1, order_by=["creation_time DESC"])[0]
+    # Without the last part, the UI opens in its layout for chatbots, which lists no training runs.
+    page = f"#/experiments/{latest.experiment_id}/runs?workflowType=machine_learning"
     command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", uri, "--workers", "1"]
     command += [
         "--host",
@@ -49,7 +50,7 @@ def serve(results: Path, port: int, ready: Callable[[str], None]) -> None:
         while server.poll() is None and not _listening(port):
             time.sleep(0.2)
         if server.poll() is None:
-            ready(f"http://{_HOST}:{port}/{_TRAINING_VIEW}")
+            ready(f"http://{_HOST}:{port}/{page}")
         raise RunError(f"MLflow's server ended with code {server.wait()}. The log is {results / 'mlflow.log'}")
     except KeyboardInterrupt:
         return

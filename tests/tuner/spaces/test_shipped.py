@@ -11,8 +11,9 @@ from emg.training.trial import Trial, run_trial
 from tuner.spaces.loading import load_space, shipped_spaces
 
 SHORT = {"epochs": 1, "epoch_windows": 1024, "batch_size": 64, "window.stride_ms": 500, "val_every": 1}
-ARMBAND = ("reference", "mhcnn", "losses", "robust", "models", "features", "within-user", "user-scaling", "demo")
+ARMBAND = ("reference", "mhcnn", "losses", "models", "features", "within-user", "user-scaling", "demo")
 CASES = dict.fromkeys(ARMBAND, ("myo-armband", SHORT)) | {
+    "robust": ("myo-armband", SHORT | {"align.bonus": 0.5, "norm.tau_s": 120}),
     "epn612": ("epn612", SHORT),
     "neuro-ensemble": ("synapse", {"epochs": 1, "epoch_windows": 128}),
     "ninapro": ("ninapro-db1", {"models.forest.trees": 5, "window.stride_ms": 1000}),
