@@ -25,6 +25,13 @@ class Origin(Section):
     data_fingerprint: str | None = None
 
 
+class _Readable(yaml.SafeDumper):
+    """A key a line, with lists of plain values kept on theirs."""
+
+    def represent_sequence(self, tag: str, sequence: Any, flow_style: bool | None = None) -> yaml.SequenceNode:
+        return super().represent_sequence(tag, sequence, not any(isinstance(item, dict) for item in sequence))
+
+
 def complete(config: Config) -> dict[str, Any]:
     """The config with every option of its parts spelt out, and those of unused parts dropped."""
     from emg.losses.total import active_terms
@@ -86,7 +93,7 @@ def export_best(folder: Folder, out: Path, top: int) -> list[dict[str, Any]]:
         notes = [f"Rank {rank} of the search '{search.name}'. `baseline` is what `emg-tune test` compares it with."]
         notes += caveats(search, each.trial.config, len(each.users))
         text = "".join(f"# {note}\n" for note in notes)
-        text += yaml.safe_dump(content, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110)
+        text += yaml.dump(content, Dumper=_Readable, sort_keys=False, allow_unicode=True)
         write_bytes(out / f"{rank}.yaml", text.encode())
         exported.append({"path": str(out / f"{rank}.yaml"), "trial": each.trial.id, **(each.summary or {})})
     for path in earlier:  # an earlier, longer export of this search would read as part of this one

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import optuna
-from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
 from optuna.study import StudyDirection
 from optuna.trial import TrialState
 
@@ -17,13 +16,6 @@ from tuner.spaces.space import Space
 
 FILE_NAME = "optuna.db"
 _STATES = {"finished": TrialState.COMPLETE, "pruned": TrialState.PRUNED, "failed": TrialState.FAIL}
-
-
-def optuna_distribution(found: Distribution) -> BaseDistribution:
-    if found.listed:
-        return CategoricalDistribution([label(value) for value in found.values])
-    low, high = found.values
-    return (IntDistribution if found.whole else FloatDistribution)(low, high, log=found.log)
 
 
 class Study:

@@ -42,6 +42,7 @@ BOMB = "a0: &a0 [x, x, x, x, x, x, x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'
     [
         ("a:\n  b: 1\n  b: 2", "f, line 3: a.b: repeats the key of line 2"),
         ("a: [1, 2\nb: 3", "f, line 2: not valid YAML"),
+        ("a:\n  b: 1\n\tc: 2", "f, line 3: indented with a tab, and other lines with spaces"),
         ("a: 1\n---\nb: 2", "not valid YAML: expected a single document"),
         ("a: !!python/object/apply:os.getcwd []", "YAML tags such as"),
         ("a: [0,5, 0,9]", r"f, line 1: a: .*decimal comma"),
@@ -49,7 +50,7 @@ BOMB = "a0: &a0 [x, x, x, x, x, x, x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'
         ("a: &a [*a]", "exceeds the limit"),
         (BOMB, "exceeds the limit"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_refusals(text, message):
     with pytest.raises(InputError, match=message):
