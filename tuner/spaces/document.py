@@ -61,8 +61,8 @@ def parse_document(text: str, source: str) -> Document:
     # YAML forbids tabs, but editors put them in. Beside indenting spaces, their width would be a guess.
     tabs, spaces = (re.search(rf"^{indent}[ \t]*[^\s#]", text, re.MULTILINE) for indent in (" *\t", " "))
     if tabs and spaces:
-        line = text.count("\n", 0, tabs.start()) + 1
-        raise InputError(f"{source}, line {line}: indented with a tab, and other lines with spaces. Use spaces.")
+        number = text.count("\n", 0, tabs.start()) + 1
+        raise InputError(f"{source}, line {number}: indented with a tab, and other lines with spaces. Use spaces.")
     text = text.translate(_TYPOGRAPHY).expandtabs(4)
     try:
         depth = 0

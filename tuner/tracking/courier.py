@@ -34,7 +34,7 @@ class Courier:
             self._mirror.sync()
         except Exception as error:  # whatever MLflow or its database raises, the search must go on
             self._mirror = None
-            return f"{type(error).__name__}: {str(error)[:200]}"
+            return f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
         return None
 
     def __enter__(self) -> None:

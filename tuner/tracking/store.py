@@ -7,6 +7,8 @@ from typing import Any
 
 from filelock import FileLock
 
+from emg.files import replacing
+
 _KIND = {"mlflow.experimentKind": "custom_model_development"}  # the UI's layout for training runs
 
 
@@ -21,7 +23,7 @@ def quieten() -> None:
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_TIMEOUT", "20")
     os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
     os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
-    os.environ.setdefault("MLFLOW_LOGGING_LEVEL", "ERROR")
+    os.environ.setdefault("MLFLOW_LOGGING_LEVEL", "CRITICAL")  # failures reach us as exceptions
     os.environ.setdefault("AWS_EC2_METADATA_DISABLED", "true")
     logging.getLogger("alembic").setLevel(logging.ERROR)
 
@@ -32,6 +34,10 @@ def open_client(results: Path) -> Any:
 
     results.mkdir(parents=True, exist_ok=True)
     with FileLock(results / "mlflow.lock"):  # two first users of a new database would both create its tables
+        database = results.resolve() / "mlflow.db"
+        if tracking_uri(results) == f"sqlite:///{database}" and not database.exists():
+            with replacing(database) as scratch:  # one whose making was cut short would never open again
+                MlflowClient(f"sqlite:///{scratch}").search_experiments()
         return MlflowClient(tracking_uri(results))
 
 
