@@ -13,7 +13,10 @@ class UserAdversary(Term):
     def __init__(self, task: Task, *, weight: NonNegative = 1, ramp: Share = 0.25) -> None:
         super().__init__(task)
         self.weight, self.ramp = weight, ramp
-        self.classifier = nn.Linear(task.embedding_width, task.users)
+        # Blind to the embedding's length: else the network raises this loss without bound by growing, and collapses.
+        width = task.embedding_width
+        hidden = (nn.LayerNorm(width, elementwise_affine=False), nn.Linear(width, width), nn.GELU())
+        self.classifier = nn.Sequential(*hidden, nn.Linear(width, task.users))
 
     def forward(self, batch: Batch) -> Tensor:
         fixed = batch.embedding.detach()

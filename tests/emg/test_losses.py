@@ -76,12 +76,12 @@ def test_the_triplet_weight_ramps():
 def test_the_adversary_learns_while_the_embedding_unlearns(progress, reversal):
     term, given, plain = LOSSES.load("grl")(Task(3, 2, 0, 2)), batch(progress=progress), batch()
     expected = torch.nn.functional.cross_entropy(term.classifier(plain.embedding), plain.users)
-    to_embedding, to_head = torch.autograd.grad(expected, [plain.embedding, term.classifier.weight])
+    to_embedding, to_head = torch.autograd.grad(expected, [plain.embedding, term.classifier[-1].weight])
     loss = term(given)
     loss.backward()
     torch.testing.assert_close(loss, expected)
     torch.testing.assert_close(given.embedding.grad, -reversal * to_embedding)
-    torch.testing.assert_close(term.classifier.weight.grad, to_head)
+    torch.testing.assert_close(term.classifier[-1].weight.grad, to_head)
 
 
 def test_class_weights_scale_each_windows_loss():

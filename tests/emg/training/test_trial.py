@@ -127,3 +127,11 @@ def test_fine_tuning_starts_from_the_cross_user_model(cohort):
     scratch, pretrained = tuned(0), tuned(60)
     assert set(scratch) == set(pretrained) == set(cohort.split.val)
     assert objective(pretrained) > objective(scratch) + 0.1
+
+
+def test_the_user_adversary_does_not_wreck_training(cohort):
+    def last_epoch(kind):
+        *_, epoch, _ = run_trial(Trial(quick(loss__kind=kind, norm__kind="running", epoch_windows=12800)), cohort)
+        return epoch.metrics["mean"]
+
+    assert last_epoch("grl") > last_epoch("base") - 0.1
