@@ -15,7 +15,9 @@ _NETWORK_ONLY = {
 def affects(key: str, value: Lookup, ring: bool) -> bool:
     """Whether the dotted `key` matters. `value` gives other keys, and is asked only for those that decide."""
     section, _, rest = key.partition(".")
+    module, colon, rest = rest.rpartition(":")  # the name of an outside part may hold dots before its colon
     name, _, option = rest.partition(".")
+    name = module + colon + name
     if section in _NETWORK_ONLY and not any(map(_is_network, _models(value))):
         return False
     if section == "fit_windows":

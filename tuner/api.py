@@ -10,7 +10,7 @@ from typing import Any
 from emg.data.store import open_dataset
 from emg.errors import InputError
 from emg.files import read_json
-from tuner.engine.capacity import this_machine
+from tuner.engine.capacity import check_fits, this_machine
 from tuner.exporting import export_best, read_configs
 from tuner.findings import results_of
 from tuner.leaderboard import status_of
@@ -136,6 +136,8 @@ def test(
     settings = validated(Settings, dict(overrides or {}) | flags, Document("test"), "search")
     paths = [Path(configs)] if isinstance(configs, Path | str) else list(map(Path, configs))
     tested = read_configs(paths, dataset, baseline)
+    if address is None:  # before it counts as an opening
+        check_fits(settings, this_machine(settings), cluster=False)
     folder = Folder(Path(results, TESTS, f"{datetime.now():%Y%m%d-%H%M%S-%f}"))
     folder.results.mkdir(parents=True, exist_ok=True)
     header = FinalTest(

@@ -61,7 +61,7 @@ def main() -> None:
     except Exception as error:
         code = 2 if isinstance(error, InputError) else 1
         plain = isinstance(error, InputError | RunError)
-        message = str(error) if plain else f"{type(error).__name__}: {str(error).splitlines()[0]}"
+        message = str(error) if plain else f"{type(error).__name__}: {error}".splitlines()[0]
         (scratch / MESSAGE_FILE).write_text(message)  # not in the results folder, whose disk may be full
         traceback.print_exc()
     finally:

@@ -10,6 +10,8 @@ from emg.statistics import compare, interval, verdict
 from tuner.leaderboard import caveats
 from tuner.records import FinalTest, Folder, Run, final_tests
 
+_OTHER_DATA = "The config was searched on another data set or split: check that the search saw none of these users."
+
 
 def results_of(folder: Folder) -> list[dict[str, Any]]:
     """One entry for each config whose runs all finished, baselines included. Seeds are averaged user by user."""
@@ -39,6 +41,7 @@ def _result(folder: Folder, test: FinalTest, index: int, runs: list[Run]) -> dic
         for variant, users in seeds[0].items()
     }
     balanced = {v: {user: own["balanced_accuracy"] for user, own in users.items()} for v, users in metrics.items()}
+    moved = tested.origin.get("data_fingerprint", test.data.fingerprint) != test.data.fingerprint
     model = folder.path / "models" / f"{runs[0].id}.pt"
     return {
         "index": index,
@@ -55,7 +58,7 @@ def _result(folder: Folder, test: FinalTest, index: int, runs: list[Run]) -> dic
         "seeds": [run.seed for run in runs],
         "cross_user": tested.config["split"]["kind"] == "users",
         "comparison": None,
-        "warnings": caveats(test, tested.config, len(balanced[primary])),
+        "warnings": caveats(test, tested.config, len(balanced[primary])) + [_OTHER_DATA] * moved,
         "model": str(model) if model.is_file() else None,
     }
 

@@ -76,6 +76,7 @@ def run_detached(folder: Folder) -> None:
         str(folder.results),
         "--json",
     ]
+    command.append("--stored-space")  # the caller has dealt with any edit to the space
     before = folder.header_file.stat().st_mtime_ns
     with folder.log_file.open("ab") as log:
         process = subprocess.Popen(

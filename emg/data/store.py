@@ -11,6 +11,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from emg.data.names import canonical
 from emg.data.recording import Description, Recording, Split
 from emg.errors import InputError
 from emg.files import check_version, replacing
@@ -113,6 +114,7 @@ def write_dataset(
 
     A session's recordings come in recorded order. An existing data set is replaced only on success.
     """
+    _check_distinct(folder, split)
     users: dict[str, int] = {}
     sessions: dict[tuple[str, str], int] = {}
     gestures = {name: index for index, name in enumerate(description.classes)}
@@ -149,6 +151,17 @@ def write_dataset(
         file.create_dataset("origins", data=origins, dtype=h5py.string_dtype())
         file.attrs["format_version"] = FORMAT_VERSION
     return open_dataset(folder)
+
+
+def _check_distinct(folder: Path, split: Split) -> None:
+    """One person under two spellings could be trained on and tested on."""
+    spellings: dict[str, str] = {}
+    for user in split.train + split.val + split.test:
+        if (other := spellings.setdefault(canonical(user), user)) != user:
+            raise InputError(
+                f"{folder}: the users '{other}' and '{user}' differ only in spelling. "
+                "Rename their files to one id if they are one person, or to distinct ids if not."
+            )
 
 
 def _with_tuples(fields: dict[str, Any]) -> dict[str, Any]:

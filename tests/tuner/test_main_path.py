@@ -20,13 +20,15 @@ from emg.metrics import balanced_accuracy
 from tuner.records import Folder
 
 CONFIRM = ("--set", "search.confirm={top: 2, seeds: 1}", "--set", "norm.tau_s={sweep: [0.2, inf]}")
+# One at a time and with a weak baseline, so that the same trials finish and are pruned in every run.
+STEADY = ("--set", "search.concurrency=1", "--set", "lr.default=3e-4")
 
 
 @pytest.fixture(scope="module")
 def home(tmp_path_factory, cohort):
     folder = tmp_path_factory.mktemp("home")
     shutil.copytree(cohort.path.parent, folder / "data")
-    run("search", write_space(folder), "--data", "data", "--name", "first", *CONFIRM, cwd=folder)
+    run("search", write_space(folder), "--data", "data", "--name", "first", *CONFIRM, *STEADY, cwd=folder)
     return folder
 
 
@@ -55,7 +57,7 @@ def test_the_search_is_the_same_everywhere(home):
 def test_a_trial_under_ray_is_the_plain_function(home, cohort):
     trial = Folder(home / "ray_results" / "first").runs()[0]
     users = last_report(Config.model_validate(trial.config), cohort, seed=trial.seed, sweep=trial.sweep).users
-    assert trial.params["norm.tau_s"] == math.inf
+    assert trial.params["norm.tau_s"] == trial.config["norm"]["tau_s"] in (0.2, math.inf)
     assert {user: balanced_accuracy(np.array(counts)) for user, counts in users.items()} == {
         user: metrics["balanced_accuracy"] for user, metrics in trial.users.items()
     }

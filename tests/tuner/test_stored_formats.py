@@ -51,6 +51,15 @@ def test_the_exported_config_and_the_test(v1):
     assert "70.6%" in report_page(Folder(v1 / "results/old"))
 
 
+def test_a_config_from_another_split_is_flagged(v1):
+    folder = Folder(v1 / "results/_tests/first")
+    assert "another data set" not in str(results_of(folder)[0]["warnings"])
+    header = folder.test()
+    header.data.fingerprint = "0" * 32
+    folder.save_header(header)
+    assert "another data set" in str(results_of(folder)[0]["warnings"])
+
+
 def test_a_newer_record_is_refused_by_name(v1):
     path = v1 / "results/old/search.json"
     path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 2}))

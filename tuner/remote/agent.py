@@ -9,6 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from emg.data.store import FILE_NAME
 from emg.errors import InputError, RunError
 from emg.files import cache_folder
 from tuner.engine.runtime import cluster_nodes, restore_home, start_ray
@@ -30,7 +31,7 @@ def _folder(request: Request) -> Folder:
 
 
 def _data_file(request: Request) -> Path:
-    return cache_folder() / "data" / Path(request["fingerprint"]).name / "dataset.h5"
+    return cache_folder() / "data" / Path(request["fingerprint"]).name / FILE_NAME
 
 
 def greet(request: Request) -> Request:

@@ -21,6 +21,7 @@ from tuner.spaces.validation import checked_config, data_checker, located, valid
 FORMAT_VERSION = 1
 DEFAULT_TRIALS = 40
 MAX_SWEEP = 200
+_DECIDE_THE_SCORED = ("kind", "folds", "turned_share", "val_reps", "test_reps", "test_share", "users")
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,7 @@ def _check(space: Space, settings: Settings, data: DataSet, document: Document) 
     """The defaults, then each choice and each end of a range with the other values at their defaults."""
     trees, sizes = [space.tree], {"grid": 1, "sweep": 1}
     for key, found in space.distributions.items():
-        if key.split(".")[:2] in (["split", "kind"], ["split", "folds"], ["split", "turned_share"]):
+        if key == "split" or (key.startswith("split.") and key.split(".")[1] in _DECIDE_THE_SCORED):
             raise document.error(f"config.{key}", "cannot be searched: trials must be scored on the same data.")
         if found.kind == "sweep" and key not in SWEEPABLE:
             raise document.error(f"config.{key}", f"affects training; only {', '.join(SWEEPABLE)} can be swept.")

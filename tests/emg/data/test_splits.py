@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from small import data_set
 
 from emg.config import Split, Window
+from emg.data.recording import Span
 from emg.data.simulate import simulate
 from emg.data.splits import folds_of
 from emg.data.windows import Grid, labelled_windows, select
@@ -28,6 +30,12 @@ def test_later_repetitions_validate_and_test(reps, val, test, tmp_path):
     (fold,) = folds_of(data, Split(kind="repetitions"))
     found = [np.unique(data.spans["rep"][part.spans]).tolist() for part in (fold.train, fold.val, fold.test)]
     assert found == [list(range(val[0])), list(val), list(test)]
+
+
+@pytest.mark.parametrize("ids", [("01", "1"), ("Ann", "ann")])
+def test_one_user_under_two_spellings_is_refused(ids, tmp_path):
+    with pytest.raises(InputError, match="differ only in spelling"):
+        data_set(tmp_path, [(user, np.ones((9, 2)), [Span(0, 9, "a")]) for user in ids])
 
 
 def test_a_split_by_row_shares_no_window(cohort):

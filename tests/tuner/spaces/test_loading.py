@@ -51,6 +51,12 @@ def test_a_sweep_is_not_sampled_and_applies_only_where_it_acts(load):
     assert space.sweep({"norm.kind": "running"}) == {"norm.tau_s": [5, 0.5, math.inf]}
 
 
+def test_the_options_of_a_part_in_a_package_are_searched(load):
+    part = "emg.models.mhcnn:MHCNN"
+    space = load(f"config: {{model: '{part}', models: {{'{part}': {{filters: {{choice: [8, 16]}}}}}}}}").space
+    assert space.defaults() == {f"models.{part}.filters": 8}
+
+
 def test_overrides_and_flags(load):
     overrides = parse_overrides(["lr=3e-3", "search.sampler=random", "config.dropout={uniform: [0, 0.5]}"])
     loaded = load(EXAMPLE, overrides, time="1h30m", seed=4)
@@ -88,6 +94,8 @@ def test_numbers_of_users_and_repetitions_are_cut_to_the_data(cohort):
         ("lr: {sweep: [0.1, 0.2]}", "config.lr: affects training"),
         ("batch_size: {uniform: [16, 64]}", "config.batch_size: takes whole numbers"),
         ("split: {folds: {choice: [2, 3]}}", "trials must be scored on the same data"),
+        ("split: {test_share: {uniform: [0.1, 0.5]}}", "trials must be scored on the same data"),
+        ("split: {choice: [{kind: users}, {kind: rows}]}", "trials must be scored on the same data"),
         ("split: {folds: 50}", "config.split.folds: 50 folds need as many users"),
         ("window: {length_ms: {choice: [200, 9000]}}", "longer than the longest labelled span (1500 ms)"),
         ("steps: [{kind: butterworth, high_hz: 450}]", "high_hz is 450 Hz, but a signal sampled at 200 Hz"),
