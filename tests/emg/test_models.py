@@ -1,7 +1,9 @@
 import pytest
 import torch
 from torch.nn import functional
+from torch.utils.flop_counter import FlopCounterMode
 
+from emg.models import winograd
 from emg.models.cnn import CNN
 from emg.models.kernels import ReluDropout
 from emg.models.mhcnn import MHCNN
@@ -27,12 +29,15 @@ def test_mhcnn_has_the_published_size():
     assert sum(weight.numel() for weight in MHCNN(Shape(8, 40, 5)).parameters()) == 89_189
 
 
+@pytest.mark.parametrize(("batch", "length"), [(16, 40), (32, 40), (257, 13), (33, 4)])
 @pytest.mark.parametrize(
-    ("kind", "options"), [(MHCNN, {}), (MHCNN, {"kernel": 5, "dilations": (1, 3), "merge_kernel": 3}), (CNN, {})]
+    ("kind", "options"),
+    [(CNN, {}), (MHCNN, {}), (MHCNN, {"kernel": 1, "dilations": (1,), "width": 1})]
+    + [(MHCNN, {"kernel": 5, "dilations": (1, 3), "merge_kernel": size}) for size in (1, 2, 3, 5, 6, 7)],
 )
-def test_the_fast_form_equals_plain_modules(kind, options):
+def test_the_fast_form_equals_plain_modules(kind, options, batch, length):
     torch.manual_seed(0)
-    network, inputs = kind(Shape(8, 40, 5, dropout=0), **options), torch.randn(16, 8, 40)
+    network, inputs = kind(Shape(8, length, 5, dropout=0), **options), torch.randn(batch, 8, length)
     weights = [w for name, w in network.named_parameters() if not name.startswith(("head", "classifier"))]
     fast, slow = network.body(inputs), plain_body(network, inputs)
     torch.testing.assert_close(fast, slow)
@@ -40,6 +45,24 @@ def test_the_fast_form_equals_plain_modules(kind, options):
     torch.testing.assert_close(*gradients)
     with torch.autocast("cpu", torch.bfloat16):
         torch.testing.assert_close(network.body(inputs).float(), slow, atol=0.01, rtol=0.02)
+
+
+@pytest.mark.parametrize("size", winograd.SIZES)
+def test_the_tiled_convolution_and_its_gradients_are_exact_but_for_rounding(size):
+    torch.manual_seed(0)
+    shapes = ((winograd.steps_needed(11, size), 3, 2), (4, 3, size), (4,))
+    inputs, weight, bias = given = [torch.randn(shape, dtype=torch.float64, requires_grad=True) for shape in shapes]
+    tiled = winograd.Convolution(weight, bias)(inputs)
+    direct = functional.conv1d(inputs.permute(2, 1, 0), weight, bias).permute(2, 1, 0)
+    found, right = ((each, *torch.autograd.grad(each.sin().sum(), given)) for each in (tiled, direct))
+    torch.testing.assert_close(found, right, atol=1e-11, rtol=0)
+
+
+@pytest.mark.parametrize(("batch", "bfloat16", "tiled"), [(128, False, True), (128, True, False), (1, False, False)])
+def test_mhcnn_is_tiled_by_default_but_not_in_bfloat16_or_when_streaming(batch, bfloat16, tiled):
+    with FlopCounterMode(display=False) as counter, torch.autocast("cpu", torch.bfloat16, bfloat16), torch.no_grad():
+        MHCNN(Shape(8, 40, 5)).body(torch.randn(batch, 8, 40))
+    assert (counter.get_total_flops() / batch < 2 * 40 * 96 * 4 * 128) == tiled  # the direct merge convolution alone
 
 
 def test_pooled_dropout_drops_its_share_anew_each_time_and_passes_no_gradient_there():
@@ -53,10 +76,10 @@ def test_pooled_dropout_drops_its_share_anew_each_time_and_passes_no_gradient_th
     assert dropout.eval()(inputs * 1).all() and dropout.factor == 1
 
 
-@pytest.mark.parametrize("kind", [MHCNN, CNN])
-def test_dropout_keeps_the_expected_activation(kind):
+@pytest.mark.parametrize(("kind", "batch"), [(MHCNN, 31), (MHCNN, 64), (CNN, 64)])
+def test_dropout_keeps_the_expected_activation(kind, batch):
     torch.manual_seed(0)
-    network, inputs = kind(Shape(8, 40, 5, dropout=0.4)), torch.ones(64, 8, 40)
+    network, inputs = kind(Shape(8, 40, 5, dropout=0.4)), torch.ones(batch, 8, 40)
     for weight in network.parameters():
         weight.data.abs_()  # ReLU is then linear, so the expectation is exact
     assert network.body(inputs).mean().item() == pytest.approx(network.eval().body(inputs).mean().item(), rel=0.01)
