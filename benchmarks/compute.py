@@ -102,7 +102,7 @@ def streaming() -> Iterator[Row]:
 def scoring() -> Iterator[Row]:
     jobs, peaks, bfloat16 = {}, {}, Team().uses_bfloat16("auto")
     for users in (4, 40):
-        bench = _bench(simulate(SCRATCH / f"users{users}", users=4 * users), ROBUST)
+        bench = _bench(simulate(SCRATCH / f"users{users}", users=4 * users, reps=2), ROBUST)
         bench.pipeline.members = [new_member("mhcnn", ROBUST, bench.table.front, 5)]
 
         def job(bench: Workbench = bench) -> None:

@@ -20,6 +20,7 @@ from emg.data.store import DataSet
 from emg.readers.prepare import prepare
 
 ROOT = Path(__file__).parents[1]
+RACE = ROOT / "benchmarks/race.yaml"
 _scratch = tempfile.TemporaryDirectory(prefix="bench-")
 SCRATCH = Path(_scratch.name)
 

@@ -2,38 +2,36 @@
 
 import math
 import statistics
+from collections import defaultdict
 from collections.abc import Iterator
 
-from benchmarks.measuring import ROOT, SCRATCH, Row, armband, at_most, watched
+from benchmarks.measuring import RACE, SCRATCH, Row, armband, at_most, watched
 from tuner.records import Folder
 
-STOCK_SECONDS, OUR_SECONDS, SEEDS = 300, 90, 3
+STOCK_MINUTES = (5, 15)  # one run, looked at twice, since the share depends on how long stock has searched
+OUR_SECONDS, SEEDS = 180, 3
 
 
 def search() -> Iterator[Row]:
-    data, shares = armband().path.parent, []
+    data, shares = armband().path.parent, defaultdict(list)
     for seed in range(SEEDS):
-        stock = watched(data, seed, STOCK_SECONDS, 10, -1, 2, module="benchmarks.stock")
-        reached, best = max(stock.output, key=lambda epoch: epoch[1])
+        stock = watched(data, seed, 60 * max(STOCK_MINUTES), 10, -1, 2, module="benchmarks.stock")
         name = f"race-{seed}"
-        ours = watched(
-            "search",
-            ROOT / "benchmarks/race.yaml",
-            "--data",
-            data,
-            "--name",
-            name,
-            "--seed",
-            seed,
-            "--time",
-            OUR_SECONDS,
-        )
-        epochs = [epoch for trial in Folder(SCRATCH / "ray_results" / name).runs() for epoch in trial.epochs]
-        seconds = min((epoch["time"] - ours.began for epoch in epochs if epoch["objective"] >= best), default=math.inf)
-        shares.append(seconds / (reached - stock.began))
-        detail = (
-            f"stock {best:.3f} after {reached - stock.began:.0f} s ({len(stock.output)} epochs); "
-            f"ours after {seconds:.0f} s (best {max(epoch['objective'] for epoch in epochs):.3f})"
-        )
-        yield Row(f"seed {seed}: share of the stock recipe's time", shares[-1], detail=detail)
-    yield at_most("time to the stock recipe's best objective, share", statistics.median(shares), 0.1)
+        search = watched("search", RACE, "--data", data, "--name", name, "--seed", seed, "--time", OUR_SECONDS)
+        trials = Folder(SCRATCH / "ray_results" / name).runs()
+        ours = [(epoch["time"] - search.began, epoch["objective"]) for trial in trials for epoch in trial.epochs]
+        for minutes in STOCK_MINUTES:
+            theirs = [(time - stock.began, value) for time, value in stock.output if time - stock.began <= 60 * minutes]
+            if not theirs:
+                continue
+            reached, best = max(theirs, key=lambda epoch: epoch[1])
+            seconds = min((time for time, value in ours if value >= best), default=math.inf)
+            shares[minutes].append(seconds / reached)
+            detail = (
+                f"stock {best:.3f} after {reached:.0f} s ({len(theirs)} epochs); "
+                f"ours after {seconds:.0f} s (best {max(value for _, value in ours):.3f})"
+            )
+            yield Row(f"seed {seed}, stock's best in {minutes} minutes", seconds / reached, detail=detail)
+    for minutes, values in shares.items():
+        name = f"share of the time to stock's best in {minutes} minutes"
+        yield at_most(name, statistics.median(values), 0.1, f"median of {len(values)} seeds")

@@ -2,16 +2,17 @@
 
 import json
 import sys
+import time
 from dataclasses import asdict
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import compute, race, scale, service
+from benchmarks import accuracy, compute, race, scale, service
 from benchmarks.measuring import ROOT, Skipped
 
 QUICK = (
     *(compute.training, compute.features, compute.streaming, compute.scoring),
-    *(service.overhead, service.trainer, service.cores, service.accuracy, scale.cohort, scale.reading),
+    *(service.overhead, service.trainer, service.cores, accuracy.accuracy, scale.cohort, scale.reading),
 )
 
 
@@ -20,10 +21,11 @@ def main() -> None:
     if unknown := set(sys.argv[1:]) - set(known):
         sys.exit(f"Unknown benchmark {unknown.pop()}. Known: {', '.join(known)}.")
     path = ROOT / "benchmarks" / ("search.json" if sys.argv[1:] == ["search"] else "results.json")
-    rows, skipped = [], {}
+    rows, skipped, seconds = [], {}, {}
     threadpool_limits(1)
     print(f"{'':62} {'value':>8} {'target':>7}")
     for benchmark in [known[name] for name in sys.argv[1:]] or QUICK:
+        began = time.monotonic()
         try:
             for row in benchmark():
                 verdict = {True: "met", False: "MISSED", None: ""}[row.met]
@@ -32,7 +34,9 @@ def main() -> None:
         except Skipped as reason:
             skipped[benchmark.__name__] = str(reason)
             print(f"{benchmark.__name__}: skipped, as {reason}")
-        path.write_text(json.dumps({"rows": rows, "skipped": skipped}, indent=1))
+        seconds[benchmark.__name__] = round(time.monotonic() - began)
+        path.write_text(json.dumps({"rows": rows, "skipped": skipped, "seconds": seconds}, indent=1))
+    print(f"Took {sum(seconds.values()) / 60:.1f} minutes. Wrote {path}")
 
 
 if __name__ == "__main__":

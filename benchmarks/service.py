@@ -8,11 +8,10 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.measuring import ROOT, SCRATCH, Row, armband, at_least, at_most, in_turns, settings, watched
+from benchmarks.measuring import RACE, SCRATCH, Row, at_least, at_most, in_turns, settings, watched
 from emg.data.simulate import simulate
 from tuner.records import Folder, Run
 
-RACE = ROOT / "benchmarks/race.yaml"
 ONE_STEP = settings(epochs=1, epoch_windows=128, val_every=100, search__scheduler="none", search__concurrency=1)
 
 
@@ -50,9 +49,9 @@ def overhead() -> Iterator[Row]:
 
 def trainer() -> Iterator[Row]:
     data = simulate(SCRATCH / "tiny", users=4, reps=1, seconds=1).path.parent
-    stock = np.median(np.diff([time for time, _ in watched(data, 0, 600, 1, 4, 1, module="benchmarks.stock").output]))
+    stock = np.median(np.diff([time for time, _ in watched(data, 0, 600, 1, 3, 1, module="benchmarks.stock").output]))
     watched(
-        "search", RACE, "--data", data, "--name", "trainer", "--trials", 4, *ONE_STEP, *settings(search__trainer=True)
+        "search", RACE, "--data", data, "--name", "trainer", "--trials", 3, *ONE_STEP, *settings(search__trainer=True)
     )
     ours = np.median(_gaps("trainer"))
     yield at_most("a one-step TorchTrainer trial, × stock", ours / stock, 1, f"{ours:.1f} against {stock:.1f} s")
@@ -61,29 +60,9 @@ def trainer() -> Iterator[Row]:
 def cores() -> Iterator[Row]:
     data, rates = simulate(SCRATCH / "small").path.parent, {}
     for count in (1, 2):
-        budget = settings(epochs=3, search__scheduler="none", loss__kind="base")
+        budget = settings(epochs=1, search__scheduler="none", loss__kind="base")
         watched("search", RACE, "--data", data, "--name", f"on{count}", "--trials", 6 * count, *budget, cores=count)
         rates[count] = 3600 / np.mean(_gaps(f"on{count}")[count - 1 :])  # once every actor is warm
     yield at_least(
         "trials an hour, two cores × one", rates[2] / rates[1], 1.8, f"{rates[2]:.0f} against {rates[1]:.0f}"
     )
-
-
-def accuracy() -> Iterator[Row]:
-    """The fast paths against the plain modules: four seeds each, on myo-armband's validation users."""
-    (SCRATCH / "paths.yaml").write_text(
-        "config: {window: {rest_thinning: balanced}, norm: {kind: running}, lr: 2e-3, schedule: one_cycle,\n"
-        "  batch_size: 128, epochs: 2, epoch_windows: 48000, val_every: 10}\nsearch: {confirm: {top: 1, seeds: 4}}"
-    )
-    paths = {"plain": {"model": "benchmarks.plain:PlainMHCNN", "precision": "float32"}, "fast": {}}
-    found = {}
-    for name, values in paths.items():
-        watched("search", "paths.yaml", "--data", armband().path.parent, "--name", name, *settings(**values))
-        repeats = Folder(SCRATCH / "ray_results" / name).runs("confirmations")
-        found[name] = [(run.summary or {})["objective"] for run in repeats]
-    noise = 2 * sum(statistics.variance(values) / len(values) for values in found.values()) ** 0.5
-    detail = "; ".join(
-        f"{name} {np.mean(values):.3f} ± {statistics.stdev(values):.3f}" for name, values in found.items()
-    )
-    lost = np.mean(found["plain"]) - np.mean(found["fast"])
-    yield at_most("objective lost to the fast paths (target: 2 standard errors)", lost, round(noise, 3), detail)

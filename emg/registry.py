@@ -9,6 +9,7 @@ from typing import Any, get_type_hints
 from pydantic import BaseModel, ConfigDict, create_model
 
 from emg.errors import InputError, did_you_mean
+from emg.importing import collector_paused
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,8 @@ class Registry:
     def load(self, name: str) -> Any:
         module, _, attribute = self.paths.get(self.check(name), name).partition(":")
         try:
-            found = getattr(importlib.import_module(module), attribute)
+            with collector_paused():
+                found = getattr(importlib.import_module(module), attribute)
         except (ImportError, AttributeError, ValueError, SyntaxError) as error:
             raise InputError(
                 f"cannot load the {self.noun} '{name}': {error}. "

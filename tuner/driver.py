@@ -17,6 +17,7 @@ import psutil
 from filelock import FileLock
 
 from emg.errors import InputError, RunError
+from emg.importing import collector_paused
 from tuner.engine.runtime import MESSAGE_FILE, start_ray
 from tuner.plugins import packed_modules
 from tuner.records import Folder
@@ -24,12 +25,13 @@ from tuner.records import Folder
 
 def drive(folder: Folder, scratch: Path, began: float) -> None:
     header = folder.header()
-    start_ray(header.address, scratch, packed_modules(header, scratch / "modules") if header.address else {})
-    from tuner.engine.final_plan import FinalPlan
-    from tuner.engine.runner import Runner
-    from tuner.searching.plan import SearchPlan
+    with collector_paused():
+        start_ray(header.address, scratch, packed_modules(header, scratch / "modules") if header.address else {})
+        from tuner.engine.final_plan import FinalPlan
+        from tuner.engine.runner import Runner
+        from tuner.searching.plan import SearchPlan
 
-    plan = FinalPlan(folder) if folder.is_test else SearchPlan(folder)
+        plan = FinalPlan(folder) if folder.is_test else SearchPlan(folder)
     plan.count_from(began)
     done = Runner(plan, scratch).run()
     failure = plan.failure()

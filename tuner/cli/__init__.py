@@ -1,5 +1,6 @@
 """The `emg-tune` command. Commands import what they need when they run, so that `--help` is quick."""
 
+import gc
 import io
 import logging
 import sys
@@ -47,3 +48,5 @@ def main() -> None:
         err.print(f"Error: {error}")
         emit("--json" in sys.argv, {"error": str(error)}, lambda _: None)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        gc.freeze()  # or Python would search all that the libraries hold for garbage, just to exit

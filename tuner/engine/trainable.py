@@ -9,6 +9,7 @@ from typing import Any
 
 from ray import tune
 
+from emg.importing import collector_paused
 from emg.training.messages import Report
 from tuner.engine.assignment import Failure
 
@@ -22,6 +23,7 @@ class Envelope:
 
 
 class TrialActor(tune.Trainable):
+    @collector_paused()
     def setup(self, config: dict[str, Any]) -> None:
         assignment = config["assignment"]
         if assignment.resources.uses_trainer:

@@ -8,6 +8,7 @@ from typing import Any
 from filelock import FileLock
 
 from emg.files import replacing
+from emg.importing import collector_paused
 
 _KIND = {"mlflow.experimentKind": "custom_model_development"}  # the UI's layout for training runs
 
@@ -28,6 +29,7 @@ def quieten() -> None:
     logging.getLogger("alembic").setLevel(logging.ERROR)
 
 
+@collector_paused()
 def open_client(results: Path) -> Any:
     quieten()
     from mlflow import MlflowClient
