@@ -10,8 +10,13 @@ from tuner.spaces.settings import Resources
 Node = Mapping[str, float]
 
 
+def allowed_cores() -> int:
+    """Fewer than the machine has under `taskset` or a batch scheduler."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def this_machine(resources: Resources) -> list[Node]:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = allowed_cores()
     if not resources.gpus:
         return [{"CPU": cores}]
     import torch

@@ -6,7 +6,7 @@ import secrets
 from pathlib import Path
 
 from emg.errors import InputError
-from tuner.engine.capacity import Node
+from tuner.engine.capacity import Node, allowed_cores
 
 _DEFAULTS = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -57,12 +57,14 @@ def start_ray(address: str | None, scratch: Path, modules: dict[str, str] | None
     os.environ.update(_EMBEDDED, RAY_AUTH_TOKEN=secrets.token_hex(32), RAY_USAGE_STATS_ENABLED="0")
     os.environ.update({REAL_HOME: home}, GLOO_SOCKET_IFNAME=interface, NCCL_SOCKET_IFNAME=interface)
     import ray
+    from ray._private.utils import get_num_cpus
 
     _leave_out_services()
     os.environ["HOME"] = str(private_home(scratch / "home"))
     try:
         ray.init(
             address="local",
+            num_cpus=min(get_num_cpus(), allowed_cores()),  # Ray knows a container's quota, but no affinity
             include_dashboard=False,
             log_to_driver=True,
             logging_level=logging.WARNING,
