@@ -18,6 +18,7 @@ import psutil
 
 from emg.data.store import DataSet
 from emg.readers.prepare import prepare
+from tuner.records import Folder, Run
 
 ROOT = Path(__file__).parents[1]
 RACE = ROOT / "benchmarks/race.yaml"
@@ -86,24 +87,34 @@ class Watched:
         return max(total for _, total, _ in self.memory)
 
 
-def watched(
-    *arguments: object, module: str = "tuner", every_s: float | None = None, cores: int | None = None
-) -> Watched:
-    """Run a command that prints JSON, in the scratch folder, sampling its memory `every_s`."""
+def started(*arguments: object, module: str = "tuner", cores: int | None = None, **streams: Any) -> subprocess.Popen:
+    """A command that prints JSON, in the scratch folder."""
     allowed = sorted(os.sched_getaffinity(0))[:cores]
+    return subprocess.Popen(
+        [sys.executable, "-m", module, *map(str, arguments), "--json"],
+        cwd=SCRATCH,
+        env=os.environ | {"PYTHONPATH": str(ROOT), "EMG_TUNE_CACHE": str(SCRATCH / "cache")},
+        preexec_fn=lambda: os.sched_setaffinity(0, allowed),
+        **streams,
+    )
+
+
+def family_of(process: subprocess.Popen) -> list[psutil.Process]:
+    return [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
+
+
+def trials_of(name: str) -> list[Run]:
+    return Folder(SCRATCH / "ray_results" / name).runs()
+
+
+def watched(*arguments: object, module: str = "tuner", every_s: float | None = None) -> Watched:
+    """Run a command to its end, sampling its memory `every_s`."""
     found = Watched(time.time())
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
-        process = subprocess.Popen(
-            [sys.executable, "-m", module, *map(str, arguments), "--json"],
-            cwd=SCRATCH,
-            env=os.environ | {"PYTHONPATH": str(ROOT), "EMG_TUNE_CACHE": str(SCRATCH / "cache")},
-            stdout=out,
-            stderr=err,
-            preexec_fn=lambda: os.sched_setaffinity(0, allowed),
-        )
+        process = started(*arguments, module=module, stdout=out, stderr=err)
         while every_s and process.poll() is None:
             with suppress(psutil.Error):
-                family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
+                family = family_of(process)
                 own = sum(each.memory_info().rss for each in family[:2])
                 found.memory.append((time.time(), sum(each.memory_full_info().pss for each in family) / 1e6, own / 1e6))
             time.sleep(every_s)

@@ -5,8 +5,7 @@ import statistics
 from collections import defaultdict
 from collections.abc import Iterator
 
-from benchmarks.measuring import RACE, SCRATCH, Row, armband, at_most, watched
-from tuner.records import Folder
+from benchmarks.measuring import RACE, Row, armband, at_most, trials_of, watched
 
 STOCK_MINUTES = (5, 15)  # one run, looked at twice, since the share depends on how long stock has searched
 OUR_SECONDS, SEEDS = 180, 3
@@ -18,8 +17,7 @@ def search() -> Iterator[Row]:
         stock = watched(data, seed, 60 * max(STOCK_MINUTES), 10, -1, 2, module="benchmarks.stock")
         name = f"race-{seed}"
         search = watched("search", RACE, "--data", data, "--name", name, "--seed", seed, "--time", OUR_SECONDS)
-        trials = Folder(SCRATCH / "ray_results" / name).runs()
-        ours = [(epoch["time"] - search.began, epoch["objective"]) for trial in trials for epoch in trial.epochs]
+        ours = [(epoch["time"] - search.began, epoch["objective"]) for run in trials_of(name) for epoch in run.epochs]
         for minutes in STOCK_MINUTES:
             theirs = [(time - stock.began, value) for time, value in stock.output if time - stock.began <= 60 * minutes]
             if not theirs:

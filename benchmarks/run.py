@@ -7,12 +7,12 @@ from dataclasses import asdict
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import accuracy, compute, race, scale, service
+from benchmarks import accuracy, compute, cores, race, scale, service
 from benchmarks.measuring import ROOT, Skipped
 
 QUICK = (
     *(compute.training, compute.features, compute.streaming, compute.scoring),
-    *(service.overhead, service.trainer, service.cores, accuracy.accuracy, scale.cohort, scale.reading),
+    *(service.overhead, service.trainer, cores.cores, accuracy.accuracy, scale.cohort, scale.reading),
 )
 
 

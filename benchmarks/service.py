@@ -8,19 +8,14 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.measuring import RACE, SCRATCH, Row, at_least, at_most, in_turns, settings, watched
+from benchmarks.measuring import RACE, SCRATCH, Row, at_most, in_turns, settings, trials_of, watched
 from emg.data.simulate import simulate
-from tuner.records import Folder, Run
 
 ONE_STEP = settings(epochs=1, epoch_windows=128, val_every=100, search__scheduler="none", search__concurrency=1)
 
 
-def _trials(name: str) -> list[Run]:
-    return Folder(SCRATCH / "ray_results" / name).runs()
-
-
 def _gaps(name: str) -> np.ndarray:
-    return np.diff(sorted(trial.ended or 0 for trial in _trials(name)))
+    return np.diff(sorted(trial.ended or 0 for trial in trials_of(name)))
 
 
 def _median_seconds(*arguments: object, code: int = 0) -> float:
@@ -35,7 +30,7 @@ def overhead() -> Iterator[Row]:
     """Trials of a single step, so that their whole time is an upper bound on the overhead."""
     data = simulate(SCRATCH / "forty", users=40, gestures=7, seconds=5).path.parent
     run = watched("search", RACE, "--data", data, "--name", "many", "--trials", 200, *ONE_STEP, every_s=2)
-    gaps, ends = _gaps("many"), [trial.ended or 0 for trial in _trials("many")]
+    gaps, ends = _gaps("many"), [trial.ended or 0 for trial in trials_of("many")]
     early, late = (next(own for time, _, own in reversed(run.memory) if time < ends[n]) for n in (50, 199))
     yield at_most("a one-step trial in a warm actor, s", np.mean(gaps), 0.5, "mean of 200")
     yield at_most("the same, last 50 against trials 10 to 60", np.mean(gaps[-50:]) / np.mean(gaps[10:60]), 1.25)
@@ -55,14 +50,3 @@ def trainer() -> Iterator[Row]:
     )
     ours = np.median(_gaps("trainer"))
     yield at_most("a one-step TorchTrainer trial, × stock", ours / stock, 1, f"{ours:.1f} against {stock:.1f} s")
-
-
-def cores() -> Iterator[Row]:
-    data, rates = simulate(SCRATCH / "small").path.parent, {}
-    for count in (1, 2):
-        budget = settings(epochs=1, search__scheduler="none", loss__kind="base")
-        watched("search", RACE, "--data", data, "--name", f"on{count}", "--trials", 6 * count, *budget, cores=count)
-        rates[count] = 3600 / np.mean(_gaps(f"on{count}")[count - 1 :])  # once every actor is warm
-    yield at_least(
-        "trials an hour, two cores × one", rates[2] / rates[1], 1.8, f"{rates[2]:.0f} against {rates[1]:.0f}"
-    )

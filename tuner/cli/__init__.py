@@ -1,5 +1,6 @@
 """The `emg-tune` command. Commands import what they need when they run, so that `--help` is quick."""
 
+import atexit
 import gc
 import io
 import logging
@@ -39,6 +40,7 @@ for command in (
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal's code page may lack a name's letters, or ±
         sys.stdout.reconfigure(errors="backslashreplace")
+    atexit.register(gc.freeze)  # or Python would search all that the libraries hold for garbage, just to exit
     sys.path.append(str(Path.cwd()))  # so that `module:Class` finds a file beside the search space
     logging.getLogger("emg-tune").addHandler(logging.StreamHandler())
     logging.getLogger("emg-tune").setLevel(logging.INFO)
@@ -48,5 +50,3 @@ def main() -> None:
         err.print(f"Error: {error}")
         emit("--json" in sys.argv, {"error": str(error)}, lambda _: None)
         sys.exit(2 if isinstance(error, InputError) else 1)
-    finally:
-        gc.freeze()  # or Python would search all that the libraries hold for garbage, just to exit
