@@ -189,6 +189,12 @@ class SplitConfig(Section):
         return self
 
 
+SHARED_BY_ENSEMBLE = ("window", "split", "smooth_ms", "reject", "val_every", "norm.order", "ensemble")
+"""Keys that decide which windows are played or what follows the vote, so an ensemble's decoders cannot differ in."""
+REPLACED_WHOLE = ("loss", "models")
+"""Sections that an entry of `ensemble` replaces. In the others it changes only the keys that it names."""
+
+
 class Config(Section):
     """A trial's settings, with the reference's as defaults. Several models make a soft vote."""
 
@@ -223,6 +229,8 @@ class Config(Section):
     val_every: Count = 1
     precision: Literal["auto", "float32", "bfloat16"] = "auto"
     split: SplitConfig = SplitConfig()
+    ensemble: tuple[dict[str, Any], ...] = ()
+    """Further decoders that vote with this one. Each entry holds the settings in which one differs from it."""
 
     @field_validator("memory")
     @classmethod
@@ -230,6 +238,36 @@ class Config(Section):
         if memory.enabled and info.data.get("norm", Norm()).added_after_training:
             raise ValueError("the memory normalises the training users too, so it needs norm.in_training: true")
         return memory
+
+    @field_validator("ensemble")
+    @classmethod
+    def _decoders_share_their_windows(cls, ensemble: tuple[dict[str, Any], ...]) -> tuple[dict[str, Any], ...]:
+        for entry in ensemble:
+            own = [*entry, *(f"norm.{key}" for key in entry["norm"])] if isinstance(entry.get("norm"), dict) else entry
+            if shared := [key for key in SHARED_BY_ENSEMBLE if key in own]:
+                raise ValueError(f"{shared[0]} is the same for the whole ensemble, so an entry cannot set it")
+        return ensemble
+
+    @model_validator(mode="after")
+    def _ensemble_is_not_pretrained(self) -> "Config":
+        if self.ensemble and self.split.pretrain_epochs:
+            raise ValueError("an ensemble cannot be fine-tuned per user; leave out split.pretrain_epochs")
+        return self
+
+    @property
+    def decoders(self) -> tuple["Config", ...]:
+        """The configs that are each trained and adapted by themselves, and then vote. Usually this one is all."""
+        if not self.ensemble:
+            return (self,)
+        return tuple(Config.model_validate(self.decoder_tree(entry)) for entry in ({}, *self.ensemble))
+
+    def decoder_tree(self, entry: Mapping[str, Any]) -> dict[str, Any]:
+        """The settings of the decoder that an `entry` of `ensemble` describes, not yet checked."""
+        tree = self.model_dump() | {"ensemble": ()}
+        for key, value in entry.items():
+            is_merged = isinstance(value, dict) and isinstance(tree.get(key), dict) and key not in REPLACED_WHOLE
+            tree[key] = tree[key] | value if is_merged else value
+        return tree
 
     @property
     def members(self) -> tuple[str, ...]:

@@ -71,6 +71,19 @@ class Pairs:
         return cls(np.array([config[user] for user in users]), np.array([baseline[user] for user in users]), objective)
 
 
+def lead(pairs: Pairs) -> tuple[float, float]:
+    """How far the config's objective is above the baseline's, and the standard error of that over users.
+
+    The worst user has no such error, so that of the mean stands in for it. With a single user it is 0.
+    """
+    objective, users = pairs.objective, len(pairs.config)
+    change = float(objective_of(pairs.config, objective) - objective_of(pairs.baseline, objective))
+    if objective.kind == "worst":
+        objective = Objective(k=0)
+    influence = _influence(pairs.config, objective) - _influence(pairs.baseline, objective)
+    return change, float(influence.std(ddof=1) / np.sqrt(users)) if users > 1 else 0.0
+
+
 class PermutationTest:
     """A paired permutation test of the change in the objective.
 

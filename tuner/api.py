@@ -21,6 +21,7 @@ from tuner.remote import client
 from tuner.searching.comparison import compare_trials
 from tuner.searching.export import export_best
 from tuner.searching.status import status_of
+from tuner.searching.warm_start import best_values
 from tuner.spaces.document import Document
 from tuner.spaces.loading import find_space, load_space
 from tuner.store.paths import RESULTS
@@ -44,6 +45,7 @@ def search(
     gpus: float | None = None,
     seed: int | None = None,
     overrides: Mapping[str, Any] | None = None,
+    start_from: str | None = None,
     address: str | None = None,
     storage: str | None = None,
     detach: bool = False,
@@ -65,7 +67,8 @@ def search(
         "seed": seed,
         "storage": storage,
     }
-    loaded = load_space(space, dataset, overrides or {}, flags)
+    earlier = best_values(client.current(existing_search(results, start_from))) if start_from else []
+    loaded = load_space(space, dataset, overrides or {}, flags, earlier)
     if dry_run:
         from tuner.execution.dry_run import plan_of
 

@@ -8,12 +8,12 @@ from typing import Any, TypedDict, cast
 import numpy as np
 
 from emg.config import Config
-from emg.decoding.pipeline import Pipeline, PipelineState, unpacked
+from emg.decoding.pipeline import PipelineState, restored_pipelines, unpacked
 from emg.decoding.stream import Decisions, Stream
 from emg.errors import InputError
 from emg.files import check_version
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class ModelFile(TypedDict):
@@ -35,14 +35,15 @@ class Model:
         self._rest = None if state["data"]["rest"] is None else self.classes.index(state["data"]["rest"])
         self._digest = digest
         self._config = Config.model_validate(state["config"])
-        self._pipelines = [Pipeline.restored(part, self._config, len(self.classes)) for part in state["pipelines"]]
+        self._pipelines = restored_pipelines(state["pipelines"], self._config, len(self.classes))
         preprocessor = self._pipelines[0].preprocessor
         self.rate_hz, self.channels = preprocessor.rate_hz, preprocessor.channels
         self.window_samples, self.stride_samples = preprocessor.grid
 
     def stream(self) -> Stream:
-        preprocessor = self._pipelines[0].preprocessor
-        for options, step in zip(preprocessor.steps, preprocessor.built_steps(), strict=True):
+        preprocessors = [pipeline.preprocessor for pipeline in self._pipelines]
+        steps = [pair for each in preprocessors for pair in zip(each.steps, each.built_steps(), strict=True)]
+        for options, step in steps:
             if not step.causal:
                 raise InputError(
                     f"This model cannot stream: its {options['kind']} step is zero-phase, so it needs samples "

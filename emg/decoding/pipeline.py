@@ -1,8 +1,9 @@
 """A pipeline: everything that was fitted on one fold, and its stored form."""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
+from itertools import cycle
 from typing import Any, NotRequired, TypedDict, TypeVar
 
 import numpy as np
@@ -31,6 +32,7 @@ Member = Network | Classic
 Weights = dict[str, torch.Tensor]
 """A member in stored form."""
 Arrays = TypeVar("Arrays", PowerModel, Population)
+PerPipeline = TypeVar("PerPipeline")
 
 
 class PipelineState(TypedDict):
@@ -111,6 +113,17 @@ class Pipeline:
         for member, saved in zip(members, state["members"], strict=True):
             restore_member(member, saved)
         return cls(preprocessor, state["scaling"].numpy(), power_model, members, population)
+
+
+def restored_pipelines(states: Sequence[PipelineState], config: Config, classes: int) -> list[Pipeline]:
+    """A model's pipelines. They are listed fold by fold, and within a fold in the order of `config.decoders`."""
+    return [Pipeline.restored(state, decoder, classes) for state, decoder in zip(states, cycle(config.decoders))]
+
+
+def by_decoder(items: list[PerPipeline], config: Config) -> list[tuple[Config, list[PerPipeline]]]:
+    """Each decoder of `config` with its own of `items`, which are listed as `restored_pipelines` lists pipelines."""
+    decoders = config.decoders
+    return [(decoder, items[index :: len(decoders)]) for index, decoder in enumerate(decoders)]
 
 
 def _as_tensors(arrays: PowerModel | Population | None) -> dict[str, torch.Tensor] | None:

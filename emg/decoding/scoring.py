@@ -10,7 +10,9 @@ from emg.config import Config
 from emg.control import count_control
 from emg.decoding.adaptation import Adapter
 from emg.decoding.memory import calibrated
-from emg.decoding.playback import KnownInputs, Labels
+from emg.decoding.pipeline import by_decoder
+from emg.decoding.playback import KnownInputs, Labels, Playback
+from emg.decoding.predictions import Predictions
 from emg.decoding.rejection import Rejector
 from emg.decoding.sessions import PlayedSession
 from emg.decoding.smoothing import Smoother
@@ -35,21 +37,29 @@ class Score:
 
     outcome: Outcome = field(default_factory=Outcome)
     loss: float = 0.0
+    predictions: tuple[Predictions, ...] = ()
 
     def __add__(self, other: "Score") -> "Score":
-        return Score(self.outcome + other.outcome, self.loss + other.loss)
+        return Score(self.outcome + other.outcome, self.loss + other.loss, self.predictions + other.predictions)
 
     @property
     def mean_loss(self) -> float:
         return self.loss / int(np.sum(list(self.outcome.users.values())))
 
 
-def score(sessions: Iterable[list[PlayedSession]], configs: Sequence[Config], bfloat16: bool = False) -> list[Score]:
-    """One score per config, over all `sessions`."""
+def score(
+    sessions: Iterable[list[PlayedSession]],
+    configs: Sequence[Config],
+    bfloat16: bool = False,
+    keep_predictions: bool = False,
+) -> list[Score]:
+    """One score per config, over all `sessions`. `keep_predictions` adds them to the first config's score."""
     scores = [Score() for _ in configs]
     for scenarios in sessions:
         for session, index, decided in decisions(scenarios, configs, bfloat16):
             scores[index] += score_of(session, decided)
+            if keep_predictions and index == 0:
+                scores[0] += Score(predictions=(_predictions_of(session, decided),))
     return scores
 
 
@@ -65,6 +75,22 @@ def score_of(session: PlayedSession, decided: Decided) -> Score:
     return Score(outcome, float(-np.log(decided.probabilities[labels.indexes, labels.gestures].clip(1e-12)).sum()))
 
 
+def _predictions_of(session: PlayedSession, decided: Decided) -> Predictions:
+    """Clips that are not scored are left out, since how much of them is classified differs from config to config."""
+    script = session.script
+    scored = np.repeat([clip.scored for clip in script.clips], np.diff(script.firsts))
+    return Predictions(
+        user=session.user,
+        scenario=session.scenario,
+        step_ms=session.step_ms,
+        probabilities=decided.probabilities[scored].astype(np.float16),
+        indexes=(scored.cumsum(dtype=np.int32) - 1)[session.labels.indexes],
+        gestures=session.labels.gestures,
+        truth=None if session.truth is None else session.truth.astype(np.int16),
+        repetitions=session.repetitions,
+    )
+
+
 def decisions(
     scenarios: list[PlayedSession], configs: Sequence[Config], bfloat16: bool = False
 ) -> Iterator[tuple[PlayedSession, int, Decided]]:
@@ -76,18 +102,24 @@ def decisions(
         for index, config in enumerate(configs):
             key = (config.norm, config.align, config.memory, config.adapt)
             if key not in adapted:
-                adapted[key] = _adapted(session, config, bfloat16, known_inputs)
+                adapted[key] = _vote(session, config, bfloat16, known_inputs)
             windows = input_cache.preprocessor.windows_in(config.smooth_ms / session.step)
             probabilities = Smoother(windows, adapted[key].shape[1]).update(adapted[key])
             gestures, rejected = Rejector(config.reject, input_cache.data.rest, session.step_ms).update(probabilities)
             yield session, index, Decided(probabilities, gestures, rejected)
 
 
-def _adapted(session: PlayedSession, config: Config, bfloat16: bool, known_inputs: list[KnownInputs]) -> np.ndarray:
-    """The pipelines' vote, after any self-calibration."""
-    first = session.playbacks[0]
+def _vote(session: PlayedSession, config: Config, bfloat16: bool, known_inputs: list[KnownInputs]) -> np.ndarray:
+    """The mean of the decoders' probabilities."""
+    playbacks = by_decoder(list(zip(session.playbacks, known_inputs, strict=True)), config)
+    return np.mean([_adapted(own, decoder, session.step, bfloat16) for decoder, own in playbacks], axis=0)
+
+
+def _adapted(playbacks: list[tuple[Playback, KnownInputs]], config: Config, step: int, bfloat16: bool) -> np.ndarray:
+    """The vote of one decoder's pipelines, after any self-calibration."""
+    first = playbacks[0][0]
     votes = []
-    for playback, known in zip(session.playbacks, known_inputs, strict=True):
+    for playback, known in playbacks:
         vote = playback.probabilities(config, bfloat16, known)
         if config.adapt and playback.pipeline.population:
             log_likelihoods = playback.estimates(config).log_likelihoods
@@ -95,6 +127,6 @@ def _adapted(session: PlayedSession, config: Config, bfloat16: bool, known_input
         votes.append(vote)
     probabilities, preprocessor = np.mean(votes, axis=0), first.input_cache.preprocessor
     if config.adapt and preprocessor.takes_signal and not first.pipeline.population:
-        adapter = Adapter(config.adapt, preprocessor, probabilities.shape[1], session.step)
+        adapter = Adapter(config.adapt, preprocessor, probabilities.shape[1], step)
         return adapter.update(probabilities, first.log_powers)
     return probabilities

@@ -12,7 +12,7 @@ from emg.config import Config, Scenario, Window
 from emg.control import UNLABELLED, Repetition
 from emg.data.store import DataSet
 from emg.data.windows import Selection, Windows, select
-from emg.decoding.pipeline import Pipeline
+from emg.decoding.pipeline import Pipeline, by_decoder
 from emg.decoding.playback import Labels, Playback, Script
 from emg.decoding.scenarios import clips_of
 from emg.signal.input_cache import InputCache
@@ -67,8 +67,10 @@ class Part:
 
     def history_ms(self, configs: Sequence[Config]) -> float:
         """How far back, in milliseconds, the network's output for other windows can affect a decision."""
-        if self.voters[0][0].population is None and any(config.adapt for config in configs):
-            return math.inf
+        for config in configs:
+            for decoder, voters in by_decoder(list(self.voters), config):
+                if decoder.adapt and voters[0][0].population is None:
+                    return math.inf
         return max(config.smooth_ms + config.reject.hold_ms for config in configs)
 
     def sessions(self, configs: Sequence[Config], share: slice = slice(None)) -> Iterator[list[PlayedSession]]:

@@ -10,7 +10,7 @@ from emg.config import Config
 from emg.decoding.adaptation import Adapter
 from emg.decoding.alignment import Aligner, log_power, reordered
 from emg.decoding.memory import calibrated
-from emg.decoding.pipeline import Pipeline
+from emg.decoding.pipeline import Pipeline, by_decoder
 from emg.decoding.rejection import Rejector
 from emg.decoding.smoothing import Smoother
 from emg.decoding.stream_file import read_state, save_state
@@ -89,6 +89,24 @@ class _Voter:
         return probabilities, log_powers
 
 
+class _Decoder:
+    """The voters that were trained with one config, and the self-calibration that follows their vote."""
+
+    def __init__(self, pipelines: list[Pipeline], config: Config, classes: int, rest: int | None) -> None:
+        preprocessor, self._classes = pipelines[0].preprocessor, classes
+        self.voters = [_Voter(pipeline, config, rest) for pipeline in pipelines]
+        adapts = config.adapt and preprocessor.takes_signal and not pipelines[0].population
+        self.adapter = Adapter(config.adapt, preprocessor, classes) if adapts else None
+
+    def push(self, samples: np.ndarray) -> np.ndarray:
+        """The probabilities of the windows that the samples complete."""
+        blocks = [np.zeros((0, self._classes), np.float32)]
+        for votes in zip(*(voter.push(samples) for voter in self.voters), strict=True):
+            block = np.mean([vote for vote, _ in votes], axis=0)
+            blocks.append(self.adapter.update(block, votes[0][1]) if self.adapter else block)
+        return np.concatenate(blocks)
+
+
 class Stream:
     """A decoder for one wearer's session. What it learns of the wearer is kept until `reset`."""
 
@@ -102,9 +120,10 @@ class Stream:
     def reset(self) -> None:
         """Forget everything: a new wearer, or the band was put on anew."""
         config, preprocessor = self._config, self._preprocessor
-        self._voters = [_Voter(pipeline, config, self._rest) for pipeline in self._pipelines]
-        adapts = config.adapt and preprocessor.takes_signal and not self._pipelines[0].population
-        self._adapter = Adapter(config.adapt, preprocessor, self._classes) if adapts else None
+        self._decoders = [
+            _Decoder(own, decoder, self._classes, self._rest) for decoder, own in by_decoder(self._pipelines, config)
+        ]
+        self._voters = [voter for decoder in self._decoders for voter in decoder.voters]
         self._smoother = Smoother(preprocessor.windows_in(config.smooth_ms), self._classes)
         self._rejector = Rejector(config.reject, self._rest, 1000 * preprocessor.stride / preprocessor.rate_hz)
         self._windows = 0
@@ -122,7 +141,8 @@ class Stream:
         self.new_recording()
 
     def _learners(self) -> dict[str, Learner]:
-        parts: dict[str, object] = {"adapter": self._adapter, "smoother": self._smoother, "rejector": self._rejector}
+        parts: dict[str, object] = {"smoother": self._smoother, "rejector": self._rejector}
+        parts |= {f"adapter{index or ''}": decoder.adapter for index, decoder in enumerate(self._decoders)}
         for index, voter in enumerate(self._voters):
             parts |= {f"norm{index}": voter.norm, f"aligner{index}": voter.aligner, f"memory{index}": voter.memory}
         return {name: part for name, part in parts.items() if isinstance(part, Learner)}
@@ -141,11 +161,7 @@ class Stream:
         if not np.isfinite(samples).all():
             row = np.flatnonzero(~np.isfinite(samples).all(1))[0]
             raise InputError(f"row {row} of the samples is not finite. Drop it and call new_recording().")
-        blocks = [np.zeros((0, self._classes), np.float32)]
-        for votes in zip(*(voter.push(samples) for voter in self._voters), strict=True):
-            block = np.mean([vote for vote, _ in votes], axis=0)
-            blocks.append(self._adapter.update(block, votes[0][1]) if self._adapter else block)
-        probabilities = self._smoother.update(np.concatenate(blocks))
+        probabilities = self._smoother.update(np.mean([decoder.push(samples) for decoder in self._decoders], axis=0))
         gestures, rejected = self._rejector.update(probabilities)
         numbers = self._windows + np.arange(len(probabilities))
         self._windows += len(probabilities)

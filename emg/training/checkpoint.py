@@ -8,7 +8,7 @@ from emg.outcome import Outcome
 from emg.training.loop import TrainerState
 from emg.training.results import TestResult
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 @dataclass
@@ -36,8 +36,10 @@ class Checkpoint:
     """Per combination of swept values, what validation found in the finished folds."""
     fold: int = 0
     """The number of finished folds."""
+    decoders: list[PipelineState] = field(default_factory=list)
+    """The finished decoders of an ensemble in the current fold."""
     members: list[Weights] = field(default_factory=list)
-    """The finished members of the current fold."""
+    """The finished members of the current decoder."""
     fit: FitState = field(default_factory=FitState)
     """The member that is being fitted."""
     pipelines: list[PipelineState] = field(default_factory=list)
@@ -45,9 +47,15 @@ class Checkpoint:
     pretrained: PipelineState | None = None
     """The cross-user pipeline that each user's own is fine-tuned from."""
     test: TestResult = field(default_factory=TestResult)
+    predictions: list[bytes] = field(default_factory=list)
+    """Per finished fold, the packed predictions for its validation users, if they are kept."""
 
     def start_fold(self, fold: int) -> None:
-        self.fold, self.members, self.fit = fold, [], FitState()
+        self.fold, self.decoders = fold, []
+        self.start_decoder()
+
+    def start_decoder(self) -> None:
+        self.members, self.fit = [], FitState()
 
     def to_bytes(self) -> bytes:
         fit = _fields_with_values(self.fit)

@@ -6,7 +6,7 @@ from typing import get_args
 
 import numpy as np
 
-from emg.config import SCENARIOS, Variant
+from emg.config import SCENARIOS, Config, Variant
 from emg.data.recording import is_rest
 from emg.data.windows import Windows, labelled_windows, select
 from emg.decoding.inspection import Timeline, embedding_path, neighbourhoods, permutation_importance, timeline
@@ -19,12 +19,15 @@ from emg.training.fitting import probe_windows
 from emg.training.fold_data import FoldData, input_cache_for
 from emg.training.results import Pictures, TestResult
 
+_SCENARIO_STEP_MS = 50  # between the classified windows of the scenarios other than `shuffled`
+
 
 @dataclass(frozen=True)
 class TestEvaluator:
-    """Scores the test part of one fold."""
+    """Scores the test part of one fold. For an ensemble, `fold_data` is that of the last decoder of `config`."""
 
     fold_data: FoldData
+    config: Config
 
     def evaluate(self, pipelines: list[Pipeline], pictures: bool, embeddings: list[bytes] | None) -> TestResult:
         """The result of the pipelines' vote. `embeddings` are those that `Fit` kept per epoch, for the pictures."""
@@ -43,16 +46,17 @@ class TestEvaluator:
         return replace(result, pictures=replace(self._pictures(part, embeddings), timeline=first_timeline))
 
     def _part(self, pipelines: list[Pipeline]) -> Part:
-        """The test part, with every window classified in every scenario."""
+        """The test part, with every window classified in `shuffled`."""
         fold_data = self.fold_data
         fold_data.windows(fold_data.fold.test, "test")  # refuses a part without windows
+        step = fold_data.pipeline.preprocessor.windows_in(_SCENARIO_STEP_MS)
         return Part(
             voters=[(pipeline, input_cache_for(fold_data.data, pipeline.preprocessor)) for pipeline in pipelines],
             labelled=fold_data.labelled,
             window=fold_data.config.window,
             selection=fold_data.fold.test,
             seed=fold_data.seed,
-            steps=dict.fromkeys(SCENARIOS, 1),
+            steps=dict.fromkeys(SCENARIOS, step) | {"shuffled": 1},
             measures_control=True,
         )
 
@@ -80,7 +84,7 @@ class TestEvaluator:
 
         The variants only label the windows differently, so they share the decisions of `shuffled`.
         """
-        config, share = self.fold_data.config, self.fold_data.context.share_of(len(part.session_numbers))
+        config, share = self.config, self.fold_data.context.share_of(len(part.session_numbers))
         variant_windows = {variant: self._variant_windows(variant) for variant in self._variants()}
         result, first_timeline = TestResult(), None
         for scenarios in part.sessions([config], share):
@@ -92,7 +96,7 @@ class TestEvaluator:
                 }
                 result = result.joined(TestResult(variants, outcome=score_of(session, decided).outcome))
                 if first_timeline is None and session.truth is not None:
-                    first_timeline = timeline(session, decided, config)
+                    first_timeline = timeline(session, decided, config.decoders[0])
         return result, first_timeline
 
     def _background(self, pipelines: list[Pipeline]) -> Outcome:
@@ -102,7 +106,7 @@ class TestEvaluator:
             return Outcome()
         part = fold_data.background_part(pipelines, fold.test, 1)
         share = fold_data.context.share_of(len(part.session_numbers))
-        (found,) = score(part.sessions([fold_data.config], share), [fold_data.config])
+        (found,) = score(part.sessions([self.config], share), [self.config])
         return Outcome(background=found.outcome.control)
 
     def _pictures(self, part: Part, embeddings: list[bytes] | None) -> Pictures:

@@ -6,6 +6,7 @@ import numpy as np
 
 from emg.config import Config
 from emg.decoding.pipeline import Member, member_state, restore_member
+from emg.decoding.scoring import Score
 from emg.models.classic import Classic
 from emg.training.checkpoint import FitState
 from emg.training.fold_data import FoldData
@@ -30,6 +31,8 @@ class Fit:
         self.seed, self.state = seed, state
         self.ramp = 0.0
         """The share of the epochs during which a loss term still ramps up."""
+        self.best_score: Score | None = None
+        """The score of the best epoch, unless that was before a restart."""
 
     @property
     def progress(self) -> float:
@@ -74,6 +77,7 @@ class Fit:
         if self.state.best is None or monitored > self.state.best:
             self.state.best, self.state.best_epoch = monitored, epoch
             self.state.best_outcome = score.outcome
+            self.best_score = score
         return metrics
 
     def _out_of_patience(self, epoch: int) -> bool:

@@ -22,6 +22,8 @@ class TrialRequest:
     sweep: dict[str, list[Any]] = field(default_factory=dict)
     final: bool = False
     pictures: bool = False
+    for_ensemble: bool = False
+    """Whether the last report is to hold what an ensemble is chosen by: `predictions` and `decision_ms`."""
 
 
 class SweepPoint(BaseModel):
@@ -56,6 +58,10 @@ class Report:
     """In the last report only: the `TestResult` in stored form, which is empty unless the trial is final."""
     sweep_points: list[SweepPoint] = field(default_factory=list)
     """In the last report only: every point of the sweep."""
+    predictions: list[bytes] = field(default_factory=list)
+    """In the last report only: per fold, the packed predictions for its validation users at the sweep's first point."""
+    decision_ms: float | None = None
+    """In the last report only: the processor time that the tested model would take for one streamed decision."""
 
     @property
     def users(self) -> StoredConfusions:

@@ -11,7 +11,9 @@ from emg.data.isolation import check_split_by_row
 from emg.data.splits import Fold, folds_of, pretraining_fold
 from emg.data.store import DataSet
 from emg.decoding.model import FORMAT_VERSION, ModelFile
-from emg.decoding.pipeline import Member, Pipeline, member_state, new_member, packed, restore_member
+from emg.decoding.pipeline import Member, Pipeline, member_state, new_member, packed, restore_member, restored_pipelines
+from emg.decoding.predictions import packed_predictions
+from emg.decoding.scoring import Score
 from emg.models.network import Network
 from emg.outcome import Outcome
 from emg.training.checkpoint import Checkpoint, FitState
@@ -22,6 +24,7 @@ from emg.training.fold_data import FoldData
 from emg.training.messages import Report, SweepPoint, TrialRequest
 from emg.training.model_ranking import model_ranking
 from emg.training.seeds import derived_seed
+from emg.training.streaming_cost import decision_ms
 from emg.training.validation import Validation
 
 
@@ -33,7 +36,7 @@ def run_trial(
 
 
 class _TrialRunner:
-    """The course of a trial: any pretraining, then each fold, and within a fold each member of the vote."""
+    """The course of a trial: any pretraining, then each fold, its decoders, and the members of each decoder's vote."""
 
     def __init__(
         self, trial: TrialRequest, data: DataSet, context: DistributedContext, checkpoint: bytes | None
@@ -48,7 +51,10 @@ class _TrialRunner:
         ]
         self.swept_configs = [self.config.updated(point) for point in self.sweep_points]
         for config in self.swept_configs:
-            check_split_by_row(config, data)
+            for decoder in config.decoders:
+                check_split_by_row(decoder, data)
+        self._best_score: Score | None = None
+        """Of the member that was fitted last."""
         self.state = (
             Checkpoint.from_bytes(checkpoint) if checkpoint else Checkpoint([Outcome() for _ in self.sweep_points])
         )
@@ -64,25 +70,37 @@ class _TrialRunner:
             validation = yield from self._fit(pretraining_fold(self.data), config)
             state.pretrained = validation.fold_data.pipeline.state()
             state.start_fold(0)
-        voters = [Pipeline.restored(stored, self.config, self.classes) for stored in state.pipelines]
+        voters = restored_pipelines(state.pipelines, self.config, self.classes)
         while True:
-            validation = yield from self._fit(self.folds[state.fold], self.config)
+            validation, pipelines = yield from self._fit_decoders(self.folds[state.fold])
             self._validate(validation)
-            pipeline = validation.fold_data.pipeline
             # A search keeps no classic model, which is large and quick to fit again.
-            if not split.per_user and (final or isinstance(pipeline.members[0], Network)):
-                voters.append(pipeline)
-                state.pipelines.append(pipeline.state())
+            if not split.per_user and (final or all(isinstance(each.members[0], Network) for each in pipelines)):
+                voters += pipelines
+                state.pipelines += [pipeline.state() for pipeline in pipelines]
             if final and (self._in_last_fold or split.per_user):
-                evaluator = TestEvaluator(validation.fold_data)
-                result = evaluator.evaluate(voters or [pipeline], self.trial.pictures, state.fit.embeddings)
+                evaluator = TestEvaluator(validation.fold_data, self.config)
+                result = evaluator.evaluate(voters or pipelines, self.trial.pictures, state.fit.embeddings)
                 state.test = state.test.joined(result)
             del validation  # its sessions would otherwise stay in memory while the next fold is fitted
             state.start_fold(state.fold + 1)
             if state.fold == len(self.folds):
                 break
             yield self._report({}, since=(state.fold - 1) / len(self.folds))
-        yield self._last_report()
+        yield self._last_report(pipelines)
+
+    def _fit_decoders(self, fold: Fold) -> Generator[Report, None, tuple[Validation, list[Pipeline]]]:
+        """Fit each decoder as a trial of its own would. Return the validation of their vote, and their pipelines."""
+        state, decoders = self.state, self.config.decoders
+        others = restored_pipelines(state.decoders, self.config, self.classes)
+        for decoder in decoders[len(others) : -1]:
+            others.append((yield from self._fit(fold, decoder)).fold_data.pipeline)
+            state.decoders.append(others[-1].state())
+            state.start_decoder()
+        validation = yield from self._fit(fold, decoders[-1])
+        if others:
+            validation = Validation(validation.fold_data, self.trial.objective, self.trial.for_ensemble, others)
+        return validation, [*others, validation.fold_data.pipeline]
 
     def _fit(self, fold: Fold, config: Config) -> Generator[Report, None, Validation]:
         """Fit each member of the vote in turn, and return the fold's validation, whose pipeline holds them all."""
@@ -90,9 +108,11 @@ class _TrialRunner:
         pretrained = Pipeline.restored(state.pretrained, config, self.classes) if state.pretrained else None
         ranking = model_ranking(self.data, config, fold, self.context)
         fold_data = FoldData(self.data, config, fold, self.trial.seed, self.context, pretrained, ranking)
-        validation = Validation(fold_data, self.trial.objective)
+        validation = Validation(fold_data, self.trial.objective, self.trial.for_ensemble)
         # An epoch's score stands for the whole trial only if that consists of a single model.
-        single_model = len(self.folds) == 1 and len(config.members) == 1
+        decoders = 1 + len(self.config.ensemble)
+        single_model = len(self.folds) == len(config.members) == decoders == 1
+        keeps_embeddings = self.trial.pictures and self._in_last_fold and len(state.decoders) + 1 == decoders
         members: list[Member] = []
         for index, name in enumerate(config.members):
             seed = derived_seed(self.trial.seed, state.fold, index)
@@ -105,12 +125,14 @@ class _TrialRunner:
                 continue
             fit = Fit(validation, member, config, seed, state.fit)
             last_member = index + 1 == len(config.members)
-            for metrics in fit.epochs(keep_embeddings=self.trial.pictures and last_member and self._in_last_fold):
+            for metrics in fit.epochs(keep_embeddings=keeps_embeddings and last_member):
                 pretraining = fold not in self.folds
-                fold_progress = 0 if pretraining else (index + fit.progress) / len(config.members)
+                decoder_progress = (index + fit.progress) / len(config.members)
+                fold_progress = 0 if pretraining else (len(state.decoders) + decoder_progress) / decoders
                 comparable = single_model and 0 < fold_progress < 1 and fold_progress >= fit.ramp
                 since = fold_progress - 1 / config.epochs if comparable else None
                 yield self._report(metrics, fold_progress, since)
+            self._best_score = fit.best_score
             if not last_member:
                 state.members.append(member_state(member))
                 state.fit = FitState()
@@ -122,12 +144,16 @@ class _TrialRunner:
         state, members = self.state, validation.fold_data.pipeline.members
         if validation.fold_data.fold.val is None:
             return
-        scored_at_best_epoch = len(members) == 1 and not self.trial.sweep and not self.config.norm.added_after_training
-        if scored_at_best_epoch:
-            outcomes = [state.fit.best_outcome or Outcome()]
+        changed_since_best_epoch = (
+            len(members) > 1 or self.config.ensemble or self.trial.sweep or self.config.norm.added_after_training
+        )
+        if self._best_score and not changed_since_best_epoch:
+            scores = [self._best_score]
         else:
-            outcomes = [score.outcome for score in validation.scores(members, self.swept_configs)]
-        state.outcomes = [earlier + own for earlier, own in zip(state.outcomes, outcomes, strict=True)]
+            scores = validation.scores(members, self.swept_configs)
+        state.outcomes = [earlier + own.outcome for earlier, own in zip(state.outcomes, scores, strict=True)]
+        if self.trial.for_ensemble:
+            state.predictions.append(packed_predictions(scores[0].predictions))
 
     def _report(self, metrics: dict[str, float], fold_progress: float = 0, since: float | None = None) -> Report:
         outcome, swept = self._best_so_far()
@@ -140,7 +166,7 @@ class _TrialRunner:
             since=since,
         )
 
-    def _last_report(self) -> Report:
+    def _last_report(self, last_pipelines: list[Pipeline]) -> Report:
         outcome, swept = self._best_so_far()
         model = ModelFile(
             config=self.config.model_dump(),
@@ -166,7 +192,15 @@ class _TrialRunner:
             swept=swept,
             result=self.state.test.to_dict(),
             sweep_points=points,
+            predictions=self.state.predictions,
+            decision_ms=self._decision_ms(last_pipelines) if self.trial.for_ensemble else None,
         )
+
+    def _decision_ms(self, pipelines: list[Pipeline]) -> float:
+        """Unless it is refitted, the tested model is a vote of every fold's `pipelines`."""
+        split = self.config.split
+        voting_folds = 1 if split.final == "refit" else split.folds
+        return voting_folds * decision_ms(pipelines, self.config, self.data)
 
     def _best_so_far(self) -> tuple[Outcome, dict[str, object]]:
         """The outcome at the best point of the sweep, and that point. Meeting the limits comes before the objective.

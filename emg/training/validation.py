@@ -8,12 +8,12 @@ import numpy as np
 
 from emg.config import SCENARIOS, Config, Objective, Scenario
 from emg.decoding.alignment import placements
-from emg.decoding.pipeline import Member
+from emg.decoding.pipeline import Member, Pipeline
 from emg.decoding.scoring import Score, score
 from emg.decoding.sessions import Part, PlayedSession
 from emg.outcome import Outcome
 from emg.signal.input_cache import InputCache
-from emg.training.fold_data import FoldData
+from emg.training.fold_data import FoldData, input_cache_for
 
 _SCENARIO_STEP_MS = 500  # between the classified windows of the scenarios other than `shuffled`
 _LONGEST_IGNORED_MS = 250  # of smoothing and hold time together, which that step is too coarse to show
@@ -21,10 +21,20 @@ Sessions = list[list[PlayedSession]]
 
 
 class Validation:
-    """The validation of one fold for an `objective`, which decides the scenarios and whether control is measured."""
+    """The validation of one fold for an `objective`, which decides the scenarios and whether control is measured.
 
-    def __init__(self, fold_data: FoldData, objective: Objective) -> None:
-        self.fold_data, self.objective = fold_data, objective
+    For an ensemble, `fold_data` is that of its last decoder, and `others` are the pipelines of those before it.
+    """
+
+    def __init__(
+        self,
+        fold_data: FoldData,
+        objective: Objective,
+        keeps_predictions: bool = False,
+        others: Sequence[Pipeline] = (),
+    ) -> None:
+        self.fold_data, self.objective, self._keeps_predictions = fold_data, objective, keeps_predictions
+        self._pipelines = [*others, fold_data.pipeline]
         self._kept: dict[tuple[float, bool], tuple[Sessions, Sessions]] = {}
 
     def scores(self, members: list[Member], configs: Sequence[Config]) -> list[Score]:
@@ -32,8 +42,10 @@ class Validation:
         fold_data, context = self.fold_data, self.fold_data.context
         fold_data.pipeline.members = members
         bfloat16 = context.uses_bfloat16(fold_data.config.precision)
-        labelled, background = (score(sessions, configs, bfloat16) for sessions in self._sessions(configs))
-        own = [a + Score(Outcome(background=b.outcome.control)) for a, b in zip(labelled, background, strict=True)]
+        labelled, background = (
+            score(sessions, configs, bfloat16, self._keeps_predictions) for sessions in self._sessions(configs)
+        )
+        own = [first + _as_background(second) for first, second in zip(labelled, background, strict=True)]
         return [sum(per_worker, Score()) for per_worker in zip(*context.collect(own), strict=True)]
 
     def _sessions(self, configs: Sequence[Config]) -> tuple[Sessions, Sessions]:
@@ -63,7 +75,7 @@ class Validation:
             thinned = max(step, fold_data.pipeline.preprocessor.windows_in(_SCENARIO_STEP_MS))
             steps = dict.fromkeys(SCENARIOS, thinned) | steps
         return Part(
-            voters=[(fold_data.pipeline, self._without_test_recordings())],
+            voters=[(pipeline, self._without_test_recordings(pipeline)) for pipeline in self._pipelines],
             labelled=fold_data.labelled,
             window=fold_data.config.window,
             selection=fold_data.fold.val,
@@ -78,11 +90,11 @@ class Validation:
         fold_data, fold = self.fold_data, self.fold_data.fold.background
         if fold is None or fold.val is None:
             return None
-        return fold_data.background_part([fold_data.pipeline], fold.val, fold_data.config.val_every)
+        return fold_data.background_part(self._pipelines, fold.val, fold_data.config.val_every)
 
-    def _without_test_recordings(self) -> InputCache:
+    def _without_test_recordings(self, pipeline: Pipeline) -> InputCache:
         """The frames that validation may play. A split by row shares its recordings, but has nothing that adapts."""
-        input_cache, test = self.fold_data.input_cache, self.fold_data.fold.test
+        input_cache, test = input_cache_for(self.fold_data.data, pipeline.preprocessor), self.fold_data.fold.test
         return input_cache if test.by_row else input_cache.without(input_cache.data.spans["recording"][test.spans])
 
     def _simulated_placements(self) -> dict[str, int]:
@@ -94,3 +106,9 @@ class Validation:
         rng = np.random.default_rng(0)
         chosen = rng.permutation(len(users))[: round(split.turned_share * len(users))]
         return {users[index]: int(rng.integers(1, len(placements(data.channels)))) for index in chosen}
+
+
+def _as_background(found: Score) -> Score:
+    """Of background activity only the measures of control count."""
+    predictions = tuple(replace(each, background=True) for each in found.predictions)
+    return Score(Outcome(background=found.outcome.control), predictions=predictions)

@@ -115,7 +115,9 @@ def _search_charts(search: Search, ranked: list[Standing], tests: list[TestSecti
     with_scores = scored(ranked)
     if not with_scores:
         return {}
-    ended = [each for each in ranked if each.trial.state in ("finished", "pruned")]
+    # An ensemble is no point of the space, so the charts of parameters leave it out.
+    ended = [each for each in ranked if each.trial.state in ("finished", "pruned") and not each.trial.ensemble_of]
+    points = [each for each in with_scores if not each.trial.ensemble_of]
     distributions = Space.of(search.space, ring=True).distributions
     tested = {result.origin.trial for test in tests for result in test.results if result.given}
     return {
@@ -123,7 +125,7 @@ def _search_charts(search: Search, ranked: list[Standing], tests: list[TestSecti
         **trade_off_charts(with_scores, search.settings.limits, tested),
         "history": history(with_scores),
         "parameter_importance": importance(ended, scales_of(ended, distributions)),
-        "parallel": parallel_coordinates(with_scores, scales_of(with_scores, distributions)),
+        "parallel": parallel_coordinates(points, scales_of(points, distributions)),
         "mean_std": mean_against_std(with_scores),
         "users_trials": users_by_trials(with_scores),
     }

@@ -10,7 +10,7 @@ from emg.config import Config
 from emg.errors import InputError
 from emg.files import write_bytes
 from tuner.searching.leaderboard import Standing, pareto_front, standings_of
-from tuner.searching.status import limits_warnings
+from tuner.searching.status import winner_warnings
 from tuner.spaces.config_file import Origin, complete
 from tuner.spaces.document import ConfigTree
 from tuner.spaces.loading import FORMAT_VERSION
@@ -56,7 +56,7 @@ def export_best(folder: Folder, out: Path, top: int | None) -> Export:
     earlier = _earlier_export(out, search)
 
     baseline = _unswept(next(each.trial for each in ranked if each.trial.id == BASELINE))
-    exported, warnings = [], limits_warnings(search, ranked)
+    exported, warnings = [], winner_warnings(search, ranked)
     for rank, (standing, scores) in enumerate(finished[:top], 1):
         path = out / f"{rank}.yaml"
         write_bytes(path, _config_file(search, rank, standing, baseline, warnings).encode())
@@ -85,8 +85,7 @@ def _unswept(baseline: TrialRecord) -> ConfigTree | None:
     """The baseline's config with the swept keys back at their defaults, or None if it failed."""
     if baseline.state == "failed":
         return None
-    defaults = {key: values[0] for key, values in baseline.sweep.items()}
-    return complete(Config.model_validate(baseline.config).updated(defaults))
+    return complete(baseline.unswept_config)
 
 
 def _config_file(
@@ -115,6 +114,8 @@ def _config_file(
         "baseline": baseline,
     }
     notes = [f"Rank {rank} of the search '{search.name}'. `baseline` is what `emg-tune test` compares it with."]
+    if trial.ensemble_of:
+        notes.append(f"It is a vote of trials {', '.join(map(str, trial.ensemble_of))}; see `ensemble` in the config.")
     if standing.excess:
         limits = limits_text(search.settings.limits)
         notes.append(f"This config breaks the limits of {limits}: it has {usability_text(standing.usability)}.")

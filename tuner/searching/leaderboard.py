@@ -6,14 +6,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from emg.config import Limits, Objective
-from emg.statistics import interval
-from tuner.spaces.settings import Confirm
-from tuner.store.records import Folder, TrialRecord
+from emg.statistics import Pairs, interval, lead
+from tuner.spaces.settings import Settings
+from tuner.store.records import BASELINE, Folder, TrialRecord
 from tuner.store.records.scores import Scores
 from tuner.store.records.usability import Usability
 
+_LEAST_LEAD = 0.0025
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
 class Standing:
     """A trial's validation result: its own, or the average over the `seeds` of its confirmation."""
 
@@ -38,19 +40,45 @@ def standings_of(folder: Folder) -> list[Standing]:
     """Confirmed trials, then finished ones, then the rest; within each group, by objective.
 
     Finished trials that break the search's limits come after all that meet them, and there the nearest comes first.
-    Confirmations count only once every finalist's have ended. Otherwise the first to be confirmed would lead,
-    whatever it scored.
+    With `must_beat_baseline`, trials that lead the baseline only within the noise come right after it.
     """
-    trials, settings = folder.trials(), folder.search().settings
-    confirm = settings.confirm
-    ended: dict[int | None, list[TrialRecord]] = {trial.id: [] for trial in trials}
+    trials, search = folder.trials(), folder.search()
+    settings = search.settings
+    ended: dict[int | None, dict[int, TrialRecord]] = {trial.id: {} for trial in trials}
     for confirmation in folder.trials("confirmations"):
-        if confirmation.state != "running":
-            ended.setdefault(confirmation.confirmed_trial, []).append(confirmation)
-    if any(len(ended[trial.id]) < confirm.seeds for trial in finalists(trials, confirm)):
-        return own_standings(trials)
-    standings = [_confirmed(trial, ended[trial.id], confirm.seeds, settings.limits) for trial in trials]
-    return sorted(standings, key=_merit, reverse=True)
+        if confirmation.state in ("finished", "failed"):
+            ended.setdefault(confirmation.confirmed_trial, {})[confirmation.seed] = confirmation
+    # Only seeds that every finalist has had count. Otherwise the first to be confirmed would lead, whatever it scored.
+    seeds = [
+        seed for seed in settings.confirmation_seeds if all(seed in ended[t.id] for t in finalists(trials, settings))
+    ]
+    if len(seeds) < settings.confirm.seeds and search.state != "finished":
+        seeds = []
+    standings = [_confirmed(trial, ended[trial.id], seeds, settings.limits) for trial in trials]
+    ranked = sorted(standings, key=_merit, reverse=True)
+    tied = within_noise_of_baseline(ranked, settings.goal) if settings.must_beat_baseline else []
+    ranked = [each for each in ranked if each not in tied]
+    after_baseline = 1 + next((rank for rank, each in enumerate(ranked) if each.trial.id == BASELINE), 0)
+    return ranked[:after_baseline] + tied + ranked[after_baseline:]
+
+
+def within_noise_of_baseline(ranked: list[Standing], goal: Objective) -> list[Standing]:
+    """The trials that score above the baseline, but by less than a standard error or a quarter of a point.
+
+    They are compared on the same users and seeds. This is no test of significance: it only keeps a tie from winning.
+    """
+    baseline = next((each for each in ranked if each.trial.id == BASELINE and each.trial.state == "finished"), None)
+    if baseline is None:
+        return []
+    tied = []
+    for each in ranked:
+        pairs = Pairs.of(each.users, baseline.users, goal)
+        comparable = each.excess == baseline.excess and bool(each.seeds) == bool(baseline.seeds) and len(pairs.config)
+        if comparable and _merit(each) > _merit(baseline):
+            change, error = lead(pairs)
+            if change < max(error, _LEAST_LEAD):
+                tied.append(each)
+    return tied
 
 
 def own_standings(trials: list[TrialRecord]) -> list[Standing]:
@@ -58,9 +86,14 @@ def own_standings(trials: list[TrialRecord]) -> list[Standing]:
     return sorted(map(_own, trials), key=_merit, reverse=True)
 
 
-def finalists(trials: list[TrialRecord], confirm: Confirm) -> list[TrialRecord]:
-    """The trials that the confirmation trains again."""
-    return [each.trial for each in own_standings(trials) if each.trial.state == "finished"][: confirm.top]
+def finalists(trials: list[TrialRecord], settings: Settings) -> list[TrialRecord]:
+    """The trials that the confirmation trains again: the best, and the baseline if they have to beat it."""
+    finished, top = (
+        [each.trial for each in own_standings(trials) if each.trial.state == "finished"],
+        settings.confirm.top,
+    )
+    with_baseline = top and settings.must_beat_baseline
+    return [trial for rank, trial in enumerate(finished) if rank < top or (with_baseline and trial.id == BASELINE)]
 
 
 def winner(ranked: list[Standing]) -> Standing | None:
@@ -95,10 +128,10 @@ def _own(trial: TrialRecord) -> Standing:
     return Standing(trial, trial.scores, trial.accuracies, usability=trial.usability if trial.scores else Usability())
 
 
-def _confirmed(trial: TrialRecord, ended: list[TrialRecord], seeds: int, limits: Limits) -> Standing:
+def _confirmed(trial: TrialRecord, ended: dict[int, TrialRecord], seeds: list[int], limits: Limits) -> Standing:
     """The average over a trial's confirmations. The search's own seed is left out, as it got the trial chosen."""
-    finished = [each for each in ended if each.state == "finished"]
-    if len(ended) < seeds or not finished:
+    finished = [ended[seed] for seed in seeds if seed in ended and ended[seed].state == "finished"]
+    if not (finished and ended.keys() >= set(seeds)):
         return _own(trial)
     accuracies = [each.accuracies for each in finished]
     users = {user: statistics.fmean(seed[user] for seed in accuracies) for user in accuracies[0]}

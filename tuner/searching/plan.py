@@ -1,24 +1,27 @@
-"""A search: the baseline, the sampled trials, then the confirmation of the best few."""
+"""A search: the baseline and portfolio, the sampled trials, their ensemble, then the confirmation of the best."""
 
 import math
-import statistics
+from dataclasses import replace
 
 from pydantic import ValidationError
 
 from emg.config import Config
 from emg.data.store import open_dataset
-from emg.training.messages import Report
+from emg.training.messages import Report, TrialRequest
+from tuner.searching.budget import deadline, end_of_trials, model_in_turn
+from tuner.searching.ensemble import candidates, choose_ensemble
 from tuner.searching.leaderboard import finalists
-from tuner.searching.pruning import falls_behind, rung_passed
+from tuner.searching.pruning import clearly_better_peer, falls_behind, rung_passed
 from tuner.searching.study import Study
+from tuner.spaces.document import Params
+from tuner.spaces.portfolio import first_points
 from tuner.spaces.space import Space
 from tuner.store.records import BASELINE, Folder, TrialRecord
 from tuner.trials.plan import Job, Plan
 
 _HOPELESS_AFTER = 4
 _NEARLY_DONE = 0.9  # of its budget, from where a trial may finish although the time has run out
-_MOST_RESERVED = 0.4  # of a time budget, for the confirmation
-_CONFIRMATION_COST = 1.25  # against a trial, as finalists are scored on every window
+_TIME_RAN_OUT = "the search's time ran out"
 
 
 class SearchPlan(Plan):
@@ -32,18 +35,29 @@ class SearchPlan(Plan):
         self.trials, self.confirmations = self.records["trials"], self.records["confirmations"]
         self.space = Space.of(search.space, open_dataset(search.data.path).description.ring)
         self.study = Study(folder.path, search.name, self.space, self.settings, self.trials)
-        # These come first and bypass the sampler: every point of a grid, or else the baseline.
-        self.presets = self.space.grid() if self.settings.sampler == "grid" else [self.space.defaults()]
-        self._slots = 1
+        # These come first and bypass the sampler: every point of a grid, or else the baseline and the portfolio.
+        is_grid = self.settings.sampler == "grid"
+        self.presets = self.space.grid() if is_grid else first_points(self.settings.portfolio, self.space)
+        self._never_compared = 1 if is_grid else len(self.presets)
+        self._slots, self._ensemble_is_due = 1, self.settings.ensemble.most > 1
 
     def create(self, slots: int) -> Job | None:
         self._slots = slots
-        while len(self.trials) < (self.settings.trials or math.inf) and not (self.trials and self._out_of_time()):
+        while self._tried < (self.settings.trials or math.inf) and not (self.trials and self._out_of_time()):
             if self.failure():
                 return None
-            if job := self._new_trial():
+            if (params := self._next_params()) is None:
+                break
+            if job := self._new_trial(params):
                 return job
-        return None if any(trial.state == "running" for trial in self.trials) else self._new_confirmation()
+        if any(trial.state == "running" for trial in self.trials):
+            return None
+        self._add_ensemble()
+        return self._new_confirmation() if self.seconds < deadline(self.settings) else None
+
+    def request_for(self, job: Job) -> TrialRequest:
+        for_ensemble = job.kind == "trials" and self.settings.ensemble.most > 1
+        return replace(super().request_for(job), for_ensemble=for_ensemble)
 
     def prune_reason(self, job: Job, report: Report) -> str | None:
         if job.kind != "trials":
@@ -52,15 +66,28 @@ class SearchPlan(Plan):
         rung = self._note_rung(trial, report)
         if trial.id == BASELINE:
             return None
-        if rung and falls_behind(trial, rung, self.trials, self.settings.reduction):
-            return f"behind the other trials at {trial.spent:.0%} of its budget"
+        if rung and trial.id >= self._never_compared and (ahead := self._who_is_ahead(trial, rung)):
+            return f"behind {ahead} at {trial.spent:.0%} of its budget"
         if trial.spent < _NEARLY_DONE and self._out_of_time():
-            return "the search's time ran out"
+            return _TIME_RAN_OUT
         return None
+
+    def end_if_overdue(self) -> bool:
+        if self.seconds < deadline(self.settings):
+            return False
+        running = [Job(kind, each) for kind in self.kinds for each in self.records[kind] if each.state == "running"]
+        # Without the baseline there would be nothing to compare with, and perhaps nothing to export.
+        if not running or self.trials[BASELINE].state == "running":
+            return False
+        for job in running:
+            self._end(job, "pruned", _TIME_RAN_OUT)
+        self._add_ensemble()
+        return True
 
     def on_ended(self, job: Job) -> None:
         if job.kind == "trials":
             self.study.tell(job.record)
+            self._drop_needless_predictions()
 
     def failure(self) -> str | None:
         """Why the search is hopeless: its first few trials have failed, and so has every other that has ended."""
@@ -72,21 +99,43 @@ class SearchPlan(Plan):
         return None
 
     def _note_rung(self, trial: TrialRecord, report: Report) -> str | None:
-        """If the trial has just passed one of ASHA's rungs, record its value there and return the rung."""
-        if self.settings.scheduler != "asha" or report.since is None or trial.summary is None:
+        """If the trial has just passed a rung, record its value there and return the rung."""
+        if self.settings.scheduler not in ("asha", "paired") or report.since is None or trial.summary is None:
             return None
         rung = rung_passed(report.since, trial.spent, self.settings.grace, self.settings.reduction)
         if rung:
             trial.rungs[rung] = trial.summary.objective
+            if self.settings.scheduler == "paired":
+                trial.rung_users[rung] = report.outcome.accuracies(self.settings.goal)
             if trial.usability.excess is not None:
                 trial.rung_excess[rung] = trial.usability.excess
         return rung
 
-    def _new_trial(self) -> Job | None:
+    def _who_is_ahead(self, trial: TrialRecord, rung: str) -> str | None:
+        """Whom the trial has fallen behind at the rung, if it is far enough behind to be pruned."""
+        if self.settings.scheduler == "asha":
+            return "the other trials" if falls_behind(trial, rung, self.trials, self.settings.reduction) else None
+        leader = clearly_better_peer(trial, rung, self.trials, self.settings.goal)
+        return None if leader is None else f"trial {leader} on the same users"
+
+    @property
+    def _tried(self) -> int:
+        """How many points of the space have been begun."""
+        return sum(not trial.ensemble_of for trial in self.trials)
+
+    def _next_params(self) -> Params | None:
+        """The next trial's parameters, or None if the models share the time and none of them has enough left."""
+        number, models = len(self.trials), self.space.distributions.get("model")
+        if self._tried < len(self.presets):
+            return self.study.ask(number, self.presets[self._tried])
+        if not (self.settings.share_time and models):
+            return self.study.ask(number, None)
+        model = model_in_turn(models.values, self.trials, self._seconds_left)
+        return None if model is None else self.study.ask(number, None, given={"model": model})
+
+    def _new_trial(self, params: Params) -> Job | None:
         """The next trial. If its sampled values do not go together, it is recorded as failed and None is returned."""
-        number = len(self.trials)
-        params = self.study.ask(number, self.presets[number] if number < len(self.presets) else None)
-        tree = self.space.filled(params)
+        number, tree = len(self.trials), self.space.filled(params)
         job = Job(
             "trials",
             TrialRecord(id=number, params=params, config=tree, seed=self.settings.seed, sweep=self.space.sweep(params)),
@@ -99,22 +148,53 @@ class SearchPlan(Plan):
             return None
         return job
 
+    def _add_ensemble(self) -> None:
+        """Record the ensemble as a finished trial, unless there is none or it was recorded before a restart."""
+        if not self._ensemble_is_due:
+            return
+        self._ensemble_is_due = False
+        chosen = choose_ensemble(self.trials, self.checkpoints, self.header)
+        numbers = [trial.id for trial in chosen.trials] if chosen else []
+        if chosen is None or any(set(trial.ensemble_of) == set(numbers) for trial in self.trials):
+            return
+        record = TrialRecord(
+            id=len(self.trials),
+            config=chosen.config.model_dump(),
+            seed=self.settings.seed,
+            spent=1,
+            decision_ms=sum(trial.decision_ms or 0 for trial in chosen.trials),
+            ensemble_of=numbers,
+        )
+        job = Job("trials", record)
+        self.trials.append(record)
+        self._note_validation(job, chosen.outcome, {})
+        self._end(job, "finished", f"a vote of trials {', '.join(map(str, numbers))}")
+
+    def _drop_needless_predictions(self) -> None:
+        needed = {trial.id for trial in candidates(self.trials)}
+        for trial in self.trials:
+            if trial.predictions and trial.id not in needed:
+                names, trial.predictions = trial.predictions, []
+                self.folder.save_trial(trial)
+                for name in names:
+                    self.checkpoints.remove(name)
+
     def _new_confirmation(self) -> Job | None:
-        confirm = self.settings.confirm
-        made = {(each.confirmed_trial, each.seed) for each in self.confirmations}
-        for seed in range(self.settings.seed + 1, self.settings.seed + 1 + confirm.seeds):
-            for trial in finalists(self.trials, confirm):
+        """The next finalist and seed. One that the time limit cut off is made again when the search gets more time."""
+        made = {(each.confirmed_trial, each.seed) for each in self.confirmations if each.state != "pruned"}
+        for seed in self.settings.confirmation_seeds:
+            for trial in finalists(self.trials, self.settings):
                 if (trial.id, seed) not in made:
-                    config = trial.config | {"val_every": 1}
-                    record = TrialRecord(id=len(made), config=config, seed=seed, confirmed_trial=trial.id)
-                    return Job("confirmations", record)
+                    config, number = trial.config | {"val_every": 1}, len(self.confirmations)
+                    return Job(
+                        "confirmations", TrialRecord(id=number, config=config, seed=seed, confirmed_trial=trial.id)
+                    )
         return None
 
+    @property
+    def _seconds_left(self) -> float:
+        """The time that is left for trials."""
+        return end_of_trials(self.settings, self.trials, self._slots) - self.seconds
+
     def _out_of_time(self) -> bool:
-        """Whether only the time that the confirmation needs is left."""
-        budget, confirm = self.settings.time, self.settings.confirm
-        if budget is None:
-            return False
-        took = [trial.seconds for trial in self.trials if trial.state == "finished"] or [0]
-        reserve = math.ceil(confirm.top * confirm.seeds / self._slots) * statistics.median(took) * _CONFIRMATION_COST
-        return self.seconds >= budget - min(reserve, _MOST_RESERVED * budget)
+        return self._seconds_left <= 0

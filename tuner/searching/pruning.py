@@ -1,11 +1,19 @@
-"""Asynchronous successive halving (ASHA). Its rungs are kept in the trials' records, so they outlast the driver."""
+"""Pruning at rungs, by asynchronous successive halving (ASHA) or by paired comparison with the leader.
+
+The rungs are kept in the trials' records, so they outlast the driver.
+"""
 
 import statistics
 
 import numpy as np
 
+from emg.config import Objective
+from emg.statistics import Pairs, lead
 from tuner.store.records import TrialRecord
 from tuner.store.records.scores import Scores
+
+_FEWEST_USERS = 3
+_STANDARD_ERRORS = 1.5
 
 
 def rung_passed(before: float, after: float, grace: float, reduction: float) -> str | None:
@@ -27,6 +35,24 @@ def falls_behind(trial: TrialRecord, rung: str, trials: list[TrialRecord], reduc
     excess = trial.rung_excess.get(rung, 0)
     values = [peer.rungs[rung] for peer in _peers(trial, rung, trials) if peer.rung_excess.get(rung, 0) <= excess]
     return bool(trial.rungs[rung] < np.quantile(values, 1 - 1 / reduction))
+
+
+def clearly_better_peer(trial: TrialRecord, rung: str, trials: list[TrialRecord], goal: Objective) -> int | None:
+    """The id of the best finished peer, if at the rung it led `trial` on the same users by more than the noise."""
+    excess = trial.rung_excess.get(rung, 0)
+    finished = [
+        (peer.scores.objective, peer)
+        for peer in _peers(trial, rung, trials)
+        if peer.state == "finished" and peer.scores and peer.rung_excess.get(rung, 0) <= excess
+    ]
+    if not finished:
+        return None
+    _, leader = max(finished, key=lambda pair: pair[0])
+    pairs = Pairs.of(leader.rung_users.get(rung, {}), trial.rung_users[rung], goal)
+    if len(pairs.config) < _FEWEST_USERS:
+        return None
+    change, error = lead(pairs)
+    return leader.id if change > _STANDARD_ERRORS * error else None
 
 
 def projected_scores(pruned: TrialRecord, trials: list[TrialRecord]) -> Scores | None:

@@ -1,12 +1,12 @@
 """The state of a search and of its trials, as `status` reports it."""
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from emg.config import Limits
 from tuner.formatting.numbers import percent
-from tuner.searching.leaderboard import Standing, pareto_front, standings_of, winner
+from tuner.searching.leaderboard import Standing, pareto_front, standings_of, winner, within_noise_of_baseline
 from tuner.spaces.document import Params
-from tuner.store.records import Folder, Search
+from tuner.store.records import BASELINE, Folder, Search
 from tuner.store.records.scores import Scores, WithScores
 from tuner.store.records.trial import TrialState
 from tuner.trials.caveats import caveats, limits_text, usability_text
@@ -31,6 +31,8 @@ class TrialStatus(WithScores):
     spent: float
     seconds: float
     reason: str | None
+    ensemble_of: list[int] = Field(default_factory=list)
+    """The trials that vote in this one, if it is the search's ensemble."""
 
 
 class SearchStatus(BaseModel):
@@ -69,6 +71,7 @@ def status_of(folder: Folder, intervals: bool = True) -> SearchStatus:
             spent=each.trial.spent,
             seconds=each.trial.seconds,
             reason=each.trial.reason,
+            ensemble_of=each.trial.ensemble_of,
         )
         for rank, each in enumerate(ranked)
     ]
@@ -93,7 +96,37 @@ def search_caveats(search: Search, ranked: list[Standing]) -> list[str]:
     """The warnings that go with a leaderboard."""
     if not ranked:
         return caveats(search, None, 0)
-    return [*limits_warnings(search, ranked), *caveats(search, ranked[0].trial.config, len(ranked[0].users))]
+    return [*winner_warnings(search, ranked), *caveats(search, ranked[0].trial.config, len(ranked[0].users))]
+
+
+def winner_warnings(search: Search, ranked: list[Standing]) -> list[str]:
+    """What should be known of a search's winner before it is used."""
+    return [
+        *limits_warnings(search, ranked),
+        *_baseline_warnings(search, ranked),
+        *_confirmation_warnings(search, ranked),
+    ]
+
+
+def _baseline_warnings(search: Search, ranked: list[Standing]) -> list[str]:
+    best, settings = winner(ranked), search.settings
+    if best is None or search.state == "running" or len(ranked) == 1 or settings.sampler == "grid":
+        return []
+    if best.trial.id == BASELINE:
+        return ["No trial beats the baseline by more than the noise, so the baseline is the winner."]
+    if best in within_noise_of_baseline(ranked, settings.goal):
+        return [
+            f"Trial {best.trial.id} leads the baseline only within the noise, so the search may have gained nothing."
+        ]
+    return []
+
+
+def _confirmation_warnings(search: Search, ranked: list[Standing]) -> list[str]:
+    settings = search.settings
+    timed_out = search.state == "finished" and settings.time is not None and search.seconds >= settings.time
+    if timed_out and settings.confirm.top and winner(ranked) and not any(each.seeds for each in ranked):
+        return [f"The time ran out before the best were confirmed. `emg-tune resume {search.name} --time` gives more."]
+    return []
 
 
 def limits_warnings(search: Search, ranked: list[Standing]) -> list[str]:

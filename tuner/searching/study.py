@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import optuna
+from optuna.samplers import BaseSampler
 from optuna.study import StudyDirection
 from optuna.trial import TrialState
 
@@ -41,17 +42,20 @@ class Study:
         told = {trial.number for trial in known if trial.state.is_finished()}
         self._count = len(known)
         for record in trials:
-            if record.id >= self._count:
+            if record.id >= self._count and not record.ensemble_of:
                 self.ask(record.id, record.params)
             if record.state != "running" and record.id not in told:
                 self.tell(record)
 
-    def ask(self, number: int, fixed: Params | None) -> Params:
-        """The parameters of trial `number`: `fixed`, or the sampler's. If they were drawn before a crash, those."""
+    def ask(self, number: int, fixed: Params | None, given: Params | None = None) -> Params:
+        """The parameters of trial `number`: `fixed`, or the sampler's beside any that are `given`.
+
+        If they were drawn before a crash, it is those.
+        """
         seed = derived_seed(self._settings.seed, number)  # per trial, so that a resumed search draws the same
         if fixed is None and self._settings.sampler == "gp":
-            fixed = self._gp_proposal(seed)
-        self._study.sampler = self._sampler(seed, fixed)
+            fixed = self._gp_proposal(seed, given)
+        self._study.sampler = self._holding(given if fixed is None else fixed, self._sampler(seed, fixed is None))
         trial = self._study.ask() if number >= self._count else optuna.Trial(self._study, self._storage_id(number))
         self._count = max(self._count, number + 1)
         return self._space.sample(partial(_suggest, trial))
@@ -62,6 +66,12 @@ class Study:
         TPE ranks pruned trials below all finished ones, by their last rung and then by their value at it. So each
         rung's value is reported with the rung as its step, unless the trials differ in whom they validate first.
         """
+        if record.ensemble_of:  # it is no point of the space, and samplers pass over a failed trial
+            self._study.add_trial(
+                optuna.trial.create_trial(state=TrialState.FAIL, user_attrs={"reason": record.reason})
+            )
+            self._count += 1
+            return
         storage_id = self._storage_id(record.id)
         trial = optuna.Trial(self._study, storage_id)
         if record.reason:
@@ -86,31 +96,34 @@ class Study:
         study_id = self._storage.get_study_id_from_name(self._study.study_name)
         return self._storage.get_trial_id_from_study_id_trial_number(study_id, number)
 
-    def _sampler(self, seed: int, fixed: Params | None) -> optuna.samplers.BaseSampler:
-        random = optuna.samplers.RandomSampler(seed)
-        if fixed is not None:
-            distributions = self._space.distributions
-            stored = {key: label(value) if distributions[key].listed else value for key, value in fixed.items()}
-            return optuna.samplers.PartialFixedSampler(stored, random)
-        if self._settings.sampler == "tpe":
+    def _holding(self, values: Params | None, sampler: BaseSampler) -> BaseSampler:
+        """`sampler` with some `values` held fixed."""
+        if not values:
+            return sampler
+        distributions = self._space.distributions
+        stored = {key: label(value) if distributions[key].listed else value for key, value in values.items()}
+        return optuna.samplers.PartialFixedSampler(stored, sampler)
+
+    def _sampler(self, seed: int, chooses: bool) -> BaseSampler:
+        if chooses and self._settings.sampler == "tpe":
             startup = self._settings.startup_trials
             return optuna.samplers.TPESampler(seed=seed, n_startup_trials=startup, constant_liar=True)
-        return random
+        return optuna.samplers.RandomSampler(seed)
 
-    def _gp_proposal(self, seed: int) -> Params:
+    def _gp_proposal(self, seed: int, given: Params | None) -> Params:
         """The parameters that a Gaussian process proposes next.
 
         Optuna's `GPSampler` looks only at complete trials. So it is given a scratch copy of the study, in which pruned
         trials are complete with their projected scores. Those guesses are not stored.
         """
         sampler = optuna.samplers.GPSampler(seed=seed, n_startup_trials=self._settings.startup_trials)
-        scratch = optuna.create_study(directions=self._study.directions, sampler=sampler)
+        scratch = optuna.create_study(directions=self._study.directions, sampler=self._holding(given, sampler))
         for record, stored in zip(self._records, self._study.get_trials(deepcopy=False), strict=False):
             copy = partial(optuna.trial.create_trial, params=stored.params, distributions=stored.distributions)
             scores = projected_scores(record, self._records) if record.state == "pruned" else record.scores
             if record.state == "running":
                 scratch.add_trial(copy(state=TrialState.RUNNING))
-            elif scores:
+            elif scores and not record.ensemble_of:
                 scratch.add_trial(copy(values=self._values(scores), constraints=_constraints(record)))
         return self._space.sample(partial(_suggest, scratch.ask()))
 

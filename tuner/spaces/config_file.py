@@ -5,7 +5,7 @@ from typing import Any
 import yaml
 from pydantic import SerializerFunctionWrapHandler, model_serializer
 
-from emg.config import Config, Index, Section
+from emg.config import REPLACED_WHOLE, Config, Index, Section
 from tuner.spaces.document import ConfigTree
 
 
@@ -35,4 +35,17 @@ def complete(config: Config) -> ConfigTree:
         terms[kind] = written  # the chosen term has a weight of 0, without which it would act
     tree["loss"] = {"kind": kind, "balanced": config.loss.balanced} | terms
     tree["steps"] = [step.in_full() for step in config.steps]
-    return yaml.safe_load(yaml.safe_dump(tree, sort_keys=False))  # lists for tuples
+    del tree["ensemble"]
+    tree = yaml.safe_load(yaml.safe_dump(tree, sort_keys=False))  # lists for tuples
+    if entries := [differences(complete(decoder), tree) for decoder in config.decoders[1:]]:
+        tree["ensemble"] = entries
+    return tree
+
+
+def differences(decoder: ConfigTree, first: ConfigTree) -> ConfigTree:
+    """The entry of `ensemble` that turns the `first` decoder's settings into those of another."""
+    entry = {key: value for key, value in decoder.items() if value != first[key]}
+    for key, section in entry.items():
+        if isinstance(section, dict) and key not in REPLACED_WHOLE:
+            entry[key] = {name: value for name, value in section.items() if value != first[key][name]}
+    return entry

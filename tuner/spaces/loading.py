@@ -1,7 +1,7 @@
 """From a file or a shipped name to a space that is known to run."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
@@ -14,13 +14,15 @@ from emg.data.recording import is_rest
 from emg.data.store import DataSet
 from emg.errors import InputError, did_you_mean
 from emg.files import check_version
-from tuner.spaces.document import ConfigTree, Document, Params, parse_document, read_document
+from tuner.spaces.document import ConfigTree, Document, Params, note, parse_document, read_document
 from tuner.spaces.notes import note_idle_options, note_missing_background, note_missing_ring, note_unchosen_terms
+from tuner.spaces.portfolio import check_portfolio, nearest_point
 from tuner.spaces.settings import Settings
-from tuner.spaces.space import MAX_GRID, Space
+from tuner.spaces.space import MAX_GRID, Space, overlap
+from tuner.spaces.tailoring import drop_unfit_choices, size_to_data
 from tuner.spaces.validation import check_batch_size, check_limits, checked_config, data_checker, located, validated
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 DEFAULT_TRIALS = 40
 MAX_SWEEP = 200
 _DECIDE_THE_SCORED = ("kind", "folds", "turned_share", "val_reps", "test_reps", "test_share", "users")
@@ -34,6 +36,8 @@ class Loaded:
     """The config section with its distributions, after overrides and cut to the data."""
     settings: Settings
     space: Space
+    sized: tuple[str, ...] = ()
+    """The config keys that were written as `auto`."""
 
 
 def shipped_spaces() -> dict[str, Path]:
@@ -77,13 +81,23 @@ def parse_overrides(assignments: list[str]) -> Params:
 
 
 def load_space(
-    space: str | Path, data: DataSet, overrides: Mapping[str, Any], flags: Mapping[str, Any] | None = None
+    space: str | Path,
+    data: DataSet,
+    overrides: Mapping[str, Any],
+    flags: Mapping[str, Any] | None = None,
+    start_from: Sequence[Params] = (),
 ) -> Loaded:
     """Read and check a search space, and log a note on anything in it that may be a mistake.
 
     `overrides` have dotted keys, which are in `config` unless they start with `search.`. `flags` are search settings.
+    `start_from` holds the values of configs whose nearest points in the space are to be tried first.
     """
-    document = read_sections(find_space(space), "search space", ("search",))
+    document = read_sections(find_space(space), "search space", ("search", "for_features"))
+    if data.description.kind == "features" and "for_features" in document.tree:
+        with located(document, "for_features"):
+            other = find_space(str(document.tree["for_features"]))
+        note(f"The data set holds ready-made features, so the space {other.stem} is searched in place of this one.")
+        document = read_sections(other, "search space", ("search",))
     for key, value in overrides.items():
         document.set(key if key.split(".")[0] in ("config", "search") else f"config.{key}", value, "--set")
     flags = {key: value for key, value in (flags or {}).items() if value is not None}
@@ -94,10 +108,16 @@ def load_space(
     settings = validated(Settings, document.tree.get("search"), document, "search")
 
     written, seen = document.tree["config"], data.without_test_users()
+    sized = size_to_data(document, seen, settings.time)
     _cut_to_data(written, seen)
+    portfolio = _own_portfolio(settings, Space.of(written, data.description.ring, document), document)
+    if settings.drop_unfit:
+        drop_unfit_choices(document, seen)
     found = Space.of(written, data.description.ring, document)
     _check(found, settings, seen, document)
-    settings = _with_number_of_trials(settings, found, document)
+    settings = _with_portfolio(_with_number_of_trials(settings, found, document), found, [*start_from, *portfolio])
+    if start_from and settings.sampler == "grid":
+        raise InputError(f"--from: {space} is a grid, which tries each of its points anyway. Leave --from out.")
 
     def is_users_own(key: str) -> bool:
         return Path(space).is_file() or document.place(key) == "--set"
@@ -106,7 +126,22 @@ def load_space(
     note_missing_background(written, data)
     note_unchosen_terms(found, document)
     note_idle_options(found, settings, document, is_users_own)
-    return Loaded(written, settings, found)
+    return Loaded(written, settings, found, tuple(sized))
+
+
+def _own_portfolio(settings: Settings, space: Space, document: Document) -> list[Params]:
+    """The file's portfolio, checked. What `--set` has fixed or searches anew is taken out of it first."""
+
+    def is_overridden(key: str) -> bool:
+        return "--set" in {place for name, place in document.places.items() if overlap(name, f"config.{key}")}
+
+    portfolio = [{key: value for key, value in entry.items() if not is_overridden(key)} for entry in settings.portfolio]
+    check_portfolio(portfolio, space, document)
+    return portfolio
+
+
+def _with_portfolio(settings: Settings, space: Space, configs: list[Params]) -> Settings:
+    return settings.model_copy(update={"portfolio": [nearest_point(values, space) for values in configs]})
 
 
 def _with_number_of_trials(settings: Settings, space: Space, document: Document) -> Settings:

@@ -92,7 +92,7 @@ def _idle_config_keys(space: Space) -> list[str]:
 
 
 def _idle_settings(settings: Settings) -> list[str]:
-    prunes = settings.scheduler == "asha"
+    prunes = settings.scheduler in ("asha", "paired")
     in_use = {
         "k": settings.objective in ("mean_std", "pareto"),
         "startup_trials": settings.sampler in ("tpe", "gp"),

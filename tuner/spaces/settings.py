@@ -49,6 +49,15 @@ class Confirm(Section):
     seeds: Count = 3
 
 
+class Ensemble(Section):
+    """The limits of the ensemble that is chosen from a search's trials."""
+
+    most: Annotated[Count, Field(le=10)] = 1
+    """How many trials may vote. With 1, there is no ensemble."""
+    decision_ms: Positive = 5
+    """The processor time that they may take together for one streamed decision."""
+
+
 class Settings(Resources):
     """The `search:` section of a search space."""
 
@@ -57,7 +66,7 @@ class Settings(Resources):
     seed: Index = 0
     sampler: Literal["tpe", "random", "grid", "gp"] = "tpe"
     startup_trials: Index = 8
-    scheduler: Literal["asha", "none"] | None = "asha"
+    scheduler: Literal["asha", "paired", "none"] | None = "asha"
     grace: Annotated[float, Field(gt=0, lt=1)] = 0.15
     reduction: Annotated[float, Field(ge=1.5)] = 3
     objective: Literal["mean_std", "worst", "worst_quarter", "pareto"] = "mean_std"
@@ -66,11 +75,24 @@ class Settings(Resources):
     limits: Limits = Limits()
     confirm: Confirm = Confirm()
     storage: str | None = None
+    portfolio: list[dict[str, Any]] = Field(default_factory=list)
+    """Points of the space that are tried right after the baseline."""
+    drop_unfit: bool = False
+    """Leave out the choices that the data set rules out, instead of refusing the space."""
+    share_time: bool = False
+    """Give each choice of `model` the same time, and let the sampler choose only the rest."""
+    ensemble: Ensemble = Ensemble()
+    must_beat_baseline: bool = False
+    """Rank the baseline above every trial whose lead over it is within the noise."""
 
     @property
     def goal(self) -> Objective:
         """The whole objective. The stored key `objective` holds only its kind."""
         return Objective(kind=self.objective, k=self.k, scenarios=self.scenarios, limits=self.limits)
+
+    @property
+    def confirmation_seeds(self) -> range:
+        return range(self.seed + 1, self.seed + 1 + self.confirm.seeds)
 
     @property
     def resources(self) -> Resources:

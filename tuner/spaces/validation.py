@@ -77,6 +77,8 @@ def checked_config(tree: Any, document: Document, key: str) -> Config:
             schema = registry.schema(name)
             _check_base(registry.noun, registry.load(name), name)
         validated(schema, options, document, f"{key}.{place}")
+    for index, entry in enumerate(config.ensemble):
+        checked_config(config.decoder_tree(entry), document, f"{key}.ensemble.{index}")
     return config
 
 
@@ -88,7 +90,7 @@ def _check_base(noun: str, part: type, name: str) -> None:
 
 def check_batch_size(config: Config, workers: int, document: Document, key: str) -> None:
     """Refuse a batch that is too small to give each worker a window."""
-    if config.batch_size < workers:
+    if any(decoder.batch_size < workers for decoder in config.decoders):
         raise document.error(f"{key}.batch_size", f"must be at least the {workers} workers.")
 
 
@@ -119,6 +121,10 @@ def data_checker(data: DataSet, document: Document, key: str) -> Callable[[Confi
     longest = int((data.spans["stop"] - data.spans["start"]).max(initial=0))
 
     def check(config: Config) -> None:
+        for index, decoder in enumerate(config.decoders):
+            check_decoder(decoder, f"{key}.ensemble.{index - 1}" if index else key)
+
+    def check_decoder(config: Config, key: str) -> None:
         with located(document, key):
             preprocessor = preprocessor_for(config, data)
             if config.split not in splits:

@@ -66,7 +66,7 @@ def check_unchanged_space(search: Search, data: DataSet) -> None:
     changes = [
         f"{key} was {was.get(key, 'not set')} and is {now.get(key, 'not set')}"
         for key in dict.fromkeys([*was, *now])
-        if was.get(key) != now.get(key)
+        if was.get(key) != now.get(key) and key.removeprefix("config.") not in loaded.sized
     ]
     if changes:
         raise InputError(

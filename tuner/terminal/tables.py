@@ -30,7 +30,9 @@ def params_text(params: Params) -> str:
 def progress_line(status: SearchStatus) -> str:
     """The search's state, its trials by state, the time spent and the time left."""
     unended = "running" if status.state == "running" else "interrupted"
-    states = Counter(unended if trial.state == "running" else trial.state for trial in status.trials)
+    states = Counter(
+        unended if trial.state == "running" else trial.state for trial in status.trials if not trial.ensemble_of
+    )
     counts = ", ".join(f"{count} {state}" for state, count in sorted(states.items())) or "starting"
     if status.planned_trials:
         counts += f" of {status.planned_trials}"
@@ -69,9 +71,8 @@ def leaderboard(trials: list[TrialStatus]) -> Group:
         objective, *others = (percent(scores.get(name)) for name in ("objective", "mean", "std", "worst"))
         marker = "  (baseline)" if trial.id == BASELINE else ""
         lines.append(Text(row(trial.id, state, objective, _bounds(trial.interval), *others) + marker))
-        lines += _notes(
-            *_usability_notes(trial), params_text(trial.params), trial.reason if trial.state == "failed" else None
-        )
+        reason = trial.reason if trial.state == "failed" or trial.ensemble_of else None
+        lines += _notes(*_usability_notes(trial), params_text(trial.params), reason)
     return Group(*lines)
 
 

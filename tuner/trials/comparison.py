@@ -35,4 +35,5 @@ def compare_with_baselines(contests: Sequence[tuple[Contender, Contender]]) -> l
 
 def _changed_keys(config: ConfigTree, baseline: ConfigTree) -> list[str]:
     theirs = flattened(baseline)
-    return [key for key, value in flattened(config).items() if key in theirs and value != theirs[key]]
+    changed = [key for key, value in flattened(config).items() if key in theirs and value != theirs[key]]
+    return [*changed, "ensemble"] if config.get("ensemble") and not baseline.get("ensemble") else changed

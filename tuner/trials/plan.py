@@ -7,7 +7,9 @@ import numpy as np
 
 from emg.config import Config, Objective
 from emg.metrics import user_metrics
+from emg.outcome import Outcome
 from emg.training.messages import Report, TrialRequest
+from tuner.spaces.document import Params
 from tuner.store.checkpoints import Checkpoints
 from tuner.store.records import Folder, Header, TrialRecord
 from tuner.store.records.measurements import Measurements
@@ -45,7 +47,7 @@ class Plan:
         self.checkpoints = Checkpoints(folder, header)
         self.records = {kind: Folder(folder.path).trials(kind) for kind in self.kinds}
         jobs = [Job(kind, record) for kind, records in self.records.items() for record in records]
-        self.checkpoints.keep_only({job.record.checkpoint for job in jobs})
+        self.checkpoints.keep_only({name for job in jobs for name in (job.record.checkpoint, *job.record.predictions)})
         self._waiting = [job for job in jobs if job.record.state == "running"]
         self._beat = time.time()
 
@@ -66,6 +68,10 @@ class Plan:
 
     def on_ended(self, job: Job) -> None:
         """Called once the job's last record is on disk."""
+
+    def end_if_overdue(self) -> bool:
+        """If the time is up, end the running jobs' records and return True. The runner then drops the jobs."""
+        return False
 
     def failure(self) -> str | None:
         """Why the whole work has failed, if it has."""
@@ -94,12 +100,13 @@ class Plan:
         if report.metrics:
             record.epochs.append(report.metrics | {"time": time.time()})
         if report.users:
-            self._note_validation(job, report)
+            self._note_validation(job, report.outcome, report.swept)
         if report.result is not None:
             record.test = Measurements.model_validate(report.result) if report.result else None
             record.sweep_points = report.sweep_points
             record.params |= report.swept
             record.config = Config.model_validate(record.config).updated(report.swept).model_dump()
+            self._keep_predictions(job, report)
             self._end(job, "finished", None, self.keep(job, report.checkpoint))
         elif reason := self.prune_reason(job, report):
             self._end(job, "pruned", reason)
@@ -138,12 +145,18 @@ class Plan:
         """Charge the time since `moment`, when the command was given, to the budget."""
         self._beat = moment
 
-    def _note_validation(self, job: Job, report: Report) -> None:
-        record, goal, outcome = job.record, self.objective(job), report.outcome
+    def _keep_predictions(self, job: Job, report: Report) -> None:
+        job.record.decision_ms = report.decision_ms
+        job.record.predictions = [f"{job.name}-predictions-{fold}.npz" for fold in range(len(report.predictions))]
+        for name, content in zip(job.record.predictions, report.predictions, strict=True):
+            self.checkpoints.write(name, content)
+
+    def _note_validation(self, job: Job, outcome: Outcome, swept: Params) -> None:
+        record, goal = job.record, self.objective(job)
         accuracies = outcome.accuracies(goal)
         record.summary = Scores.of(accuracies.values(), goal)
         record.scenario_accuracies = {} if goal.scenarios == "shuffled" else accuracies
-        record.usability = Usability.of(outcome, goal, Config.model_validate(record.config).updated(report.swept))
+        record.usability = Usability.of(outcome, goal, Config.model_validate(record.config).updated(swept))
         record.users = {
             user: user_metrics(np.array(counts), self.header.data.rest)
             | (outcome.control[user].measures() if user in outcome.control else {})

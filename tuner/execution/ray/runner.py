@@ -148,6 +148,9 @@ class Runner:
         self.plan.heartbeat(None if self.slots else "waiting for nodes on which a trial fits")
         if self.plan.folder.stop_file.exists():
             raise _Halt
+        if self.plan.end_if_overdue():
+            self.done = True
+            raise _Halt
 
     def _release(self, key: str, crashed: bool) -> None:
         job = self.running.pop(key)

@@ -12,7 +12,7 @@ from emg.files import check_version, read_json, write_json
 from tuner.store.records.headers import FinalTest, Header, Search
 from tuner.store.records.trial import TrialRecord
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 TESTS = "_tests"
 Stored = TypeVar("Stored", bound=BaseModel)
 

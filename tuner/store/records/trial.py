@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
+from emg.config import Config
 from emg.training.messages import SweepPoint
 from tuner.spaces.document import ConfigTree, Params
 from tuner.store.records.measurements import Measurements
@@ -43,6 +44,8 @@ class TrialRecord(BaseModel):
     """The objective of `summary` at each of ASHA's rungs that the trial has passed."""
     rung_excess: dict[str, float] = {}
     """How far it was over the search's limits at each of those rungs, if there are limits."""
+    rung_users: dict[str, dict[str, float]] = {}
+    """Each user's balanced accuracy at each of those rungs, if trials are pruned by paired comparison."""
     summary: Scores | None = None
     """The scores of the users who have been validated so far. To show or rank a trial, use `scores`."""
     users: dict[str, UserMetrics] = {}
@@ -53,6 +56,17 @@ class TrialRecord(BaseModel):
     """From the same users as `summary`, so it can be set beside other trials' only where `scores` can."""
     sweep_points: list[SweepPoint] = []
     test: Measurements | None = None
+    predictions: list[str] = []
+    """The files among the checkpoints, one per fold, with its predictions. They stay while it may join an ensemble."""
+    decision_ms: float | None = None
+    """The processor time of one streamed decision, if the search chooses an ensemble."""
+    ensemble_of: list[int] = []
+    """The trials that vote in this one, if it is the search's ensemble. It is scored from their predictions."""
+
+    @property
+    def unswept_config(self) -> Config:
+        """The config with the swept keys at their defaults."""
+        return Config.model_validate(self.config).updated({key: values[0] for key, values in self.sweep.items()})
 
     @property
     def scores(self) -> Scores | None:
@@ -89,4 +103,4 @@ class TrialRecord(BaseModel):
     @property
     def _is_vote(self) -> bool:
         model = self.config.get("model")
-        return isinstance(model, list | tuple) and len(model) > 1
+        return bool(self.config.get("ensemble")) or (isinstance(model, list | tuple) and len(model) > 1)

@@ -1,0 +1,73 @@
+"""A search's ensemble: the trials that may be in it, and the config and outcome of those that are chosen."""
+
+from dataclasses import dataclass
+
+from emg.config import SHARED_BY_ENSEMBLE, Config
+from emg.decoding.predictions import Predictions, same_windows, unpacked_predictions, vote
+from emg.outcome import Outcome
+from tuner.searching.ensemble_choice import choose_members
+from tuner.searching.leaderboard import own_standings
+from tuner.spaces.config_file import differences
+from tuner.spaces.distribution import label
+from tuner.spaces.document import Params, flattened
+from tuner.spaces.space import overlap
+from tuner.store.checkpoints import Checkpoints
+from tuner.store.records import Header, TrialRecord
+
+_BEST, _BEST_PER_MODEL = 6, 2
+
+
+@dataclass(frozen=True)
+class ChosenEnsemble:
+    """Trials that vote, as one config, with what training that config would find on the validation users."""
+
+    trials: list[TrialRecord]
+    config: Config
+    outcome: Outcome
+
+
+def candidates(trials: list[TrialRecord]) -> list[TrialRecord]:
+    """The best trials, and the best of each model, as a weaker model may still make other mistakes. Best first."""
+    ranked = [each.trial for each in own_standings(trials) if each.trial.predictions]
+    models = [label(trial.config["model"]) for trial in ranked]
+    return [
+        trial
+        for rank, trial in enumerate(ranked)
+        if rank < _BEST or models[:rank].count(models[rank]) < _BEST_PER_MODEL
+    ]
+
+
+def choose_ensemble(trials: list[TrialRecord], checkpoints: Checkpoints, search: Header) -> ChosenEnsemble | None:
+    """The ensemble of some of `trials`, unless one alone promises to do as well on other users."""
+    able = _able_to_vote(candidates(trials), checkpoints)
+    if len(able) < 2:
+        return None
+    costs_ms = [trial.decision_ms or 0 for trial, _ in able]
+    positions = choose_members([own for _, own in able], costs_ms, search.settings.goal, search.settings.ensemble)
+    if len(positions) < 2:
+        return None
+    chosen = [able[position][0] for position in positions]
+    first, *others = (trial.unswept_config for trial in chosen)
+    entries = [differences(other.model_dump(), first.model_dump()) for other in others]
+    sessions = vote([able[position][1] for position in positions])
+    outcome = sum((session.outcome(first.reject, search.data.rest) for session in sessions), Outcome())
+    return ChosenEnsemble(chosen, first.updated({"ensemble": entries}), outcome)
+
+
+def _able_to_vote(ranked: list[TrialRecord], checkpoints: Checkpoints) -> list[tuple[TrialRecord, list[Predictions]]]:
+    """The trials that can vote together with the best one, and their predictions."""
+    able: list[tuple[TrialRecord, list[Predictions]]] = []
+    for trial in ranked:
+        config, folds = trial.unswept_config, [checkpoints.read(name) for name in trial.predictions]
+        # A hold time reaches back into windows whose predictions are not kept.
+        if config.ensemble or config.reject.hold_ms or config.split.pretrain_epochs or not all(folds):
+            continue
+        own = [session for fold in folds if fold for session in unpacked_predictions(fold)]
+        if not able or (_shared(trial) == _shared(able[0][0]) and same_windows(own, able[0][1])):
+            able.append((trial, own))
+    return able
+
+
+def _shared(trial: TrialRecord) -> Params:
+    values = flattened(trial.unswept_config.model_dump())
+    return {key: value for key, value in values.items() if any(overlap(key, shared) for shared in SHARED_BY_ENSEMBLE)}

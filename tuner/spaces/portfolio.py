@@ -1,0 +1,47 @@
+"""A search's portfolio: the points of its space that are tried first, since they are known to be good."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from emg.errors import did_you_mean
+from tuner.spaces.distribution import Distribution, label
+from tuner.spaces.document import Document, Params
+from tuner.spaces.space import Space
+
+
+def check_portfolio(portfolio: Sequence[Params], space: Space, document: Document) -> None:
+    """Refuse an entry that is no point of the space."""
+    searched = {key: found for key, found in space.distributions.items() if found.kind != "sweep"}
+    for index, entry in enumerate(portfolio):
+        for key, value in entry.items():
+            place = f"search.portfolio.{index}.{key}"
+            if key not in searched:
+                raise document.error(
+                    place, f"is not a dotted key that the space searches. {did_you_mean(key, searched)}"
+                )
+            if not searched[key].holds(value):
+                raise document.error(place, f"{label(value)} is not in {searched[key].kind} {searched[key].values}.")
+
+
+def nearest_point(values: Params, space: Space) -> Params:
+    """Those of a config's `values` that the space searches. One beyond a range moves to its end."""
+    searched = {key: found for key, found in space.distributions.items() if found.kind != "sweep" and key in values}
+    moved = {key: _within(values[key], found) for key, found in searched.items()}
+    return {key: value for key, value in moved.items() if searched[key].holds(value)}
+
+
+def _within(value: Any, found: Distribution) -> Any:
+    if found.listed or type(value) not in (int, float):
+        return value
+    low, high = found.values
+    return min(max(round(value) if found.whole else value, low), high)
+
+
+def first_points(portfolio: Sequence[Params], space: Space) -> list[Params]:
+    """The defaults, and then each distinct entry with the defaults for the keys that it leaves out."""
+    points = [space.defaults()]
+    for entry in portfolio:
+        point = space.sample(lambda key, found: entry.get(key, found.default))  # noqa: B023 - called at once
+        if point not in points:
+            points.append(point)
+    return points
