@@ -89,7 +89,7 @@ class Pipeline:
         device = network.classifier.weight.device
         inputs = torch.from_numpy(self._inputs(windows)).to(device)
         size = max(16, _CHUNK_VALUES // inputs[0].numel())
-        with torch.no_grad(), mixed_precision(device.type, bfloat16):
+        with torch.no_grad(), mixed_precision(device.type, bfloat16, network):
             outputs = [network(chunk) for chunk in inputs.split(size)]
         return [torch.cat(part).float().cpu() for part in zip(*outputs, strict=True)]
 

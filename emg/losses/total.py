@@ -6,6 +6,7 @@ from torch import Tensor, nn
 
 from emg.catalogue import LOSSES
 from emg.config import Loss
+from emg.losses.classification import Active, CrossEntropy, Rest
 from emg.losses.term import Batch, Task, Term
 
 
@@ -28,6 +29,8 @@ class TotalLoss(nn.Module):
         self.terms = nn.ModuleList(terms)
         self.ramp = max(term.ramp for term in terms)
         self.balanced_batches = any(term.balanced_batches for term in terms)
+        self.is_window_mean = all(type(term) in (CrossEntropy, Rest, Active) for term in terms)  # no subclass of them
+        """Whether the loss is a mean of one value per window, so that each worker can work out its share alone."""
 
     def forward(self, batch: Batch) -> Tensor:
         first, *others = (term(batch) for term in self.terms)

@@ -29,6 +29,8 @@ class Network(nn.Module):
     """
 
     takes: ClassVar[Takes] = "signal"
+    gains_from_bfloat16: ClassVar[bool] = True
+    """False if the network is so small that the casts cost more than they save. `auto` then trains it in float32."""
 
     def __init__(self, shape: Shape, width: int, head: bool = True) -> None:
         super().__init__()
@@ -42,6 +44,14 @@ class Network(nn.Module):
     def body(self, inputs: Tensor) -> Tensor:
         """The network's own layers, from (batch, channels, length) to (batch, width)."""
         raise NotImplementedError
+
+    def precomputed(self, inputs: Tensor) -> Tensor:
+        """What training hands to `body` in place of `inputs`.
+
+        A network that begins with work that has no weights can do that work here, where it gets many batches at once.
+        Its `body` must then take either form.
+        """
+        return inputs
 
     def forward(self, inputs: Tensor) -> tuple[Tensor, Tensor]:
         """The logits and the embedding."""

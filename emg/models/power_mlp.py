@@ -6,8 +6,8 @@ from torch import Tensor, nn
 from emg.config import Count
 from emg.models.network import Network, Shape
 
-_BANDS = 4
-_FLOOR = 1e-6
+BANDS = 4
+FLOOR = 1e-6
 
 
 class PowerMLP(Network):
@@ -15,6 +15,7 @@ class PowerMLP(Network):
 
     It takes the signal rather than features, so the statistics follow normalisation, alignment and augmentation.
     Steadiness is what best tells a held gesture from daily activity, and convolutions learn it only slowly.
+    Trials train a faster form of the same function: see `emg.models.fast`.
     """
 
     bands: Tensor
@@ -24,11 +25,11 @@ class PowerMLP(Network):
         super().__init__(shape, width, head=False)
         self.parts = max(1, min(parts, shape.length // 2))
         frequencies = shape.length // 2  # without the mean
-        band_of = torch.arange(frequencies) * _BANDS // frequencies
-        self.register_buffer("bands", nn.functional.one_hot(band_of, _BANDS).float(), persistent=False)
+        band_of = torch.arange(frequencies) * BANDS // frequencies
+        self.register_buffer("bands", nn.functional.one_hot(band_of, BANDS).float(), persistent=False)
         rows, columns = torch.triu_indices(shape.channels, shape.channels, 1)
         self.register_buffer("pairs", rows * shape.channels + columns, persistent=False)
-        statistics = shape.channels * (4 + _BANDS) + len(self.pairs) + 3
+        statistics = shape.channels * (4 + BANDS) + len(self.pairs) + 3
         self.layers = nn.Sequential(nn.Linear(statistics, width), nn.GELU(), nn.Dropout(shape.dropout))
 
     def body(self, inputs: Tensor) -> Tensor:
@@ -41,7 +42,7 @@ class PowerMLP(Network):
         length = windows.shape[2]
         mean = windows.mean(2, keepdim=True)  # near 0 for raw EMG, but most of what an envelope has to tell
         centred = (windows - mean).contiguous()
-        power = centred.square().mean(2, keepdim=True) + _FLOOR
+        power = centred.square().mean(2, keepdim=True) + FLOOR
         unit = centred * power.rsqrt()
         spectrum = torch.view_as_real(torch.fft.rfft(unit)[..., 1:]).square().sum(3) * (2 / length**2)
         correlations = (unit @ unit.mT).flatten(1)[:, self.pairs] / length
@@ -56,7 +57,7 @@ class PowerMLP(Network):
             [
                 mean.asinh().flatten(1),
                 power.log().flatten(1) / 2,
-                (_BANDS * spectrum @ self.bands + 0.05).log().flatten(1),
+                (BANDS * spectrum @ self.bands + 0.05).log().flatten(1),
                 2 * correlations,
                 2 * unsteadiness,
                 2 * peakedness,

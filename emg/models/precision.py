@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import torch
+from torch import nn
 
 
 def onednn_has_bfloat16() -> bool:
@@ -12,12 +13,17 @@ def onednn_has_bfloat16() -> bool:
 
 
 @contextmanager
-def mixed_precision(device_type: str, bfloat16: bool) -> Iterator[None]:
+def mixed_precision(device_type: str, bfloat16: bool, network: nn.Module | None = None) -> Iterator[None]:
     """Run a forward pass under autocast to bfloat16, if that is asked for.
 
     PyTorch hands an LSTM to oneDNN before autocast has changed its type, and so fails where oneDNN lacks bfloat16,
     as with AVX2. There oneDNN is switched off meanwhile, which covers any network that holds an LSTM.
+
+    On CUDA, a `network` that holds a recurrent layer stays in float32. Autocast may run cuDNN's recurrent layers in
+    float16 whatever type is asked for, and their gradients would then underflow.
     """
+    if bfloat16 and device_type == "cuda" and network is not None:
+        bfloat16 = not any(isinstance(layer, nn.RNNBase) for layer in network.modules())
     enabled = torch.backends.mkldnn.enabled
     if bfloat16 and device_type == "cpu" and not onednn_has_bfloat16():
         torch.backends.mkldnn.enabled = False  # type: ignore[assignment]

@@ -1,9 +1,8 @@
-"""Training batches, gathered by index from the frames that all trials share."""
+"""The training windows of a fold, and the choice of those that make each batch. `feed` prepares the chosen ones."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 import torch
@@ -14,10 +13,14 @@ from emg.data.windows import Windows, samples_in
 from emg.decoding.alignment import placements, reordered
 from emg.signal.input_cache import InputCache
 from emg.signal.scaling import normalised
-from emg.training.augment import augmented
+from emg.training.augment import Augmenter
+from emg.training.distributed import DistributedContext
+from emg.training.feed import Batches, Choice, Feed, Source
+from emg.training.frames import Frames
 
 _WINDOWS_PER_CELL = 4  # in a balanced batch; a cell is one user's windows of one gesture
 _FEWEST_PER_CELL = 3  # when the number of users is given
+_CHOSEN_AT_ONCE = 1 << 18  # windows times columns, which bounds the memory of their random numbers
 
 
 @dataclass
@@ -45,12 +48,15 @@ class TrainingSet:
 
     def inputs(self, ranges: np.ndarray, numbers: np.ndarray, jitter: np.ndarray | int = 0) -> np.ndarray:
         """Normalised windows (batch, time, columns), moved by `jitter` frames but never out of their range."""
-        first, last = ranges["first"], ranges["first"] + (ranges["count"] - 1) * ranges["step"]
-        starts, lowest, highest = (self.input_cache.starts(ranges["recording"], n) for n in (numbers, first, last))
         sessions = ranges["session"]
-        windows = self.input_cache.windows(np.clip(starts + jitter, lowest, highest))
+        windows = self.input_cache.windows(self._starts(ranges, numbers, jitter))
         windows = normalised(windows, self.shift[sessions], self.gain[sessions])
         return windows if self.placements is None else reordered(windows, self.placements[sessions])
+
+    def _starts(self, ranges: np.ndarray, numbers: np.ndarray, jitter: np.ndarray | int) -> np.ndarray:
+        first, last = ranges["first"], ranges["first"] + (ranges["count"] - 1) * ranges["step"]
+        starts, lowest, highest = (self.input_cache.starts(ranges["recording"], n) for n in (numbers, first, last))
+        return np.clip(starts + jitter, lowest, highest)
 
     def examples(self, config: Config) -> tuple[np.ndarray, np.ndarray]:
         """The inputs and gestures that a classic model is fitted on."""
@@ -59,7 +65,7 @@ class TrainingSet:
         if not self.background:
             return inputs, gestures
         count = round(len(inputs) * config.background_share / (1 - config.background_share))
-        more_inputs, more_gestures, _ = self._draw_background(np.random.default_rng(0), count)
+        more_inputs, more_gestures = self._draw_background(np.random.default_rng(0), count)
         return np.concatenate([inputs, more_inputs]), np.concatenate([gestures, more_gestures])
 
     def class_weights(self, classes: int) -> np.ndarray:
@@ -84,41 +90,78 @@ class TrainingSet:
         return config.batch_users and min(config.batch_users, len(self.users))
 
     def epoch(self, config: Config, balanced: bool, seed: int) -> Iterator[tuple[Tensor, Tensor, Tensor]]:
-        """The inputs, gestures and users of each global batch of an epoch. Every worker gets the same."""
-        rng, generator = np.random.default_rng(seed), torch.Generator().manual_seed(seed)
+        """The inputs (batch, time, columns), gestures and users of each global batch of an epoch, on the CPU."""
+        for inputs, gestures, users in self.batches(config, balanced, seed, DistributedContext()):
+            yield from zip(inputs.mT, gestures, users, strict=True)
+
+    def batches(self, config: Config, balanced: bool, seed: int, context: DistributedContext) -> Iterator[Batches]:
+        """An epoch's batches as one worker gets them, several at a time. They do not depend on workers or device."""
+        size, preprocessor = self.batch_size(config, balanced), self.input_cache.preprocessor
+        from_background = min(size - 1, round(config.background_share * size)) if self.background else 0
+        sources = [
+            Source(Frames(part.input_cache, context.device), count, part.shift, part.gain)
+            for part, count in ((self, size - from_background), (self.background, from_background))
+            if part and count
+        ]
+        augment = config.augment if self.input_cache.ring else config.augment.model_copy(update={"rotation": 0})
+        generator = torch.Generator().manual_seed(seed)
+        augmenter = Augmenter(augment, preprocessor.columns, preprocessor.frame_grid.length, generator, context)
+        choices = self._choices(config, balanced, np.random.default_rng(seed), from_background)
+        return Feed(sources, self.placements is not None, augmenter, context).batches(choices)
+
+    def _choices(
+        self, config: Config, balanced: bool, rng: np.random.Generator, from_background: int
+    ) -> Iterator[Choice]:
+        """The windows of an epoch's batches, many batches at a time."""
         size, steps = self.batch_size(config, balanced), self.steps_per_epoch(config, balanced)
         jitter = samples_in(config.augment.jitter_ms, self.input_cache.preprocessor.frame_rate_hz)
-        augment = config.augment if self.input_cache.ring else config.augment.model_copy(update={"rotation": 0})
-        from_background = min(size - 1, round(config.background_share * size)) if self.background else 0
-        draw = partial(self._balanced, users=self._users_asked_for(config)) if balanced else self._shuffled
-        for indexes in draw(rng, steps, size - from_background):
-            ranges, numbers = self.windows.locate(indexes)
-            inputs = self.inputs(ranges, numbers, rng.integers(-jitter, jitter + 1, len(indexes)))
-            batch = [inputs, ranges["gesture"].astype(np.int64), np.searchsorted(self.users, ranges["user"])]
+        at_once = max(1, _CHOSEN_AT_ONCE // (size * self.input_cache.preprocessor.columns))
+        if balanced:
+            blocks = self._balanced(rng, steps, size - from_background, at_once, self._users_asked_for(config))
+        else:
+            blocks = self._shuffled(rng, steps, size - from_background, at_once)
+        for indexes in blocks:
+            choice = self._choice(indexes, rng.integers(-jitter, jitter + 1, indexes.shape))
             if from_background:
-                batch = list(map(np.concatenate, zip(batch, self._draw_background(rng, from_background), strict=True)))
-            windows, gestures, users = map(torch.from_numpy, batch)
-            yield augmented(windows, augment, generator), gestures, users
+                background = self._background_choice(rng, (len(indexes), from_background))
+                choice = Choice(*map(np.hstack, zip(choice, background, strict=True)))
+            yield choice
 
-    def _draw_background(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The inputs, gestures and people of `count` windows of background activity."""
+    def _choice(self, indexes: np.ndarray, jitter: np.ndarray | int = 0) -> Choice:
+        ranges, numbers = self.windows.locate(indexes)
+        sessions = ranges["session"]
+        placed = np.zeros_like(sessions) if self.placements is None else self.placements[sessions]
+        users = np.searchsorted(self.users, ranges["user"])
+        return Choice(self._starts(ranges, numbers, jitter), sessions, placed, ranges["gesture"], users)
+
+    def _background_choice(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Choice:
+        """Random windows of background activity."""
+        assert self.background is not None
+        choice = self.background._choice(rng.integers(len(self.background.windows), size=shape))
+        if self.placements is not None:  # alignment may choose any placement for it
+            choice = choice._replace(placements=rng.integers(len(placements(self.shift.shape[1])), size=shape))
+        return choice._replace(users=len(self.users) + choice.users)
+
+    def _draw_background(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """The inputs and gestures of `count` windows of background activity."""
         background = self.background
         assert background is not None
-        ranges, numbers = background.windows.locate(rng.integers(len(background.windows), size=count))
-        inputs = background.inputs(ranges, numbers)
-        if self.placements is not None:  # alignment may choose any placement for it
-            inputs = reordered(inputs, rng.integers(len(placements(inputs.shape[2])), size=count))
-        people = len(self.users) + np.searchsorted(background.users, ranges["user"])
-        return inputs, ranges["gesture"].astype(np.int64), people
+        starts, sessions, placed, gestures, _ = self._background_choice(rng, (count,))
+        windows = background.input_cache.windows(starts)
+        windows = normalised(windows, background.shift[sessions], background.gain[sessions])
+        return reordered(windows, placed), gestures.astype(np.int64)
 
-    def _shuffled(self, rng: np.random.Generator, steps: int, size: int) -> Iterator[np.ndarray]:
-        """The window indexes of each batch, drawn without replacement within each pass over the windows."""
+    def _shuffled(self, rng: np.random.Generator, steps: int, size: int, at_once: int) -> Iterator[np.ndarray]:
+        """Window indexes (steps, size), drawn without replacement within each pass over the windows."""
         per_pass = len(self.windows) // size
         for done in range(0, steps, per_pass):
-            yield from rng.choice(len(self.windows), (min(per_pass, steps - done), size), replace=False)
+            indexes = rng.choice(len(self.windows), (min(per_pass, steps - done), size), replace=False)
+            yield from np.split(indexes, range(at_once, len(indexes), at_once))
 
-    def _balanced(self, rng: np.random.Generator, steps: int, size: int, users: int | None) -> Iterator[np.ndarray]:
-        """The window indexes of each batch: some `users` per batch, each with all their gestures in equal numbers."""
+    def _balanced(
+        self, rng: np.random.Generator, steps: int, size: int, at_once: int, users: int | None
+    ) -> Iterator[np.ndarray]:
+        """Window indexes (steps, size): some `users` per batch, each with all their gestures in equal numbers."""
         ranges = self.windows.ranges
         order = np.lexsort((ranges["gesture"], ranges["user"]))
         counts = ranges["count"][order].astype(np.int64)
@@ -127,9 +170,13 @@ class TrainingSet:
         begins = (ends - counts)[firsts]
         sizes = np.diff(begins, append=ends[-1])
         users = users or min(len(self.users), max(2, size * len(self.users) // (_WINDOWS_PER_CELL * len(cells))))
-        for _ in range(steps):
-            own = np.flatnonzero(np.isin(cells["user"], rng.choice(self.users, users, replace=False)))
-            chosen = np.resize(rng.permutation(own), size)
+        cell_of = np.full((len(self.users), cells["gesture"].max() + 1), -1)  # -1 where a user lacks a gesture
+        cell_of[np.searchsorted(self.users, cells["user"]), cells["gesture"]] = np.arange(len(cells))
+        for done in range(0, steps, at_once):
+            batches = min(at_once, steps - done)
+            own = cell_of[rng.random((batches, len(self.users))).argsort()[:, :users]].reshape(batches, -1)
+            own = np.take_along_axis(own, (rng.random(own.shape) + (own < 0)).argsort(), 1)  # shuffled, with -1 last
+            chosen = np.take_along_axis(own, np.arange(size) % (own >= 0).sum(1, keepdims=True), 1)
             position = begins[chosen] + rng.integers(sizes[chosen])
             which = np.searchsorted(ends, position, side="right")
             yield self.windows.ends[order[which]] - (ends[which] - position)

@@ -1,5 +1,6 @@
 """Where a trial computes: its device and, under `torch.distributed`, its place among the workers."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,12 +23,24 @@ class DistributedContext:
         """Whether to compute in bfloat16. `auto` does so where the hardware supports it rather than emulates it."""
         if precision != "auto":
             return precision == "bfloat16"
-        if self.device != "cpu":
+        if self.device.startswith("cuda"):
             return torch.cuda.is_bf16_supported(including_emulation=False)
         return torch.cpu._is_avx512_bf16_supported() and onednn_has_bfloat16()
 
     def wrap(self, network: nn.Module) -> nn.Module:
-        return network if self.size == 1 else DistributedDataParallel(network)
+        """The network as it is trained: with several workers, its gradients are averaged over them."""
+        if self.size == 1:
+            return network
+        # Buffers that are not stored, such as tables of indexes, never change, and need not be sent at every step.
+        stored = network.state_dict()
+        changing = any(name in stored for name, _ in network.named_buffers())
+        return DistributedDataParallel(network, forward_sync_buffers=changing, gradient_as_bucket_view=True)
+
+    def place(self, members: Iterable[object]) -> None:
+        """Move the networks among `members` to the device."""
+        for member in members:
+            if isinstance(member, nn.Module):
+                member.to(self.device)
 
     def share_of(self, count: int) -> slice:
         """This worker's share of `count` items."""
@@ -36,6 +49,12 @@ class DistributedContext:
     def joined(self, share: Tensor, count: int) -> Tensor:
         """All workers' shares of a batch of `count`, so that every loss term sees the global batch."""
         return share if self.size == 1 else _Join.apply(share, count, self)
+
+    def summed(self, values: Tensor) -> Tensor:
+        """`values`, to which those of the other workers are added in place."""
+        if self.size > 1:
+            distributed.all_reduce(values)
+        return values
 
     def collect(self, value: Any) -> list[Any]:
         """Every worker's `value`, in rank order."""

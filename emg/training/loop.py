@@ -1,6 +1,8 @@
 """The training loop of every network, on the CPU or CUDA, alone or as one of several workers."""
 
 import math
+from collections.abc import Iterator
+from contextlib import nullcontext
 from typing import NotRequired, TypedDict
 
 import numpy as np
@@ -54,43 +56,78 @@ class Trainer:
         self.schedule = Schedule(config)
         self.wrapped = context.wrap(network)
         self.bfloat16 = context.uses_bfloat16(config.precision)
+        if config.precision == "auto" and not network.gains_from_bfloat16:
+            self.bfloat16 = False
         self.epoch = 0
 
     def train_epoch(self) -> float:
         """Train one epoch, and return its mean loss."""
-        config, steps = self.config, self.training.steps_per_epoch(self.config, self.loss.balanced_batches)
-        seed = derived_seed(self.seed, self.epoch)
-        torch.manual_seed(seed + 1 + self.context.rank)  # dropout
-        self.wrapped.train()
-        total = torch.zeros((), device=self.context.device)
-        for step, batch in enumerate(self.training.epoch(config, self.loss.balanced_batches, seed)):
-            progress = (self.epoch + step / steps) / config.epochs
-            total += self.backward(*batch, progress)
-            self.optimiser.step(self.schedule.lr(progress))
-        self.epoch += 1
-        mean = total.item() / steps
-        if not (math.isfinite(mean) and all(weight.isfinite().all() for weight in self.network.parameters())):
-            raise RunError(f"training diverged in epoch {self.epoch} (loss {mean:.3g}, lr {config.lr:.3g})")
+        mean = self.queue_epoch().item()
+        finite = torch.stack([weight.isfinite().all() for weight in self.network.parameters()])
+        if not (math.isfinite(mean) and finite.all()):
+            raise RunError(f"training diverged in epoch {self.epoch} (loss {mean:.3g}, lr {self.config.lr:.3g})")
         return mean
 
+    def queue_epoch(self) -> Tensor:
+        """Give the device one epoch's work without ever waiting for it, and return the mean loss as a tensor there."""
+        config, context = self.config, self.context
+        steps = self.training.steps_per_epoch(config, self.loss.balanced_batches)
+        seed = derived_seed(self.seed, self.epoch)
+        torch.manual_seed(seed + 1 + context.rank)  # dropout
+        self.wrapped.train()
+        total = torch.zeros((), device=context.device)
+        for step, batch in enumerate(self._batches(seed)):
+            progress = (self.epoch + step / steps) / config.epochs
+            total += self._backward(*batch, progress)
+            self.optimiser.step(self.schedule.lr(progress))
+        self.epoch += 1
+        return context.summed(total) / (context.size * steps)
+
+    def _batches(self, seed: int) -> Iterator[tuple[Tensor, Tensor, Tensor, Tensor]]:
+        """Per step, the network's input for this worker's share, and the global batch's gestures, users and weights."""
+        for inputs, gestures, users in self.training.batches(
+            self.config, self.loss.balanced_batches, seed, self.context
+        ):
+            shares = self._network_input(inputs.flatten(0, 1)).unflatten(0, inputs.shape[:2])
+            yield from zip(shares, gestures, users, self.weights[gestures], strict=True)
+
+    def _network_input(self, windows: Tensor) -> Tensor:
+        """What the network takes for `windows` (batch, columns, time)."""
+        shape = self.training.input_cache.preprocessor.input_shape
+        return self.network.precomputed(windows.reshape(len(windows), *shape))
+
     def backward(self, inputs: Tensor, gestures: Tensor, users: Tensor, progress: float) -> Tensor:
-        """Set the gradients of one global batch, and return its loss."""
-        context, count = self.context, len(inputs)
-        share = inputs[context.share_of(count)].to(context.device, non_blocking=True)
-        share = share.transpose(1, 2).reshape(len(share), *self.training.input_cache.preprocessor.input_shape)
-        gestures, users = (labels.to(context.device, non_blocking=True) for labels in (gestures, users))
-        with mixed_precision(share.device.type, self.bfloat16):
-            outputs = self.wrapped(share)
-        logits, embedding = (output.float() for output in outputs)
-        if context.size > 1:
-            joined = context.joined(torch.cat([logits, embedding], 1), count)
-            logits, embedding = joined.split([logits.shape[1], embedding.shape[1]], 1)
-        loss = self.loss(Batch(logits, embedding, gestures, users, self.weights[gestures], progress))
+        """Set the gradients of one global batch, such as `TrainingSet.epoch` yields, and return its loss."""
+        context = self.context
+        share = self._network_input(inputs[context.share_of(len(inputs))].to(context.device).mT)
+        gestures, users = gestures.to(context.device), users.to(context.device)
+        return context.summed(self._backward(share, gestures, users, self.weights[gestures], progress)) / context.size
+
+    def _backward(self, share: Tensor, gestures: Tensor, users: Tensor, weights: Tensor, progress: float) -> Tensor:
+        """Set the gradients of one global batch. Its loss is the mean of what the workers return."""
+        with mixed_precision(share.device.type, True, self.network) if self.bfloat16 else nullcontext():
+            logits, embedding = self.wrapped(share)
+        loss = self._loss(logits.float(), embedding.float(), (gestures, users, weights), progress)
         self.optimiser.zero_grad()
         loss.backward()
         if self.config.clip_norm:  # every worker has the global batch's gradients by now, so they all clip alike
             torch.nn.utils.clip_grad_norm_(self.optimiser.parameters, self.config.clip_norm)
         return loss.detach()
+
+    def _loss(
+        self, logits: Tensor, embedding: Tensor, labels: tuple[Tensor, Tensor, Tensor], progress: float
+    ) -> Tensor:
+        """This worker's loss, from the outputs for its share and the `labels` of the global batch."""
+        context, count = self.context, len(labels[0])
+        if context.size == 1:
+            return self.loss(Batch(logits, embedding, *labels, progress))
+        if self.loss.is_window_mean and count >= context.size:  # the workers need not wait for each other's outputs
+            gestures, users, weights = (each[context.share_of(count)] for each in labels)
+            own = self.loss(Batch(logits, embedding, gestures, users, weights, progress))
+            return own * (len(logits) * context.size / count)
+        joined = context.joined(torch.cat([logits, embedding], 1), count)
+        logits, embedding = joined.split([logits.shape[1], embedding.shape[1]], 1)
+        return self.loss(Batch(logits, embedding, *labels, progress))
 
     def state(self) -> TrainerState:
         state = TrainerState(

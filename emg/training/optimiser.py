@@ -1,11 +1,13 @@
-"""PyTorch's fused AdamW, called as a function: its `Optimizer` class imports the compiler, which takes seconds."""
+"""PyTorch's fused AdamW, called directly.
+
+Its `Optimizer` class imports the compiler, which takes seconds, and its checks outlast a small network's step.
+"""
 
 from collections.abc import Iterable
 from typing import TypedDict
 
 import torch
 from torch import Tensor
-from torch.optim.adamw import adamw
 
 
 class OptimiserState(TypedDict):
@@ -28,18 +30,17 @@ class AdamW:
         for parameter in self.parameters:
             parameter.grad = None
 
-    @torch.no_grad()
     def step(self, lr: float) -> None:
         gradients = {index: p.grad for index, p in enumerate(self.parameters) if p.grad is not None}
         means, squares, steps = ([self._state[i][key] for i in gradients] for key in ("exp_avg", "exp_avg_sq", "step"))
-        adamw(
-            [self.parameters[index] for index in gradients],
+        torch._foreach_add_(steps, 1)
+        torch._fused_adamw_(
+            [self.parameters[index].detach() for index in gradients],
             list(gradients.values()),
             means,
             squares,
             [],
             steps,
-            fused=True,
             amsgrad=False,
             beta1=0.9,
             beta2=0.999,

@@ -65,6 +65,7 @@ class _TrialRunner:
             state.pretrained = validation.fold_data.pipeline.state()
             state.start_fold(0)
         voters = [Pipeline.restored(stored, self.config, self.classes) for stored in state.pipelines]
+        self.context.place(member for voter in voters for member in voter.members)
         while True:
             validation = yield from self._fit(self.folds[state.fold], self.config)
             self._validate(validation)
@@ -102,6 +103,7 @@ class _TrialRunner:
             members.append(member)
             if index < len(state.members):
                 restore_member(member, state.members[index])
+                self.context.place([member])
                 continue
             fit = Fit(validation, member, config, seed, state.fit)
             last_member = index + 1 == len(config.members)

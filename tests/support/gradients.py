@@ -1,4 +1,4 @@
-"""Each loss's gradient on one batch, as one of several workers: `python -m gradients DATA FILE RANK SIZE`."""
+"""Each loss's value and gradient on one batch, as one of several workers: `python -m gradients DATA FILE RANK SIZE`."""
 
 import sys
 
@@ -22,13 +22,20 @@ def gradients(data, context):
     for name, (kind, clip_norm) in cases.items():
         values = {"dropout": 0, "precision": "float32", "batch_size": 61, "augment": {"noise": 0.1, "rotation": 1}}
         config = quick(loss={"kind": kind, "balanced": True}, norm__kind="running", clip_norm=clip_norm, **values)
+        config = config.updated({"epoch_windows": config.batch_size})
         fold_data = FoldData(data, config, folds_of(data, config.split)[0], 0, context)
         torch.manual_seed(0)
         trainer = Trainer(
             new_member("mhcnn", config, fold_data.pipeline.preprocessor, 5), fold_data.training, config, context, 0
         )
-        trainer.backward(*next(fold_data.training.epoch(config, trainer.loss.balanced_batches, 0)), progress=0.5)
-        found[name] = torch.cat([weight.grad.flatten() for weight in trainer.optimiser.parameters])
+        batch = next(fold_data.training.epoch(config, trainer.loss.balanced_batches, 0))
+        losses = [trainer.backward(*batch, progress=0.5).item()]
+        trainer.epoch = 1
+        losses.append(trainer.train_epoch())  # one step, for which each worker prepares only its share
+        found[name] = {
+            "losses": torch.tensor(losses),
+            "gradient": torch.cat([weight.grad.flatten() for weight in trainer.optimiser.parameters]),
+        }
     return found
 
 

@@ -7,9 +7,11 @@ rounding and the way in which dropout's masks are drawn.
 from emg.models.cnn import CNN, FeatureCNN
 from emg.models.fast.cnn import FastCNN, FastFeatureCNN
 from emg.models.fast.mhcnn import FastMHCNN
+from emg.models.fast.power_mlp import FastPowerMLP
 from emg.models.mhcnn import MHCNN
+from emg.models.power_mlp import PowerMLP
 
-_FAST_FORMS: dict[type, type] = {MHCNN: FastMHCNN, CNN: FastCNN, FeatureCNN: FastFeatureCNN}
+_FAST_FORMS: dict[type, type] = {MHCNN: FastMHCNN, CNN: FastCNN, FeatureCNN: FastFeatureCNN, PowerMLP: FastPowerMLP}
 
 
 def fast_form(model: type) -> type:

@@ -6,6 +6,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from emg.devices import to_device
+
+_MASK_OFFSETS = 1 << 18
+
 
 def convolve(inputs: Tensor, weight: Tensor, bias: Tensor | None, padded: bool = False) -> Tensor:
     """A Conv1d with `same` padding, through the channels-last kernels that only Conv2d reaches.
@@ -37,15 +41,30 @@ class ReluDropout(nn.Module):
 
     def forward(self, inputs: Tensor) -> Tensor:
         if self.training and self.rate:
-            size = inputs.numel()
-            pool = _mask_pool(self.rate, size + (1 << 18), inputs.dtype, inputs.device)
-            offset = int(torch.randint(len(pool) - size, ()))
-            inputs.detach().mul_(pool[offset : offset + size].view(inputs.shape))
+            inputs.detach().mul_(_mask(inputs, self.rate, 1.0))
         # In place on a view, autograd would copy the whole gradient.
         return inputs.relu_() if inputs._base is None else inputs.relu()
 
 
-@lru_cache(maxsize=4)
-def _mask_pool(rate: float, size: int, dtype: torch.dtype, device: torch.device) -> Tensor:
+class PooledDropout(nn.Module):
+    """Dropout whose masks are slices of a ready pool."""
+
+    def __init__(self, rate: float) -> None:
+        super().__init__()
+        self.rate = rate
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        return inputs * _mask(inputs, self.rate, 1 / (1 - self.rate)) if self.training and self.rate else inputs
+
+
+def _mask(like: Tensor, rate: float, kept: float) -> Tensor:
+    """A random mask that is 0 at `rate`, and `kept` elsewhere. Its offset is drawn on the CPU, so nothing waits."""
+    size = like.numel()
+    offset = int(torch.randint(_MASK_OFFSETS, ()))
+    return _mask_pool(rate, kept, size + _MASK_OFFSETS, like.dtype, like.device)[offset : offset + size].view_as(like)
+
+
+@lru_cache(maxsize=8)
+def _mask_pool(rate: float, kept: float, size: int, dtype: torch.dtype, device: torch.device) -> Tensor:
     draws = torch.rand(size, generator=torch.Generator().manual_seed(0))
-    return (draws >= rate).to(device, dtype)
+    return to_device((draws >= rate).to(dtype) * kept, device)

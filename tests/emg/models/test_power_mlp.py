@@ -3,6 +3,8 @@ import math
 import pytest
 import torch
 
+from emg.models.fast import fast_form
+from emg.models.fast.kernels import PooledDropout
 from emg.models.network import Shape
 from emg.models.power_mlp import PowerMLP
 
@@ -20,3 +22,25 @@ def test_the_statistics_of_a_steady_tone_and_of_a_burst():
     assert correlations[0] / 2 == pytest.approx(-1, abs=1e-4)
     assert unsteadiness[2] > unsteadiness[0] + 2
     assert (3 * ((peakedness / 2).exp() - 0.05)).tolist() == pytest.approx([1.5, 1.5, 8], rel=1e-3)
+
+
+@pytest.mark.parametrize(("channels", "length", "parts"), [(8, 40, 8), (3, 45, 7), (1, 4, 8), (5, 201, 1), (2, 400, 8)])
+def test_the_fast_form_computes_the_same_from_the_same_weights(channels, length, parts):
+    torch.manual_seed(0)
+    plain, fast = (kind(Shape(channels, length, 5), parts=parts).eval() for kind in (PowerMLP, fast_form(PowerMLP)))
+    fast.load_state_dict(plain.state_dict())
+    windows = torch.randn(64, channels, length) * (3 * torch.randn(64, channels, 1)).exp()
+    windows[0], windows[1] = 0, torch.randn(channels, length) + 20
+    assert type(fast) is not PowerMLP
+    torch.testing.assert_close(fast.statistics(windows), plain.statistics(windows), atol=1e-4, rtol=1e-4)
+    for inputs in (windows, fast.precomputed(windows)):
+        torch.testing.assert_close(fast(inputs), plain(windows), atol=1e-4, rtol=1e-4)
+
+
+def test_its_dropout_drops_its_share_anew_each_time_and_keeps_the_mean():
+    torch.manual_seed(0)
+    dropout, ones = PooledDropout(0.3), torch.ones(512, 128)
+    first, second = dropout(ones), dropout(ones)
+    assert (first == 0).float().mean().item() == pytest.approx(0.3, abs=0.01)
+    assert [first.mean().item(), (first * second).mean().item()] == pytest.approx([1, 1], abs=0.02)
+    assert dropout.eval()(ones).equal(ones)

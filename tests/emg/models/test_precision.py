@@ -3,7 +3,12 @@ import subprocess
 import sys
 
 import pytest
+import torch
 from running import environment
+
+from emg import Shape
+from emg.catalogue import MODELS
+from emg.models.precision import mixed_precision
 
 EVERY_NETWORK = """
 import sys
@@ -27,3 +32,13 @@ def test_every_network_trains_and_validates_in_bfloat16_with_avx2_only(cohort):
     done = subprocess.run(command, env=avx2, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert {"lstm", "lstm_hcf", "mhcnn"} <= set(done.stdout.split())
+
+
+@pytest.mark.parametrize(
+    ("device", "model", "enabled"), [("cuda", "lstm", False), ("cuda", "cnn", True), ("cpu", "lstm", True)]
+)
+def test_an_lstm_stays_out_of_autocast_on_cuda(device, model, enabled, monkeypatch):
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)  # or autocast would switch itself off
+    monkeypatch.setattr(torch.cuda, "is_bf16_supported", lambda *args, **kwargs: True)
+    with mixed_precision(device, True, MODELS.load(model)(Shape(8, 40, 5))):
+        assert torch.is_autocast_enabled(device) == enabled

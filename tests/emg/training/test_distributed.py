@@ -17,9 +17,10 @@ def test_one_and_two_workers_give_the_same_gradient_for_every_loss(cohort, tmp_p
     finally:
         for worker in workers:
             worker.kill()
-    alone = gradients(cohort, DistributedContext())
+    expected = gradients(cohort, DistributedContext())
+    alone = {name: each["gradient"] for name, each in expected.items()}
     assert len({round(gradient.norm().item(), 4) for gradient in alone.values()}) == 12
     assert alone["grl"].norm() > CLIP_NORM
     torch.testing.assert_close(alone["clipped"], alone["grl"] * CLIP_NORM / alone["grl"].norm())
     for rank in "01":
-        torch.testing.assert_close(torch.load(tmp_path / f"group.{rank}"), alone, atol=2e-5, rtol=1e-4)
+        torch.testing.assert_close(torch.load(tmp_path / f"group.{rank}"), expected, atol=2e-5, rtol=1e-4)
