@@ -16,6 +16,7 @@ MODELS = Registry(
         "tcn": "emg.models.tcn:TCN",
         "shallow": "emg.models.shallow:Shallow",
         "power_mlp": "emg.models.power_mlp:PowerMLP",
+        "power_lda": "emg.models.power_lda:PowerLDA",
         "lda": "emg.models.classic:LDA",
         "forest": "emg.models.classic:Forest",
         "sgd": "emg.models.classic:SGD",
@@ -46,6 +47,7 @@ STEPS = Registry(
     {
         "butterworth": "emg.signal.filters:Butterworth",
         "notch": "emg.signal.filters:Notch",
+        "resample": "emg.signal.filters:Resample",
         "rectify": "emg.signal.step:Rectify",
     },
 )

@@ -125,6 +125,8 @@ class Augment(Section):
     channel_dropout: Rate = 0
     jitter_ms: NonNegative = 0
     rotation: NonNegative = 0
+    classic_models: bool = True
+    """Whether scikit-learn models are fitted on augmented windows too."""
 
 
 class Loss(Section):

@@ -124,7 +124,7 @@ class Aligner(Learner):
     learnt = ("_windows_seen", "_probes_seen", "_power", "_sums", "_latest")
 
     def __init__(self, model: PowerModel, preprocessor: Preprocessor, align: Align) -> None:
-        self._model, self._length, self._bonus = model, preprocessor.length, align.bonus
+        self._model, self._length, self._bonus = model, preprocessor.signal_grid.length, align.bonus
         self._probe_step = preprocessor.windows_in(align.every_ms)
         self._windows_seen = self._probes_seen = 0
         gestures, channels = model.means.shape

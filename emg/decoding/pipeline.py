@@ -76,7 +76,7 @@ class Pipeline:
         """The first member's embeddings of normalised windows. For a classic model they are its input."""
         member = self.members[0]
         if isinstance(member, Classic):
-            return windows.reshape(len(windows), -1)
+            return member.precomputed(self._inputs(windows)).reshape(len(windows), -1)
         return self._forward(member, windows, False)[1].numpy()
 
     def _inputs(self, windows: np.ndarray) -> np.ndarray:

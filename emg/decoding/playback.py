@@ -145,15 +145,16 @@ class Playback:
 
     def _clips(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """Each clip's frames, where each of its windows starts in them, and which of those are classified."""
-        length, stride = grid = self.input_cache.preprocessor.frame_grid
+        grid = self.input_cache.preprocessor.frame_grid
         for clip, numbers in zip(self.script.clips, self.script.numbers, strict=True):
             frames = self.input_cache.frames_of(clip.recording)
+            first = grid.starts(clip.first)
             # The frames after a recording's last window are played too.
-            end = None if clip.stop == grid.count_windows(len(frames)) else (clip.stop - 1) * stride + length
-            frames = frames[clip.first * stride : end]
+            to_the_end = clip.stop == self.input_cache.window_counts[clip.recording]
+            frames = frames[first : None if to_the_end else grid.starts(clip.stop - 1) + grid.length]
             if self.simulated_placement:
                 frames = frames[:, placements(frames.shape[1])[self.simulated_placement]]
-            yield frames, np.arange(clip.windows) * stride, numbers - clip.first
+            yield frames, grid.starts(np.arange(clip.first, clip.stop)) - first, numbers - clip.first
 
     def _norm(self, config: Config) -> np.ndarray:
         """The shift and gain after each classified window's last frame, shaped (2, windows, columns)."""

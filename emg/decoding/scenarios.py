@@ -96,7 +96,7 @@ def _clips_by_gesture(input_cache: InputCache, session: int, spans: np.ndarray) 
 
 
 def _whole(input_cache: InputCache, recording: int) -> Clip:
-    return Clip(recording, 0, int(input_cache.preprocessor.frame_grid.count_windows(input_cache.lengths[recording])))
+    return Clip(recording, 0, int(input_cache.window_counts[recording]))
 
 
 def _cut(clip: Clip, input_cache: InputCache) -> list[Clip]:

@@ -48,28 +48,37 @@ class _Voter:
     def new_recording(self) -> None:
         self.filters = self.pipeline.preprocessor.start_filters()
         self.buffered = np.zeros((0, self.pipeline.preprocessor.channels), np.float32)
-        self.next_start = 0  # in `buffered`; past its end when the stride is longer than the window
+        self.received = self.windows = self.dropped = 0
+        """How many samples have arrived, how many windows they made, and how many filtered ones precede `buffered`."""
+        self.latest_norm = np.zeros((2, 0, self.pipeline.preprocessor.columns), np.float32)
 
     def push(self, samples: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
         """The probabilities and log powers of the completed windows, as one pair per block of samples."""
         filtered = self.filters(samples).astype(np.float32, copy=False)
-        votes = (self._block(filtered[start : start + _BLOCK]) for start in range(0, len(filtered), _BLOCK))
+        factor, votes = self.pipeline.preprocessor.decimation, []
+        for start in range(0, len(samples), _BLOCK):
+            before = self.received
+            self.received += min(_BLOCK, len(samples) - start)
+            kept = self.received // factor - before // factor
+            votes.append(self._block(filtered[:kept]))
+            filtered = filtered[kept:]
         return [vote for vote in votes if vote is not None]
 
     def _block(self, fresh: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         preprocessor, seen = self.pipeline.preprocessor, len(self.buffered)
-        signal = np.concatenate([self.buffered, fresh])
-        first, numbers = self.next_start, np.arange(preprocessor.grid.count_windows(len(signal) - self.next_start))
-        following = first + len(numbers) * preprocessor.stride
-        self.buffered, self.next_start = signal[following:], max(0, following - len(signal))
+        grid, signal = preprocessor.signal_grid, np.concatenate([self.buffered, fresh])
+        numbers = np.arange(preprocessor.grid.count_windows(self.received) - self.windows)
+        starts = grid.starts(self.windows + numbers) - self.dropped
+        self.windows += len(numbers)
+        used_up = min(len(signal), grid.starts(self.windows) - self.dropped)
+        self.buffered, self.dropped = signal[used_up:], self.dropped + used_up
         if preprocessor.features:
-            frames = fresh_frames = preprocessor.to_frames(signal[first:])
+            frames = fresh_frames = preprocessor.to_frames(signal, starts)
             starts = ends_in_fresh = numbers
         else:
-            frames, fresh_frames, starts = signal, fresh, first + numbers * preprocessor.stride
-            ends_in_fresh = starts + preprocessor.length - 1 - seen
+            frames, fresh_frames, ends_in_fresh = signal, fresh, starts + grid.length - 1 - seen
         if self.norm:
-            shift, gain = self.norm.update(fresh_frames, ends_in_fresh)
+            shift, gain = self._updated_norm(fresh_frames, ends_in_fresh)
         if not len(numbers):
             return None
         placed = None
@@ -87,6 +96,18 @@ class _Voter:
         if self.memory and self.config.adapt:
             probabilities = calibrated(probabilities, estimates.log_likelihoods, self.config.adapt, self.rest)
         return probabilities, log_powers
+
+    def _updated_norm(self, fresh: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Take in `fresh` frames, and return the shift and gain at the `ends` of windows among them."""
+        assert self.norm is not None
+        if self.pipeline.preprocessor.frame_grid.factor == 1:
+            return self.norm.update(fresh, ends)
+        # A sample that resampling drops can complete a window, whose last frame then came with the block before.
+        known = self.latest_norm.repeat(np.count_nonzero(ends < 0), axis=1)
+        if len(fresh):
+            found = np.stack(self.norm.update(fresh, np.append(ends[ends >= 0], len(fresh) - 1)))
+            known, self.latest_norm = np.concatenate([known, found[:, :-1]], axis=1), found[:, -1:]
+        return known[0], known[1]
 
 
 class Stream:

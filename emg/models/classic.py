@@ -23,21 +23,34 @@ class Classic:
     def __init__(self, shape: Shape, estimator: Any) -> None:
         self.classes, self.estimator = shape.classes, estimator
 
+    def precomputed(self, inputs: np.ndarray) -> np.ndarray:
+        """What the estimator gets in place of `inputs` (batch, channels, length). Its own result passes unchanged.
+
+        Training calls it on a chunk of windows at a time, so a model of the signal never holds all their samples.
+        """
+        return inputs
+
     def fit(self, inputs: np.ndarray, gestures: np.ndarray, seed: int) -> None:
         if "random_state" in self.estimator.get_params():
             self.estimator.set_params(random_state=seed)
-        self.estimator.fit(inputs.reshape(len(inputs), -1), gestures)
+        self.estimator.fit(self.precomputed(inputs).reshape(len(inputs), -1), gestures)
 
     def probabilities(self, inputs: np.ndarray) -> np.ndarray:
-        flat = inputs.reshape(len(inputs), -1)
-        if hasattr(self.estimator, "predict_proba"):
-            known = self.estimator.predict_proba(flat)
-        else:
-            margins = self.estimator.decision_function(flat)
-            known = scipy.special.softmax(margins if margins.ndim == 2 else np.outer(margins, [0, 1]), axis=1)
+        flat = self.precomputed(inputs).reshape(len(inputs), -1)
         probabilities = np.zeros((len(flat), self.classes), np.float32)
-        probabilities[:, self.estimator.classes_] = known
+        probabilities[:, self.estimator.classes_] = self._known_probabilities(flat)
         return probabilities
+
+    def _known_probabilities(self, flat: np.ndarray) -> np.ndarray:
+        """The probabilities of the gestures that the estimator was fitted on."""
+        if hasattr(self.estimator, "predict_proba"):
+            return self.estimator.predict_proba(flat)
+        return self._softmax(self.estimator.decision_function(flat).reshape(len(flat), -1))
+
+    @staticmethod
+    def _softmax(margins: np.ndarray) -> np.ndarray:
+        """Probabilities from `margins` (batch, gestures). Two gestures have a single margin, that of the second."""
+        return scipy.special.softmax(margins if margins.shape[1] > 1 else margins * [0, 1], axis=1)
 
 
 class LDA(Classic):

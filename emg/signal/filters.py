@@ -1,11 +1,12 @@
-"""Butterworth and mains filters, causal or zero-phase."""
+"""Butterworth and mains filters, causal or zero-phase, and resampling."""
 
+import math
 from collections.abc import Iterable
 from typing import Annotated, Literal
 
 import numpy as np
+import scipy  # its slow submodules load on first use
 from pydantic import Field
-from scipy import signal
 
 from emg.config import Positive
 from emg.errors import InputError
@@ -33,10 +34,10 @@ class _Filter(SignalStep):
                 return samples
             if not self.causal:
                 padding = min(len(samples) - 1, 3 * (2 * len(sections) + 1))
-                return signal.sosfiltfilt(sections, samples, axis=0, padlen=padding)
+                return scipy.signal.sosfiltfilt(sections, samples, axis=0, padlen=padding)
             if state is None:  # as if the first sample had always been there, so an offset does not ring
-                state = signal.sosfilt_zi(sections)[:, :, None] * samples[0]
-            filtered, state = signal.sosfilt(sections, samples, axis=0, zi=state)
+                state = scipy.signal.sosfilt_zi(sections)[:, :, None] * samples[0]
+            filtered, state = scipy.signal.sosfilt(sections, samples, axis=0, zi=state)
             return filtered
 
         return transform
@@ -62,7 +63,7 @@ class Butterworth(_Filter):
         if not edges or (low_hz and high_hz and low_hz >= high_hz):
             raise InputError("a Butterworth filter needs low_hz, high_hz or both, with low_hz the lower.")
         kind = "bandpass" if len(edges) == 2 else "highpass" if low_hz else "lowpass"
-        self.sections = signal.butter(order, np.squeeze(list(edges.values())), kind, fs=rate_hz, output="sos")
+        self.sections = scipy.signal.butter(order, np.squeeze(list(edges.values())), kind, fs=rate_hz, output="sos")
 
 
 class Notch(_Filter):
@@ -80,7 +81,7 @@ class Notch(_Filter):
         self.causal, self.automatic = not zero_phase, mains_hz == "auto"
         if isinstance(mains_hz, int | float):
             self.check_edge("mains_hz", mains_hz)
-            self.sections = signal.tf2sos(*signal.iirnotch(mains_hz, quality, fs=rate_hz))
+            self.sections = scipy.signal.tf2sos(*scipy.signal.iirnotch(mains_hz, quality, fs=rate_hz))
 
     def fit(self, recordings: Iterable[np.ndarray]) -> dict[str, float | None]:
         if not self.automatic:
@@ -90,7 +91,7 @@ class Notch(_Filter):
         power = np.full(len(hz), 1e-30)
         for samples in recordings:
             if len(samples) >= second:
-                spectrum = signal.welch(samples, self.rate_hz, nperseg=second, axis=0)[1].mean(1)
+                spectrum = scipy.signal.welch(samples, self.rate_hz, nperseg=second, axis=0)[1].mean(1)
                 power += spectrum / (spectrum.sum() + 1e-30)
         prominence = {
             mains: power[np.abs(hz - mains).argmin()] / np.median(power[np.abs(hz - mains) <= 10])
@@ -99,3 +100,27 @@ class Notch(_Filter):
         }
         found = [mains for mains, ratio in prominence.items() if ratio > _MAINS_PROMINENCE]
         return {"mains_hz": max(found, key=prominence.__getitem__, default=None)}
+
+
+class Resample(_Filter):
+    """A causal step that divides the rate by the least whole factor that brings it to `max_rate_hz` or below.
+
+    It filters out what the lower rate cannot hold, and then keeps the last sample of every `factor`.
+    """
+
+    def __init__(self, rate_hz: float, *, max_rate_hz: Positive = 500) -> None:
+        super().__init__(rate_hz)
+        self.factor = max(1, math.ceil(round(rate_hz / max_rate_hz, 6)))
+
+    def start(self) -> Transform:
+        if self.factor > 1 and self.sections is None:  # the filter of `scipy.signal.decimate`
+            self.sections = scipy.signal.cheby1(8, 0.05, 0.8 / self.factor, output="sos")
+        low_pass, seen = super().start(), 0
+
+        def transform(samples: np.ndarray) -> np.ndarray:
+            nonlocal seen
+            first = (-1 - seen) % self.factor
+            seen += len(samples)
+            return low_pass(samples)[first :: self.factor]
+
+        return transform

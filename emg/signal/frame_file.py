@@ -33,10 +33,10 @@ class FrameFile:
         self._data, self._preprocessor = data, preprocessor
         self.offsets, self.lengths = data.recordings["offset"], data.recordings["length"]
         total = len(data.signal)
-        if preprocessor.features:
+        if preprocessor.features or preprocessor.decimation > 1:
             # The room per recording follows from the offsets alone, so that a search and a test share one file.
-            room = preprocessor.grid.count_windows(np.diff(self.offsets, append=total))
-            self.offsets, self.lengths = room.cumsum() - room, preprocessor.grid.count_windows(self.lengths)
+            room = preprocessor.count_frames(np.diff(self.offsets, append=total))
+            self.offsets, self.lengths = room.cumsum() - room, preprocessor.count_frames(self.lengths)
             total = int(room.sum())
         setting = json.dumps([_FORMAT_VERSION, data.fingerprint, asdict(preprocessor)]).encode()
         self._key = hashlib.sha256(setting + data.recordings["offset"].tobytes()).hexdigest()[:16]
@@ -85,9 +85,11 @@ class FrameFile:
 
     def _write(self, file: BinaryIO, recordings: np.ndarray) -> Iterator[np.ndarray]:
         """Compute and write the frames of each recording, and yield them."""
+        preprocessor = self._preprocessor
         for index in recordings:
-            filtered = self._preprocessor.start_filters()(self._data.samples(index))
-            frames = np.ascontiguousarray(self._preprocessor.to_frames(filtered))
+            samples = self._data.samples(index)
+            starts = preprocessor.signal_grid.starts(np.arange(preprocessor.grid.count_windows(len(samples))))
+            frames = np.ascontiguousarray(preprocessor.to_frames(preprocessor.start_filters()(samples), starts))
             with self._writing:
                 file.seek(int(self.offsets[index]) * self._bytes_per_frame)
                 file.write(frames.data)

@@ -27,6 +27,8 @@ class InputCache:
         self._file = FrameFile(data, preprocessor, threads) if preprocessor.features or preprocessor.steps else None
         if self._file:
             self.frames, self.offsets, self.lengths = self._file.frames, self._file.offsets, self._file.lengths
+        self.window_counts = preprocessor.grid.count_windows(data.recordings["length"])
+        """The number of windows in each recording."""
         self._sums = np.full((len(data.spans), 2, self.frames.shape[1]), np.nan)
         self._counts = np.zeros(len(data.spans))
 
@@ -37,8 +39,8 @@ class InputCache:
     def without(self, recordings: np.ndarray) -> "InputCache":
         """A view in which these recordings are empty, so that playing a session passes over them."""
         view = copy.copy(self)
-        view.lengths = self.lengths.copy()
-        view.lengths[recordings] = 0
+        view.lengths, view.window_counts = self.lengths.copy(), self.window_counts.copy()
+        view.lengths[recordings] = view.window_counts[recordings] = 0
         return view
 
     def frames_of(self, recording: int) -> np.ndarray:
@@ -46,7 +48,7 @@ class InputCache:
 
     def starts(self, recordings: np.ndarray | int, numbers: np.ndarray) -> np.ndarray:
         """The first frame of windows given by recording and number."""
-        return self.offsets[recordings] + numbers * self.preprocessor.frame_grid.stride
+        return self.offsets[recordings] + self.preprocessor.frame_grid.starts(numbers)
 
     def windows(self, starts: np.ndarray) -> np.ndarray:
         return gather_windows(self.frames, starts, self.preprocessor.frame_grid.length)
@@ -56,7 +58,7 @@ class InputCache:
 
         They are NaN for a session that has none of the spans.
         """
-        samples_per_frame = self.preprocessor.stride if self.preprocessor.features else 1
+        samples_per_frame = self.preprocessor.samples_per_frame
         for index in np.flatnonzero(spans & np.isnan(self._sums[:, 0, 0])):
             recording, start, stop = self.data.spans[["recording", "start", "stop"]][index]
             frames = self.frames_of(recording)[start // samples_per_frame : stop // samples_per_frame].astype(float)

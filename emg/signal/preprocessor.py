@@ -3,11 +3,15 @@
 It turns a recording into *frames*, the time steps of a model's input. For a model of the signal, a frame is one
 filtered sample. For a model of features, it is all the features of one window. Everything that follows
 (normalisation, batches, scoring, streaming) works on frames, and so serves both.
+
+Windows are always numbered and labelled by the samples as recorded, also where a step lowers the rate.
 """
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -20,10 +24,29 @@ from emg.data.store import DataSet
 from emg.data.windows import Grid, grid_of, samples_in
 from emg.errors import InputError
 from emg.signal.features import extract, feature_names
+from emg.signal.filters import Resample
 from emg.signal.step import SignalStep, Transform
 
 _CHUNK_VALUES = 1 << 17  # of windows at a time: bounds memory, and stays in the processor's cache
 _FIT_SPANS = 200
+
+
+class DecimatedGrid(NamedTuple):
+    """Where the windows of `grid` lie once only the last of every `factor` time steps is kept.
+
+    Each window takes the latest `length` steps that were kept by its end. Their starts need not be evenly spaced.
+    """
+
+    grid: Grid
+    factor: int = 1
+
+    @property
+    def length(self) -> int:
+        return self.grid.length // self.factor
+
+    def starts(self, numbers: Any) -> Any:
+        """The first kept step of a window with this number, or of each in an array of numbers."""
+        return (numbers * self.grid.stride + self.grid.length) // self.factor - self.length
 
 
 @dataclass(frozen=True)
@@ -41,7 +64,7 @@ class Preprocessor:
     parts: int = 1
     part_length: int = 0
     part_stride: int = 0
-    """Features are computed on each of `parts` sub-windows, which have this length and stride in samples."""
+    """Features are computed on each of `parts` sub-windows, which have this length and stride in filtered samples."""
 
     @property
     def grid(self) -> Grid:
@@ -53,14 +76,46 @@ class Preprocessor:
         """Whether the model sees samples, not features that were computed or came ready-made."""
         return self.frame_grid.length > 1
 
+    @cached_property
+    def _factors(self) -> list[int]:
+        """The factor by which each step divides the rate."""
+        factors: list[int] = []
+        for step in self.steps:
+            resamples = issubclass(STEPS.load(step["kind"]), Resample)
+            factors.append(_built(step, self.rate_hz / math.prod(factors)).factor if resamples else 1)
+        return factors
+
     @property
-    def frame_grid(self) -> Grid:
-        """The window grid, counted in frames."""
-        return Grid(1, 1) if self.features else self.grid
+    def decimation(self) -> int:
+        """The number of recorded samples per filtered sample."""
+        return math.prod(self._factors)
+
+    @property
+    def signal_rate_hz(self) -> float:
+        """The rate of the filtered signal."""
+        return self.rate_hz / self.decimation
+
+    @cached_property
+    def signal_grid(self) -> DecimatedGrid:
+        """The windows, counted in filtered samples."""
+        return DecimatedGrid(self.grid, self.decimation)
+
+    @cached_property
+    def frame_grid(self) -> DecimatedGrid:
+        """The windows, counted in frames."""
+        return DecimatedGrid(Grid(1, 1)) if self.features else self.signal_grid
+
+    @property
+    def samples_per_frame(self) -> int:
+        return self.stride if self.features else self.decimation
 
     @property
     def frame_rate_hz(self) -> float:
-        return self.rate_hz / self.stride if self.features else self.rate_hz
+        return self.rate_hz / self.samples_per_frame
+
+    def count_frames(self, samples: np.ndarray) -> np.ndarray:
+        """The number of frames in recordings of these lengths."""
+        return self.grid.count_windows(samples) if self.features else samples // self.decimation
 
     @cached_property
     def column_groups(self) -> dict[str, slice]:
@@ -68,7 +123,7 @@ class Preprocessor:
         if not self.features:
             return {f"channel {index + 1}": slice(index, index + 1) for index in range(self.channels)}
         probe = np.random.default_rng(0).normal(size=(2, self.channels, self.part_length))
-        ends = np.cumsum([0] + [v.shape[1] * self.parts for v in extract(probe, self.features, self.rate_hz)])
+        ends = np.cumsum([0] + [v.shape[1] * self.parts for v in extract(probe, self.features, self.signal_rate_hz)])
         return {name: slice(int(a), int(b)) for name, a, b in zip(self.features, ends, ends[1:], strict=False)}
 
     @property
@@ -79,17 +134,22 @@ class Preprocessor:
     @property
     def input_shape(self) -> tuple[int, int]:
         """The shape of one window as a model gets it: (channels, time), or (features, parts)."""
-        return (self.columns // self.parts, self.parts) if self.features else (self.channels, self.length)
+        if self.features:
+            return self.columns // self.parts, self.parts
+        return self.channels, self.signal_grid.length
 
     def windows_in(self, milliseconds: float) -> int:
         """The number of windows that start within a duration; at least 1."""
         return max(1, samples_in(milliseconds, self.rate_hz / self.stride))
 
     def built_steps(self) -> list[SignalStep]:
-        return [
-            STEPS.load(step["kind"])(self.rate_hz, **{k: v for k, v in step.items() if k != "kind"})
-            for step in self.steps
-        ]
+        """The steps, each built for the rate that the ones before it leave."""
+        return [_built(step, self.rate_hz / math.prod(self._factors[:index])) for index, step in enumerate(self.steps)]
+
+    def without_idle_steps(self) -> "Preprocessor":
+        """A copy without the resampling that leaves the rate as it is, so that its frames need no file of their own."""
+        steps = zip(self.steps, self._factors, strict=True)
+        return replace(self, steps=tuple(step for step, factor in steps if factor > 1 or step["kind"] != "resample"))
 
     def start_filters(self) -> Transform:
         """All steps as one transform, for one recording."""
@@ -102,17 +162,16 @@ class Preprocessor:
 
         return filtered
 
-    def to_frames(self, filtered: np.ndarray) -> np.ndarray:
-        """The frames of a stretch of filtered signal that starts on the window grid."""
+    def to_frames(self, filtered: np.ndarray, starts: np.ndarray) -> np.ndarray:
+        """The frames of a stretch of `filtered` signal, whose windows begin at `starts`."""
         if not self.features:
             return filtered
-        frames = np.empty((self.grid.count_windows(len(filtered)), self.columns), np.float32)
+        frames = np.empty((len(starts), self.columns), np.float32)
         chunk = max(1, _CHUNK_VALUES // (self.channels * self.parts * self.part_length))
         for first in range(0, len(frames), chunk):
-            starts = np.arange(first, min(first + chunk, len(frames)))[:, None] * self.stride
-            starts = (starts + np.arange(self.parts) * self.part_stride).ravel()
-            parts = sliding_window_view(filtered, self.part_length, axis=0)[starts]
-            values = np.hstack(extract(parts.astype(float) / (self.full_scale or 1), self.features, self.rate_hz))
+            part_starts = (starts[first : first + chunk, None] + np.arange(self.parts) * self.part_stride).ravel()
+            parts = sliding_window_view(filtered, self.part_length, axis=0)[part_starts].astype(float)
+            values = np.hstack(extract(parts / (self.full_scale or 1), self.features, self.signal_rate_hz))
             by_window = values.reshape(-1, self.parts, values.shape[1]).swapaxes(1, 2)
             frames[first : first + chunk] = by_window.reshape(-1, self.columns)
         return frames
@@ -121,11 +180,26 @@ class Preprocessor:
         """A copy whose steps have the options that they fit, from a sample of the `training` spans."""
         spans = data.spans[training][["recording", "start", "stop"]]
         sample = spans[:: ceil_div(len(spans), _FIT_SPANS)].tolist()
-        steps = tuple(
-            options | dict(step.fit(data.samples(index)[start:stop].astype(float) for index, start, stop in sample))
-            for options, step in zip(self.steps, self.built_steps(), strict=True)
-        )
-        return replace(self, steps=steps)
+        resamplers: list[Resample] = []
+
+        def recordings() -> Iterator[np.ndarray]:
+            """The sample at the rate of the step that is being fitted."""
+            for index, start, stop in sample:
+                samples = data.samples(index)[start:stop].astype(float)
+                for resampler in resamplers:
+                    samples = resampler.start()(samples)
+                yield samples
+
+        steps = []
+        for options, step in zip(self.steps, self.built_steps(), strict=True):
+            steps.append(options | dict(step.fit(recordings())))
+            if isinstance(step, Resample):
+                resamplers.append(step)
+        return replace(self, steps=tuple(steps))
+
+
+def _built(step: dict[str, Any], rate_hz: float) -> Any:
+    return STEPS.load(step["kind"])(rate_hz, **{name: value for name, value in step.items() if name != "kind"})
 
 
 def preprocessor_for(config: Config, data: DataSet) -> Preprocessor:
@@ -144,19 +218,26 @@ def preprocessor_for(config: Config, data: DataSet) -> Preprocessor:
     steps = tuple(step.in_full() for step in config.steps)
     grid = grid_of(config.window, about.rate_hz, ready_made)
     preprocessor = Preprocessor(about.rate_hz, data.channels, None if ready_made else about.full_scale, *grid, steps)
+    preprocessor = preprocessor.without_idle_steps()
+    rate_hz, window = preprocessor.signal_rate_hz, preprocessor.signal_grid.length
+    if preprocessor.decimation > 1 and window < 4:
+        raise InputError(
+            f"steps: a window of {config.window.length_ms:g} ms is {window} samples once it is resampled to "
+            f"{rate_hz:g} Hz; 4 is the least. Raise max_rate_hz."
+        )
     if ready_made or takes == {"signal"}:
         return preprocessor
 
     features = config.features
     if features.part_ms:
-        length = samples_in(features.part_ms, about.rate_hz)
-        stride = max(1, samples_in(features.part_stride_ms or features.part_ms, about.rate_hz))
-        parts = int(Grid(length, stride).count_windows(grid.length))
+        length = samples_in(features.part_ms, rate_hz)
+        stride = max(1, samples_in(features.part_stride_ms or features.part_ms, rate_hz))
+        parts = int(Grid(length, stride).count_windows(window))
     else:
         parts = features.parts or (4 if takes == {"sequence"} else 1)
-        length = stride = grid.length // parts
-    if not 4 <= length <= grid.length:
-        raise InputError(f"features: a part would hold {length} samples; it needs 4 to {grid.length}, the window.")
+        length = stride = window // parts
+    if not 4 <= length <= window:
+        raise InputError(f"features: a part would hold {length} samples; it needs 4 to {window}, the window.")
     return replace(
         preprocessor, features=feature_names(features.set), parts=parts, part_length=length, part_stride=stride
     )

@@ -60,6 +60,11 @@ class Augmenter:
             windows *= draws["channel_dropout"].to(windows.dtype)
         return windows
 
+    def augmented(self, windows: Tensor) -> Tensor:
+        """One batch of `windows` (batch, time, channels) on the CPU, augmented."""
+        size = len(windows)
+        return self.apply(windows.mT[None], self.draw(1, size), size, windows.new_ones(1, size, self.channels))[0].mT
+
 
 def _mixing(scales: Tensor, orders: Tensor | None, electrodes: Tensor | None) -> Tensor:
     """Per window, the matrix that scales its channels, reorders them, and turns the ring by `electrodes`."""
@@ -78,9 +83,8 @@ def _mixing(scales: Tensor, orders: Tensor | None, electrodes: Tensor | None) ->
 
 def augmented(windows: Tensor, augment: Augment, generator: torch.Generator) -> Tensor:
     """One batch of `windows` (batch, time, channels) on the CPU, augmented."""
-    size, length, channels = windows.shape
-    augmenter = Augmenter(augment, channels, length, generator, DistributedContext())
-    return augmenter.apply(windows.mT[None], augmenter.draw(1, size), size, windows.new_ones(1, size, channels))[0].mT
+    _, length, channels = windows.shape
+    return Augmenter(augment, channels, length, generator, DistributedContext()).augmented(windows)
 
 
 def rotated(windows: Tensor, electrodes: Tensor) -> Tensor:

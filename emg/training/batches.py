@@ -1,14 +1,14 @@
 """The training windows of a fold, and the choice of those that make each batch. `feed` prepares the chosen ones."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from emg.config import Config
+from emg.config import Augment, Config
 from emg.data.windows import Windows, samples_in
 from emg.decoding.alignment import placements, reordered
 from emg.signal.input_cache import InputCache
@@ -21,6 +21,7 @@ from emg.training.frames import Frames
 _WINDOWS_PER_CELL = 4  # in a balanced batch; a cell is one user's windows of one gesture
 _FEWEST_PER_CELL = 3  # when the number of users is given
 _CHOSEN_AT_ONCE = 1 << 18  # windows times columns, which bounds the memory of their random numbers
+_EXAMPLE_VALUES = 1 << 18  # of windows that are prepared at once for a classic model
 
 
 @dataclass
@@ -48,25 +49,48 @@ class TrainingSet:
 
     def inputs(self, ranges: np.ndarray, numbers: np.ndarray, jitter: np.ndarray | int = 0) -> np.ndarray:
         """Normalised windows (batch, time, columns), moved by `jitter` frames but never out of their range."""
-        sessions = ranges["session"]
-        windows = self.input_cache.windows(self._starts(ranges, numbers, jitter))
-        windows = normalised(windows, self.shift[sessions], self.gain[sessions])
-        return windows if self.placements is None else reordered(windows, self.placements[sessions])
+        starts, sessions, placed, *_ = self._choice_of(ranges, numbers, jitter)
+        return self._windows(starts, sessions, placed)
+
+    def _windows(self, starts: np.ndarray, sessions: np.ndarray, placed: np.ndarray) -> np.ndarray:
+        windows = normalised(self.input_cache.windows(starts), self.shift[sessions], self.gain[sessions])
+        return reordered(windows, placed)
 
     def _starts(self, ranges: np.ndarray, numbers: np.ndarray, jitter: np.ndarray | int) -> np.ndarray:
         first, last = ranges["first"], ranges["first"] + (ranges["count"] - 1) * ranges["step"]
         starts, lowest, highest = (self.input_cache.starts(ranges["recording"], n) for n in (numbers, first, last))
         return np.clip(starts + jitter, lowest, highest)
 
-    def examples(self, config: Config) -> tuple[np.ndarray, np.ndarray]:
-        """The inputs and gestures that a classic model is fitted on."""
+    def examples(
+        self, config: Config, seed: int = 0, precomputed: Callable[[np.ndarray], np.ndarray] = np.asarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The inputs and gestures that a classic model is fitted on. Each window is augmented once.
+
+        The windows go through `precomputed` a chunk at a time, shaped as a model takes them.
+        """
+        augment = config.augment if config.augment.classic_models else Augment()
+        preprocessor = self.input_cache.preprocessor
         ranges, numbers = self.windows.sample(config.fit_windows)
-        inputs, gestures = self.inputs(ranges, numbers), ranges["gesture"]
-        if not self.background:
-            return inputs, gestures
-        count = round(len(inputs) * config.background_share / (1 - config.background_share))
-        more_inputs, more_gestures = self._draw_background(np.random.default_rng(0), count)
-        return np.concatenate([inputs, more_inputs]), np.concatenate([gestures, more_gestures])
+        jitter = samples_in(augment.jitter_ms, preprocessor.frame_rate_hz)
+        moves = np.random.default_rng(seed).integers(-jitter, jitter + 1, len(numbers))
+        sources = [(self, self._choice_of(ranges, numbers, moves))]
+        if self.background:
+            count = round(len(numbers) * config.background_share / (1 - config.background_share))
+            sources.append((self.background, self._background_choice(np.random.default_rng(0), (count,))))
+        augmenter = self._augmenter(augment, seed, DistributedContext())
+        size = max(1, _EXAMPLE_VALUES // math.prod(preprocessor.input_shape))
+        inputs = []
+        for source, choice in sources:
+            for first in range(0, len(choice.starts), size):
+                starts, sessions, placed, *_ = (each[first : first + size] for each in choice)
+                windows = augmenter.augmented(torch.from_numpy(source._windows(starts, sessions, placed)))
+                inputs.append(precomputed(windows.mT.numpy().reshape(len(starts), *preprocessor.input_shape)))
+        return np.concatenate(inputs), np.concatenate([choice.gestures for _, choice in sources])
+
+    def _augmenter(self, augment: Augment, seed: int, context: DistributedContext) -> Augmenter:
+        preprocessor, generator = self.input_cache.preprocessor, torch.Generator().manual_seed(seed)
+        augment = augment if self.input_cache.ring else augment.model_copy(update={"rotation": 0})
+        return Augmenter(augment, preprocessor.columns, preprocessor.frame_grid.length, generator, context)
 
     def class_weights(self, classes: int) -> np.ndarray:
         counts = np.bincount(self.windows.ranges["gesture"], self.windows.ranges["count"], classes)
@@ -96,16 +120,14 @@ class TrainingSet:
 
     def batches(self, config: Config, balanced: bool, seed: int, context: DistributedContext) -> Iterator[Batches]:
         """An epoch's batches as one worker gets them, several at a time. They do not depend on workers or device."""
-        size, preprocessor = self.batch_size(config, balanced), self.input_cache.preprocessor
+        size = self.batch_size(config, balanced)
         from_background = min(size - 1, round(config.background_share * size)) if self.background else 0
         sources = [
             Source(Frames(part.input_cache, context.device), count, part.shift, part.gain)
             for part, count in ((self, size - from_background), (self.background, from_background))
             if part and count
         ]
-        augment = config.augment if self.input_cache.ring else config.augment.model_copy(update={"rotation": 0})
-        generator = torch.Generator().manual_seed(seed)
-        augmenter = Augmenter(augment, preprocessor.columns, preprocessor.frame_grid.length, generator, context)
+        augmenter = self._augmenter(config.augment, seed, context)
         choices = self._choices(config, balanced, np.random.default_rng(seed), from_background)
         return Feed(sources, self.placements is not None, augmenter, context).batches(choices)
 
@@ -128,7 +150,9 @@ class TrainingSet:
             yield choice
 
     def _choice(self, indexes: np.ndarray, jitter: np.ndarray | int = 0) -> Choice:
-        ranges, numbers = self.windows.locate(indexes)
+        return self._choice_of(*self.windows.locate(indexes), jitter)
+
+    def _choice_of(self, ranges: np.ndarray, numbers: np.ndarray, jitter: np.ndarray | int) -> Choice:
         sessions = ranges["session"]
         placed = np.zeros_like(sessions) if self.placements is None else self.placements[sessions]
         users = np.searchsorted(self.users, ranges["user"])
@@ -141,15 +165,6 @@ class TrainingSet:
         if self.placements is not None:  # alignment may choose any placement for it
             choice = choice._replace(placements=rng.integers(len(placements(self.shift.shape[1])), size=shape))
         return choice._replace(users=len(self.users) + choice.users)
-
-    def _draw_background(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """The inputs and gestures of `count` windows of background activity."""
-        background = self.background
-        assert background is not None
-        starts, sessions, placed, gestures, _ = self._background_choice(rng, (count,))
-        windows = background.input_cache.windows(starts)
-        windows = normalised(windows, background.shift[sessions], background.gain[sessions])
-        return reordered(windows, placed), gestures.astype(np.int64)
 
     def _shuffled(self, rng: np.random.Generator, steps: int, size: int, at_once: int) -> Iterator[np.ndarray]:
         """Window indexes (steps, size), drawn without replacement within each pass over the windows."""

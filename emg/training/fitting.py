@@ -40,7 +40,7 @@ class Fit:
         """Yield each epoch's metrics, and leave the member with its best epoch's weights."""
         config, state, member = self.config, self.state, self.member
         if isinstance(member, Classic):
-            member.fit(*self.fold_data.training.examples(config), self.seed)
+            member.fit(*self.fold_data.training.examples(config, self.seed, member.precomputed), self.seed)
             metrics = self._validate(1)
             if not state.reported:  # it is fitted again on resuming, which is cheaper than storing it
                 state.reported = True

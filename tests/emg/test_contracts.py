@@ -12,7 +12,11 @@ from emg.losses.term import Batch, Task
 from emg.losses.total import TotalLoss
 from emg.models.network import Network, Shape
 
-STEP_OPTIONS = {"butterworth": {"low_hz": 10, "high_hz": 80}, "notch": {"mains_hz": 50}}
+STEP_OPTIONS = {
+    "butterworth": {"low_hz": 10, "high_hz": 80},
+    "notch": {"mains_hz": 50},
+    "resample": {"max_rate_hz": 70},
+}
 
 
 @pytest.mark.parametrize("name", MODELS.paths)
@@ -68,5 +72,6 @@ def test_a_causal_step_ignores_the_chunking(name):
     step = STEPS.load(name)(200, **STEP_OPTIONS.get(name, {}))
     signal = np.random.default_rng(0).normal(size=(300, 3))
     whole, transform = step.start()(signal), step.start()
-    assert step.causal and whole.shape == signal.shape and not np.allclose(whole, signal)
+    assert step.causal and whole.shape == (100 if name == "resample" else 300, 3)
+    assert not np.allclose(whole, signal[: len(whole)])
     np.testing.assert_array_equal(np.concatenate([transform(c) for c in np.split(signal, [0, 1, 7, 7, 200])]), whole)

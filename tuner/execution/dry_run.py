@@ -59,10 +59,10 @@ def _trial_seconds(config: Config, objective: Objective, data: DataSet, device: 
         member = new_member(name, config, fold_data.pipeline.preprocessor, len(data.description.classes))
         if isinstance(member, Classic):
             windows = min(config.fit_windows, len(fold_data.training.windows))
-            ranges, numbers = fold_data.training.windows.sample(max(200, int(windows * _CLASSIC_SHARE)))
+            few = config.model_copy(update={"fit_windows": min(windows, max(200, int(windows * _CLASSIC_SHARE)))})
             began, epochs = time.perf_counter(), 1
-            member.fit(fold_data.training.inputs(ranges, numbers), ranges["gesture"], 0)
-            training = (time.perf_counter() - began) * windows / len(ranges)
+            member.fit(*fold_data.training.examples(few, 0, member.precomputed), 0)
+            training = (time.perf_counter() - began) * windows / few.fit_windows
         else:
             short = config.model_copy(update={"epoch_windows": _STEPS * fold_data.training.batch_size(config)})
             trainer = Trainer(member, fold_data.training, short, fold_data.context, 0)

@@ -60,7 +60,7 @@ class WearerMemory(Learner):
     )
 
     def __init__(self, population: Population, preprocessor: Preprocessor, config: Config) -> None:
-        self._population, self._config, self._length = population, config, preprocessor.length
+        self._population, self._config, self._length = population, config, preprocessor.signal_grid.length
         self._channels = channels = preprocessor.channels
         self._orders = descriptor_orders(channels)[: None if population.aligns else 1]
         self._probe_step = preprocessor.windows_in(config.align.every_ms)

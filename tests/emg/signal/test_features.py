@@ -96,6 +96,6 @@ def test_parts_are_a_sequence_and_frames_are_computed_once(cohort, monkeypatch):
     np.testing.assert_allclose(frame, np.vstack([np.abs(parts).mean(2), parts.max(2)]), rtol=1e-6)
 
     computed, to_frames = [], Preprocessor.to_frames
-    monkeypatch.setattr(Preprocessor, "to_frames", lambda self, signal: computed.append(1) or to_frames(self, signal))
+    monkeypatch.setattr(Preprocessor, "to_frames", lambda *arguments: computed.append(1) or to_frames(*arguments))
     np.testing.assert_array_equal(InputCache(cohort, preprocessor).frames_of(3)[2], frame.ravel())
     assert len(computed) == 3 * 15  # only the test users' recordings were left
