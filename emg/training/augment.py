@@ -6,6 +6,7 @@ nor on the worker that augments it.
 
 import torch
 from torch import Tensor
+from torch.linalg import vector_norm
 
 from emg.config import Augment
 from emg.devices import to_device
@@ -53,7 +54,7 @@ class Augmenter:
             mixing = _mixing(scales, orders, draws.get("rotation"))
             windows = (mixing * draws["gain"] if "gain" in draws else mixing) @ windows
         if "noise" in draws:  # relative to the global batch, so that one value suits every scaling
-            energies = self.context.summed(windows.square().sum((1, 2, 3), keepdim=True))
+            energies = self.context.summed(vector_norm(windows, dim=3, keepdim=True).square().sum((1, 2), keepdim=True))
             levels = self.augment.noise * (energies / (size * self._noise.shape[1])).sqrt()
             windows.addcmul_(self._noise.index_select(0, draws["noise"].flatten()).view(windows.shape), levels)
         if "channel_dropout" in draws:

@@ -20,7 +20,7 @@ from emg.training.distributed import DistributedContext
 from emg.training.frames import Frames
 
 # The values that are prepared at once: few enough to stay in a CPU's cache, and enough to keep a GPU busy.
-_CPU_VALUES, _GPU_VALUES = 1 << 18, 1 << 22
+_CPU_VALUES, _GPU_VALUES = 1 << 19, 1 << 22
 
 
 class Choice(NamedTuple):

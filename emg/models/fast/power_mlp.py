@@ -5,6 +5,7 @@ from typing import Any
 
 import torch
 from torch import Tensor
+from torch.linalg import vector_norm
 
 from emg.models.fast.kernels import PooledDropout
 from emg.models.network import Shape
@@ -49,7 +50,7 @@ class FastPowerMLP(PowerMLP):
         windows = windows.contiguous()
         mean = windows.mean(2, keepdim=True)
         centred = windows - mean
-        power = (centred * centred).mean(2, keepdim=True) + FLOOR
+        power = vector_norm(centred, dim=2, keepdim=True).square() / length + FLOOR
         unit = centred * power.rsqrt()
         products = (unit @ unit.mT).flatten(1).T.index_select(0, self.pairs)
 
@@ -58,12 +59,12 @@ class FastPowerMLP(PowerMLP):
             coefficients = rows @ self.basis
         else:
             coefficients = torch.view_as_real(torch.fft.rfft(rows)[:, 1:]).flatten(1)
-        bands = (self.band_sums @ (coefficients * coefficients).T + 0.05).log().view(BANDS, batch, channels)
+        bands = (self.band_sums @ coefficients.square_().T + 0.05).log().view(BANDS, batch, channels)
 
         energy = rows * rows
         envelope = (self.part_means @ energy.T + 0.05).log().view(self.parts, batch, channels)
         unsteadiness = _deviation(envelope).T - 0.5
-        peakedness = ((energy * energy).mean(1) / 3 + 0.05).log().view(batch, channels).T
+        peakedness = (vector_norm(energy, dim=1).square() / (3 * length) + 0.05).log().view(batch, channels).T
         band_wide = [unsteadiness.mean(0), peakedness.mean(0), _deviation(envelope.mean(2)) - 0.25]
         return torch.cat(
             [
