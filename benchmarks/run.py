@@ -7,12 +7,13 @@ from dataclasses import asdict
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import accuracy, compute, cores, race, scale, service, study
+from benchmarks import accuracy, compute, cores, race, revision, scale, service, study, workers
 from benchmarks.measuring import ROOT, Skipped
 
 QUICK = (
     *(compute.training, compute.features, compute.streaming, compute.scoring),
     *(service.overhead, service.trainer, cores.cores, accuracy.accuracy, scale.cohort, scale.reading),
+    *(workers.workers, revision.one_core),
 )
 
 

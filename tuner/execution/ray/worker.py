@@ -1,6 +1,5 @@
 """What every process that trains does: get the data set, then run the trial."""
 
-import ctypes
 from collections.abc import Generator
 from pathlib import Path
 
@@ -11,6 +10,7 @@ from filelock import FileLock
 from emg.data.store import FILE_NAME, DataSet, open_dataset
 from emg.errors import InputError, RunError
 from emg.files import cache_folder, replacing
+from emg.training.allocator import keep_freed_memory
 from emg.training.distributed import DistributedContext
 from emg.training.messages import Report
 from emg.training.trial import run_trial
@@ -74,11 +74,3 @@ def _fetched(assignment: Assignment) -> Path:
                     file.write(chunk)
             print(f"Copied the data set to {folder}")
     return folder
-
-
-def keep_freed_memory() -> None:
-    """Keep glibc from handing a batch's activations back to the system after every step, only to ask again."""
-    mallopt = getattr(ctypes.CDLL(None), "mallopt", None)
-    if mallopt:
-        mallopt(-3, 32 << 20)  # M_MMAP_THRESHOLD
-        mallopt(-1, 256 << 20)  # M_TRIM_THRESHOLD
