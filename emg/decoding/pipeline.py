@@ -78,7 +78,7 @@ class Pipeline:
         """The first member's embeddings of normalised windows. For a classic model they are its input."""
         member = self.members[0]
         if isinstance(member, Classic):
-            return windows.reshape(len(windows), -1)
+            return member.precomputed(self._inputs(windows)).reshape(len(windows), -1)
         return self._forward(member, windows, False)[1].numpy()
 
     def _inputs(self, windows: np.ndarray) -> np.ndarray:
@@ -91,7 +91,7 @@ class Pipeline:
         device = network.classifier.weight.device
         inputs = torch.from_numpy(self._inputs(windows)).to(device)
         size = max(16, _CHUNK_VALUES // inputs[0].numel())
-        with torch.no_grad(), mixed_precision(device.type, bfloat16):
+        with torch.no_grad(), mixed_precision(device.type, bfloat16, network):
             outputs = [network(chunk) for chunk in inputs.split(size)]
         return [torch.cat(part).float().cpu() for part in zip(*outputs, strict=True)]
 

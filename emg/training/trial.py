@@ -70,7 +70,7 @@ class _TrialRunner:
             validation = yield from self._fit(pretraining_fold(self.data), config)
             state.pretrained = validation.fold_data.pipeline.state()
             state.start_fold(0)
-        voters = restored_pipelines(state.pipelines, self.config, self.classes)
+        voters = self._restored(state.pipelines)
         while True:
             validation, pipelines = yield from self._fit_decoders(self.folds[state.fold])
             self._validate(validation)
@@ -89,10 +89,15 @@ class _TrialRunner:
             yield self._report({}, since=(state.fold - 1) / len(self.folds))
         yield self._last_report(pipelines)
 
+    def _restored(self, stored: list[PipelineState]) -> list[Pipeline]:
+        pipelines = restored_pipelines(stored, self.config, self.classes)
+        self.context.place(member for pipeline in pipelines for member in pipeline.members)
+        return pipelines
+
     def _fit_decoders(self, fold: Fold) -> Generator[Report, None, tuple[Validation, list[Pipeline]]]:
         """Fit each decoder as a trial of its own would. Return the validation of their vote, and their pipelines."""
         state, decoders = self.state, self.config.decoders
-        others = restored_pipelines(state.decoders, self.config, self.classes)
+        others = self._restored(state.decoders)
         for decoder in decoders[len(others) : -1]:
             others.append((yield from self._fit(fold, decoder)).fold_data.pipeline)
             state.decoders.append(others[-1].state())
@@ -122,6 +127,7 @@ class _TrialRunner:
             members.append(member)
             if index < len(state.members):
                 restore_member(member, state.members[index])
+                self.context.place([member])
                 continue
             fit = Fit(validation, member, config, seed, state.fit)
             last_member = index + 1 == len(config.members)
