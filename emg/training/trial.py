@@ -11,7 +11,16 @@ from emg.data.isolation import check_split_by_row
 from emg.data.splits import Fold, folds_of, pretraining_fold
 from emg.data.store import DataSet
 from emg.decoding.model import FORMAT_VERSION, ModelFile
-from emg.decoding.pipeline import Member, Pipeline, member_state, new_member, packed, restore_member, restored_pipelines
+from emg.decoding.pipeline import (
+    Member,
+    Pipeline,
+    PipelineState,
+    member_state,
+    new_member,
+    packed,
+    restore_member,
+    restored_pipelines,
+)
 from emg.decoding.predictions import packed_predictions
 from emg.decoding.scoring import Score
 from emg.models.network import Network
