@@ -1,4 +1,4 @@
-description: The one to start from on real data, scored in all four scenarios of use
+description: The training and adaptation of two models, scored in all four scenarios of use
 config:
   model: {choice: [power_mlp, mhcnn], default: power_mlp}
   window: {rest_thinning: balanced}
@@ -33,4 +33,11 @@ config:
   epoch_windows: 192000
   patience: null
   val_every: 10
-search: {scenarios: mean, trials: 40, startup_trials: 6, grace: 0.3, reduction: 2, confirm: {top: 2, seeds: 2}}
+search:
+  scenarios: mean
+  trials: 40
+  startup_trials: 6
+  grace: 0.3
+  reduction: 2
+  confirm: {top: 2, seeds: 2}
+  must_beat_baseline: true

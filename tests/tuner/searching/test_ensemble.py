@@ -1,0 +1,114 @@
+"""Choosing an ensemble from made-up predictions, and recording it."""
+
+import numpy as np
+import optuna
+import pytest
+import yaml
+from fake_search import planned_search
+
+from emg.config import Config, Objective, Reject
+from emg.decoding.predictions import Predictions, packed_predictions
+from emg.outcome import Outcome
+from emg.training.messages import Report
+from tuner.evaluation.configs import read_request
+from tuner.report.page import report_page
+from tuner.searching.ensemble_choice import choose_members
+from tuner.searching.export import export_best
+from tuner.searching.plan import SearchPlan
+from tuner.searching.status import status_of
+from tuner.searching.warm_start import best_values
+from tuner.spaces.settings import Ensemble
+
+TRUTH = np.arange(600) % 3
+SPACE = {"lr": {"loguniform": [1e-4, 1e-2]}, "loss": {"kind": {"choice": ["base", "cvar"]}}}
+
+
+def predictions(seed, skills=(1.0,) * 10):
+    """One session per user. Models with different seeds make independent mistakes."""
+    rng, sessions = np.random.default_rng(seed), []
+    for user, skill in enumerate(skills):
+        odds = np.exp(skill * np.eye(3)[TRUTH] + rng.normal(size=(len(TRUTH), 3)))
+        probabilities = (odds / odds.sum(1, keepdims=True)).astype(np.float16)
+        sessions.append(Predictions(str(user), "shuffled", 10, probabilities, np.arange(len(TRUTH)), TRUTH, None, []))
+    return sessions
+
+
+def chosen(candidates, costs_ms=None, **limits):
+    return choose_members(candidates, costs_ms or [1] * len(candidates), Objective(), Ensemble(**{"most": 4} | limits))
+
+
+def test_models_with_other_mistakes_join_and_copies_and_useless_ones_do_not():
+    members = chosen([predictions(0), predictions(0), predictions(1), predictions(2, [0] * 10)])
+    assert sorted(members) in ([0, 2], [1, 2])
+
+
+def test_the_ensemble_keeps_within_its_size_and_its_streaming_cost():
+    candidates = [predictions(seed) for seed in range(5)]
+    assert len(chosen(candidates, most=3)) == 3
+    assert set(chosen(candidates, [1, 9, 1, 9, 9], decision_ms=5)) == {0, 2}
+    assert chosen(candidates, [9] * 5, decision_ms=5) == ()
+
+
+def test_a_model_that_helps_only_the_user_that_it_would_be_chosen_for_stays_out():
+    # The first fails one user. The second is perfect for that one, and misleads all the others a little.
+    general, special = predictions(0, [0, *[2] * 9]), predictions(1, [9, *[0.7] * 9])
+    assert len(chosen([general, special], most=2)) == 1
+    few = [predictions(seed, [1] * 3) for seed in range(3)]
+    assert chosen(few) == ()
+
+
+def finish(plan, job):
+    sessions = predictions(job.record.id)
+    outcome = sum((session.outcome(Reject(), 0) for session in sessions), Outcome())
+    kept = [packed_predictions(sessions[:4]), packed_predictions(sessions[4:])]
+    plan.on_report(job, Report({}, 1, b"weights", outcome, result={}, predictions=kept, decision_ms=1), 1)
+
+
+@pytest.fixture
+def searched(cohort, tmp_path):
+    plan = planned_search(tmp_path, cohort, SPACE, ensemble={"most": 3}, must_beat_baseline=True)
+    while job := plan.next_job(1):
+        assert plan.request_for(job).for_ensemble
+        finish(plan, job)
+    return plan
+
+
+def test_the_ensemble_wins_without_training_and_is_exported_as_an_ordinary_config(searched, cohort, tmp_path):
+    best, second, *_ = status_of(searched.folder).trials
+    assert (best.id, len(best.ensemble_of), best.seconds) == (9, 3, 0)
+    assert best.scores.objective > second.scores.objective + 0.1
+
+    (exported,) = export_best(searched.folder, tmp_path / "best", 1).configs
+    assert len(yaml.safe_load((tmp_path / "best/1.yaml").read_text())["config"]["ensemble"]) == 2
+    tested = read_request([tmp_path / "best"], cohort, with_baselines=False).configs[0]
+    decoders, trials = Config.model_validate(tested.config).decoders, searched.folder.trials()
+    assert exported.trial == 9
+    assert [(each.lr, each.loss.kind) for each in decoders] == [
+        (trials[number].params["lr"], trials[number].params["loss.kind"]) for number in best.ensemble_of
+    ]
+    assert {values["lr"] for values in best_values(searched.folder)} >= {each.lr for each in decoders}
+    assert "a vote of trials" in report_page(searched.folder)
+
+
+def test_only_the_candidates_keep_their_predictions(searched):
+    kept = {name for trial in searched.folder.trials() for name in trial.predictions}
+    assert len(kept) == 6 * 2
+    SearchPlan(searched.folder)  # which removes the files that no record names
+    assert {path.name for path in (searched.folder.path / "checkpoints").glob("*.npz")} == kept
+
+
+@pytest.mark.parametrize("loses_optuna", [False, True])
+def test_a_search_goes_on_after_its_ensemble_and_records_the_same_one_only_once(searched, loses_optuna):
+    folder = searched.folder
+    if loses_optuna:
+        (folder.path / "optuna.db").unlink()
+    assert SearchPlan(folder).next_job(1) is None and len(folder.trials()) == 10
+
+    search = folder.search()
+    search.settings = search.settings.model_copy(update={"trials": 10})
+    folder.save_header(search)
+    plan = SearchPlan(folder)
+    finish(plan, job := plan.next_job(1))
+    study = optuna.load_study(study_name="s", storage=f"sqlite:///{folder.path / 'optuna.db'}")
+    assert job.record.id == 10 and study.trials[10].params == job.record.params
+    assert [trial.state.name for trial in study.trials[8:]] == ["COMPLETE", "FAIL", "COMPLETE"]

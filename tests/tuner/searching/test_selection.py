@@ -1,0 +1,118 @@
+"""Pruning and ranking by paired comparison, the portfolio, and how a search's time is shared out."""
+
+import numpy as np
+import pytest
+from fake_search import planned_search
+
+from emg.outcome import Outcome
+from emg.training.messages import Report
+from tuner.searching.export import export_best
+from tuner.searching.plan import SearchPlan
+from tuner.searching.status import status_of
+
+SPACE = {"model": {"choice": ["power_mlp", "mhcnn"], "default": "power_mlp"}, "lr": {"loguniform": [1e-4, 1e-2]}}
+USERS = np.array([50, 90, 60, 80, 70, 75])
+
+
+@pytest.fixture
+def new_plan(cohort, tmp_path):
+    return lambda **settings: planned_search(tmp_path, cohort, SPACE, **{"grace": 0.25, "reduction": 2} | settings)
+
+
+def report(accuracies, spent=1.0):
+    users = {str(user): [[int(a), 100 - int(a)], [100 - int(a), int(a)]] for user, a in enumerate(accuracies)}
+    outcome = Outcome(scenarios={"shuffled": users})
+    return (
+        Report({}, 1, b"w", outcome, result={}) if spent == 1 else Report({}, spent, b"w", outcome, since=spent - 0.25)
+    )
+
+
+def finished(plan):
+    plan.header.state = "finished"
+    plan.heartbeat(force=True)
+    return status_of(plan.folder)
+
+
+def test_paired_pruning_stops_a_steady_loss_but_not_a_larger_one_within_the_noise(new_plan):
+    plan = new_plan(scheduler="paired", portfolio=[{"model": "mhcnn"}])
+    baseline, preset, steady, noisy = (plan.next_job(4) for _ in range(4))
+    plan.on_report(baseline, report(USERS, 0.25), 1)
+    plan.on_report(baseline, report(USERS), 1)
+    assert not plan.on_report(steady, report(USERS - 1, 0.25), 1)
+    assert steady.record.reason == "behind trial 0 on the same users at 25% of its budget"
+    assert plan.on_report(noisy, report(USERS + np.array([9, -9, -12, 8, -10, 2]), 0.25), 1)
+    assert noisy.record.rungs["0"] < steady.record.rungs["0"]
+    assert plan.on_report(preset, report(USERS - 20, 0.25), 1)  # the portfolio is never pruned
+
+
+@pytest.mark.parametrize(("must_beat", "steady_gain", "winner"), [(True, 0, 0), (True, 1, 2), (False, 0, 1)])
+def test_a_lead_within_the_noise_does_not_beat_the_baseline(new_plan, tmp_path, must_beat, steady_gain, winner):
+    plan = new_plan(trials=3, must_beat_baseline=must_beat)
+    for accuracies in (USERS, USERS + np.array([14, -9, -8, 9, -6, 4]), USERS + steady_gain):
+        plan.on_report(plan.next_job(1), report(accuracies), 1)
+    status = finished(plan)
+    assert max(status.trials, key=lambda trial: trial.scores.objective).id == 1
+    export = export_best(plan.folder, tmp_path / "best", 1)
+    assert status.best == export.configs[0].trial == winner
+    said = {0: "so the baseline is the winner", 1: "Trial 1 leads the baseline only within the noise"}
+    assert [said[winner] in warning for warning in export.warnings] == [True] * (winner in said)
+
+
+def test_the_baseline_is_confirmed_with_the_finalists_seeds(new_plan):
+    plan = new_plan(trials=2, must_beat_baseline=True, confirm={"top": 1, "seeds": 2})
+    for gain in (0, 5):
+        plan.on_report(plan.next_job(1), report(USERS + gain), 1)
+    while job := plan.next_job(1):
+        plan.on_report(job, report(USERS), 1)  # the lead was its seed's luck
+    assert [(each.confirmed_trial, each.seed) for each in plan.confirmations] == [(1, 1), (0, 1), (1, 2), (0, 2)]
+    assert finished(plan).best == 0
+
+
+def test_the_portfolio_follows_the_baseline_without_repeats(new_plan):
+    plan = new_plan(portfolio=[{"model": "mhcnn"}, {"lr": 1e-4}, {"lr": 1e-3}])
+    assert [tuple(plan.next_job(3).record.params.values()) for _ in range(3)] == [
+        ("power_mlp", 1e-4),
+        ("mhcnn", 1e-4),
+        ("power_mlp", 1e-3),
+    ]
+
+
+@pytest.mark.parametrize("sampler", ["tpe", "gp"])
+def test_models_that_share_the_time_get_equal_parts_and_start_nothing_that_cannot_end(new_plan, sampler):
+    plan = new_plan(trials=None, time=100, share_time=True, sampler=sampler, startup_trials=9)
+    seconds = {"power_mlp": 7, "mhcnn": 21}
+    while job := plan.next_job(1):
+        plan.on_report(job, report(USERS), took := seconds[job.record.params["model"]])
+        plan.header.seconds += took
+    models = [trial.params["model"] for trial in plan.trials]
+    assert models.count("mhcnn") == 2 and models.count("power_mlp") in (7, 8) and plan.header.seconds <= 100
+    assert len({trial.params["lr"] for trial in plan.trials}) == len(models)
+
+
+def test_the_deadline_cuts_off_all_but_the_baseline(new_plan):
+    plan = new_plan(time=1000)
+    baseline, other = plan.next_job(2), plan.next_job(2)
+    plan.header.seconds = 1040
+    assert not plan.end_if_overdue()
+    plan.on_report(baseline, report(USERS), 1)
+    assert plan.end_if_overdue()
+    assert [trial.state for trial in plan.folder.trials()] == ["finished", "pruned"]
+    assert other.record.reason == "the search's time ran out"
+
+
+@pytest.mark.parametrize(("in_time", "seeds"), [(1, 0), (3, 1)])
+def test_a_confirmation_that_is_cut_off_counts_only_shared_seeds_and_resumes(new_plan, in_time, seeds):
+    plan = new_plan(trials=2, time=1000, confirm={"top": 2, "seeds": 2})
+    for _ in range(2 + in_time):
+        plan.on_report(plan.next_job(1), report(USERS), 1)
+    cut = plan.next_job(1).record
+    plan.header.seconds = 1040
+    assert plan.end_if_overdue() and plan.next_job(1) is None
+    status = finished(plan)
+    assert [trial.confirmed_seeds for trial in status.trials] == [seeds, seeds]
+    assert any("before the best were confirmed" in warning for warning in status.warnings) == (not seeds)
+
+    plan.header.settings = plan.header.settings.model_copy(update={"time": 2000})
+    plan.heartbeat(force=True)
+    again = SearchPlan(plan.folder).next_job(1).record
+    assert (again.confirmed_trial, again.seed, again.id) == (cut.confirmed_trial, cut.seed, cut.id + 1)
