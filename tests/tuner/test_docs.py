@@ -26,7 +26,7 @@ def test_every_command_in_the_manual_parses_and_its_space_loads(cohort):
     for words in found:
         ((path, command),) = [item for item in leaves().items() if tuple(words[: len(item[0])]) == item[0]]
         given = command.make_context("emg-tune", words[len(path) :]).params
-        if path == ("search",) and given["space"] in ("robust", "mhcnn", "epn612", "models", "losses", "features"):
+        if path == ("search",) and given["space"] in ("auto", "robust", "mhcnn", "epn612", "models", "losses", "features"):
             load_space(given["space"], cohort, parse_overrides(given["assignments"] or []))
 
 

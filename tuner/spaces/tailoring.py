@@ -15,7 +15,8 @@ from tuner.spaces.document import ConfigTree, Document, flattened, note
 from tuner.spaces.space import Space
 from tuner.spaces.validation import checked_config, data_checker, located, validated
 
-_FOLDS = 3
+_FOLDS, _FEWEST_USERS = 3, 5
+_MOST_PLAYED = 60  # seconds of recordings that a trial can validate on, per second of the search
 _USUAL_SECONDS, _USUAL_WINDOWS = 300, 200_000  # a search of this length trains a trial on this many, over all folds
 _FEWEST_WINDOWS, _MOST_PASSES = 16_000, 5
 _VALIDATION_STEP_MS = 100
@@ -33,7 +34,7 @@ def size_to_data(document: Document, data: DataSet, seconds: float | None) -> li
         grid = grid_of(window, data.description.rate_hz, data.description.kind == "features")
 
     kind = _split_kind(data) if "split.kind" in asked else written.get("split.kind", "users")
-    folds = _folds(data, kind) if "split.folds" in asked else written.get("split.folds", 1)
+    folds = _folds(data, kind, seconds) if "split.folds" in asked else written.get("split.folds", 1)
     windows = int(grid.count_windows(data.spans["stop"] - data.spans["start"]).sum())
     stride_ms = 1000 * grid.stride / data.description.rate_hz
     values = {
@@ -61,9 +62,11 @@ def _split_kind(data: DataSet) -> str:
     return "users"
 
 
-def _folds(data: DataSet, kind: object) -> int:
-    """Cross-validation scores the training users too, which is worth its cost only if the others are few."""
-    if kind != "users" or len(data.split.val) >= ENOUGH_USERS:
+def _folds(data: DataSet, kind: object, seconds: float | None) -> int:
+    """Cross-validation scores the training users too. That is done if the others are few, and if there is the time."""
+    recorded_s = data.recordings["length"].sum() / data.description.rate_hz
+    too_slow = recorded_s > _MOST_PLAYED * (seconds or _USUAL_SECONDS)
+    if kind != "users" or len(data.split.val) >= (_FEWEST_USERS if too_slow else ENOUGH_USERS):
         return 1
     return max(1, min(_FOLDS, len(data.split.train + data.split.val)))
 

@@ -7,7 +7,7 @@ import yaml
 from fake_search import planned_search
 
 from emg.config import Config, Objective, Reject
-from emg.decoding.predictions import Predictions, packed_predictions
+from emg.decoding.predictions import Predictions, packed_predictions, vote
 from emg.outcome import Outcome
 from emg.training.messages import Report
 from tuner.evaluation.configs import read_request
@@ -49,12 +49,20 @@ def test_the_ensemble_keeps_within_its_size_and_its_streaming_cost():
     assert chosen(candidates, [9] * 5, decision_ms=5) == ()
 
 
-def test_a_model_that_helps_only_the_user_that_it_would_be_chosen_for_stays_out():
-    # The first fails one user. The second is perfect for that one, and misleads all the others a little.
-    general, special = predictions(0, [0, *[2] * 9]), predictions(1, [9, *[0.7] * 9])
-    assert len(chosen([general, special], most=2)) == 1
-    few = [predictions(seed, [1] * 3) for seed in range(3)]
-    assert chosen(few) == ()
+def test_a_model_that_suits_these_users_only_by_luck_stays_out():
+    steady, rng = predictions(0, [2] * 10), np.random.default_rng(0)
+    erratic = [predictions(seed, rng.normal(1, 0.5, 10)) for seed in range(1, 31)]
+
+    def objective(*models):
+        outcome = sum((session.outcome(Reject(), 0) for session in vote(models)), Outcome())
+        return outcome.summary(Objective())["objective"]
+
+    assert max(objective(steady, each) for each in erratic) > objective(steady)
+    assert chosen([steady, *erratic], most=2) == (0,)
+
+
+def test_three_users_are_too_few_to_choose_by():
+    assert chosen([predictions(seed, [1] * 3) for seed in range(3)]) == ()
 
 
 def finish(plan, job):

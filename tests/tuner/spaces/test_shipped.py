@@ -13,6 +13,8 @@ from tuner.spaces.loading import load_space, shipped_spaces
 SHORT = {"epochs": 1, "epoch_windows": 1024, "batch_size": 64, "window.stride_ms": 500, "val_every": 1}
 ARMBAND = ("reference", "mhcnn", "losses", "models", "features", "within-user", "user-scaling", "demo")
 CASES = dict.fromkeys(ARMBAND, ("myo-armband", SHORT)) | {
+    "auto": ("myo-armband", SHORT),
+    "auto-features": ("myo-fingers", {"epochs": 1, "epoch_windows": 1024}),
     "robust": ("myo-armband", SHORT),
     "control": ("myo-armband with background", SHORT | {"smooth_ms": 600}),
     **{name: ("epn612", SHORT) for name in shipped_spaces() if name.startswith("epn612")},

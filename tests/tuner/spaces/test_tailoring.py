@@ -42,6 +42,8 @@ def test_the_split_suits_the_users_that_there_are(tmp_path, cohort, caplog):
     alone = made(tmp_path / "alone", "a")
     splits = [load_space("auto", data, {}).written["split"] for data in (cohort, many, alone)]
     assert [(split["kind"], split["folds"]) for split in splits] == [("users", 3), ("users", 1), ("repetitions", 1)]
+    some = made(tmp_path / "some", "abcdefg", Split(("a",), tuple("bcdef"), ("g",)))  # with 108 s to validate on
+    assert [load_space("auto", some, {}, {"time": time}).written["split"]["folds"] for time in (1, 2)] == [1, 3]
     assert caplog.text.count("says nothing about strangers") == 1
 
 
