@@ -7,7 +7,7 @@ from emg.catalogue import LOSSES, MODELS
 
 Lookup = Callable[[str], Any]
 _NETWORK_ONLY = {
-    *("loss", "augment", "lr", "schedule", "weight_decay", "dropout", "batch_size", "epochs"),
+    *("loss", "lr", "schedule", "weight_decay", "dropout", "batch_size", "epochs"),
     *("epoch_windows", "patience", "monitor", "precision", "plateau", "clip_norm", "batch_users"),
 }
 
@@ -20,8 +20,10 @@ def affects(key: str, value: Lookup, ring: bool) -> bool:
     name = module + colon + name
     if section in _NETWORK_ONLY and not any(map(_is_network, _models(value))):
         return False
-    if section == "fit_windows":
+    if section == "fit_windows" or key == "augment.classic_models":
         return not all(map(_is_network, _models(value)))
+    if section == "augment" and name and not any(map(_is_network, _models(value))):
+        return bool(value("augment.classic_models")) and (ring or name != "rotation")
     if section == "plateau":
         return value("schedule") == "plateau"
     if section == "models" and name:
@@ -29,12 +31,9 @@ def affects(key: str, value: Lookup, ring: bool) -> bool:
     if section == "features":
         return _takes(value) != "signal"
     if section == "memory":
-        return _takes(value) == "signal" and (name in ("", "enabled") or bool(value("memory.enabled")))
-    if section == "adapt":
-        return _takes(value) == "signal"
+        return name in ("", "enabled") or bool(value("memory.enabled"))
     if key == "augment.rotation" or section == "align":
-        possible = ring and _takes(value) == "signal"
-        return possible and (section != "align" or name in ("", "enabled") or bool(value("align.enabled")))
+        return ring and (section != "align" or name in ("", "enabled") or bool(value("align.enabled")))
     if key in ("norm.tau_s", "norm.cumulative") and value("norm.kind") == "running":
         remembers = _takes(value) == "signal" and value("memory.enabled")  # `memory.seconds` takes their place
         return not remembers and (name == "cumulative" or not value("norm.cumulative"))

@@ -10,7 +10,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from emg.catalogue import MODELS
 from emg.config import Config, SplitConfig
 from emg.data.splits import folds_of
 from emg.data.store import DataSet
@@ -71,7 +70,7 @@ def check_split_by_row(config: Config, data: DataSet) -> None:
         return
     about = data.description
     length, stride = grid_of(config.window, about.rate_hz, about.kind == "features")
-    takes_signal = MODELS.load(config.members[0]).takes == "signal"
+    has_signal = about.kind == "signal"
     filters = [step.kind for step in config.steps if step.kind not in _STEPS_WITHOUT_MEMORY]
 
     def refuse(key: str, subject: str, remedy: str) -> InputError:
@@ -86,9 +85,9 @@ def check_split_by_row(config: Config, data: DataSet) -> None:
         raise refuse("steps", f"the {filters[0]} step", f"Leave it out, {other_split}")
     if config.window.variant != "raw":
         raise refuse("window.variant", config.window.variant, f"Use raw, {other_split}")
-    if config.align.enabled and about.ring and takes_signal:
+    if config.align.enabled and about.ring and has_signal:
         raise refuse("align.enabled", "alignment", f"Switch it off, {other_split}")
-    if config.adapt and takes_signal:
+    if config.adapt and has_signal:
         raise refuse("adapt", "self-calibration", f"Make it 0, {other_split}")
     if samples_in(config.smooth_ms, about.rate_hz / stride) > 1:
         raise refuse("smooth_ms", "smoothing", f"Make it 0, {other_split}")

@@ -6,7 +6,6 @@ placement where the network would cost millions, and does not depend on the netw
 """
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from emg.config import Align
 from emg.data.windows import Windows
 from emg.learner import Learner
 from emg.signal.input_cache import InputCache, gather_windows
+from emg.signal.placements import placements
 from emg.signal.preprocessor import Preprocessor
 
 _WINDOWS_PER_SESSION = 400
@@ -26,21 +26,15 @@ _INFORMATION_WEIGHT = 2
 _BONUS_PROBES = 30  # after this many probes, the bonus is down to twice its final value
 
 
-@cache
-def placements(channels: int) -> np.ndarray:
-    """The channel order of each placement, shaped (2 · channels, channels).
+def reordered(windows: np.ndarray, placed: np.ndarray, preprocessor: Preprocessor | None = None) -> np.ndarray:
+    """`windows` (batch, time, columns), with the columns of each put in place into the order of its placement.
 
-    The rotations come first, and then the mirrored rotations. Placement 0 leaves the channels as they are.
+    The columns are those of the `preprocessor`'s frames, or else channels.
     """
-    index = np.arange(channels)
-    return np.concatenate([index[:, None] + index, index[:, None] - index]) % channels
-
-
-def reordered(windows: np.ndarray, placed: np.ndarray) -> np.ndarray:
-    """`windows` (batch, time, channels), with the channels of each put in place into the order of its placement."""
     for placement in np.unique(placed[placed > 0]):
+        orders = preprocessor.placement_orders if preprocessor else placements(windows.shape[2])
         own = placed == placement
-        windows[own] = windows[own][..., placements(windows.shape[2])[placement]]
+        windows[own] = windows[own][..., orders[placement]]
     return windows
 
 

@@ -13,7 +13,7 @@ from emg.decoding.stream import Decisions, Stream
 from emg.errors import InputError
 from emg.files import check_version
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class ModelFile(TypedDict):
@@ -37,6 +37,9 @@ class Model:
         self._config = Config.model_validate(state["config"])
         self._pipelines = [Pipeline.restored(part, self._config, len(self.classes)) for part in state["pipelines"]]
         preprocessor = self._pipelines[0].preprocessor
+        if state["format_version"] < 3 and preprocessor.features:
+            # Such a model ignored `adapt`. It stores nothing for alignment or the memory, so those stay off.
+            self._config = self._config.updated({"adapt": 0})
         self.rate_hz, self.channels = preprocessor.rate_hz, preprocessor.channels
         self.window_samples, self.stride_samples = preprocessor.grid
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from emg.config import Align, Config, Memory, Norm
 from emg.data.windows import Windows
-from emg.decoding.alignment import Aligner, log_power, placements, reordered
+from emg.decoding.alignment import Aligner, log_power, reordered
 from emg.decoding.memory import Estimates
 from emg.decoding.pipeline import Pipeline
 from emg.decoding.scenarios import Clip
@@ -87,9 +87,7 @@ class Playback:
     def __init__(self, pipeline: Pipeline, input_cache: InputCache, script: Script, simulated_placement: int) -> None:
         self.pipeline, self.input_cache, self.script = pipeline, input_cache, script
         self.simulated_placement = simulated_placement
-        self.starts = np.concatenate(
-            [input_cache.starts(clip.recording, own) for clip, own in zip(script.clips, script.numbers, strict=True)]
-        )
+        self.starts = self._starts_in(input_cache)
         self._norms: dict[Norm, np.ndarray] = {}
         self._evidence: np.ndarray | None = None
         self._estimates: dict[tuple[Norm, Align, Memory], Estimates] = {}
@@ -102,7 +100,7 @@ class Playback:
             return np.zeros(len(self.starts), np.int64)
         aligner = Aligner(self.pipeline.power_model, self.input_cache.preprocessor, config.align)
         if self._evidence is None:
-            self._evidence = np.concatenate([aligner.evidence(*clip) for clip in self._clips()])
+            self._evidence = np.concatenate([aligner.evidence(*clip) for clip in self._clips(self.input_cache.signal)])
         return aligner.choose(self._evidence)
 
     def estimates(self, config: Config) -> Estimates:
@@ -111,7 +109,7 @@ class Playback:
         if key not in self._estimates:
             memory = self.pipeline.start_memory(config)
             assert memory is not None
-            per_clip = [memory.update(*clip) for clip in self._clips()]
+            per_clip = [memory.update(*clip) for clip in self._clips(self.input_cache.signal)]
             self._estimates[key] = Estimates(*map(np.concatenate, zip(*per_clip, strict=True)))
         return self._estimates[key]
 
@@ -123,50 +121,58 @@ class Playback:
         """The pipeline's probabilities per classified window. Only inputs that are not `known` yet are classified."""
         norm, placed = self._norm(config), self.placements(config)
         rows, new = known.look_up(self.starts, placed, norm)
-        for chunk in self._chunks(new):
+        for chunk in _chunks(new, self.input_cache):
             known.probabilities.append(self.pipeline.probabilities(self._inputs(chunk, norm, placed), bfloat16))
         return np.concatenate(known.probabilities)[rows]
 
     @cached_property
     def log_powers(self) -> np.ndarray:
         """The log power per classified window and channel."""
-        return np.concatenate([log_power(self.input_cache.windows(chunk)) for chunk in self._chunks(self.starts)])
+        signal = self.input_cache.signal
+        return np.concatenate([log_power(signal.windows(chunk)) for chunk in _chunks(self._starts_in(signal), signal)])
+
+    def _starts_in(self, input_cache: InputCache) -> np.ndarray:
+        """The first frame of each classified window."""
+        clips = zip(self.script.clips, self.script.numbers, strict=True)
+        return np.concatenate([input_cache.starts(clip.recording, own) for clip, own in clips])
 
     def _inputs(self, chosen: np.ndarray, norm: np.ndarray, placed: np.ndarray) -> np.ndarray:
-        windows = self.input_cache.windows(self.starts[chosen])
+        windows, preprocessor = self.input_cache.windows(self.starts[chosen]), self.input_cache.preprocessor
         if self.simulated_placement:
-            windows = reordered(windows, np.full(len(windows), self.simulated_placement))
-        return reordered(normalised(windows, *norm[:, chosen]), placed[chosen])
+            windows = reordered(windows, np.full(len(windows), self.simulated_placement), preprocessor)
+        return reordered(normalised(windows, *norm[:, chosen]), placed[chosen], preprocessor)
 
-    def _chunks(self, per_window: np.ndarray) -> list[np.ndarray]:
-        values_per_window = self.input_cache.preprocessor.frame_grid.length * self.input_cache.frames.shape[1]
-        size = max(1, _CHUNK_VALUES // values_per_window)
-        return [per_window[first : first + size] for first in range(0, len(per_window), size)]
-
-    def _clips(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    def _clips(self, input_cache: InputCache) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """Each clip's frames, where each of its windows starts in them, and which of those are classified."""
-        grid = self.input_cache.preprocessor.frame_grid
+        grid = input_cache.preprocessor.frame_grid
         for clip, numbers in zip(self.script.clips, self.script.numbers, strict=True):
-            frames = self.input_cache.frames_of(clip.recording)
+            frames = input_cache.frames_of(clip.recording)
             first = grid.starts(clip.first)
             # The frames after a recording's last window are played too.
-            to_the_end = clip.stop == self.input_cache.window_counts[clip.recording]
+            to_the_end = clip.stop == input_cache.window_counts[clip.recording]
             frames = frames[first : None if to_the_end else grid.starts(clip.stop - 1) + grid.length]
             if self.simulated_placement:
-                frames = frames[:, placements(frames.shape[1])[self.simulated_placement]]
+                frames = frames[:, input_cache.preprocessor.placement_orders[self.simulated_placement]]
             yield frames, grid.starts(np.arange(clip.first, clip.stop)) - first, numbers - clip.first
 
     def _norm(self, config: Config) -> np.ndarray:
         """The shift and gain after each classified window's last frame, shaped (2, windows, columns)."""
-        if self.pipeline.population and config.norm.kind == "running":
+        if self.pipeline.population and config.norm.kind == "running" and self.pipeline.preprocessor.takes_signal:
             return np.stack(self.estimates(config)[:2])
         if config.norm not in self._norms:
             preprocessor = self.input_cache.preprocessor
             norm = start_norm(config.norm, self.pipeline.scaling, preprocessor.frame_rate_hz)
             last_frame = preprocessor.frame_grid.length - 1
-            per_clip = [norm.update(frames, starts[own] + last_frame) for frames, starts, own in self._clips()]
+            per_clip = [
+                norm.update(frames, starts[own] + last_frame) for frames, starts, own in self._clips(self.input_cache)
+            ]
             self._norms[config.norm] = np.concatenate(per_clip, axis=1)
         return self._norms[config.norm]
+
+
+def _chunks(per_window: np.ndarray, input_cache: InputCache) -> list[np.ndarray]:
+    size = max(1, _CHUNK_VALUES // (input_cache.preprocessor.frame_grid.length * input_cache.frames.shape[1]))
+    return [per_window[first : first + size] for first in range(0, len(per_window), size)]
 
 
 class KnownInputs:

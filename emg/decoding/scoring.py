@@ -94,7 +94,7 @@ def _adapted(session: PlayedSession, config: Config, bfloat16: bool, known_input
             vote = calibrated(vote, log_likelihoods, config.adapt, first.input_cache.data.rest)
         votes.append(vote)
     probabilities, preprocessor = np.mean(votes, axis=0), first.input_cache.preprocessor
-    if config.adapt and preprocessor.takes_signal and not first.pipeline.population:
+    if config.adapt and preprocessor.has_signal and not first.pipeline.population:
         adapter = Adapter(config.adapt, preprocessor, probabilities.shape[1], session.step)
         return adapter.update(probabilities, first.log_powers)
     return probabilities

@@ -40,7 +40,7 @@ class _Voter:
     def __init__(self, pipeline: Pipeline, config: Config, rest: int | None) -> None:
         self.pipeline, self.config, self.rest, preprocessor = pipeline, config, rest, pipeline.preprocessor
         self.memory = pipeline.start_memory(config)
-        memory_normalises = self.memory and config.norm.kind == "running"
+        memory_normalises = self.memory and config.norm.kind == "running" and preprocessor.takes_signal
         self.norm = None if memory_normalises else start_norm(config.norm, pipeline.scaling, preprocessor.frame_rate_hz)
         self.aligner = Aligner(pipeline.power_model, preprocessor, config.align) if pipeline.power_model else None
         self.new_recording()
@@ -73,26 +73,27 @@ class _Voter:
         used_up = min(len(signal), grid.starts(self.windows) - self.dropped)
         self.buffered, self.dropped = signal[used_up:], self.dropped + used_up
         if preprocessor.features:
-            frames = fresh_frames = preprocessor.to_frames(signal, starts)
-            starts = ends_in_fresh = numbers
+            fresh_frames, ends_in_fresh = preprocessor.to_frames(signal, starts), numbers
         else:
-            frames, fresh_frames, ends_in_fresh = signal, fresh, starts + grid.length - 1 - seen
+            fresh_frames, ends_in_fresh = fresh, starts + grid.length - 1 - seen
         if self.norm:
             shift, gain = self._updated_norm(fresh_frames, ends_in_fresh)
         if not len(numbers):
             return None
         placed = None
         if self.memory:
-            estimates = self.memory.update(frames, starts, numbers)
+            estimates = self.memory.update(signal, starts, numbers)
             placed = estimates.placements
             if not self.norm:
                 shift, gain = estimates.shift, estimates.gain
         elif self.aligner:
-            placed = self.aligner.choose(self.aligner.evidence(frames, starts, numbers))
-        windows = gather_windows(frames, starts, preprocessor.frame_grid.length)
+            placed = self.aligner.choose(self.aligner.evidence(signal, starts, numbers))
+        windows = gather_windows(signal, starts, grid.length)
         log_powers = log_power(windows)
-        windows = normalised(windows, shift, gain)
-        probabilities = self.pipeline.probabilities(windows if placed is None else reordered(windows, placed))
+        windows = normalised(fresh_frames[:, None] if preprocessor.features else windows, shift, gain)
+        if placed is not None:
+            windows = reordered(windows, placed, preprocessor)
+        probabilities = self.pipeline.probabilities(windows)
         if self.memory and self.config.adapt:
             probabilities = calibrated(probabilities, estimates.log_likelihoods, self.config.adapt, self.rest)
         return probabilities, log_powers
@@ -124,7 +125,7 @@ class Stream:
         """Forget everything: a new wearer, or the band was put on anew."""
         config, preprocessor = self._config, self._preprocessor
         self._voters = [_Voter(pipeline, config, self._rest) for pipeline in self._pipelines]
-        adapts = config.adapt and preprocessor.takes_signal and not self._pipelines[0].population
+        adapts = config.adapt and preprocessor.has_signal and not self._pipelines[0].population
         self._adapter = Adapter(config.adapt, preprocessor, self._classes) if adapts else None
         self._smoother = Smoother(preprocessor.windows_in(config.smooth_ms), self._classes)
         self._rejector = Rejector(config.reject, self._rest, 1000 * preprocessor.stride / preprocessor.rate_hz)

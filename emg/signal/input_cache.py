@@ -22,7 +22,7 @@ class InputCache:
 
     def __init__(self, data: DataSet, preprocessor: Preprocessor, threads: int = 1) -> None:
         self.data, self.preprocessor = data, preprocessor
-        self.ring = data.description.ring and preprocessor.takes_signal  # whether turning the columns turns the band
+        self.ring = data.description.ring and preprocessor.has_signal  # whether reordering columns can turn the band
         self.frames, self.offsets, self.lengths = data.signal, data.recordings["offset"], data.recordings["length"]
         self._file = FrameFile(data, preprocessor, threads) if preprocessor.features or preprocessor.steps else None
         if self._file:
@@ -31,10 +31,21 @@ class InputCache:
         """The number of windows in each recording."""
         self._sums = np.full((len(data.spans), 2, self.frames.shape[1]), np.nan)
         self._counts = np.zeros(len(data.spans))
+        self._threads = threads
+        self._opened_signal: list[InputCache] = []  # a list, so that views share it
+
+    @property
+    def signal(self) -> "InputCache":
+        """The filtered signal, which adaptation listens to. For a model of features it is opened on first use."""
+        if not self.preprocessor.features:
+            return self
+        if not self._opened_signal:
+            self._opened_signal.append(InputCache(self.data, self.preprocessor.without_features(), self._threads))
+        return self._opened_signal[0]
 
     def unchanged(self) -> bool:
         """Whether the frames are still those that were checked on opening."""
-        return self._file is None or self._file.unchanged()
+        return (self._file is None or self._file.unchanged()) and all(each.unchanged() for each in self._opened_signal)
 
     def without(self, recordings: np.ndarray) -> "InputCache":
         """A view in which these recordings are empty, so that playing a session passes over them."""

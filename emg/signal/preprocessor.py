@@ -25,6 +25,7 @@ from emg.data.windows import Grid, grid_of, samples_in
 from emg.errors import InputError
 from emg.signal.features import extract, feature_names
 from emg.signal.filters import Resample
+from emg.signal.placements import feature_orders, placements
 from emg.signal.step import SignalStep, Transform
 
 _CHUNK_VALUES = 1 << 17  # of windows at a time: bounds memory, and stays in the processor's cache
@@ -70,6 +71,11 @@ class Preprocessor:
     def grid(self) -> Grid:
         """The window grid, counted in samples."""
         return Grid(self.length, self.stride)
+
+    @property
+    def has_signal(self) -> bool:
+        """Whether the data is signal, not ready-made features."""
+        return self.length > 1
 
     @property
     def takes_signal(self) -> bool:
@@ -131,6 +137,19 @@ class Preprocessor:
         """The number of values per frame."""
         return max(group.stop for group in self.column_groups.values())
 
+    @cached_property
+    def placement_orders(self) -> np.ndarray:
+        """Per placement of a ring, the order of a frame's columns that gives the frame of the channels so placed."""
+        if not self.features:
+            return placements(self.channels)
+        orders = []
+        for name, group in self.column_groups.items():
+            values = feature_orders(name, self.channels, self.part_length, self.signal_rate_hz)
+            orders.append(
+                group.start + (values[..., None] * self.parts + np.arange(self.parts)).reshape(len(values), -1)
+            )
+        return np.hstack(orders)
+
     @property
     def input_shape(self) -> tuple[int, int]:
         """The shape of one window as a model gets it: (channels, time), or (features, parts)."""
@@ -150,6 +169,10 @@ class Preprocessor:
         """A copy without the resampling that leaves the rate as it is, so that its frames need no file of their own."""
         steps = zip(self.steps, self._factors, strict=True)
         return replace(self, steps=tuple(step for step, factor in steps if factor > 1 or step["kind"] != "resample"))
+
+    def without_features(self) -> "Preprocessor":
+        """The preprocessor whose frames are the filtered signal that the features are computed from."""
+        return replace(self, features=(), parts=1, part_length=0, part_stride=0)
 
     def start_filters(self) -> Transform:
         """All steps as one transform, for one recording."""
@@ -238,6 +261,9 @@ def preprocessor_for(config: Config, data: DataSet) -> Preprocessor:
         length = stride = window // parts
     if not 4 <= length <= window:
         raise InputError(f"features: a part would hold {length} samples; it needs 4 to {window}, the window.")
-    return replace(
-        preprocessor, features=feature_names(features.set), parts=parts, part_length=length, part_stride=stride
-    )
+    names = feature_names(features.set)
+    preprocessor = replace(preprocessor, features=names, parts=parts, part_length=length, part_stride=stride)
+    if about.ring and (config.align.enabled or config.augment.rotation or config.split.turned_share):
+        for name in names:  # refuses one that has no order
+            feature_orders(name, data.channels, length, rate_hz)
+    return preprocessor

@@ -37,6 +37,17 @@ def fit_scaling(norm: Norm, input_cache: InputCache, spans: np.ndarray, windows:
     return population if norm.in_training else np.concatenate([_fit_fixed("none", input_cache, windows), population])
 
 
+def alike_round_the_ring(scaling: np.ndarray, norm: Norm, orders: np.ndarray) -> np.ndarray:
+    """`scaling`, averaged over the columns that the placements' `orders` exchange.
+
+    Columns are scaled before they are reordered, so only then does a turned band give the same input once aligned.
+    """
+    pooled = scaling[:, orders].mean(1)
+    if norm.kind != "running" or not norm.in_training:  # row 1 is a gain, which a silent electrode would rule
+        pooled[1] = 1 / (1 / scaling[1])[orders].mean(0)
+    return pooled
+
+
 def _fit_fixed(kind: str, input_cache: InputCache, windows: Windows) -> np.ndarray:
     preprocessor = input_cache.preprocessor
     if kind == "none" and preprocessor.full_scale and not preprocessor.features:

@@ -18,12 +18,22 @@ Draws = dict[str, Tensor]
 
 
 class Augmenter:
-    """Augments windows of `channels` by `length` for one epoch, several batches at a time."""
+    """Augments windows of `channels` by `length` for one epoch, several batches at a time.
+
+    Where the "channels" are features, `turns` holds their order under each whole turn of the ring.
+    """
 
     def __init__(
-        self, augment: Augment, channels: int, length: int, generator: torch.Generator, context: DistributedContext
+        self,
+        augment: Augment,
+        channels: int,
+        length: int,
+        generator: torch.Generator,
+        context: DistributedContext,
+        turns: Tensor | None = None,
     ) -> None:
         self.augment, self.channels, self.generator, self.context = augment, channels, generator, context
+        self._turns = None if turns is None else to_device(turns, context.device)
         if augment.noise:  # drawing it afresh would cost more than all the rest, so a window gets a slice of a pool
             pool = torch.randn(_NOISE_STARTS + channels * length, generator=generator)
             self._noise = to_device(pool, context.device).unfold(0, channels * length, 1)
@@ -50,6 +60,9 @@ class Augmenter:
         """
         if orders is None and "rotation" not in draws:
             windows = windows * (scales[..., None] * draws.get("gain", 1))
+        elif self._turns is not None:  # a matrix over all features would be far larger than the window
+            features = _turned_features(windows[..., 0] * scales, orders, draws.get("rotation"), self._turns)
+            windows = features[..., None] * draws.get("gain", 1)
         else:
             mixing = _mixing(scales, orders, draws.get("rotation"))
             windows = (mixing * draws["gain"] if "gain" in draws else mixing) @ windows
@@ -80,6 +93,17 @@ def _mixing(scales: Tensor, orders: Tensor | None, electrodes: Tensor | None) ->
     for sources, weight in ((nearer, 1 - fraction), (nearer.roll(1, -1), fraction)):
         matrix.scatter_add_(-1, sources[..., None], (weight * scales.gather(-1, sources))[..., None])
     return matrix
+
+
+def _turned_features(features: Tensor, orders: Tensor | None, electrodes: Tensor | None, turns: Tensor) -> Tensor:
+    """`features` put into `orders` and turned by `electrodes`. A fraction mixes the two nearest whole turns."""
+    if orders is not None:
+        features = features.gather(-1, orders)
+    if electrodes is None:
+        return features
+    whole = electrodes.floor()
+    nearer, further = (features.gather(-1, turns[(-whole.long() - more) % len(turns)]) for more in (0, 1))
+    return nearer.lerp(further, (electrodes - whole)[..., None])
 
 
 def augmented(windows: Tensor, augment: Augment, generator: torch.Generator) -> Tensor:

@@ -10,8 +10,9 @@ from torch import Tensor
 
 from emg.config import Augment, Config
 from emg.data.windows import Windows, samples_in
-from emg.decoding.alignment import placements, reordered
+from emg.decoding.alignment import reordered
 from emg.signal.input_cache import InputCache
+from emg.signal.placements import placements
 from emg.signal.scaling import normalised
 from emg.training.augment import Augmenter
 from emg.training.distributed import DistributedContext
@@ -54,7 +55,7 @@ class TrainingSet:
 
     def _windows(self, starts: np.ndarray, sessions: np.ndarray, placed: np.ndarray) -> np.ndarray:
         windows = normalised(self.input_cache.windows(starts), self.shift[sessions], self.gain[sessions])
-        return reordered(windows, placed)
+        return reordered(windows, placed, self.input_cache.preprocessor)
 
     def _starts(self, ranges: np.ndarray, numbers: np.ndarray, jitter: np.ndarray | int) -> np.ndarray:
         first, last = ranges["first"], ranges["first"] + (ranges["count"] - 1) * ranges["step"]
@@ -90,7 +91,10 @@ class TrainingSet:
     def _augmenter(self, augment: Augment, seed: int, context: DistributedContext) -> Augmenter:
         preprocessor, generator = self.input_cache.preprocessor, torch.Generator().manual_seed(seed)
         augment = augment if self.input_cache.ring else augment.model_copy(update={"rotation": 0})
-        return Augmenter(augment, preprocessor.columns, preprocessor.frame_grid.length, generator, context)
+        turns = None
+        if preprocessor.features and (augment.rotation or self.placements is not None):
+            turns = torch.from_numpy(preprocessor.placement_orders[: preprocessor.channels])
+        return Augmenter(augment, preprocessor.columns, preprocessor.frame_grid.length, generator, context, turns)
 
     def class_weights(self, classes: int) -> np.ndarray:
         counts = np.bincount(self.windows.ranges["gesture"], self.windows.ranges["count"], classes)
@@ -129,7 +133,8 @@ class TrainingSet:
         ]
         augmenter = self._augmenter(config.augment, seed, context)
         choices = self._choices(config, balanced, np.random.default_rng(seed), from_background)
-        return Feed(sources, self.placements is not None, augmenter, context).batches(choices)
+        orders = None if self.placements is None else self.input_cache.preprocessor.placement_orders
+        return Feed(sources, orders, augmenter, context).batches(choices)
 
     def _choices(
         self, config: Config, balanced: bool, rng: np.random.Generator, from_background: int
@@ -163,7 +168,9 @@ class TrainingSet:
         assert self.background is not None
         choice = self.background._choice(rng.integers(len(self.background.windows), size=shape))
         if self.placements is not None:  # alignment may choose any placement for it
-            choice = choice._replace(placements=rng.integers(len(placements(self.shift.shape[1])), size=shape))
+            choice = choice._replace(
+                placements=rng.integers(len(placements(self.input_cache.data.channels)), size=shape)
+            )
         return choice._replace(users=len(self.users) + choice.users)
 
     def _shuffled(self, rng: np.random.Generator, steps: int, size: int, at_once: int) -> Iterator[np.ndarray]:

@@ -13,7 +13,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from emg.decoding.alignment import placements
 from emg.devices import staged, to_device
 from emg.training.augment import Augmenter, Draws
 from emg.training.distributed import DistributedContext
@@ -65,10 +64,13 @@ class _Job:
 
 
 class Feed:
-    """Turns choices of windows into batches. Each batch holds the windows of one source after those of the other."""
+    """Turns choices of windows into batches. Each batch holds the windows of one source after those of the other.
+
+    To align the windows, give the `orders` of their columns under each placement.
+    """
 
     def __init__(
-        self, sources: Sequence[Source], aligned: bool, augmenter: Augmenter, context: DistributedContext
+        self, sources: Sequence[Source], orders: np.ndarray | None, augmenter: Augmenter, context: DistributedContext
     ) -> None:
         self.sources, self.augmenter, self.context = sources, augmenter, context
         self.size = sum(source.count for source in sources)
@@ -79,7 +81,7 @@ class Feed:
         self._first_rows = first_rows.repeat([source.count for source in sources])
         self._shift = self._sent(np.concatenate([source.shift for source in sources], dtype=np.float32))
         self._gain = self._sent(np.concatenate([source.gain for source in sources], dtype=np.float32))
-        self._orders = self._sent(placements(self._shift.shape[1])) if aligned else None
+        self._orders = None if orders is None else self._sent(orders)
 
     def batches(self, choices: Iterator[Choice]) -> Iterator[Batches]:
         jobs = self._split(choices)

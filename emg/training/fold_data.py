@@ -18,7 +18,7 @@ from emg.decoding.sessions import Part
 from emg.errors import InputError
 from emg.signal.input_cache import InputCache
 from emg.signal.preprocessor import Preprocessor, preprocessor_for
-from emg.signal.scaling import fit_scaling, training_norms
+from emg.signal.scaling import alike_round_the_ring, fit_scaling, training_norms
 from emg.training.batches import TrainingSet
 from emg.training.distributed import DistributedContext
 from emg.training.ranking import user_ranking
@@ -72,14 +72,18 @@ class FoldData:
             self.pipeline = replace(pretrained, members=[])
         else:
             scaling = fit_scaling(config.norm, self.input_cache, fold.train.spans, windows)
+            if preprocessor.features and self.input_cache.ring and (config.align.enabled or config.augment.rotation):
+                scaling = alike_round_the_ring(scaling, config.norm, preprocessor.placement_orders)
             self.pipeline = Pipeline(preprocessor, scaling, None, [])
         session_placements, session_fit = None, None
-        if config.memory.enabled and preprocessor.takes_signal:
-            population, session_fit = fit_population(self.input_cache, windows, config.align, background)
+        if config.memory.enabled and preprocessor.has_signal:
+            background_signal = (background[0].signal, background[1]) if background else None
+            population, session_fit = fit_population(self.input_cache.signal, windows, config.align, background_signal)
             self.pipeline.population = self.pipeline.population or population
             session_placements = session_fit.placements if population.aligns and not pretrained else None
         elif config.align.enabled and self.input_cache.ring and not pretrained:
-            self.pipeline.power_model, session_placements = fit_power_model(self.input_cache, windows, config.align)
+            signal = self.input_cache.signal
+            self.pipeline.power_model, session_placements = fit_power_model(signal, windows, config.align)
         norms = self._training_norms(self.input_cache, fold.train.spans, session_fit)
         self.training = TrainingSet(self.input_cache, windows, *norms, session_placements)
         if background and fold.background:
@@ -100,7 +104,7 @@ class FoldData:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The shift and gain of each training session: those that its stream would end with."""
         norm, population = self.config.norm, self.pipeline.population
-        if not (population and norm.kind == "running"):
+        if not (population and norm.kind == "running" and input_cache.preprocessor.takes_signal):
             return training_norms(norm, self.pipeline.scaling, input_cache, spans)
         if session_fit:
             return session_fit.baselines.astype(np.float32), population.gain(session_fit.amplitudes, norm.pooling)

@@ -11,3 +11,11 @@ from emg.relevance import affects
 def test_the_prior_matters_to_running_norm_and_to_the_memory(norm, memory, matters):
     values = {"model": "mhcnn", "norm.kind": norm, "memory.enabled": memory}
     assert affects("norm.prior_s", values.get, ring=True) == matters
+
+
+@pytest.mark.parametrize("key", ["align.enabled", "augment.rotation", "adapt", "memory.enabled", "augment.gain"])
+def test_adaptation_and_augmentation_matter_to_lda(key):
+    values = {"model": "lda", "augment.classic_models": True}
+    assert affects(key, values.get, ring=True)
+    assert affects(key, values.get, ring=False) == (key not in ("align.enabled", "augment.rotation"))
+    assert affects(key, (values | {"augment.classic_models": False}).get, ring=True) != key.startswith("augment")

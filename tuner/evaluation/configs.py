@@ -10,6 +10,7 @@ from tuner.evaluation.settings import goal_and_origin, limits_place, note_search
 from tuner.spaces.config_file import complete
 from tuner.spaces.document import ConfigTree, Document
 from tuner.spaces.loading import read_sections, shipped_spaces
+from tuner.spaces.older_files import keep_earlier_results
 from tuner.spaces.settings import Settings
 from tuner.spaces.space import Space
 from tuner.spaces.validation import check_batch_size, check_limits, checked_config, data_checker, validated
@@ -65,6 +66,7 @@ def _config_files(given: Path) -> list[Path]:
 
 def _read(path: Path) -> Document:
     file = read_sections(path, "config", _SECTIONS)
+    keep_earlier_results(file)
     for key in Space.of(file.tree["config"], True, file).distributions:
         raise file.error(f"config.{key}", "is a distribution. `test` takes one config, as `export` writes it.")
     return file

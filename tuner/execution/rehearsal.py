@@ -79,8 +79,8 @@ def _fold_seconds(trial: TrialRequest, data: DataSet, fold: Fold, context: Distr
 def _fit_seconds(model: Classic, fold_data: FoldData) -> float:
     training = fold_data.training
     windows = min(fold_data.config.fit_windows, len(training.windows))
-    ranges, numbers = training.windows.sample(max(200, int(windows * _CLASSIC_SHARE)))
-    return _timed(lambda: model.fit(training.inputs(ranges, numbers), ranges["gesture"], 0)) * windows / len(ranges)
+    few = fold_data.config.model_copy(update={"fit_windows": min(windows, max(200, int(windows * _CLASSIC_SHARE)))})
+    return _timed(lambda: model.fit(*training.examples(few, 0, model.precomputed), 0)) * windows / few.fit_windows
 
 
 def _epoch_seconds(network: Network, fold_data: FoldData) -> float:

@@ -15,12 +15,19 @@ from emg.data.store import DataSet
 from emg.errors import InputError, did_you_mean
 from emg.files import check_version
 from tuner.spaces.document import ConfigTree, Document, Params, parse_document, read_document
-from tuner.spaces.notes import note_idle_options, note_missing_background, note_missing_ring, note_unchosen_terms
+from tuner.spaces.notes import (
+    note_idle_options,
+    note_missing_background,
+    note_missing_ring,
+    note_missing_signal,
+    note_unchosen_terms,
+)
+from tuner.spaces.older_files import keep_earlier_results
 from tuner.spaces.settings import Settings
 from tuner.spaces.space import MAX_GRID, Space
 from tuner.spaces.validation import check_batch_size, check_limits, checked_config, data_checker, located, validated
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 DEFAULT_TRIALS = 40
 MAX_SWEEP = 200
 _DECIDE_THE_SCORED = ("kind", "folds", "turned_share", "val_reps", "test_reps", "test_share", "users")
@@ -92,6 +99,7 @@ def load_space(
     for key, value in flags.items():
         document.set(f"search.{key}", value, f"--{key}")
     settings = validated(Settings, document.tree.get("search"), document, "search")
+    keep_earlier_results(document)
 
     written, seen = document.tree["config"], data.without_test_users()
     _cut_to_data(written, seen)
@@ -103,6 +111,7 @@ def load_space(
         return Path(space).is_file() or document.place(key) == "--set"
 
     note_missing_ring(written, found)
+    note_missing_signal(written, data)
     note_missing_background(written, data)
     note_unchosen_terms(found, document)
     note_idle_options(found, settings, document, is_users_own)

@@ -10,6 +10,7 @@ from tuner.spaces.settings import Settings
 from tuner.spaces.space import BUILT_IN, Space, overlap
 
 _NO_RING = "Alignment and rotation are off. If the electrodes go evenly round the arm, prepare the data with --ring."
+_NO_SIGNAL = "Alignment, rotation, self-calibration and the memory are off, as the data set holds no signal."
 _NO_BACKGROUND = (
     "The data set has no background activity, so none is trained on, and false activations are counted only at rest. "
     "To add some, prepare the data with --background."
@@ -21,6 +22,14 @@ def note_missing_ring(written: ConfigTree, space: Space) -> None:
     switched_on = [key for key, value in flattened(written).items() if value]
     if not space.ring and any(key.startswith(("align.enabled", "augment.rotation")) for key in switched_on):
         note(_NO_RING)
+
+
+def note_missing_signal(written: ConfigTree, data: DataSet) -> None:
+    """Say if the space adapts to the wearer by their signal, of which the data set holds only features."""
+    switched_on = [key for key, value in flattened(written).items() if value]
+    keys = ("align.enabled", "augment.rotation", "adapt", "memory.enabled")
+    if data.description.kind == "features" and any(key.startswith(keys) for key in switched_on):
+        note(_NO_SIGNAL)
 
 
 def note_missing_background(written: ConfigTree, data: DataSet) -> None:

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from emg.decoding.alignment import placements
+from emg.signal.placements import placements
 
 KINDS = 3
 

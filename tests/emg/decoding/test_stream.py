@@ -23,6 +23,8 @@ PIPELINES = {
     "robust": ROBUST,
     "filtered folds": ROBUST | {"steps": [{"kind": "butterworth", "low_hz": 5}], "split": {"folds": 2}},
     "features": {"model": "cnn_hcf", "features__set": "HTD", "norm": {"kind": "running", "tau_s": 9}},
+    "aligned features": ROBUST | {"model": "lda", "features__set": "HTD", "augment__rotation": 0.5},
+    "features with memory": MEMORY | {"model": "cnn_hcf", "features__set": "RMS", "augment__rotation": 0.5},
     "gaps": {"window__length_ms": 100, "window__stride_ms": 135, "norm__kind": "running", "val_every": 1},
 }
 
@@ -61,7 +63,7 @@ def test_streaming_in_any_chunks_gives_the_decisions_that_were_scored(name, data
 
 @pytest.mark.parametrize("name", PIPELINES)
 def test_a_restored_stream_goes_on_as_the_saved_one_does(name, data, tmp_path):
-    (tmp_path / "model.pt").write_bytes(last_report(quick(**PIPELINES[name], epochs=1), data).checkpoint)
+    (tmp_path / "model.pt").write_bytes(last_report(quick(**PIPELINES[name], epochs=1), data, final=True).checkpoint)
     saved, restored = (load_model(tmp_path / "model.pt").stream() for _ in range(2))
     saved.push(data.signal[:2345])
     saved.save(tmp_path / "wearer.npz")

@@ -19,6 +19,8 @@ from emg.training.distributed import DistributedContext
 from emg.training.fold_data import FoldData
 from emg.training.frames import Frames
 
+FEATURES = {"model": "cnn_hcf", "features__set": "MAX"}
+
 
 @pytest.fixture(scope="module")
 def data(tmp_path_factory):
@@ -31,7 +33,7 @@ def training_set(data, config):
 
 
 @pytest.mark.parametrize(
-    "values", [{}, {"align__enabled": True}, {"model": "cnn_hcf", "features__set": "MAX"}], ids=str
+    "values", [{}, {"align__enabled": True}, FEATURES, FEATURES | {"align__enabled": True}], ids=str
 )
 def test_batches_hold_the_chosen_windows_normalised_and_aligned(data, values):
     config = quick(norm__kind="running", background_share=0.25, augment__jitter_ms=20, **values)
@@ -44,7 +46,8 @@ def test_batches_hold_the_chosen_windows_normalised_and_aligned(data, values):
         for part, places in ((training, slice(48)), (training.background, slice(48, 64))):
             starts, sessions, placed, *labels = (field[step, places] for field in choice)
             windows = normalised(part.input_cache.windows(starts), part.shift[sessions], part.gain[sessions])
-            np.testing.assert_allclose(inputs[places], reordered(windows, placed), atol=1e-6)
+            expected = reordered(windows, placed, part.input_cache.preprocessor)
+            np.testing.assert_allclose(inputs[places], expected, atol=1e-6)
             np.testing.assert_array_equal([gestures[places], users[places]], labels)
 
 

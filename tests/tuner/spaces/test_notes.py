@@ -1,10 +1,13 @@
 """The notes that come before a search whose space probably does not do what was meant."""
 
+import numpy as np
 import pytest
 import yaml
+from small import data_set
 
 import tuner
 from emg.config import Config
+from emg.data.recording import Span, Split
 from emg.losses.total import active_terms
 from tuner.spaces.loading import load_space, parse_overrides, shipped_spaces
 
@@ -79,3 +82,10 @@ def test_the_remedy_gives_the_term_only_to_trials_that_choose_it(cohort, notes):
     space = load_space("losses", cohort, remedy).space
     terms = [active_terms(Config.model_validate(space.filled(point)).loss) for point in space.grid()]
     assert [list(own) for own in terms] == [["base"], ["base", "trp"]] and terms[1]["trp"]["margin"] == 0.3
+
+
+def test_adapting_to_ready_made_features_gets_a_note(tmp_path, caplog):
+    recordings = [(user, np.eye(8, dtype=np.float32), [Span(0, 4, "a", 0), Span(4, 8, "b", 0)]) for user in "123"]
+    data = data_set(tmp_path, recordings, split=Split(("1",), ("2",), ("3",)), kind="features")
+    load_space("reference", data, {"model": "lda", "adapt": 1})
+    assert "the data set holds no signal" in caplog.text

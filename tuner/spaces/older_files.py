@@ -1,0 +1,70 @@
+"""Reading a file of an earlier format so that it gives the results that it gave then."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from emg.catalogue import MODELS
+from emg.errors import InputError
+from tuner.spaces.document import ConfigTree, Document
+
+_IGNORED_BY_MODELS_OF_FEATURES = ("align", "adapt", "memory", "augment.rotation", "split.turned_share")
+
+
+def keep_earlier_results(document: Document) -> None:
+    """Switch off what the models of a config or space ignored in the format that the file states."""
+    version = document.tree.get("format_version")
+    if version is not None and version < 3:
+        for section in ("config", "baseline"):
+            if isinstance(document.tree.get(section), dict):
+                _switch_off_ignored(document, section, version)
+
+
+def _switch_off_ignored(document: Document, section: str, version: int) -> None:
+    tree = document.tree[section]
+    models = _models(tree)
+    if not all(hasattr(model, "forward") for model in models):  # classic models were never augmented
+        for augment in _alternatives(tree.get("augment")):
+            augment.setdefault("classic_models", False)
+
+    of_features = [getattr(model, "takes", "signal") != "signal" for model in models]
+    if not any(of_features):
+        return
+    in_use = []
+    for key in _IGNORED_BY_MODELS_OF_FEATURES:
+        parent, _, name = key.rpartition(".")
+        for holder in _alternatives(tree.get(parent)) if parent else [tree]:
+            value = holder.get(name)
+            if any(each.get("enabled") for each in _alternatives(value)) if name in ("align", "memory") else value:
+                in_use.append(key)
+            if all(of_features):
+                holder.pop(name, None)
+    if in_use:
+        remedy = "so they stay off. To use them, state format_version: 3"
+        if not all(of_features):
+            remedy = "but this space has models of the signal too, so they now act on all its trials"
+        keys = ", ".join(dict.fromkeys(in_use))
+        document.note(section, f"in format {version}, models of features ignored {keys}, {remedy}.")
+
+
+def _models(tree: ConfigTree) -> list[type]:
+    """The classes of all models that `tree` may choose; none if a name is wrong, which a later check reports."""
+    try:
+        return [MODELS.load(name) for name in _strings(tree.get("model"))]
+    except InputError:
+        return []
+
+
+def _strings(node: Any) -> Iterator[str]:
+    if isinstance(node, str):
+        yield node
+    elif isinstance(node, dict | list):
+        for part in node.values() if isinstance(node, dict) else node:
+            yield from _strings(part)
+
+
+def _alternatives(node: Any) -> list[ConfigTree]:
+    """A section, or all the sections of a choice between some."""
+    sections = [node]
+    if isinstance(node, dict) and isinstance(node.get("choice"), list):
+        sections = [*node["choice"], node.get("default")]
+    return [section for section in sections if isinstance(section, dict)]
