@@ -36,13 +36,14 @@ SETTINGS = {
     "adaptive": {"norm.kind": "running", "align.enabled": True, "adapt": 1, "smooth_ms": 300, "steps": CAUSAL},
     "fitted": {"norm.kind": "robust", "steps": ZERO_PHASE, "window.variant": "standard", "augment.jitter_ms": 200}
     | RANKED,
-    "features": {"model": "shallow", "features.set": "MAX", "norm.kind": "running", "window.labels": "majority"},
+    "features": {"model": "shallow", "features.set": "MAX", "norm.kind": "running", "window.labels": "majority"}
+    | {"align.enabled": True, "adapt": 1},
     "memory": {"memory.enabled": True, "norm.kind": "running", "align.enabled": True, "adapt": 1, "reject.hold_ms": 99},
 }
 ROW_SETTINGS = {
     "adaptive": {"steps": [{"kind": "rectify"}], "augment.jitter_ms": 200, "norm.kind": "minmax"},
     "fitted": {"norm.kind": "robust"} | RANKED,
-    "features": {"model": "shallow", "features.set": "MAX", "window.labels": "majority", "adapt": 1},
+    "features": {"model": "shallow", "features.set": "MAX", "window.labels": "majority"},
     "memory": {"memory.enabled": True, "reject.threshold": 0.5},
 }
 """As much of SETTINGS as a split by row accepts."""
