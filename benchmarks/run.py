@@ -7,7 +7,7 @@ from dataclasses import asdict
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import accuracy, compute, cores, race, revision, scale, service, study, workers
+from benchmarks import accuracy, ceilings, cohorts, compute, cores, race, revision, scale, service, study, workers
 from benchmarks.measuring import ROOT, Skipped
 
 QUICK = (
@@ -18,7 +18,10 @@ QUICK = (
 
 
 def main() -> None:
-    known = {benchmark.__name__: benchmark for benchmark in (*QUICK, race.search, study.epn612)}
+    known = {
+        benchmark.__name__: benchmark
+        for benchmark in (*QUICK, race.search, study.epn612, cohorts.cohorts, ceilings.ceilings)
+    }
     if unknown := set(sys.argv[1:]) - set(known):
         sys.exit(f"Unknown benchmark {unknown.pop()}. Known: {', '.join(known)}.")
     path = ROOT / "benchmarks" / ("search.json" if sys.argv[1:] == ["search"] else "results.json")

@@ -37,6 +37,9 @@ class Model:
         self._config = Config.model_validate(state["config"])
         self._pipelines = restored_pipelines(state["pipelines"], self._config, len(self.classes))
         preprocessor = self._pipelines[0].preprocessor
+        if state["format_version"] < 3 and preprocessor.features:
+            # Such a model ignored `adapt`. It stores nothing for alignment or the memory, so those stay off.
+            self._config = self._config.updated({"adapt": 0})
         self.rate_hz, self.channels = preprocessor.rate_hz, preprocessor.channels
         self.window_samples, self.stride_samples = preprocessor.grid
 

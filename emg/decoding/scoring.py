@@ -126,7 +126,7 @@ def _adapted(playbacks: list[tuple[Playback, KnownInputs]], config: Config, step
             vote = calibrated(vote, log_likelihoods, config.adapt, first.input_cache.data.rest)
         votes.append(vote)
     probabilities, preprocessor = np.mean(votes, axis=0), first.input_cache.preprocessor
-    if config.adapt and preprocessor.takes_signal and not first.pipeline.population:
+    if config.adapt and preprocessor.has_signal and not first.pipeline.population:
         adapter = Adapter(config.adapt, preprocessor, probabilities.shape[1], step)
         return adapter.update(probabilities, first.log_powers)
     return probabilities

@@ -15,7 +15,14 @@ from emg.data.store import DataSet
 from emg.errors import InputError, did_you_mean
 from emg.files import check_version
 from tuner.spaces.document import ConfigTree, Document, Params, note, parse_document, read_document
-from tuner.spaces.notes import note_idle_options, note_missing_background, note_missing_ring, note_unchosen_terms
+from tuner.spaces.notes import (
+    note_idle_options,
+    note_missing_background,
+    note_missing_ring,
+    note_missing_signal,
+    note_unchosen_terms,
+)
+from tuner.spaces.older_files import keep_earlier_results
 from tuner.spaces.portfolio import check_portfolio, nearest_point
 from tuner.spaces.settings import Settings
 from tuner.spaces.space import MAX_GRID, Space, overlap
@@ -106,6 +113,7 @@ def load_space(
     for key, value in flags.items():
         document.set(f"search.{key}", value, f"--{key}")
     settings = validated(Settings, document.tree.get("search"), document, "search")
+    keep_earlier_results(document)
 
     written, seen = document.tree["config"], data.without_test_users()
     sized = size_to_data(document, seen, settings.time)
@@ -123,6 +131,7 @@ def load_space(
         return Path(space).is_file() or document.place(key) == "--set"
 
     note_missing_ring(written, found)
+    note_missing_signal(written, data)
     note_missing_background(written, data)
     note_unchosen_terms(found, document)
     note_idle_options(found, settings, document, is_users_own)

@@ -122,6 +122,18 @@ def test_an_unfinished_trial_with_folds_has_no_score(v1):
     assert tuner.status("old", results="results")["trials"][1]["objective"] is None
 
 
+def test_an_older_search_exports_its_model_of_features_without_what_that_ignored(v2):
+    path = v2 / "results/old/trials/0.json"
+    record = json.loads(path.read_text())
+    record["config"] |= {"model": "lda", "adapt": 0.5}
+    path.write_text(json.dumps(record))
+    assert record["config"]["memory"]["enabled"]
+    tuner.export("old", "again", results="results")
+    (tested,) = read_request([v2 / "again"], open_dataset("data"), with_baselines=False).configs
+    config = tested.config
+    assert (config["adapt"], config["memory"]["enabled"], config["augment"]["classic_models"]) == (0, False, False)
+
+
 def test_a_newer_record_is_refused_by_name(v1):
     path = v1 / "results/old/search.json"
     path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 4}))
