@@ -21,5 +21,5 @@ search:
   scheduler: paired
   grace: 0.3
   reduction: 2
-  ensemble: {most: 4}
+  ensemble: {most: 3}
   must_beat_baseline: true

@@ -1,7 +1,7 @@
 description: The one to start from; it fits itself to the data set and the time, and ends with an ensemble
 for_features: auto-features
 config:
-  model: {choice: [power_mlp, power_lda, mhcnn], default: power_mlp}
+  model: {choice: [power_mlp, power_lda, compact_cnn, mhcnn], default: power_mlp}
   models:
     power_lda: {shrinkage: {loguniform: [0.01, 0.5], default: 0.1}}
     mhcnn: {filters: 16, width: 64}   # a quarter of the reference's size
@@ -12,7 +12,7 @@ config:
       - [{kind: resample, max_rate_hz: 600}, {kind: butterworth, low_hz: 20}, {kind: notch}]
   split: {kind: auto, folds: auto, turned_share: 0.3, final: refit}
   memory:
-    enabled: true
+    enabled: {choice: [true, false], default: true}
     repeat_s: {uniform: [1.5, 5], default: 3}
   norm:
     kind: running
@@ -44,10 +44,14 @@ search:
   share_time: true
   portfolio:
     - {model: power_lda}
+    # These two misjudge a band's placement for other users than the rest do, which a vote gains from.
+    - {norm.pooling: 0.9, align.bonus: 1.5, augment.rotation: 1, augment.gain: 0.15}
+    - {memory.enabled: false, norm.prior_s: 2, norm.pooling: 0.3, adapt: 0.5}
+    - {model: compact_cnn}
     - {model: mhcnn}
   startup_trials: 6
   scheduler: paired
   grace: 0.3
   reduction: 2
-  ensemble: {most: 4}
+  ensemble: {most: 3, decision_ms: 7}
   must_beat_baseline: true

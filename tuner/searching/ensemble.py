@@ -10,11 +10,11 @@ from tuner.searching.leaderboard import own_standings
 from tuner.spaces.config_file import differences
 from tuner.spaces.distribution import label
 from tuner.spaces.document import Params, flattened
-from tuner.spaces.space import overlap
+from tuner.spaces.space import Space, overlap
 from tuner.store.checkpoints import Checkpoints
 from tuner.store.records import Header, TrialRecord
 
-_BEST, _BEST_PER_MODEL = 6, 2
+_BEST = 6
 
 
 @dataclass(frozen=True)
@@ -26,20 +26,22 @@ class ChosenEnsemble:
     outcome: Outcome
 
 
-def candidates(trials: list[TrialRecord]) -> list[TrialRecord]:
-    """The best trials, and the best of each model, as a weaker model may still make other mistakes. Best first."""
-    ranked = [each.trial for each in own_standings(trials) if each.trial.predictions]
-    models = [label(trial.config["model"]) for trial in ranked]
-    return [
-        trial
-        for rank, trial in enumerate(ranked)
-        if rank < _BEST or models[:rank].count(models[rank]) < _BEST_PER_MODEL
-    ]
+def candidates(trials: list[TrialRecord], space: Space) -> list[TrialRecord]:
+    """The best trials, and the best with each value of each choice, as those make other mistakes. Best first."""
+    choices = [key for key, found in space.distributions.items() if found.kind == "choice"]
+    found: list[TrialRecord] = []
+    represented: set[tuple[str, str]] = set()
+    for trial in (each.trial for each in own_standings(trials) if each.trial.predictions):
+        values = {(key, label(trial.params[key])) for key in choices if key in trial.params}
+        if len(found) < _BEST or values - represented:
+            found.append(trial)
+            represented |= values
+    return found
 
 
-def choose_ensemble(trials: list[TrialRecord], checkpoints: Checkpoints, search: Header) -> ChosenEnsemble | None:
-    """The ensemble of some of `trials`, unless one alone promises to do as well on other users."""
-    able = _able_to_vote(candidates(trials), checkpoints)
+def choose_ensemble(ranked: list[TrialRecord], checkpoints: Checkpoints, search: Header) -> ChosenEnsemble | None:
+    """The ensemble of some of the `ranked` candidates, unless one alone promises to do as well on other users."""
+    able = _able_to_vote(ranked, checkpoints)
     if len(able) < 2:
         return None
     costs_ms = [trial.decision_ms or 0 for trial, _ in able]

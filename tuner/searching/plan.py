@@ -153,7 +153,7 @@ class SearchPlan(Plan):
         if not self._ensemble_is_due:
             return
         self._ensemble_is_due = False
-        chosen = choose_ensemble(self.trials, self.checkpoints, self.header)
+        chosen = choose_ensemble(candidates(self.trials, self.space), self.checkpoints, self.header)
         numbers = [trial.id for trial in chosen.trials] if chosen else []
         if chosen is None or any(set(trial.ensemble_of) == set(numbers) for trial in self.trials):
             return
@@ -171,7 +171,7 @@ class SearchPlan(Plan):
         self._end(job, "finished", f"a vote of trials {', '.join(map(str, numbers))}")
 
     def _drop_needless_predictions(self) -> None:
-        needed = {trial.id for trial in candidates(self.trials)}
+        needed = {trial.id for trial in candidates(self.trials, self.space)}
         for trial in self.trials:
             if trial.predictions and trial.id not in needed:
                 names, trial.predictions = trial.predictions, []

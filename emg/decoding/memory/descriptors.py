@@ -16,12 +16,19 @@ def describe(windows: np.ndarray, power_floor: float) -> np.ndarray:
     frequencies rise, then its correlation with the next channel. Only the first depends on the wearer's strength.
     `power_floor` is added to each power, so that a silent channel has a logarithm.
     """
-    centred = windows - windows.mean(1, keepdims=True, dtype=float)
-    amplitude = np.sqrt(np.square(centred).mean(1) + power_floor)
-    unit = centred / amplitude[:, None]
-    with_next_sample = (unit[:, 1:] * unit[:, :-1]).mean(1)
-    with_next_channel = (unit * np.roll(unit, -1, axis=2)).mean(1)
-    return np.hstack([np.log(amplitude), with_next_sample, with_next_channel])
+    length = windows.shape[1]
+    centred = windows.transpose(0, 2, 1).astype(float, order="C")  # sums over time are quickest along the last axis
+    centred -= centred.mean(2, keepdims=True)
+    power = _products(centred, centred) / length + power_floor
+    with_next_sample = _products(centred[..., 1:], centred[..., :-1]) / ((length - 1) * power)
+    neighbours = np.hstack([_products(centred[:, :-1], centred[:, 1:]), _products(centred[:, -1:], centred[:, :1])])
+    with_next_channel = neighbours / (length * np.sqrt(power * np.roll(power, -1, axis=1)))
+    return np.hstack([np.log(power) / 2, with_next_sample, with_next_channel])
+
+
+def _products(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The sum over time of the product of two arrays shaped (batch, channels, time)."""
+    return np.einsum("wct,wct->wc", first, second)
 
 
 @cache
