@@ -1,0 +1,134 @@
+"""The SLURM job script, under a real SLURM."""
+
+import os
+import re
+import subprocess
+from pathlib import Path
+
+import psutil
+import pytest
+from running import ROOT, SMALL_SPACE, alive, assert_stores_agree, environment, wait_until, write_space
+from servers import own_network
+from slurm_cluster import Slurm
+
+from tuner.store.records import Folder
+
+STALLING_LOSS = '''
+import os
+import time
+
+from emg import Term
+
+
+class Stalls(Term):
+    """Gets no further than half way until the job has been requeued."""
+
+    def forward(self, batch):
+        if batch.progress >= 0.5 and "SLURM_RESTART_COUNT" not in os.environ:
+            time.sleep(900)
+        return batch.losses.mean()
+'''
+
+
+@pytest.fixture(scope="module")
+def slurm():
+    with own_network():
+        made = Slurm()
+        try:
+            made.start()
+            yield made
+        finally:
+            made.close()
+
+
+def output(folder, job):
+    path = folder / f"slurm-{job}.out"
+    return path.read_text() if path.exists() else ""
+
+
+def processes_of(slurm, job):
+    marks = slurm.env | {"SLURM_JOB_ID": job}
+    return [each for each in psutil.process_iter(["environ"]) if marks.items() <= (each.info["environ"] or {}).items()]
+
+
+def option_values(processes, option):
+    lines = [" ".join(each.cmdline()) for each in alive(processes) if each.name() == "ray"]
+    return {value for line in lines for value in re.findall(rf"{option} (\S+)", line)}
+
+
+@pytest.mark.slow
+def test_a_search_on_two_nodes_stops_before_the_time_limit_and_goes_on_when_requeued(slurm, cohort, tmp_path):
+    (tmp_path / "stalling.py").write_text(STALLING_LOSS)
+    space = write_space(tmp_path, SMALL_SPACE.replace("{choice: [base, cvar], default: base}", "stalling:Stalls"))
+    flags = ("--name=long", "--results", "my results", "--trials", 2, "--set", "search.scheduler=none")
+    job = slurm.submit("search", space, "--data", cohort.path.parent, *flags, nodes=2, cwd=tmp_path)
+    folder = Folder(tmp_path / "my results/long")
+
+    def both_nodes_are_half_way():
+        assert slurm.job(job)["JobState"] in ("PENDING", "RUNNING"), output(tmp_path, job)
+        return [len(trial.epochs) for trial in folder.trials()] == [2, 2]
+
+    wait_until(both_nodes_are_half_way)
+    before, processes = folder.trials(), processes_of(slurm, job)
+    ray_folders = option_values(processes, "--temp-dir")
+    (head,) = [each for each in alive(processes) if each.name() == "ray" and "--head" in each.cmdline()]
+    assert Path(head.environ()["HOME"], "ray_bootstrap_config.yaml").exists()  # or it would ask for cloud metadata
+    assert option_values(processes, "--node-ip-address") == {"127.0.0.2", "127.0.0.3"}
+
+    slurm.call("scontrol", "update", f"JobId={job}", "TimeLimit=5")  # so SLURM itself sends the signal
+    wait_until(lambda: "the time limit is near" in output(tmp_path, job))
+    slurm.call("scontrol", "update", f"JobId={job}", "TimeLimit=60")
+    ended = slurm.ended(job)
+
+    log = output(tmp_path, job)
+    assert (ended["JobState"], ended["Restarts"]) == ("COMPLETED", "1"), log
+    assert re.search(r"long: stopped \| 2 interrupted.*emg-tune resume long.*long: finished", log, re.DOTALL), log
+    assert "Traceback" not in log
+    for earlier, trial in zip(before, folder.trials(), strict=True):
+        assert (trial.state, trial.crashes, len(trial.epochs)) == ("finished", 0, 4)
+        assert trial.epochs[:2] == earlier.epochs
+    assert_stores_agree(folder, 2)
+    wait_until(lambda: not alive(processes + processes_of(slurm, job)), 30)
+    assert len(ray_folders) == 2 and not any(Path(each).parent.exists() for each in ray_folders)
+
+
+@pytest.mark.slow
+def test_a_search_on_one_node_is_stopped_while_it_starts_and_a_later_job_resumes_it(slurm, cohort, tmp_path):
+    arguments = ("search", write_space(tmp_path), "--data", cohort.path.parent, "--trials", 500)
+    job = slurm.submit(*arguments, nodes=1, cwd=tmp_path, EMG_TUNE_MAX_REQUEUES="0")
+    wait_until(lambda: "running: emg-tune search" in output(tmp_path, job))
+    slurm.call("scancel", "--batch", "--signal", "USR1", job)
+    ended, folder = slurm.ended(job), Folder(tmp_path / f"ray_results/slurm-{job}")
+    assert (ended["ExitCode"], ended["Restarts"], folder.state()) == ("1:0", "0", "stopped"), output(tmp_path, job)
+    assert f"slurm/job.sh resume slurm-{job}" in output(tmp_path, job)
+
+    total = len(folder.trials()) + 1
+    later = slurm.submit("resume", f"slurm-{job}", "--trials", total, nodes=1, cwd=tmp_path)
+    assert slurm.ended(later)["JobState"] == "COMPLETED", output(tmp_path, later)
+    assert (folder.state(), folder.search().address, len(folder.trials())) == ("finished", None, total)
+
+
+@pytest.mark.slow
+def test_a_refused_search_fails_its_job(slurm, tmp_path):
+    job = slurm.submit("resume", "absent", nodes=1, cwd=tmp_path)
+    assert slurm.ended(job)["ExitCode"] == "2:0"
+    assert "no search is named 'absent'" in output(tmp_path, job)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "env", "message"),
+    [
+        ("", {}, "give 'search SPACE"),
+        ("robust --data data", {}, "give 'search SPACE"),
+        ("resume --trials 3 long", {}, "name right after resume"),
+        ("search robust --address=auto", {}, "leave out --address"),
+        ("search robust --detach", {}, "leave out --detach"),
+        ("search robust", {"SLURM_JOB_ID": ""}, "submit this script with sbatch"),
+        ("search robust", {"PATH": os.defpath}, "Activate its environment"),
+        ("search robust", {"EMG_TUNE_MAX_REQUEUES": "many"}, "must be a whole number, not 'many'"),
+    ],
+)
+def test_a_wrong_submission_is_refused(arguments, env, message):
+    command = [ROOT / "slurm/job.sh", *arguments.split()]
+    done = subprocess.run(command, env=environment(**{"SLURM_JOB_ID": "1"} | env), capture_output=True, text=True)
+    assert done.returncode == 2 and message in done.stderr
