@@ -10,7 +10,7 @@ from pathlib import Path
 import typer
 
 from emg.errors import InputError, RunError
-from tuner.cli import data, demo, results, searching, testing
+from tuner.cli import data, demo, doctor, results, searching, testing
 from tuner.cli.output import emit, err
 
 app = typer.Typer(
@@ -23,6 +23,7 @@ app = typer.Typer(
 app.add_typer(data.app, name="data")
 for command in (
     demo.demo,
+    doctor.doctor,
     searching.spaces,
     searching.search,
     searching.status,

@@ -25,6 +25,8 @@ def carry_out(request: protocol.Request) -> protocol.Answer:
             return protocol.Greeting(version=version("emg-tune"), has_data=has_data, in_use=in_use)
         case protocol.Put():
             return _put(request)
+        case protocol.Diagnose():
+            return _diagnose(request)
         case protocol.Start():
             return _start(request)
         case protocol.Resume():
@@ -55,6 +57,13 @@ def _existing_folder(request: protocol.FolderRequest) -> Folder:
 
 def _data_file(fingerprint: str) -> Path:
     return cache_folder() / "data" / Path(fingerprint).name / FILE_NAME
+
+
+def _diagnose(request: protocol.Diagnose) -> protocol.Diagnosed:
+    from tuner.doctor.diagnosis import diagnose
+
+    results = Path(request.results or _folder(request).results)
+    return protocol.Diagnosed(diagnosis=diagnose(request.address, results, request.storage))
 
 
 def _put(request: protocol.Put) -> protocol.Answer:

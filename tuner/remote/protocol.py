@@ -11,6 +11,7 @@ from typing import Annotated, Literal, TypeVar
 from pydantic import BaseModel, Field, TypeAdapter
 
 from emg.errors import InputError, RunError
+from tuner.doctor.findings import Diagnosis
 from tuner.store.records import FinalTest, Search
 
 _ANSWER_MARK = "emg-tune-answer:"
@@ -38,6 +39,16 @@ class Start(FolderRequest):
 
     do: Literal["start"] = "start"
     header: Search | FinalTest
+
+
+class Diagnose(FolderRequest):
+    """Run the doctor's checks on the cluster at `address`. The answer is `Diagnosed`."""
+
+    do: Literal["diagnose"] = "diagnose"
+    address: str
+    storage: str | None = None
+    results: str | None = None
+    """The results folder to check, if it is not the head's."""
 
 
 class Budget(BaseModel):
@@ -84,7 +95,7 @@ class ListNodes(BaseModel):
     address: str
 
 
-Request = Greet | Start | Resume | Stop | Fetch | Put | ListNodes
+Request = Greet | Start | Resume | Stop | Fetch | Put | ListNodes | Diagnose
 
 
 class Answer(BaseModel):
@@ -112,6 +123,10 @@ class Records(Answer):
 
 class Nodes(Answer):
     nodes: list[dict[str, float]]
+
+
+class Diagnosed(Answer):
+    diagnosis: Diagnosis
 
 
 class Refusal(Answer):

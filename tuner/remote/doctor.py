@@ -1,0 +1,44 @@
+"""Runs the doctor's checks where a search with the same `--address` would have its driver."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+from emg.errors import RunError
+from tuner.doctor.diagnosis import add_version_checks, diagnose
+from tuner.doctor.findings import Diagnosis
+from tuner.execution.addresses import cluster_at, is_http
+from tuner.remote import protocol
+from tuner.remote.client import _request
+from tuner.remote.jobs import Jobs
+from tuner.store.records import Folder
+
+_FOLDER = "doctor"  # a request names a folder, but none is made
+
+
+def diagnosis_of(address: str | None, results: Path, storage: str | None) -> Diagnosis:
+    address = cluster_at(address)
+    if address is None:
+        found = diagnose(None, results, storage)
+    elif is_http(address):
+        found = _on_head(Jobs(address), Folder(results / _FOLDER), storage)
+    else:
+        found = _from_this_node(address, results, storage)
+    add_version_checks(found)
+    return found
+
+
+def _on_head(jobs: Jobs, folder: Folder, storage: str | None) -> Diagnosis:
+    request = _request(protocol.Diagnose, folder, address="auto", storage=storage)
+    return jobs.ask(request, protocol.Diagnosed).diagnosis
+
+
+def _from_this_node(address: str, results: Path, storage: str | None) -> Diagnosis:
+    """In a process of its own, so that Ray's output stays out of the command's."""
+    request = protocol.Diagnose(folder=_FOLDER, address=address, storage=storage, results=str(results))
+    command = [sys.executable, "-m", "tuner.remote.agent", protocol.encoded(request)]
+    done = subprocess.run(command, capture_output=True, text=True)
+    if (answer := protocol.last_answer(done.stdout, protocol.Diagnosed)) is None:
+        last_line = done.stderr.strip().rpartition("\n")[2]
+        raise RunError(f"{address}: could not check the cluster's nodes: {last_line}")
+    return answer.diagnosis
