@@ -10,7 +10,7 @@ from emg.config import Config
 from emg.decoding.adaptation import Adapter
 from emg.decoding.alignment import Aligner, log_power, reordered
 from emg.decoding.memory import calibrated
-from emg.decoding.pipeline import Pipeline
+from emg.decoding.pipeline import Pipeline, by_decoder
 from emg.decoding.rejection import Rejector
 from emg.decoding.smoothing import Smoother
 from emg.decoding.stream_file import read_state, save_state
@@ -48,28 +48,37 @@ class _Voter:
     def new_recording(self) -> None:
         self.filters = self.pipeline.preprocessor.start_filters()
         self.buffered = np.zeros((0, self.pipeline.preprocessor.channels), np.float32)
-        self.next_start = 0  # in `buffered`; past its end when the stride is longer than the window
+        self.received = self.windows = self.dropped = 0
+        """How many samples have arrived, how many windows they made, and how many filtered ones precede `buffered`."""
+        self.latest_norm = np.zeros((2, 0, self.pipeline.preprocessor.columns), np.float32)
 
     def push(self, samples: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
         """The probabilities and log powers of the completed windows, as one pair per block of samples."""
         filtered = self.filters(samples).astype(np.float32, copy=False)
-        votes = (self._block(filtered[start : start + _BLOCK]) for start in range(0, len(filtered), _BLOCK))
+        factor, votes = self.pipeline.preprocessor.decimation, []
+        for start in range(0, len(samples), _BLOCK):
+            before = self.received
+            self.received += min(_BLOCK, len(samples) - start)
+            kept = self.received // factor - before // factor
+            votes.append(self._block(filtered[:kept]))
+            filtered = filtered[kept:]
         return [vote for vote in votes if vote is not None]
 
     def _block(self, fresh: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         preprocessor, seen = self.pipeline.preprocessor, len(self.buffered)
-        signal = np.concatenate([self.buffered, fresh])
-        first, numbers = self.next_start, np.arange(preprocessor.grid.count_windows(len(signal) - self.next_start))
-        following = first + len(numbers) * preprocessor.stride
-        self.buffered, self.next_start = signal[following:], max(0, following - len(signal))
+        grid, signal = preprocessor.signal_grid, np.concatenate([self.buffered, fresh])
+        numbers = np.arange(preprocessor.grid.count_windows(self.received) - self.windows)
+        starts = grid.starts(self.windows + numbers) - self.dropped
+        self.windows += len(numbers)
+        used_up = min(len(signal), grid.starts(self.windows) - self.dropped)
+        self.buffered, self.dropped = signal[used_up:], self.dropped + used_up
         if preprocessor.features:
-            frames = fresh_frames = preprocessor.to_frames(signal[first:])
+            frames = fresh_frames = preprocessor.to_frames(signal, starts)
             starts = ends_in_fresh = numbers
         else:
-            frames, fresh_frames, starts = signal, fresh, first + numbers * preprocessor.stride
-            ends_in_fresh = starts + preprocessor.length - 1 - seen
+            frames, fresh_frames, ends_in_fresh = signal, fresh, starts + grid.length - 1 - seen
         if self.norm:
-            shift, gain = self.norm.update(fresh_frames, ends_in_fresh)
+            shift, gain = self._updated_norm(fresh_frames, ends_in_fresh)
         if not len(numbers):
             return None
         placed = None
@@ -88,6 +97,36 @@ class _Voter:
             probabilities = calibrated(probabilities, estimates.log_likelihoods, self.config.adapt, self.rest)
         return probabilities, log_powers
 
+    def _updated_norm(self, fresh: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Take in `fresh` frames, and return the shift and gain at the `ends` of windows among them."""
+        assert self.norm is not None
+        if self.pipeline.preprocessor.frame_grid.factor == 1:
+            return self.norm.update(fresh, ends)
+        # A sample that resampling drops can complete a window, whose last frame then came with the block before.
+        known = self.latest_norm.repeat(np.count_nonzero(ends < 0), axis=1)
+        if len(fresh):
+            found = np.stack(self.norm.update(fresh, np.append(ends[ends >= 0], len(fresh) - 1)))
+            known, self.latest_norm = np.concatenate([known, found[:, :-1]], axis=1), found[:, -1:]
+        return known[0], known[1]
+
+
+class _Decoder:
+    """The voters that were trained with one config, and the self-calibration that follows their vote."""
+
+    def __init__(self, pipelines: list[Pipeline], config: Config, classes: int, rest: int | None) -> None:
+        preprocessor, self._classes = pipelines[0].preprocessor, classes
+        self.voters = [_Voter(pipeline, config, rest) for pipeline in pipelines]
+        adapts = config.adapt and preprocessor.takes_signal and not pipelines[0].population
+        self.adapter = Adapter(config.adapt, preprocessor, classes) if adapts else None
+
+    def push(self, samples: np.ndarray) -> np.ndarray:
+        """The probabilities of the windows that the samples complete."""
+        blocks = [np.zeros((0, self._classes), np.float32)]
+        for votes in zip(*(voter.push(samples) for voter in self.voters), strict=True):
+            block = np.mean([vote for vote, _ in votes], axis=0)
+            blocks.append(self.adapter.update(block, votes[0][1]) if self.adapter else block)
+        return np.concatenate(blocks)
+
 
 class Stream:
     """A decoder for one wearer's session. What it learns of the wearer is kept until `reset`."""
@@ -102,9 +141,10 @@ class Stream:
     def reset(self) -> None:
         """Forget everything: a new wearer, or the band was put on anew."""
         config, preprocessor = self._config, self._preprocessor
-        self._voters = [_Voter(pipeline, config, self._rest) for pipeline in self._pipelines]
-        adapts = config.adapt and preprocessor.takes_signal and not self._pipelines[0].population
-        self._adapter = Adapter(config.adapt, preprocessor, self._classes) if adapts else None
+        self._decoders = [
+            _Decoder(own, decoder, self._classes, self._rest) for decoder, own in by_decoder(self._pipelines, config)
+        ]
+        self._voters = [voter for decoder in self._decoders for voter in decoder.voters]
         self._smoother = Smoother(preprocessor.windows_in(config.smooth_ms), self._classes)
         self._rejector = Rejector(config.reject, self._rest, 1000 * preprocessor.stride / preprocessor.rate_hz)
         self._windows = 0
@@ -122,7 +162,8 @@ class Stream:
         self.new_recording()
 
     def _learners(self) -> dict[str, Learner]:
-        parts: dict[str, object] = {"adapter": self._adapter, "smoother": self._smoother, "rejector": self._rejector}
+        parts: dict[str, object] = {"smoother": self._smoother, "rejector": self._rejector}
+        parts |= {f"adapter{index or ''}": decoder.adapter for index, decoder in enumerate(self._decoders)}
         for index, voter in enumerate(self._voters):
             parts |= {f"norm{index}": voter.norm, f"aligner{index}": voter.aligner, f"memory{index}": voter.memory}
         return {name: part for name, part in parts.items() if isinstance(part, Learner)}
@@ -141,11 +182,7 @@ class Stream:
         if not np.isfinite(samples).all():
             row = np.flatnonzero(~np.isfinite(samples).all(1))[0]
             raise InputError(f"row {row} of the samples is not finite. Drop it and call new_recording().")
-        blocks = [np.zeros((0, self._classes), np.float32)]
-        for votes in zip(*(voter.push(samples) for voter in self._voters), strict=True):
-            block = np.mean([vote for vote, _ in votes], axis=0)
-            blocks.append(self._adapter.update(block, votes[0][1]) if self._adapter else block)
-        probabilities = self._smoother.update(np.concatenate(blocks))
+        probabilities = self._smoother.update(np.mean([decoder.push(samples) for decoder in self._decoders], axis=0))
         gestures, rejected = self._rejector.update(probabilities)
         numbers = self._windows + np.arange(len(probabilities))
         self._windows += len(probabilities)

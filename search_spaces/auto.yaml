@@ -1,0 +1,53 @@
+description: The one to start from; it fits itself to the data set and the time, and ends with an ensemble
+for_features: auto-features
+config:
+  model: {choice: [power_mlp, power_lda, mhcnn], default: power_mlp}
+  models:
+    power_lda: {shrinkage: {loguniform: [0.01, 0.5], default: 0.1}}
+    mhcnn: {filters: 16, width: 64}   # a quarter of the reference's size
+  window: {rest_thinning: balanced}   # length_ms is your latency, so it is not searched
+  steps:
+    choice:
+      - [{kind: resample, max_rate_hz: 600}]
+      - [{kind: resample, max_rate_hz: 600}, {kind: butterworth, low_hz: 20}, {kind: notch}]
+  split: {kind: auto, folds: auto, turned_share: 0.3, final: refit}
+  memory:
+    enabled: true
+    repeat_s: {uniform: [1.5, 5], default: 3}
+  norm:
+    kind: running
+    prior_s: {loguniform: [2, 25], default: 10}
+    pooling: {uniform: [0, 1], default: 0.5}
+  align:
+    enabled: true
+    bonus: {loguniform: [0.25, 2], default: 0.5}
+  adapt: {loguniform: [0.1, 1], default: 0.3}
+  smooth_ms: 100
+  loss:
+    kind: {choice: [base, cvar, sbj], default: base}
+    cvar: {alpha: {uniform: [0.3, 1.0], default: 0.5}}
+  augment:
+    rotation: {uniform: [0, 1.2], default: 0.5}
+    gain: {uniform: [0.1, 0.6], default: 0.3}
+  lr: {loguniform: [2e-3, 1e-2], default: 5e-3}
+  schedule: one_cycle
+  batch_size: 128
+  epochs: 1   # one long epoch, since the last of a one-cycle schedule is as a rule the best
+  epoch_windows: auto
+  fit_windows: 30000
+  patience: null
+  val_every: auto
+search:
+  time: 5m
+  scenarios: mean
+  drop_unfit: true
+  share_time: true
+  portfolio:
+    - {model: power_lda}
+    - {model: mhcnn}
+  startup_trials: 6
+  scheduler: paired
+  grace: 0.3
+  reduction: 2
+  ensemble: {most: 4}
+  must_beat_baseline: true
