@@ -74,7 +74,7 @@ def compare_loss(name: str, device: str) -> str:
 def _network_step(network: nn.Module, inputs: Tensor, gestures: Tensor, bfloat16: bool) -> list[Tensor]:
     """The logits, and the gradient of all weights."""
     network.zero_grad()
-    with mixed_precision(inputs.device.type, bfloat16):
+    with mixed_precision(inputs.device.type, bfloat16, network):
         logits, _ = network(inputs)
     functional.cross_entropy(logits.float(), gestures).backward()
     return [logits, _gradient(weight for _, weight in sorted(network.named_parameters()))]
