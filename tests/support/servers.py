@@ -3,6 +3,8 @@
 import contextlib
 import ctypes
 import glob
+import http.client
+import http.server
 import secrets
 import shutil
 import socketserver
@@ -56,6 +58,41 @@ def refusing_server():
             yield server.server_address[1], requests
         finally:
             server.shutdown()
+
+
+@contextlib.contextmanager
+def serving(handler, tls=None):
+    """An HTTP server on loopback, with the TLS context if one is given. Yields its port."""
+    handler.log_message = lambda *_: None
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
+        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+        try:
+            yield server.server_address[1]
+        finally:
+            server.shutdown()
+
+
+def guarded_tracking(accepted):
+    """A server before the MLflow at `TRACKING`, which lets a request through if its Authorization is in `accepted`."""
+
+    class Guard(http.server.BaseHTTPRequestHandler):
+        def relay(self):
+            body, status, content = self.rfile.read(int(self.headers.get("Content-Length", 0))), 401, b"Who is there?"
+            if self.headers["Authorization"] in accepted:
+                with contextlib.closing(http.client.HTTPConnection(TRACKING.removeprefix("http://"))) as mlflow:
+                    mlflow.request(self.command, self.path, body, dict(self.headers))
+                    response = mlflow.getresponse()
+                    status, content = response.status, response.read()
+            self.send_response(status)
+            self.send_header("Content-Length", str(len(content)))
+            self.end_headers()
+            self.wfile.write(content)
+
+        do_GET = do_POST = do_PUT = do_PATCH = relay
+
+    return serving(Guard)
 
 
 def hiding(*folders):

@@ -21,7 +21,8 @@ def subfolder_name(header: Header) -> str:
 def _s3() -> fs.S3FileSystem:
     # The AWS client asks the instance metadata address for a region and credentials unless told not to.
     os.environ.setdefault("AWS_EC2_METADATA_DISABLED", "true")
-    region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION") or "us-east-1"
+    # Given no region, the client takes that of the user's AWS profile, or else us-east-1.
+    region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION") or fs.S3FileSystem().region
     endpoint = os.environ.get("AWS_ENDPOINT_URL")
     url = endpoint or f"s3.{region}.amazonaws.com"
     proxy = proxy_for(url if "://" in url else f"https://{url}")
