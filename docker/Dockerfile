@@ -1,6 +1,6 @@
 # From the repository's root:
 #   docker build -f docker/Dockerfile -t emg-tune .
-#   docker build -f docker/Dockerfile -t emg-tune:cuda --build-arg TORCH=cuda .
+#   docker build -f docker/Dockerfile -t emg-tune:cuda --build-arg TORCH=cuda --build-arg CUDA=12.6 .
 ARG TORCH=cpu
 
 FROM python:3.11-slim AS base
@@ -11,9 +11,12 @@ COPY constraints.txt /src/
 FROM base AS cpu
 RUN pip install --no-cache-dir --no-deps -c /src/constraints.txt torch --index-url https://download.pytorch.org/whl/cpu
 
-# PyTorch's default Linux build brings its CUDA libraries; the driver comes from the host.
+# PyTorch depends on the CUDA libraries, which the second command fetches. The driver comes from the host.
 FROM base AS cuda
-RUN pip install --no-cache-dir -c /src/constraints.txt torch
+ARG CUDA=13.0
+RUN pip install --no-cache-dir --no-deps -c /src/constraints.txt torch \
+      --index-url "https://download.pytorch.org/whl/cu$(echo "$CUDA" | tr -d .)" \
+    && pip install --no-cache-dir -c /src/constraints.txt torch
 
 FROM ${TORCH}
 COPY pyproject.toml README.md /src/

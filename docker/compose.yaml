@@ -1,12 +1,13 @@
 # export RAY_AUTH_TOKEN=$(openssl rand -hex 32) POSTGRES_PASSWORD=$(openssl rand -hex 16)
 # docker compose -f docker/compose.yaml up --build --detach --scale worker=3
+# For GPUs, see compose.gpu.yaml.
 name: emg-tune
 
 x-image: &image
   build:
     context: ..
     dockerfile: docker/Dockerfile
-    args: {TORCH: "${TORCH:-cpu}"}
+    args: {TORCH: "${TORCH:-cpu}", CUDA: "${CUDA:-13.0}"}
   init: true
   restart: unless-stopped
 
@@ -52,6 +53,5 @@ services:
       RAY_AUTH_TOKEN: ${RAY_AUTH_TOKEN:?set RAY_AUTH_TOKEN}
       RAY_HEAD: head:6379
     depends_on: [head]
-    # With TORCH=cuda, add:  gpus: all
 
 volumes: {postgres: {}, artifacts: {}, head: {}}

@@ -1,6 +1,7 @@
 # kubectl create secret generic emg-tune --from-literal=auth_token="$RAY_AUTH_TOKEN"
 # kubectl apply -f docker/kuberay.yaml      (with `image` set to where you pushed it)
 # kubectl port-forward service/emg-tune-head-svc 8265
+# The workers grow from 1 to 16 for a search or test that is given:  --set search.wait_for_nodes=true
 apiVersion: v1
 kind: ConfigMap
 metadata: {name: emg-tune-bootstrap}
@@ -20,6 +21,12 @@ kind: RayCluster
 metadata: {name: emg-tune}
 spec:
   rayVersion: "2.61.0"
+  enableInTreeAutoscaling: true
+  autoscalerOptions:
+    idleTimeoutSeconds: 300
+    env: # the autoscaler is a container of its own, which needs the token too
+      - {name: RAY_AUTH_MODE, value: token}
+      - {name: RAY_AUTH_TOKEN, valueFrom: {secretKeyRef: {name: emg-tune, key: auth_token}}}
   headGroupSpec:
     rayStartParams: {num-cpus: "0", dashboard-host: 0.0.0.0}
     template:
@@ -41,8 +48,8 @@ spec:
           - {name: bootstrap, configMap: {name: emg-tune-bootstrap}}
   workerGroupSpecs:
     - groupName: workers
-      replicas: 2
-      minReplicas: 0
+      replicas: 1
+      minReplicas: 1 # so that a trial fits, and --dry-run has a node to count
       maxReplicas: 16
       rayStartParams: {}
       template:

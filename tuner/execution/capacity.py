@@ -36,6 +36,13 @@ def trials_at_once(resources: Resources, nodes: Iterable[Node]) -> int:
     return int(min(workers // resources.workers, resources.concurrency or math.inf))
 
 
+def trials_to_start(resources: Resources, fitting: int, cluster: bool) -> int:
+    """How many trials to hand to Ray at once, when `fitting` fit. Those that wait make an autoscaler add nodes."""
+    if cluster and resources.wait_for_nodes:
+        return resources.concurrency or fitting + 1
+    return max(1, fitting)
+
+
 def _workers_per_gpu(share: float) -> int:
     return int(1 / share + 1e-9)  # the margin absorbs rounding in shares such as 1/3
 

@@ -17,7 +17,7 @@ from ray.tune.search import Searcher
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from emg.data.store import FILE_NAME
-from tuner.execution.capacity import check_fits, trials_at_once
+from tuner.execution.capacity import check_fits, trials_at_once, trials_to_start
 from tuner.execution.ray.assignment import Assignment, Failure
 from tuner.execution.ray.internals import survive_lost_reports
 from tuner.execution.ray.report_channel import ReportChannel
@@ -99,8 +99,8 @@ class Runner:
     @_halting
     def suggest(self, key: str) -> dict[str, Assignment] | None:
         """The Tune config of the next job, or None if none can start now."""
-        slots = max(1, self.slots)  # one pending trial is what tells an autoscaler to add nodes
-        job = self.plan.next_job(slots) if len(self.running) < slots else None
+        wanted = trials_to_start(self.resources, self.slots, cluster=not self.private_ray)
+        job = self.plan.next_job(max(1, self.slots)) if len(self.running) < wanted else None
         if job is None:
             if not self.running:
                 self.done = True
