@@ -26,9 +26,10 @@ def ui(
 
 def sync(results: Results = RESULTS, as_json: Json = False) -> None:
     """Send MLflow whatever it lacks, such as records made while its server was down."""
+    from tuner.remote.client import sync_heads
     from tuner.tracking.sync import sync_all
 
-    outcome = sync_all(results)
+    outcome = sync_all(results, sync_heads(results))
     emit(as_json, {"synced": outcome.synced}, lambda _: out.print(outcome.message))
 
 

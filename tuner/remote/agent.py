@@ -1,28 +1,45 @@
-"""The cluster's side: `python -m tuner.remote.agent REQUEST` runs as a Ray job on the head."""
+"""The cluster's side: `python -m tuner.remote.agent REQUEST [ID]` runs as a Ray job on the head.
 
-import base64
+A job that is told its own id is a brief one, and deletes its log once the submitter has read it.
+"""
+
 import os
+import signal
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from importlib.metadata import version
 from pathlib import Path
+
+import psutil
 
 from emg.data.store import FILE_NAME
 from emg.errors import InputError, RunError
 from emg.files import cache_folder
 from tuner.execution.options import Launch, ResumeChanges, Watcher
 from tuner.execution.ray.runtime import cluster_nodes, restore_home, start_ray
-from tuner.remote import protocol
+from tuner.remote import handover, protocol
+from tuner.remote.changes import Sender
 from tuner.store.records import Folder
+from tuner.tracking.credentials import URI, server_uri, without_secrets
+from tuner.tracking.sync import last_problem, send_unless_running
 
-_LOG_BYTES = 1 << 20
+_FOLLOW_EVERY_S = 5
+# A following job ends at either limit, since its submitter may be gone, and reads the whole log each time.
+_FOLLOW_S, _FOLLOW_BYTES = 900, 256 << 10
+_READING_S = 300  # how long a brief job keeps its log for a submitter that does not stop it
 
 
 def carry_out(request: protocol.Request) -> protocol.Answer:
     match request:
         case protocol.Greet():
             in_use, has_data = _folder(request).header_file.exists(), _data_file(request.fingerprint).exists()
-            return protocol.Greeting(version=version("emg-tune"), has_data=has_data, in_use=in_use)
+            return protocol.Greeting(
+                version=version("emg-tune"), has_data=has_data, in_use=in_use, own_store=_own_store(request)
+            )
+        case protocol.HandOver():
+            return handover.receive()
         case protocol.Put():
             return _put(request)
         case protocol.Start():
@@ -32,9 +49,13 @@ def carry_out(request: protocol.Request) -> protocol.Answer:
         case protocol.Stop():
             return _stop(request)
         case protocol.Fetch():
-            return _records(_existing_folder(request))
+            return _fetch(request)
+        case protocol.Sync():
+            return _sync(request)
         case protocol.ListNodes():
+            on_stop = signal.getsignal(signal.SIGTERM)
             start_ray(request.address, Path())
+            signal.signal(signal.SIGTERM, on_stop)  # Ray has put in a handler of its own
             return protocol.Nodes(nodes=[dict(node) for node in cluster_nodes()])
 
 
@@ -71,6 +92,7 @@ def _put(request: protocol.Put) -> protocol.Answer:
 def _start(request: protocol.Start) -> protocol.Progress:
     from tuner.execution import operations
 
+    _use_submitters_server(request)
     folder, header = _folder(request), request.header
     header.data.path, header.address = str(_data_file(header.data.fingerprint).parent), "auto"
     operations.start(folder, header, Launch(time.time(), _announcer(folder)))
@@ -80,6 +102,7 @@ def _start(request: protocol.Start) -> protocol.Progress:
 def _resume(request: protocol.Resume) -> protocol.Progress:
     from tuner.execution import operations
 
+    _use_submitters_server(request)
     folder = _existing_folder(request)
     data = _data_file(folder.search().data.fingerprint).parent
     changes = ResumeChanges(trials=request.changes.trials, time=request.changes.time, data=data, stored_space=True)
@@ -92,18 +115,45 @@ def _stop(request: protocol.Stop) -> protocol.Records:
 
     folder = _existing_folder(request)
     operations.stop(folder)
-    return _records(folder)
+    return _changes(request, Sender(folder, request.known))
 
 
-def _records(folder: Folder) -> protocol.Records:
-    """The records, any models and the end of the log; not the checkpoints."""
-    state = folder.state()
-    paths = [path for pattern in ("*.json", "*/[0-9]*.json", "models/*.pt") for path in folder.path.glob(pattern)]
-    files = {str(path.relative_to(folder.path)): path.read_bytes() for path in paths}
-    if folder.log_file.exists():
-        files[folder.log_file.name] = folder.log_file.read_bytes()[-_LOG_BYTES:]
-    as_text = {name: base64.b64encode(content).decode() for name, content in files.items()}
-    return protocol.Records(state=state, files=as_text)
+def _fetch(request: protocol.Fetch) -> protocol.Records:
+    sender, deadline, printed = Sender(_existing_folder(request), request.known), time.monotonic() + _FOLLOW_S, 0
+    records = _changes(request, sender)
+    while request.follow and records.state == "running" and time.monotonic() < deadline and printed < _FOLLOW_BYTES:
+        printed += protocol.print_answer(records.model_copy(update={"last": False}))
+        time.sleep(_FOLLOW_EVERY_S)
+        records = _changes(request, sender)
+    return records
+
+
+def _sync(request: protocol.Sync) -> protocol.Records:
+    folder = _existing_folder(request)
+    if _own_store(request):
+        send_unless_running(folder)
+    return _changes(request, Sender(folder, request.known))
+
+
+def _changes(request: protocol.RecordsRequest, sender: Sender) -> protocol.Records:
+    """What the copy lacks. What the submitter's own store lacks of ended work is no longer the head's problem."""
+    records = sender.changes()
+    if records.state == "running" or _own_store(request):
+        records.tracking_problem = last_problem(_folder(request))
+    return records
+
+
+def _own_store(request: protocol.FolderRequest) -> str | None:
+    """The MLflow store that the head names, fit to be shown, unless it is the submitter's server."""
+    is_submitters = request.tracking_uri and request.tracking_uri == server_uri()
+    return without_secrets(os.environ[URI]) if os.environ.get(URI) and not is_submitters else None
+
+
+def _use_submitters_server(request: protocol.FolderRequest) -> None:
+    if request.tracking_uri and not os.environ.get(URI):
+        os.environ[URI] = request.tracking_uri
+    if request.credentials_ticket:
+        handover.claim(request.credentials_ticket)
 
 
 def _announcer(folder: Folder) -> Watcher:
@@ -120,17 +170,39 @@ def _announcer(folder: Folder) -> Watcher:
     return watch
 
 
-def main() -> None:
-    request = protocol.decoded_request(sys.argv[1])
-    restore_home()
-    if isinstance(request, protocol.FolderRequest) and request.tracking_uri:
-        os.environ.setdefault("MLFLOW_TRACKING_URI", request.tracking_uri)
+@contextmanager
+def _log_deleted_once_read(job: str) -> Iterator[None]:
+    """After the block, wait for the submitter to stop this job, and then delete the job's log."""
+    logs = [Path(file.path) for file in psutil.Process().open_files() if file.path.endswith(f"job-driver-{job}.log")]
+
+    def leave(*_: object) -> None:
+        for log in logs:
+            log.unlink(missing_ok=True)
+        os._exit(0)
+
+    signal.signal(signal.SIGTERM, leave)
+    yield
+    time.sleep(_READING_S)
+    leave()
+
+
+def _answer(request: protocol.Request) -> int:
+    """Carry out the request and print its answer. Returns the exit code."""
     try:
         protocol.print_answer(carry_out(request))
     except (InputError, RunError, OSError) as error:
         protocol.print_answer(protocol.Refusal(error=str(error), bad_input=isinstance(error, InputError)))
         print(error)
-        sys.exit(1)
+        return 1
+    return 0
+
+
+def main() -> None:
+    request, brief_id = protocol.decoded_request(sys.argv[1]), sys.argv[2:]
+    restore_home()
+    with _log_deleted_once_read(*brief_id) if brief_id else nullcontext():
+        code = _answer(request)
+    sys.exit(code)
 
 
 if __name__ == "__main__":

@@ -1,34 +1,34 @@
 """The submitting machine's side. It keeps a copy of the head's records, which all other commands read."""
 
-import base64
 import logging
-import os
 import secrets
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from importlib.metadata import version
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from emg.data.store import FILE_NAME
 from emg.errors import InputError, RunError
-from emg.files import read_json, write_bytes, write_json
+from emg.files import read_json, write_json
 from tuner.execution import moved_folders
 from tuner.execution.addresses import is_http, is_this_machine
 from tuner.execution.capacity import Node
-from tuner.execution.options import Launch, ResumeChanges
+from tuner.execution.options import Launch, ResumeChanges, Watcher
 from tuner.execution.user_modules import packed_modules
-from tuner.remote import protocol
+from tuner.remote import delivery, protocol
+from tuner.remote.changes import Receiver
 from tuner.remote.jobs import Jobs
 from tuner.store.provenance import check_unchanged_space, unchanged_data
-from tuner.store.records import Folder, Header
-from tuner.tracking.sync import mark_pending
+from tuner.store.records import Folder, Header, final_tests, searches
+from tuner.tracking.credentials import server_uri
 
 UPLOAD_BYTES = 64 << 20  # a job's package has a size limit, which EPN-612 exceeds
-_REFRESH_S = 10
+_POLL_S = 2.5
 _log = logging.getLogger("emg-tune")
 _FolderRequest = TypeVar("_FolderRequest", bound=protocol.FolderRequest)
 
@@ -74,7 +74,8 @@ def start(folder: Folder, header: Header, launch: Launch) -> None:
         raise InputError(f"{jobs.address}: the name '{header.name}' is in use there. Choose another --name.")
     if not head.has_data:
         _upload(jobs, Path(header.data.path, FILE_NAME), header.data.fingerprint)
-    job = _submit(jobs, _request(protocol.Start, folder, header=header), header)
+    request = _request(protocol.Start, folder, header=header, credentials_ticket=delivery.arrange(jobs, head))
+    job = _submit(jobs, request, header)
     remote = _Remote(jobs.address, header.data.path)
     try:
         jobs.wait(job, protocol.Progress)
@@ -107,7 +108,8 @@ def resume(folder: Folder, changes: ResumeChanges, launch: Launch) -> None:
             )
         _upload(jobs, data.path, data.fingerprint)
     budget = protocol.Budget(trials=changes.trials, time=changes.time)
-    job = _submit(jobs, _request(protocol.Resume, folder, changes=budget), search)
+    request = _request(protocol.Resume, folder, changes=budget, credentials_ticket=delivery.arrange(jobs, head))
+    job = _submit(jobs, request, search)
     jobs.wait(job, protocol.Progress)
     _Remote(jobs.address, str(data_path)).save(folder)
     _follow(folder, jobs, job, launch)
@@ -115,8 +117,7 @@ def resume(folder: Folder, changes: ResumeChanges, launch: Launch) -> None:
 
 def stop(folder: Folder) -> None:
     """Stop a search on its head, and bring the copy of its records up to date."""
-    jobs = Jobs(_Remote.of(folder).address)
-    _save_records(folder, jobs.ask(_request(protocol.Stop, folder), protocol.Records))
+    _refresh(folder, Jobs(_Remote.of(folder).address), protocol.Stop)
 
 
 def current(folder: Folder) -> Folder:
@@ -131,15 +132,45 @@ def current(folder: Folder) -> Folder:
     return folder
 
 
+def sync_heads(results: Path) -> dict[str, str]:
+    """Update every copy in `results`, and have each head send ended work to its own MLflow store.
+
+    Returns what went wrong, by folder name. Ended work can do without its head, as the copy is complete.
+    """
+    copies: dict[str, list[Folder]] = {}
+    for folder in searches(results) + final_tests(results):
+        if folder.is_mirror:
+            copies.setdefault(_Remote.of(folder).address, []).append(folder)
+    problems: dict[str, str] = {}
+    for address, folders in copies.items():
+        try:
+            jobs = Jobs(address)
+        except (InputError, RunError) as error:
+            problems |= _without_head(folders, error)
+            continue
+        for folder in folders:
+            try:
+                if problem := _fetch(folder, jobs, protocol.Sync).tracking_problem:
+                    problems[folder.path.name] = f"The head could not send them. {problem}"
+            except (InputError, RunError) as error:
+                problems |= _without_head([folder], error)
+    return problems
+
+
+def _without_head(folders: list[Folder], error: Exception) -> dict[str, str]:
+    """The problems of the running ones among folders that their head did not answer for. Of the rest, only warn."""
+    running = [folder.path.name for folder in folders if folder.state() == "running"]
+    if len(running) < len(folders):
+        _log.warning("%s Using the copy of the records on this machine.", error)
+    return dict.fromkeys(running, f"They could not be fetched from the head. {error}")
+
+
 def _follow(folder: Folder, jobs: Jobs, job: str, launch: Launch) -> None:
     """Show the job's progress until it ends, unless the caller detaches."""
-    next_refresh = 0.0
     try:
-        while not launch.detach and not jobs.poll(job, protocol.Progress).ended:
-            if launch.watch and time.monotonic() > next_refresh:
-                _refresh(folder, jobs)
-                launch.watch(folder)
-                next_refresh = time.monotonic() + _REFRESH_S
+        if launch.watch and not launch.detach:
+            _watch(folder, jobs, job, launch.watch)
+        while not launch.detach and not jobs.has_ended(job):
             time.sleep(1)
     except KeyboardInterrupt:
         raise RunError(f"No longer watching. The work goes on at {jobs.address} as job {job}.") from None
@@ -149,11 +180,42 @@ def _follow(folder: Folder, jobs: Jobs, job: str, launch: Launch) -> None:
         raise RunError(f"{jobs.address}: job {job} was killed. No finished trial is lost: `emg-tune resume` goes on.")
 
 
-def _request(kind: type[_FolderRequest], folder: Folder, **fields: object) -> _FolderRequest:
-    """A request about `folder`. It names this machine's MLflow server, unless that address holds a password."""
-    uri = os.environ.get("MLFLOW_TRACKING_URI", "")
-    shareable = is_http(uri) and "@" not in uri
-    return kind(folder=str(folder.path.relative_to(folder.results)), tracking_uri=uri if shareable else None, **fields)
+def _watch(folder: Folder, jobs: Jobs, job: str, watch: Watcher) -> None:
+    """Keep the copy up to date and show it while the work runs, through one following job after another."""
+    problem = None
+    while not jobs.has_ended(job):
+        receiver = Receiver(folder)
+        with jobs.brief_job(_request(protocol.Fetch, folder, known=receiver.known, follow=True)) as follower:
+            for records in _answers_of(jobs, follower):
+                receiver.save(records)
+                watch(folder)
+                if records.state != "running":
+                    return
+                if not problem:
+                    delivery.warn_of_head(records)
+                problem = records.tracking_problem
+
+
+def _answers_of(jobs: Jobs, follower: str) -> Iterator[protocol.Records]:
+    """Each answer of a following job, as it comes."""
+    seen = 0
+    while True:
+        try:
+            state = jobs.poll(follower, protocol.Records, skip=seen)
+        except RunError:
+            if seen:  # it may have been deleted while this machine slept; a lasting fault stops the next one too
+                return
+            raise
+        seen += len(state.answers)
+        yield from state.answers
+        if state.ended or any(records.last for records in state.answers):
+            return
+        time.sleep(_POLL_S)
+
+
+def _request(kind: type[_FolderRequest], folder: Folder, **fields: Any) -> _FolderRequest:
+    """A request about `folder`. It names this machine's MLflow server, without any password."""
+    return kind(folder=str(folder.path.relative_to(folder.results)), tracking_uri=server_uri(), **fields)
 
 
 def _greet(jobs: Jobs, folder: Folder, header: Header) -> protocol.Greeting:
@@ -165,18 +227,18 @@ def _submit(jobs: Jobs, request: protocol.Request, header: Header) -> str:
         return jobs.submit(request, packed_modules(header, Path(scratch, "modules")))
 
 
-def _refresh(folder: Folder, jobs: Jobs) -> None:
-    _save_records(folder, jobs.ask(_request(protocol.Fetch, folder), protocol.Records))
+def _refresh(folder: Folder, jobs: Jobs, kind: type[protocol.Fetch | protocol.Stop] = protocol.Fetch) -> None:
+    """Bring the copy up to date, and MLflow too if the work has ended."""
+    delivery.warn_of_head(_fetch(folder, jobs, kind))
+    delivery.deliver(folder)
 
 
-def _save_records(folder: Folder, records: protocol.Records) -> None:
-    for name, text in records.files.items():
-        path, content = (folder.path / name).resolve(), base64.b64decode(text)
-        unchanged = path.exists() and path.read_bytes() == content
-        if path.is_relative_to(folder.path) and not unchanged:
-            write_bytes(path, content)
-            mark_pending(folder)
-    folder.save_header(folder.header().model_copy(update={"state": records.state}))
+def _fetch(folder: Folder, jobs: Jobs, kind: type[protocol.Fetch | protocol.Stop | protocol.Sync]) -> protocol.Records:
+    receiver = Receiver(folder)
+    request: protocol.Request = _request(kind, folder, known=receiver.known)
+    records = jobs.ask(request, protocol.Records)
+    receiver.save(records)
+    return records
 
 
 def _upload(jobs: Jobs, path: Path, fingerprint: str) -> None:

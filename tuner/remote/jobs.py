@@ -1,9 +1,11 @@
 """Sends requests to a cluster's head, each as a Ray job."""
 
 import os
+import secrets
+import ssl
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Generic
 
@@ -11,14 +13,17 @@ from emg.errors import InputError, RunError
 from tuner.execution.ray.internals import quieten_job_uploads
 from tuner.execution.ray.runtime import TOKEN_HELP
 from tuner.proxies import bypass_proxy_on_loopback
-from tuner.remote.protocol import Expected, FolderRequest, Request, encoded, last_answer
+from tuner.remote.protocol import Expected, FolderRequest, Request, answers, encoded
+
+_BRIEF = "emg-tune-brief-"  # begins the id of a brief job
+_SETTLING_MS = 10_000  # Ray lists a job anew, as failed, if it is deleted before Ray's monitor has seen it end
 
 
 @dataclass(frozen=True)
 class JobState(Generic[Expected]):
-    """A job's latest answer, if it has given one, and whether its process has ended."""
+    """A job's answers, and whether its process has ended."""
 
-    answer: Expected | None
+    answers: list[Expected]
     ended: bool
 
 
@@ -44,32 +49,61 @@ class Jobs:
 
     def submit(self, request: Request, environment: dict[str, str] | None = None) -> str:
         """Start a job for `request` in the given Ray runtime environment, and return the job's id."""
+        return self._submit(request, environment, brief_id=None)
+
+    @contextmanager
+    def brief_job(self, request: Request, environment: dict[str, str] | None = None) -> Iterator[str]:
+        """Like `submit`, but on leaving the block the job is stopped, upon which it deletes its log."""
+        job = self._submit(request, environment, brief_id=f"{_BRIEF}{secrets.token_hex(8)}")
+        try:
+            yield job
+        finally:
+            with suppress(InputError, RunError), self._explained():  # if the head is out of reach, it ends by itself
+                self._client.stop_job(job)
+                self._delete_earlier_brief_jobs()
+
+    def poll(self, job: str, expected: type[Expected], skip: int = 0) -> JobState[Expected]:
+        """The job's state, with its answers but for the first `skip`."""
+        with self._explained():
+            info = self._client.get_job_info(job)
+            log = self._client.get_job_logs(job)
+        found = answers(log, expected, skip)
+        if info.status.is_terminal() and not found and not skip:
+            cause = (log.strip() or info.message or "no output").splitlines()[-1]
+            raise RunError(f"{self.address}: job {job} failed: {cause}. Is emg-tune installed on the cluster?")
+        return JobState(found, info.status.is_terminal())
+
+    def has_ended(self, job: str) -> bool:
+        with self._explained():
+            return self._client.get_job_status(job).is_terminal()
+
+    def wait(self, job: str, expected: type[Expected]) -> Expected:
+        """The job's latest answer, as soon as it has given one."""
+        while not (found := self.poll(job, expected).answers):
+            time.sleep(0.2)
+        return found[-1]
+
+    def ask(self, request: Request, expected: type[Expected], environment: dict[str, str] | None = None) -> Expected:
+        """The answer to a request, from a brief job."""
+        with self.brief_job(request, environment) as job:
+            return self.wait(job, expected)
+
+    def _submit(self, request: Request, environment: dict[str, str] | None, brief_id: str | None) -> str:
         folder = request.folder if isinstance(request, FolderRequest) else ""
         with self._explained():
             return self._client.submit_job(
-                entrypoint=f"python -m tuner.remote.agent {encoded(request)}",
+                entrypoint=f"python -m tuner.remote.agent {encoded(request)} {brief_id or ''}".strip(),
+                submission_id=brief_id,
                 runtime_env=environment,
                 metadata={"emg-tune": f"{request.do} {folder}"},
             )
 
-    def poll(self, job: str, expected: type[Expected]) -> JobState[Expected]:
-        with self._explained():
-            info = self._client.get_job_info(job)
-            log = self._client.get_job_logs(job)
-        answer = last_answer(log, expected)
-        if info.status.is_terminal() and answer is None:
-            cause = (log.strip() or info.message or "no output").splitlines()[-1]
-            raise RunError(f"{self.address}: job {job} failed: {cause}. Is emg-tune installed on the cluster?")
-        return JobState(answer, info.status.is_terminal())
-
-    def wait(self, job: str, expected: type[Expected]) -> Expected:
-        """The job's latest answer, as soon as it has given one."""
-        while (answer := self.poll(job, expected).answer) is None:
-            time.sleep(0.2)
-        return answer
-
-    def ask(self, request: Request, expected: type[Expected], environment: dict[str, str] | None = None) -> Expected:
-        return self.wait(self.submit(request, environment), expected)
+    def _delete_earlier_brief_jobs(self) -> None:
+        brief = [job for job in self._client.list_jobs() if (job.submission_id or "").startswith(_BRIEF)]
+        now_on_head = max((job.start_time or 0 for job in brief), default=0)
+        for job in brief:
+            if job.end_time and job.end_time < now_on_head - _SETTLING_MS:
+                self._client.delete_job(job.submission_id)
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -78,11 +112,30 @@ class Jobs:
             yield
         except Exception as error:
             text = f"{type(error).__name__}: {error} {error.__cause__ or ''}"
+            if failure := _tls_failure(error):
+                raise InputError(f"{self.address}: {failure}") from None
             if any(sign in text for sign in ("Authentication", "Unauthorized", "Forbidden")):
                 raise InputError(f"{self.address}: the cluster's token is missing or wrong. {TOKEN_HELP}") from None
+            if "invalid path" in text and "TLS CA" in text:
+                raise InputError(f"REQUESTS_CA_BUNDLE or CURL_CA_BUNDLE: {error}") from None
             if isinstance(error, OSError):
                 raise InputError(
                     f"{self.address}: no Ray Jobs server answers there. It is the head's dashboard address, "
                     "such as http://127.0.0.1:8265."
                 ) from None
             raise RunError(f"{self.address}: {text.splitlines()[0]}") from error
+
+
+def _tls_failure(error: BaseException | None) -> str | None:
+    """What went wrong with TLS, if that is behind the error. Ray's client calls it a failure to connect."""
+    while error and not isinstance(error, ssl.SSLError):
+        wrapped = (each for each in error.args if isinstance(each, BaseException))  # as urllib3 passes them on
+        error = error.__cause__ or error.__context__ or next(wrapped, None)
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return (
+            f"its certificate is not trusted ({error.verify_message.rstrip('.')}). Use the host name that it was made "
+            "for, and if your institution signed it, set REQUESTS_CA_BUNDLE to a file with the signer's certificate."
+        )
+    if isinstance(error, ssl.SSLError):
+        return f"no TLS connection could be made ({error.reason}). If the server has no TLS, write http://."
+    return None

@@ -1,6 +1,7 @@
 """The messages between a submitting machine and a cluster's head.
 
-A request travels in a Ray job's command line, and its answers come back in the job's log.
+A request travels in a Ray job's command line, and its answers come back in the job's log. Ray keeps
+both, so no message may hold a secret.
 """
 
 import base64
@@ -24,6 +25,8 @@ class FolderRequest(BaseModel):
     """Its path within the head's results folder."""
     tracking_uri: str | None = None
     """The submitter's MLflow server, to be used if the head names none."""
+    credentials_ticket: str | None = None
+    """The `Ticket` for that server's credentials."""
 
 
 class Greet(FolderRequest):
@@ -54,16 +57,37 @@ class Resume(FolderRequest):
     changes: Budget
 
 
-class Stop(FolderRequest):
-    """Stop a search. The answer is its `Records`."""
+class RecordsRequest(FolderRequest):
+    """A request that is answered with the `Records` that the submitter's copy lacks."""
+
+    known: list[str] = []
+    """The digests of what the copy holds."""
+
+
+class Stop(RecordsRequest):
+    """Stop a search."""
 
     do: Literal["stop"] = "stop"
 
 
-class Fetch(FolderRequest):
-    """Ask for a folder's `Records`."""
+class Fetch(RecordsRequest):
+    """Ask for a folder's records."""
 
     do: Literal["fetch"] = "fetch"
+    follow: bool = False
+    """Go on answering with further changes, until an answer is marked as the last."""
+
+
+class Sync(RecordsRequest):
+    """Have the head send ended work to its own MLflow store."""
+
+    do: Literal["sync"] = "sync"
+
+
+class HandOver(BaseModel):
+    """Keep the credentials in the job's working folder for one later job. The answer is a `Ticket`."""
+
+    do: Literal["handover"] = "handover"
 
 
 class Put(BaseModel):
@@ -84,7 +108,7 @@ class ListNodes(BaseModel):
     address: str
 
 
-Request = Greet | Start | Resume | Stop | Fetch | Put | ListNodes
+Request = Greet | Start | Resume | Stop | Fetch | Sync | HandOver | Put | ListNodes
 
 
 class Answer(BaseModel):
@@ -96,6 +120,12 @@ class Greeting(Answer):
     has_data: bool
     in_use: bool
     """Whether the head has a folder of that name."""
+    own_store: str | None = None
+    """The MLflow store that the head names, unless that is the submitter's server."""
+
+
+class Ticket(Answer):
+    ticket: str
 
 
 class Progress(Answer):
@@ -107,7 +137,15 @@ class Progress(Answer):
 class Records(Answer):
     state: str
     files: dict[str, str]
-    """Each file's path within the folder, and its content in Base64."""
+    """Each changed file's path within the folder, and its content in Base64."""
+    log: list[str] = []
+    """The digests of the blocks that make up the end of the log."""
+    log_blocks: dict[str, str] = {}
+    """The new ones among those blocks, in Base64."""
+    tracking_problem: str | None = None
+    """Why MLflow does not take the records from the head."""
+    last: bool = True
+    """Whether the job gives no further answer."""
 
 
 class Nodes(Answer):
@@ -134,20 +172,30 @@ def decoded_request(word: str) -> Request:
     return TypeAdapter(Annotated[Request, Field(discriminator="do")]).validate_python(json.loads(_json_text(word)))
 
 
-def print_answer(answer: Answer) -> None:
-    print(f"\n{_ANSWER_MARK}{encoded(answer)}", flush=True)
+def print_answer(answer: Answer) -> int:
+    """Put the answer in the job's log, and return how many bytes it takes there."""
+    line = f"\n{_ANSWER_MARK}{encoded(answer)}"
+    print(line, flush=True)
+    return len(line)
+
+
+def answers(log: str, expected: type[Expected], skip: int = 0) -> list[Expected]:
+    """The complete answers in a job's log, but for the first `skip`. A refusal is raised as an error."""
+    lines = [line for line in log.splitlines(keepends=True) if line.startswith(_ANSWER_MARK) and line.endswith("\n")]
+    found = []
+    for line in lines[skip:]:
+        content = json.loads(_json_text(line.removeprefix(_ANSWER_MARK).strip()))
+        if "error" in content:
+            refusal = Refusal.model_validate(content)
+            raise (InputError if refusal.bad_input else RunError)(refusal.error)
+        found.append(expected.model_validate(content))
+    return found
 
 
 def last_answer(log: str, expected: type[Expected]) -> Expected | None:
-    """The last complete answer in a job's log, if there is one. A refusal is raised as an error."""
-    lines = [line for line in log.splitlines(keepends=True) if line.startswith(_ANSWER_MARK) and line.endswith("\n")]
-    if not lines:
-        return None
-    content = json.loads(_json_text(lines[-1].removeprefix(_ANSWER_MARK).strip()))
-    if "error" in content:
-        refusal = Refusal.model_validate(content)
-        raise (InputError if refusal.bad_input else RunError)(refusal.error)
-    return expected.model_validate(content)
+    """The last complete answer in a job's log, if there is one."""
+    found = answers(log, expected)
+    return found[-1] if found else None
 
 
 def _json_text(word: str) -> bytes:

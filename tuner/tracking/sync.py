@@ -2,8 +2,8 @@
 
 import logging
 import os
-import re
 import threading
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,8 +11,9 @@ from types import TracebackType
 from typing import Any
 
 from emg.errors import InputError, RunError
-from emg.files import read_json
+from emg.files import read_json, write_bytes
 from tuner.store.records import Folder, final_tests, searches
+from tuner.tracking.credentials import URI, without_secrets
 from tuner.tracking.final_tests import RUN_IDS, FinalTestMirror
 from tuner.tracking.searches import SearchMirror
 from tuner.tracking.store import experiments_of, is_deleted, open_client
@@ -63,10 +64,14 @@ class MlflowSync:
 
     def _attempt(self) -> Attempt:
         try:
-            return self._send()
+            attempt = self._send()
         except Exception as error:  # whatever MLflow or its database raises, the search must go on
             self._mirror = None
-            return Attempt(problem=explained(error))
+            attempt = Attempt(problem=explained(error))
+        if attempt.problem != last_problem(self._folder):
+            with suppress(OSError):  # the disk may be full
+                write_bytes(self._folder.unsynced_file, (attempt.problem or "").encode(errors="replace"))
+        return attempt
 
     def _send(self) -> Attempt:
         folder = self._folder
@@ -100,10 +105,9 @@ def _recorded_runs(client: Any, folder: Folder) -> list[Any]:
 
 
 def explained(error: Exception) -> str:
-    """The error's whole message as one sentence, without any password that a URI in it holds."""
+    """The error's whole message as one sentence, without any password or token."""
     text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-    without_password = re.sub(r"(://[^/:@\s]*):[^@\s]*@", r"\1:***@", text)
-    return " ".join(without_password.split()).rstrip(".") + "."
+    return " ".join(without_secrets(text).split()).rstrip(".") + "."
 
 
 def warn_of(attempt: Attempt) -> None:
@@ -118,6 +122,14 @@ def mark_pending(folder: Folder) -> None:
     folder.unsynced_file.touch()
 
 
+def last_problem(folder: Folder) -> str | None:
+    """Why the latest attempt to send the folder failed, if it did. The mark of a pending folder holds that."""
+    try:
+        return folder.unsynced_file.read_text("utf-8") or None
+    except OSError:
+        return None
+
+
 def attach_report(folder: Folder) -> None:
     """Send a search's report to MLflow. While the search runs, its own `MlflowSync` does that."""
     mark_pending(folder)
@@ -126,14 +138,21 @@ def attach_report(folder: Folder) -> None:
         warn_of(MlflowSync(folder).finish())
 
 
+def send_unless_running(folder: Folder) -> Attempt | None:
+    """Send a folder's records, unless its running work may be sending to the same store: both would create runs."""
+    if folder.is_mirror and os.environ.get(URI) and folder.state() == "running":
+        return None
+    with suppress(TimeoutError), folder.lock().acquire(timeout=0.2):
+        return MlflowSync(folder).finish()
+    return None
+
+
 def sync_pending(results: Path, everything: bool = False) -> dict[str, Attempt]:
     """Send each pending folder, or every folder, unless it is running. Returns the attempts by folder name."""
     attempts = {}
     for folder in searches(results) + final_tests(results):
-        sent_by_head = folder.is_mirror and os.environ.get("MLFLOW_TRACKING_URI")
-        if (everything or folder.unsynced_file.exists()) and not sent_by_head:
-            with suppress(TimeoutError), folder.lock().acquire(timeout=0.2):
-                attempts[folder.path.name] = MlflowSync(folder).finish()
+        if (everything or folder.unsynced_file.exists()) and (attempt := send_unless_running(folder)):
+            attempts[folder.path.name] = attempt
     return attempts
 
 
@@ -145,10 +164,14 @@ class SyncOutcome:
     message: str
 
 
-def sync_all(results: Path) -> SyncOutcome:
-    """Send MLflow whatever it lacks of every search and test that is not running."""
+def sync_all(results: Path, problems_on_heads: Mapping[str, str] | None = None) -> SyncOutcome:
+    """Send MLflow whatever it lacks of every search and test that is not running.
+
+    `problems_on_heads` are the failures of clusters' heads, by folder name, which are reported with this machine's.
+    """
     attempts = sync_pending(results, everything=True)
     failed = {name: attempt.problem for name, attempt in attempts.items() if attempt.problem}
+    failed |= {name: problem for name, problem in (problems_on_heads or {}).items() if name not in failed}
     if failed:
         first_problem = next(iter(failed.values()))
         raise RunError(
@@ -159,4 +182,7 @@ def sync_all(results: Path) -> SyncOutcome:
     message = f"MLflow is up to date with {len(synced)} folder(s)."
     if deleted := [name for name, attempt in attempts.items() if attempt.deleted]:
         message += f"\nLeft out, as deleted in MLflow: {', '.join(deleted)}. `mlflow experiments restore` undoes that."
+    names = (folder.path.name for folder in searches(results) + final_tests(results))
+    if running := [name for name in names if name not in attempts]:
+        message += f"\nLeft out, as still running: {', '.join(running)}."
     return SyncOutcome(synced, message)

@@ -15,6 +15,7 @@ from emg.errors import InputError, RunError
 from tuner.store.paths import sqlite_uri
 from tuner.store.records import final_tests, searches
 from tuner.tracking.artifacts import ARTIFACTS
+from tuner.tracking.credentials import server_uri, without_secrets
 from tuner.tracking.store import DATABASE, experiments_of, is_deleted, open_client, tracking_uri
 from tuner.tracking.sync import explained, mark_pending, sync_pending, warn_of
 from tuner.tracking.views import TRIALS, has_view, page_of
@@ -27,7 +28,7 @@ def serve(results: Path, port: int, ready: Callable[[str], None]) -> None:
     uri = tracking_uri(results)
     if uri.startswith("http"):
         _sync(results)
-        ready(uri)  # that server has its own UI
+        ready(server_uri() or without_secrets(uri))  # that server has its own UI
         return
     if not (searches(results) or final_tests(results)):
         raise InputError(f"{results}: holds no search. Name another folder with --results, or run `emg-tune demo`.")
