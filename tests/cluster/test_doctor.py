@@ -1,12 +1,13 @@
 """`emg-tune doctor` on this machine, and on a cluster of two nodes."""
 
+import http.server
 import re
 import subprocess
 import sys
 
 import pytest
 from running import environment, finish, run, start
-from servers import HEAD, JOBS, WORKER, Cluster, own_network
+from servers import HEAD, JOBS, WORKER, Cluster, own_network, serving
 
 from emg.catalogue import LOSSES, MODELS
 
@@ -18,6 +19,17 @@ assert ray.util.placement_group([{{"CPU": 1}}] * 2).wait(300)
 print("held", flush=True)
 sys.stdin.read()
 """
+
+
+class EmptyTracking(http.server.BaseHTTPRequestHandler):
+    """Answers as an MLflow server without experiments, to those who have its token."""
+
+    def do_POST(self):
+        self.rfile.read(int(self.headers["Content-Length"]))
+        self.send_response(200 if self.headers["Authorization"] == "Bearer sesame" else 401)
+        self.send_header("Content-Length", "2")
+        self.end_headers()
+        self.wfile.write(b"{}")
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +57,10 @@ def test_this_machine_passes_and_keeps_no_files(tmp_path):
 
 
 def test_each_node_is_checked_through_the_jobs_api(cluster):
-    found = run("doctor", "--address", JOBS, cwd=cluster.laptop, code=1, **cluster.client)
+    with serving(EmptyTracking) as port:
+        tracking = {"MLFLOW_TRACKING_URI": f"http://127.0.0.1:{port}", "MLFLOW_TRACKING_TOKEN": "sesame"}
+        found = run("doctor", "--address", JOBS, cwd=cluster.laptop, code=1, **cluster.client | tracking)
+    assert found["driver"][1]["detail"] == "the store at MLFLOW_TRACKING_URI answers"
     head, worker = found["nodes"]
     assert HEAD in head["name"] and WORKER in worker["name"]
     assert (found["ok"], found["error"]) == (False, f"1 check failed: GPU on {worker['name']}")

@@ -8,7 +8,7 @@ from emg.errors import RunError
 from tuner.doctor.diagnosis import add_version_checks, diagnose
 from tuner.doctor.findings import Diagnosis
 from tuner.execution.addresses import cluster_at, is_http
-from tuner.remote import protocol
+from tuner.remote import delivery, protocol
 from tuner.remote.client import _request
 from tuner.remote.jobs import Jobs
 from tuner.store.records import Folder
@@ -29,7 +29,10 @@ def diagnosis_of(address: str | None, results: Path, storage: str | None) -> Dia
 
 
 def _on_head(jobs: Jobs, folder: Folder, storage: str | None) -> Diagnosis:
-    request = _request(protocol.Diagnose, folder, address="auto", storage=storage)
+    """The head gets this machine's MLflow server and its credentials, as it would for a search."""
+    head = jobs.ask(_request(protocol.Greet, folder, fingerprint="none"), protocol.Greeting)
+    ticket = delivery.arrange(jobs, head)
+    request = _request(protocol.Diagnose, folder, address="auto", storage=storage, credentials_ticket=ticket)
     return jobs.ask(request, protocol.Diagnosed).diagnosis
 
 
