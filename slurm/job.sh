@@ -116,6 +116,9 @@ start_cluster() {
   export RAY_AUTH_TOKEN RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0
   export MLFLOW_DISABLE_TELEMETRY=${MLFLOW_DISABLE_TELEMETRY:-true}
   unset RAY_ADDRESS RAY_AUTH_TOKEN_PATH
+  # Ray's own limits are short for a Python that loads from a network file system.
+  export RAY_gcs_server_port_wait_time_s=$RAY_PATIENCE_S RAY_worker_register_timeout_seconds=$RAY_PATIENCE_S
+  export RAY_agent_register_timeout_ms=$((RAY_PATIENCE_S * 1000))
 
   # Ray's processes talk to each other on loopback too, which a proxy could not reach.
   no_proxy=${no_proxy:-${NO_PROXY:-}}
@@ -153,7 +156,7 @@ clean_up() {
   if [[ -n $search_pid ]]; then end "$search_pid"; fi
   if ((${#worker_pids[@]})); then
     # Signalling srun would kill a worker outright. This reaches the job's steps, and not this script.
-    scancel --signal TERM "$SLURM_JOB_ID" || true
+    scancel --signal TERM "$SLURM_JOB_ID" 2>/dev/null || true
     local deadline=$((SECONDS + 60))
     while kill -0 "${worker_pids[@]}" 2>/dev/null && ((SECONDS < deadline)); do sleep 0.5; done
     end "${worker_pids[@]}"
@@ -204,7 +207,7 @@ read_arguments "$@"
 
 scratch=$(mktemp -d /tmp/emg.XXXXXX) # not under TMPDIR, which may be too long for Ray's sockets
 trap clean_up EXIT
-trap 'exit 143' TERM
+trap 'rm -rf "$scratch" || true; exit 143' TERM # SLURM may kill the script before Ray has ended
 
 # On a single node, emg-tune starts its own private Ray.
 mapfile -t other_nodes < <(scontrol show hostnames "$SLURM_JOB_NODELIST" | grep -vxF "$SLURMD_NODENAME")
