@@ -1,7 +1,9 @@
 """Runs a trial as Ray Train's TorchTrainer, which its Tune actor sees as a stream of reports."""
 
+import os
 from collections.abc import Generator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -62,6 +64,7 @@ def _train(assignment: Assignment) -> None:
     context = DistributedContext(
         str(ray.train.torch.get_device()), train_context.get_world_rank(), train_context.get_world_size()
     )
+    _calm_gloo()
     ray.get(channel.note_group.remote(key, ray.util.get_current_placement_group()))
     node = ray.get_runtime_context().get_node_id()[:8]
     print(f"TorchTrainer worker {context.rank} of {context.size} runs {key} on node {node}")
@@ -73,3 +76,14 @@ def _train(assignment: Assignment) -> None:
         go_on = context.collect(own_answer)[0]
         if not go_on:
             return
+
+
+def _calm_gloo() -> None:
+    """On Linux, keep Gloo's network thread from taking the core of a running thread whenever a message comes.
+
+    That slows every exchange when each core has a worker. The thread still runs at once on a core that is idle.
+    """
+    for thread in Path("/proc/self/task").glob("*"):
+        with suppress(OSError):  # the thread has ended, or a sandbox forbids it
+            if (thread / "comm").read_text().strip() == "gloo_tcp_loop":
+                os.sched_setscheduler(int(thread.name), os.SCHED_BATCH, os.sched_param(0))
