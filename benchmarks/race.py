@@ -1,35 +1,138 @@
-"""The time to reach the stock recipe's best validation objective on myo-armband, in the same space."""
+"""emg-tune against two peers in the same space on myo-armband: Ray's stock recipe, and a plain Optuna loop."""
 
 import math
+import os
 import statistics
-from collections import defaultdict
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
 
-from benchmarks.measuring import RACE, Measurement, armband, at_most, trials_of, watched
+import torch
+from threadpoolctl import threadpool_limits
 
-STOCK_MINUTES = (5, 15)  # one run, looked at twice, since the share depends on how long stock has searched
-OUR_SECONDS, SEEDS = 180, 3
+from benchmarks.measuring import RACE, Measurement, armband, at_least, trials_of, watched
+from benchmarks.peer import DEFAULTS, Epoch, config_of
+from emg.data.store import open_dataset
+from emg.training.trial import TrialRequest, run_trial
+
+SEEDS, STOCK_MINUTES = 3, 15
+_SHARE = 0.1  # of stock's time, for emg-tune and for the Optuna loop
+_FRESH_SEEDS = 2  # trainings of each winner
+_CORES, _EPOCHS = len(os.sched_getaffinity(0)), config_of(DEFAULTS).epochs
+Params = dict[str, Any]
 
 
-def search() -> Iterator[Measurement]:
-    data, shares = armband().path.parent, defaultdict(list)
-    for seed in range(SEEDS):
-        stock = watched(data, seed, 60 * max(STOCK_MINUTES), 10, -1, 2, module="benchmarks.stock")
-        name = f"race-{seed}"
-        search = watched("search", RACE, "--data", data, "--name", name, "--seed", seed, "--time", OUR_SECONDS)
-        ours = [(epoch["time"] - search.began, epoch["objective"]) for run in trials_of(name) for epoch in run.epochs]
-        for minutes in STOCK_MINUTES:
-            theirs = [(time - stock.began, value) for time, value in stock.output if time - stock.began <= 60 * minutes]
-            if not theirs:
-                continue
-            reached, best = max(theirs, key=lambda epoch: epoch[1])
-            seconds = min((time for time, value in ours if value >= best), default=math.inf)
-            shares[minutes].append(seconds / reached)
-            detail = (
-                f"stock {best:.3f} after {reached:.0f} s ({len(theirs)} epochs); "
-                f"ours after {seconds:.0f} s (best {max(value for _, value in ours):.3f})"
-            )
-            yield Measurement(f"seed {seed}, stock's best in {minutes} minutes", seconds / reached, detail=detail)
-    for minutes, values in shares.items():
-        name = f"share of the time to stock's best in {minutes} minutes"
-        yield at_most(name, statistics.median(values), 0.1, f"median of {len(values)} seeds")
+@dataclass(frozen=True)
+class Run:
+    """The epochs that a racer completed within `seconds` of its command."""
+
+    epochs: list[Epoch]
+    seconds: float
+
+    @classmethod
+    def within(cls, seconds: float, began: float, epochs: list[Epoch]) -> "Run":
+        return cls([epoch for epoch in epochs if epoch["time"] - began <= seconds], seconds)
+
+    @property
+    def finished(self) -> list[Params]:
+        return [epoch["params"] for epoch in self.epochs if epoch["number"] == _EPOCHS]
+
+    @property
+    def trials(self) -> int:
+        """How many trials were finished or pruned."""
+        return len(self.finished) + sum(epoch["pruned"] for epoch in self.epochs)
+
+    def winner(self) -> Params:
+        """The finished trial with the best epoch. A racer that has finished none is left with the defaults."""
+        finished = self.finished
+        candidates = [epoch for epoch in self.epochs if epoch["params"] in finished]
+        return max(candidates, key=lambda epoch: epoch["objective"])["params"] if candidates else DEFAULTS
+
+    def pace(self, name: str) -> Measurement:
+        detail = f"{self.trials} in {self.seconds:g} s, {len(self.finished)} unpruned; {len(self.epochs)} epochs"
+        return Measurement(f"{name}, trials an hour", 3600 * self.trials / self.seconds, detail=detail)
+
+
+def search(seeds: int = SEEDS, stock_minutes: float = STOCK_MINUTES) -> Iterator[Measurement]:
+    data, seconds = armband().path.parent, 60 * stock_minutes * _SHARE
+    ours, loops, leads = [], [], []
+    for seed in range(seeds):  # the short runs come first, so that their results do too
+        run, overheads = _emg_tune(data, seed, seconds)
+        ours.append(run)
+        yield run.pace(f"seed {seed}, emg-tune")
+        yield from overheads
+        loops.append(_peer("optuna_loop", data, seed, seconds))
+        yield loops[-1].pace(f"seed {seed}, the Optuna loop")
+    yield _ratio("trials", [run.trials for run in ours], [run.trials for run in loops])
+    yield _ratio("epochs", [len(run.epochs) for run in ours], [len(run.epochs) for run in loops])
+
+    for seed in range(seeds):
+        stock = _peer("stock", data, seed, 60 * stock_minutes)
+        detail = f"{len(stock.finished)} unpruned trials in {stock.seconds:g} s"
+        yield Measurement(f"seed {seed}, stock's epochs", len(stock.epochs), detail=detail)
+        winners = {"emg-tune's winner": ours[seed].winner(), "stock's winner": stock.winner(), "the defaults": DEFAULTS}
+        fresh_seeds = [1000 + _FRESH_SEEDS * seed + number for number in range(_FRESH_SEEDS)]
+        scores = dict(zip(winners, _trained_afresh(data, list(winners.values()), fresh_seeds), strict=True))
+        for name, objectives in scores.items():
+            detail = f"{', '.join(f'{each:.3f}' for each in objectives)}; {_described(winners[name])}"
+            yield Measurement(f"seed {seed}, {name} trained afresh", statistics.mean(objectives), detail=detail)
+        leads.append(100 * (statistics.mean(scores["emg-tune's winner"]) - statistics.mean(scores["stock's winner"])))
+    detail = f"standard error {statistics.stdev(leads) / math.sqrt(seeds):.1f}" if seeds > 1 else "one seed"
+    name = f"winner after {seconds:g} s − stock's after {stock_minutes:g} minutes, points"
+    yield at_least(name, statistics.mean(leads), 0, detail)
+
+
+def _peer(module: str, data: Path, seed: int, seconds: float) -> Run:
+    run = watched(data, "--seed", seed, "--seconds", seconds, "--at-once", _CORES, module=f"benchmarks.{module}")
+    return Run.within(seconds, run.began, run.output)
+
+
+def _emg_tune(data: Path, seed: int, seconds: float) -> tuple[Run, list[Measurement]]:
+    """The run, and the time that it spent between trials and after the last."""
+    name = f"race-{seed}"
+    run = watched("search", RACE, "--data", data, "--name", name, "--seed", seed, "--time", seconds)
+    trials = trials_of(name)
+    epochs = [
+        Epoch(
+            time=epoch["time"],
+            params=trial.params,
+            number=number,
+            objective=epoch["objective"],
+            pruned=trial.state == "pruned" and number == len(trial.epochs) < _EPOCHS,
+        )
+        for trial in trials
+        for number, epoch in enumerate(trial.epochs, 1)
+    ]
+    leaving = run.began + run.seconds - max(trial.ended for trial in trials)
+    overheads = [Measurement(f"seed {seed}, from the last trial to the exit, s", leaving)]
+    if warm := [trial.ended - trial.started - trial.seconds for trial in trials[_CORES:]]:
+        overheads.append(Measurement(f"seed {seed}, a trial's time outside its worker, s", statistics.median(warm)))
+    return Run.within(seconds, run.began, epochs), overheads
+
+
+def _ratio(unit: str, ours: list[int], theirs: list[int]) -> Measurement:
+    ratio = sum(ours) / sum(theirs) if sum(theirs) else 0  # too short a race shows nothing
+    return at_least(f"{unit} an hour, × the Optuna loop", ratio, 1.5, f"{sum(ours)} against {sum(theirs)}")
+
+
+def _trained_afresh(data: Path, winners: list[Params], seeds: list[int]) -> list[list[float]]:
+    """Each winner's objective with each seed. All are trained by the same code, so only their values differ."""
+    with ProcessPoolExecutor(_CORES, get_context("spawn")) as pool:
+        jobs = [[pool.submit(_objective, data, params, seed) for seed in seeds] for params in winners]
+        return [[job.result() for job in own] for own in jobs]
+
+
+def _objective(data: Path, params: Params, seed: int) -> float:
+    """The objective on every validation window at the end of training, so that no lucky epoch is picked."""
+    torch.set_num_threads(1)
+    threadpool_limits(1)
+    config = config_of(params)
+    config = config.updated({"epochs": 1, "epoch_windows": config.epochs * config.epoch_windows, "val_every": 1})
+    return next(run_trial(TrialRequest(config, seed), open_dataset(data))).metrics["objective"]
+
+
+def _described(params: Params) -> str:
+    return " ".join(f"{key}={value if isinstance(value, str) else f'{value:.3g}'}" for key, value in params.items())

@@ -1,4 +1,4 @@
-description: The space of benchmarks/stock.py, with the laptop budget of the shipped spaces
+description: The space and the training settings of all three racers in benchmarks/race.py
 config:
   window: {rest_thinning: balanced}
   norm: {kind: running}

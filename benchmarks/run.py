@@ -1,9 +1,11 @@
 """`python -m benchmarks.run [NAME...]` prints the table and writes benchmarks/results.json."""
 
+import argparse
 import json
 import sys
 import time
 from dataclasses import asdict
+from functools import partial
 
 from threadpoolctl import threadpool_limits
 
@@ -12,30 +14,39 @@ from benchmarks.measuring import ROOT, Skipped
 
 QUICK = (
     *(compute.training, compute.features, compute.streaming, compute.scoring),
-    *(service.overhead, service.trainer, cores.cores, accuracy.accuracy, scale.cohort, scale.reading),
+    *(service.start, service.overhead, service.trainer, cores.cores, accuracy.accuracy, scale.cohort, scale.reading),
     *(workers.workers, revision.one_core),
 )
 
 
 def main() -> None:
-    known = {benchmark.__name__: benchmark for benchmark in (*QUICK, race.search, study.epn612)}
-    if unknown := set(sys.argv[1:]) - set(known):
+    parser = argparse.ArgumentParser()
+    parser.add_argument("names", nargs="*", help="the benchmarks to run; by default all but `search` and `epn612`")
+    parser.add_argument("--seeds", type=int, default=race.SEEDS, help="how often `search` runs the race")
+    parser.add_argument("--minutes", type=float, default=race.STOCK_MINUTES, help="stock's time in each race")
+    given = parser.parse_args()
+    if given.seeds < 1 or given.minutes <= 0:
+        parser.error("--seeds and --minutes must be above 0")
+    known = {benchmark.__name__: benchmark for benchmark in (*QUICK, study.epn612)}
+    known["search"] = partial(race.search, given.seeds, given.minutes)
+    if unknown := set(given.names) - set(known):
         sys.exit(f"Unknown benchmark {unknown.pop()}. Known: {', '.join(known)}.")
-    path = ROOT / "benchmarks" / ("search.json" if sys.argv[1:] == ["search"] else "results.json")
+    path = ROOT / "benchmarks" / ("search.json" if "search" in given.names else "results.json")
     rows, skipped, seconds = [], {}, {}
     threadpool_limits(1)
     print(f"{'':62} {'value':>8} {'target':>7}")
-    for benchmark in [known[name] for name in sys.argv[1:]] or QUICK:
+    for name in given.names or [benchmark.__name__ for benchmark in QUICK]:
         began = time.monotonic()
         try:
-            for row in benchmark():
+            for row in known[name]():
                 verdict = {True: "met", False: "MISSED", None: ""}[row.met]
-                print(f"{row.name:62} {row.value:8.3f} {row.target or '':>7} {verdict:6} {row.detail}", flush=True)
+                target = "" if row.target is None else row.target
+                print(f"{row.name:62} {row.value:8.3f} {target:>7} {verdict:6} {row.detail}", flush=True)
                 rows.append(asdict(row) | {"value": min(row.value, sys.float_info.max)})  # JSON has no infinity
         except Skipped as reason:
-            skipped[benchmark.__name__] = str(reason)
-            print(f"{benchmark.__name__}: skipped, as {reason}")
-        seconds[benchmark.__name__] = round(time.monotonic() - began)
+            skipped[name] = str(reason)
+            print(f"{name}: skipped, as {reason}")
+        seconds[name] = round(time.monotonic() - began)
         path.write_text(json.dumps({"rows": rows, "skipped": skipped, "seconds": seconds}, indent=1))
     print(f"Took {sum(seconds.values()) / 60:.1f} minutes. Wrote {path}")
 

@@ -8,10 +8,11 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.measuring import RACE, SCRATCH, Measurement, at_most, in_turns, settings, trials_of, watched
+from benchmarks.measuring import RACE, SCRATCH, Measurement, armband, at_most, in_turns, settings, trials_of, watched
 from emg.data.simulate import simulate
 
-ONE_STEP = settings(epochs=1, epoch_windows=128, val_every=100, search__scheduler="none", search__concurrency=1)
+ONE_STEP_TRAINING = settings(epochs=1, epoch_windows=128, val_every=100)
+ONE_STEP = ONE_STEP_TRAINING + settings(search__scheduler="none", search__concurrency=1)
 
 
 def _gaps(name: str) -> np.ndarray:
@@ -24,6 +25,16 @@ def _median_seconds(*arguments: object, code: int = 0) -> float:
         assert subprocess.run(command, cwd=SCRATCH, capture_output=True).returncode == code
 
     return statistics.median(in_turns({"run": run}, 3)["run"])
+
+
+def start() -> Iterator[Measurement]:
+    """The time to the first training step, bounded from above by the first report of trials of a single step."""
+    data, seconds = armband().path.parent, []
+    for name in ("start-0", "start-1", "start-2"):
+        run = watched("search", RACE, "--data", data, "--name", name, "--trials", 8, *ONE_STEP_TRAINING)
+        seconds.append(min(trial.epochs[0]["time"] for trial in trials_of(name)) - run.began)
+    detail = "median of " + ", ".join(f"{each:.1f}" for each in seconds)
+    yield at_most("from the command to the first training step, s", statistics.median(seconds), 8, detail)
 
 
 def overhead() -> Iterator[Measurement]:
@@ -44,7 +55,8 @@ def overhead() -> Iterator[Measurement]:
 
 def trainer() -> Iterator[Measurement]:
     data = simulate(SCRATCH / "tiny", users=4, reps=1, seconds=1).path.parent
-    stock = np.median(np.diff([time for time, _ in watched(data, 0, 600, 1, 3, 1, module="benchmarks.stock").output]))
+    epochs = watched(data, "--seconds", 600, "--trials", 3, *ONE_STEP_TRAINING, module="benchmarks.stock").output
+    stock = np.median(np.diff([epoch["time"] for epoch in epochs]))
     watched(
         "search", RACE, "--data", data, "--name", "trainer", "--trials", 3, *ONE_STEP, *settings(search__trainer=True)
     )

@@ -7,6 +7,6 @@ from running import ROOT, environment
 
 
 def test_they_can_be_imported():
-    command = [sys.executable, "-c", "import benchmarks.run, benchmarks.stock"]
+    command = [sys.executable, "-c", "import benchmarks.run, benchmarks.stock, benchmarks.optuna_loop"]
     done = subprocess.run(command, cwd=ROOT, env=environment(), capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
