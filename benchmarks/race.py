@@ -108,8 +108,9 @@ def _emg_tune(data: Path, seed: int, seconds: float) -> tuple[Run, list[Measurem
     ]
     leaving = run.began + run.seconds - max(trial.ended for trial in trials)
     overheads = [Measurement(f"seed {seed}, from the last trial to the exit, s", leaving)]
-    if warm := [trial.ended - trial.started - trial.seconds for trial in trials[_CORES:]]:
-        overheads.append(Measurement(f"seed {seed}, a trial's time outside its worker, s", statistics.median(warm)))
+    ends = sorted(trial.ended for trial in trials)  # each frees a worker for the next trial
+    if gaps := [trial.ended - freed - trial.seconds for freed, trial in zip(ends, trials[_CORES:], strict=False)]:
+        overheads.append(Measurement(f"seed {seed}, a worker's idle time per trial, s", statistics.median(gaps)))
     return Run.within(seconds, run.began, epochs), overheads
 
 

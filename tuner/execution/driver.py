@@ -1,29 +1,35 @@
-"""The process that drives a search or a test: `python -m tuner.execution.driver FOLDER SCRATCH BEGAN`.
+"""The process that drives a search or a test: `python -m tuner.execution.driver SCRATCH private|cluster`.
 
-It is a process of its own so that Ray's settings, signals and chatter stay out of the caller's. It ends,
-with everything it started, when its standard input closes, which is when its launcher is gone.
+It is a process of its own so that Ray's settings, signals and chatter stay out of the caller's. Its work comes as one
+line on its standard input. It ends, with everything it started, when that closes, which is when its launcher is gone.
 """
 
+import gc
+import importlib
+import json
 import os
 import shutil
 import sys
 import threading
 import traceback
+from concurrent.futures import Future
 from contextlib import suppress
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import psutil
 from filelock import FileLock
 
 from emg.errors import InputError, RunError
 from emg.importing import collector_paused
-from tuner.execution.ray.runtime import start_ray
+from tuner.execution.capacity import this_machine, trials_at_once
+from tuner.execution.ray.runtime import WarmWorkers, configure_ray, start_ray
 from tuner.execution.user_modules import packed_modules
-from tuner.store.records import Folder
+from tuner.store.records import FinalTest, Folder, Header
 
 MESSAGE_FILE = "message"  # in the scratch folder: why the driver gave up
 BAD_INPUT = 2  # an exit code
+_SLOW_IMPORTS = ("ray", "ray.tune", "optuna", "sqlalchemy.orm", "alembic.migration")  # the last two for Optuna's study
 
 
 def drive(folder: Folder, scratch: Path, began: float) -> None:
@@ -31,12 +37,13 @@ def drive(folder: Folder, scratch: Path, began: float) -> None:
     header = folder.header()
     with collector_paused():
         modules = packed_modules(header, scratch / "modules") if header.address else {}
-        start_ray(header.address, scratch, modules)
+        start_ray(header.address, scratch, modules, _warm_workers(folder, header))
         from tuner.evaluation.plan import FinalTestPlan
         from tuner.execution.ray.runner import Runner
         from tuner.searching.plan import SearchPlan
 
         plan = FinalTestPlan(folder) if folder.is_test else SearchPlan(folder)
+    gc.freeze()  # or every full collection would search all that the libraries hold
     plan.count_from(began)
     done = Runner(plan, scratch).run()
     failure = plan.failure()
@@ -47,6 +54,18 @@ def drive(folder: Folder, scratch: Path, began: float) -> None:
     plan.heartbeat(failure, force=True)
 
 
+def _warm_workers(folder: Folder, header: Header) -> WarmWorkers | None:
+    """The workers that the first trials will need. A TorchTrainer starts its own, and a GPU is assigned later."""
+    resources = header.settings.resources
+    if header.address or resources.uses_trainer or resources.gpus:
+        return None
+    count = trials_at_once(resources, this_machine(resources))
+    total = len(header.configs) * header.seeds if isinstance(header, FinalTest) else header.settings.trials
+    if total:
+        count = min(count, total - sum(trial.state != "running" for trial in folder.trials()))
+    return WarmWorkers(count, resources.cpus) if count > 0 else None
+
+
 def _exit_with_children(code: int) -> NoReturn:
     for child in psutil.Process().children(recursive=True):
         with suppress(psutil.Error):
@@ -54,19 +73,42 @@ def _exit_with_children(code: int) -> NoReturn:
     os._exit(code)
 
 
-def _exit_with_launcher(scratch: Path) -> None:
-    os.read(sys.stdin.fileno(), 1)
+def _listen_to_launcher(order: Future[dict[str, Any]], scratch: Path) -> None:
+    """Pass on the launcher's line, then end the process once the launcher is gone."""
+    with os.fdopen(sys.stdin.fileno(), "rb", buffering=0, closefd=False) as pipe:
+        if (line := pipe.readline()).endswith(b"\n"):
+            order.set_result(json.loads(line))
+            pipe.read(1)
     shutil.rmtree(scratch, ignore_errors=True)
     _exit_with_children(1)
 
 
+@collector_paused()
+def _import_until(order: Future[dict[str, Any]]) -> None:
+    for module in _SLOW_IMPORTS:
+        if not order.done():
+            importlib.import_module(module)
+
+
+def _print_to(file: Path) -> None:
+    with file.open("ab") as log:
+        for stream in (sys.stdout, sys.stderr):
+            stream.flush()
+            os.dup2(log.fileno(), stream.fileno())
+
+
 def main() -> None:
-    folder, scratch = Folder(Path(sys.argv[1])), Path(sys.argv[2])
-    threading.Thread(target=_exit_with_launcher, args=(scratch,), daemon=True).start()
+    scratch, private_ray = Path(sys.argv[1]), sys.argv[2] == "private"
+    order: Future[dict[str, Any]] = Future()
+    threading.Thread(target=_listen_to_launcher, args=(order, scratch), daemon=True).start()
     code = 1
     try:
+        configure_ray(private_ray)
+        _import_until(order)
+        folder = Folder(Path(order.result()["folder"]))
+        _print_to(folder.log_file)
         with FileLock(folder.path / "driver.lock", timeout=30):  # the last driver may still be leaving
-            drive(folder, scratch, float(sys.argv[3]))
+            drive(folder, scratch, order.result()["began"])
         code = 0
     except Exception as error:
         code = BAD_INPUT if isinstance(error, InputError) else 1
@@ -78,7 +120,7 @@ def main() -> None:
     finally:
         with suppress(Exception):
             sys.stdout.flush()
-            if "ray" in sys.modules and folder.header().address:
+            if "ray" in sys.modules and not private_ray:
                 sys.modules["ray"].shutdown()
         _exit_with_children(code)
 

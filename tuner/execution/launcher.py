@@ -1,27 +1,23 @@
 """Runs a folder's work in a driver process, and meanwhile keeps MLflow and the caller informed."""
 
-import os
-import shutil
-import signal
+import math
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from pathlib import Path
 
 from filelock import Timeout
 
 from emg.errors import InputError, RunError
-from tuner.execution.driver import BAD_INPUT, MESSAGE_FILE
+from tuner.execution.driver import BAD_INPUT
+from tuner.execution.driver_process import DriverProcess, child_environment, started_driver
 from tuner.execution.options import Launch
 from tuner.store.records import Folder
-from tuner.tracking.sync import MlflowSync
+from tuner.tracking.sync import MlflowSync, mark_pending
 
-# A socket's path may have 107 characters, of which Ray adds about 75 and our scratch folder's name 13.
-_LONGEST_TEMP_FOLDER = 17
+_MLFLOW_WAITS_S = 8  # from the command; loading MLflow takes seconds of a core that the workers need for their start
 
 
 @dataclass(frozen=True)
@@ -50,8 +46,18 @@ def claimed(folder: Folder) -> Iterator[None]:
 def run_attached(folder: Folder, launch: Launch) -> None:
     """Run a claimed folder's work and wait for it. Raises unless it finished or `stop` ended it."""
     folder.stop_file.unlink(missing_ok=True)
-    with _scratch_folder() as scratch, MlflowSync(folder):
-        ending = _supervise(folder, scratch, launch)
+    mark_pending(folder)
+    with ExitStack() as stack:
+        driver = stack.enter_context(started_driver(folder.header().address is None))
+        driver.assign(folder, launch.began)
+        interrupted = _watch(driver, folder, launch, until=launch.began + _MLFLOW_WAITS_S)
+        if interrupted:
+            driver.close()
+        stack.enter_context(MlflowSync(folder))
+        try:
+            interrupted = interrupted or _watch(driver, folder, launch)
+        finally:
+            ending = _Ending(driver.close(), interrupted, driver.message())
         header = folder.header()
         if header.state == "running":
             header.state = "stopped"
@@ -81,7 +87,7 @@ def run_detached(folder: Folder, address: str | None = None) -> None:
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             stderr=log,
-            env=_environment(),
+            env=child_environment(),
             start_new_session=True,
         )
     while process.poll() is None and folder.header_file.stat().st_mtime_ns == before:
@@ -90,42 +96,14 @@ def run_detached(folder: Folder, address: str | None = None) -> None:
         raise RunError(f"The search did not start. The log is {folder.log_file}")
 
 
-@contextmanager
-def _scratch_folder() -> Iterator[Path]:
-    """A temporary folder whose path is short enough for Ray's sockets."""
-    usual = tempfile.gettempdir()
-    scratch = Path(tempfile.mkdtemp(prefix="emg-", dir=usual if len(usual) <= _LONGEST_TEMP_FOLDER else "/tmp"))
+def _watch(driver: DriverProcess, folder: Folder, launch: Launch, until: float = math.inf) -> bool:
+    """Show progress until the driver ends or the time has come. Returns whether the user pressed Ctrl-C first."""
     try:
-        yield scratch
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
-
-
-def _environment() -> dict[str, str]:
-    """The environment with this process's import path, so that `module:Class` means the same in the workers."""
-    return os.environ | {"PYTHONPATH": os.pathsep.join(str(Path(entry).resolve()) for entry in sys.path)}
-
-
-def _supervise(folder: Folder, scratch: Path, launch: Launch) -> _Ending:
-    """Start the driver, show progress until it ends, and leave none of its processes behind."""
-    command = [sys.executable, "-P", "-m", "tuner.execution.driver", str(folder.path), str(scratch), str(launch.began)]
-    with folder.log_file.open("ab") as log:
-        driver = subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=log, stderr=log, env=_environment(), start_new_session=True
-        )
-    interrupted = False
-    try:
-        while driver.poll() is None:
+        while time.time() < until:
             if launch.watch:
                 launch.watch(folder)
-            with suppress(subprocess.TimeoutExpired):
-                driver.wait(1)
+            if driver.ends_within(1):
+                break
     except KeyboardInterrupt:
-        interrupted = True  # the records allow the driver to end at any moment
-    finally:
-        with suppress(subprocess.TimeoutExpired):
-            driver.communicate(timeout=10)  # closes its input, upon which it leaves
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(driver.pid, signal.SIGKILL)  # the group that was made for it
-    message_file = scratch / MESSAGE_FILE
-    return _Ending(driver.wait(), interrupted, message_file.read_text("utf-8") if message_file.exists() else None)
+        return True  # the records allow the driver to end at any moment
+    return False

@@ -74,6 +74,8 @@ class SearchMirror:
             self.experiment.log_data(self.parent, search.data, "training")
 
     def sync(self) -> None:
+        from tuner.report.figures import search_figures  # slow: better while the search runs than at its end
+
         search, moment = self.folder.search(), self._latest_ending()
         ranked = standings_of(self.folder)
         if "search" in self.experiment.delivered:  # the user deleted it
@@ -91,8 +93,6 @@ class SearchMirror:
                 self.parent, self._summary(best, "best_", moment, len(ranked)) if best else [], tags=tags
             )
             if search.state == "finished":
-                from tuner.report.figures import search_figures  # Matplotlib takes a while to import
-
                 for name, figure in search_figures(ranked).items():
                     self.experiment.client.log_figure(self.parent, figure, f"{name}.png")
             self.experiment.set_status(self.parent, _STATUS[search.state])

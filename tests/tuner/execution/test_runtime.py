@@ -28,6 +28,24 @@ if any(word.endswith(("dashboard/agent.py", "agent/main.py")) for word in sys.or
     time.sleep(35)
     pathlib.Path({witness!r}).touch()
 """
+WITNESS = """
+import os, sys
+import threadpoolctl
+from emg import Term
+
+class Witness(Term):
+    def forward(self, batch):
+        threads = {{pool["num_threads"] for pool in threadpoolctl.threadpool_info()}}
+        with open({seen!r}, "w") as file:
+            print("tuner.execution.ray.preload" in sys.modules, threads, os.environ["HOME"], file=file)
+        return batch.losses.mean()
+"""
+COUNTER = """
+import sys
+if any(word.endswith(("default_worker.py", "dashboard/agent.py", "agent/main.py")) for word in sys.orig_argv):
+    with open({started!r}, "a") as file:
+        print(next(word for word in sys.orig_argv if word.endswith(".py")).rpartition("/")[2], file=file)
+"""
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity") or os.cpu_count() < 2, reason="needs cores to take away")
@@ -48,11 +66,23 @@ def states(found):
 
 
 def test_a_search_waits_for_a_ray_that_is_slow_to_start(cohort, tmp_path):
-    """The raylet's two agents, which are Python programs, take longer to start than Ray would wait."""
+    """The raylet's agent, which a TorchTrainer needs, takes longer to start than Ray would wait."""
     (tmp_path / "slow").mkdir()
     (tmp_path / "slow/sitecustomize.py").write_text(SLOW_AGENT.format(witness=str(tmp_path / "waited")))
-    found = run(*one_trial(cohort, tmp_path), cwd=tmp_path, PYTHONPATH=str(tmp_path / "slow"))
+    arguments = (*one_trial(cohort, tmp_path), "--set", "search.trainer=true")
+    found = run(*arguments, cwd=tmp_path, PYTHONPATH=str(tmp_path / "slow"))
     assert states(found) == ["finished"] and (tmp_path / "waited").exists()
+
+
+def test_a_trial_runs_in_the_one_worker_that_was_started_ahead(cohort, tmp_path):
+    seen, started = tmp_path / "seen", tmp_path / "started"
+    (tmp_path / "witness.py").write_text(WITNESS.format(seen=str(seen)))
+    (tmp_path / "sitecustomize.py").write_text(COUNTER.format(started=str(started)))
+    arguments = (*one_trial(cohort, tmp_path), "--set", "loss={kind: 'witness:Witness'}")
+    found = run(*arguments, cwd=tmp_path, PYTHONPATH=str(tmp_path), HOME=str(tmp_path))
+    assert states(found) == ["finished"]
+    assert started.read_text().split() == ["default_worker.py"]
+    assert seen.read_text().split() == ["True", "{1}", str(tmp_path)]
 
 
 def test_a_search_runs_under_uv_run(cohort, tmp_path):

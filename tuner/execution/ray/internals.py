@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 _LEFT_OUT_SERVICES = ("start_monitor", "start_api_server")
+_IDLE_AGENT = '/bin/sh -c "read line"'  # it waits until the raylet closes its input
 _UNUSED_PORT = -1
 _reserved: list[socket.socket] = []
 
@@ -25,7 +26,7 @@ def container_cores() -> int:
     return get_num_cpus()
 
 
-def init_on_loopback(scratch: Path, patience_s: float, **options: Any) -> None:
+def init_on_loopback(scratch: Path, patience_s: float, workers_ahead: int, **options: Any) -> None:
     """Call `ray.init` with `options` for a new Ray that listens on loopback and keeps its files in `scratch`.
 
     Only `runtime.start_ray` may call this, as it first keeps Ray from querying cloud metadata addresses.
@@ -33,6 +34,7 @@ def init_on_loopback(scratch: Path, patience_s: float, **options: Any) -> None:
     import ray
 
     _leave_out_services()
+    _adjust_raylet(workers_ahead)
     _start_patiently(patience_s)
     ray.init(address="local", _node_ip_address="127.0.0.1", _temp_dir=str(scratch), **options)
 
@@ -46,6 +48,30 @@ def _leave_out_services() -> None:
 
     for starter in _LEFT_OUT_SERVICES:
         setattr(Node, starter, lambda *_, **__: None)
+
+
+def _adjust_raylet(workers_ahead: int) -> None:
+    """Have the raylet start `workers_ahead` workers, not one per core, and only the agents that are needed.
+
+    Each agent costs a second or two of processor time. One serves the dashboard, and the other builds runtime
+    environments, of which workers started ahead have none. The raylet insists on some process in their place.
+    """
+    from ray._private import services, utils
+
+    start_process = services.start_ray_process
+    flags = {"--num_prestart_python_workers": workers_ahead, "--dashboard_agent_command": _IDLE_AGENT}
+    if workers_ahead:
+        flags["--runtime_env_agent_command"] = _IDLE_AGENT
+
+    def start_adjusted(command: list[str], *arguments: Any, **options: Any) -> Any:
+        names = [word.partition("=")[0] for word in command]
+        adjusted = [
+            f"{name}={flags[name]}" if name in flags else word for name, word in zip(names, command, strict=True)
+        ]
+        return start_process(adjusted, *arguments, **options)
+
+    services.start_ray_process = start_adjusted
+    utils.get_dashboard_dependency_error = lambda: None  # it imports the dashboard, only to choose the agent's flags
 
 
 def _start_patiently(patience_s: float) -> None:
@@ -96,6 +122,16 @@ def _reserved_port() -> int:
     else:
         holder.close()
     return port
+
+
+def run_tune_actors_in_any_worker() -> None:
+    """Take away the runtime environment of Tune's actors, for which Ray would start new workers.
+
+    It passes on some of the driver's variables, which a private Ray's workers inherit anyway, and one for Lightning.
+    """
+    from ray.tune.execution import class_cache
+
+    class_cache.DEFAULT_ENV_VARS, class_cache.ENV_VARS_TO_PROPAGATE = {}, set()
 
 
 def is_inside_job() -> bool:

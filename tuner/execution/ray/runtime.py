@@ -1,8 +1,12 @@
-"""The one place that starts or joins Ray. Call `start_ray` before anything imports Ray."""
+"""The one place that starts or joins Ray. Call `start_ray` or `configure_ray` before anything imports Ray."""
 
 import logging
 import os
 import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 from emg.errors import InputError, RunError
@@ -33,9 +37,12 @@ _PRIVATE = {
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on Linux too, this makes every process take 127.0.0.1
     "RAY_AUTH_MODE": "token",
-    # Tune's actors have a runtime environment of their own, so workers started ahead would never be used.
-    "RAY_enable_worker_prestart": "0",
+    "RAY_enable_worker_prestart": "0",  # except for `WarmWorkers`
     "RAY_prestart_worker_first_driver": "0",
+    # Nothing reads a private Ray's metrics or its history of tasks.
+    "RAY_enable_metrics_collection": "0",
+    "RAY_task_events_report_interval_ms": "0",
+    "RAY_enable_pipe_based_agent_to_parent_health_check": "1",  # an agent's input closes when its raylet ends
     "RAY_gcs_server_port_wait_time_s": str(_PATIENCE_S),
     "RAY_worker_register_timeout_seconds": str(_PATIENCE_S),
     "RAY_agent_register_timeout_ms": str(_PATIENCE_S * 1000),
@@ -47,15 +54,37 @@ TOKEN_HELP = (
 )
 
 
-def start_ray(address: str | None, scratch: Path, modules: dict[str, str] | None = None) -> None:
+@dataclass(frozen=True)
+class WarmWorkers:
+    """Workers that start with a private Ray and load PyTorch at once. They become Tune's first actors."""
+
+    count: int
+    cpus: int
+
+
+def start_ray(
+    address: str | None, scratch: Path, modules: dict[str, str] | None = None, warm: WarmWorkers | None = None
+) -> None:
     """Join the cluster at `address` and send it `modules`, or start a private Ray with its files in `scratch`."""
-    for name, value in _DEFAULTS.items():
-        os.environ.setdefault(name, value)
-    bypass_proxy_on_loopback()
+    configure_ray(not address)
     if address:
         _join(address, modules)
     else:
-        _start_private(scratch)
+        _start_private(scratch, warm)
+
+
+@cache
+def configure_ray(private: bool) -> None:
+    """Set the environment variables that Ray reads on import, for a `private` Ray or for joining a cluster."""
+    for name, value in _DEFAULTS.items():
+        os.environ.setdefault(name, value)
+    bypass_proxy_on_loopback()
+    if private:
+        loopback = "lo" if Path("/sys/class/net").exists() else "lo0"
+        for meant_for_clusters in ("RAY_AUTH_TOKEN_PATH", "RAY_RUNTIME_ENV_HOOK"):
+            os.environ.pop(meant_for_clusters, None)
+        os.environ.update(_PRIVATE, RAY_AUTH_TOKEN=secrets.token_hex(32))
+        os.environ.update({REAL_HOME: str(Path.home())}, GLOO_SOCKET_IFNAME=loopback, NCCL_SOCKET_IFNAME=loopback)
 
 
 def private_home(folder: Path) -> Path:
@@ -78,29 +107,45 @@ def cluster_nodes() -> list[Node]:
     return [node["Resources"] for node in ray.nodes() if node["Alive"]]
 
 
-def _start_private(scratch: Path) -> None:
-    home = str(Path.home())
-    loopback_interface = "lo" if Path("/sys/class/net").exists() else "lo0"
-    for meant_for_clusters in ("RAY_AUTH_TOKEN_PATH", "RAY_RUNTIME_ENV_HOOK"):
-        os.environ.pop(meant_for_clusters, None)
-    os.environ.update(_PRIVATE, RAY_AUTH_TOKEN=secrets.token_hex(32))
-    os.environ.update({REAL_HOME: home}, GLOO_SOCKET_IFNAME=loopback_interface, NCCL_SOCKET_IFNAME=loopback_interface)
-    cores = min(internals.container_cores(), allowed_cores())
-    os.environ["HOME"] = str(private_home(scratch / "home"))
+def _start_private(scratch: Path, warm: WarmWorkers | None) -> None:
+    cores, count = min(internals.container_cores(), allowed_cores()), 0
+    inherited = {"HOME": str(private_home(scratch / "home"))}
+    if warm and not internals.is_inside_job():  # a job's runtime environment would pass to the actors
+        count = min(warm.count, cores // warm.cpus)
+        inherited |= {
+            "RAY_enable_worker_prestart": "1",
+            "RAY_preload_python_modules": "tuner.execution.ray.preload",
+            "RAY_num_workers_soft_limit": str(count),  # or Ray might end them as idle, just before they are needed
+            "OMP_NUM_THREADS": os.environ.get("OMP_NUM_THREADS", str(warm.cpus)),  # Ray would set it after the imports
+        }
     try:
-        internals.init_on_loopback(
-            scratch,
-            _PATIENCE_S,
-            num_cpus=cores,
-            include_dashboard=False,
-            log_to_driver=True,
-            logging_level=logging.WARNING,
-            object_store_memory=256 << 20,  # only checkpoints pass through it
-        )
+        with _environment_with(inherited):
+            internals.init_on_loopback(
+                scratch,
+                _PATIENCE_S,
+                count,
+                num_cpus=cores,
+                include_dashboard=False,
+                log_to_driver=True,
+                logging_level=logging.WARNING,
+                object_store_memory=256 << 20,  # only checkpoints pass through it
+            )
     except TimeoutError as error:
         raise RunError(f"Ray did not start ({error}); the machine may be short of processor time or memory") from error
+    if count:
+        internals.run_tune_actors_in_any_worker()
+
+
+@contextmanager
+def _environment_with(variables: dict[str, str]) -> Iterator[None]:
+    before = {name: os.environ[name] for name in variables if name in os.environ}
+    os.environ.update(variables)
+    try:
+        yield
     finally:
-        os.environ["HOME"] = home
+        for name in variables:
+            os.environ.pop(name, None)
+        os.environ.update(before)
 
 
 def _join(address: str, modules: dict[str, str] | None) -> None:
