@@ -3,6 +3,7 @@
 import itertools
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -45,7 +46,8 @@ def trial_seconds(trial: TrialRequest, data: DataSet, device: str, workers: int)
     """The time of `trial` run to its last epoch, in processes that have started already."""
     config, context = trial.config, _LoneWorker(device, workers - 1, workers)  # the last has the largest share
     folds = folds_of(data, config.split)
-    seconds = len(folds) * _fold_seconds(trial, data, folds[0], context)
+    decoders = [replace(trial, config=decoder) for decoder in config.decoders]
+    seconds = len(folds) * sum(_fold_seconds(decoder, data, folds[0], context) for decoder in decoders)
     if config.split.pretrain_epochs:
         pretraining = config.updated({"split.first_reps": None, "epochs": config.split.pretrain_epochs})
         request = TrialRequest(pretraining, objective=trial.objective)
