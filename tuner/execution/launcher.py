@@ -17,7 +17,7 @@ from tuner.execution.options import Launch
 from tuner.store.records import Folder
 from tuner.tracking.sync import MlflowSync, mark_pending
 
-_MLFLOW_WAITS_S = 8  # from the command; loading MLflow takes seconds of a core that the workers need for their start
+_MLFLOW_WAITS_S = 12  # from the command; loading MLflow takes seconds of a core that the workers need for their start
 
 
 @dataclass(frozen=True)
