@@ -9,7 +9,7 @@ from functools import partial
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import accuracy, compute, cores, race, revision, scale, service, study, workers
+from benchmarks import accuracy, ceilings, cohorts, compute, cores, race, revision, scale, service, study, workers
 from benchmarks.measuring import ROOT, Skipped
 
 QUICK = (
@@ -21,13 +21,13 @@ QUICK = (
 
 def main() -> None:
     parser = argparse.ArgumentParser()
-    parser.add_argument("names", nargs="*", help="the benchmarks to run; by default all but `search` and `epn612`")
+    parser.add_argument("names", nargs="*", help="the benchmarks to run; by default the quick ones")
     parser.add_argument("--seeds", type=int, default=race.SEEDS, help="how often `search` runs the race")
     parser.add_argument("--minutes", type=float, default=race.STOCK_MINUTES, help="stock's time in each race")
     given = parser.parse_args()
     if given.seeds < 1 or given.minutes <= 0:
         parser.error("--seeds and --minutes must be above 0")
-    known = {benchmark.__name__: benchmark for benchmark in (*QUICK, study.epn612)}
+    known = {benchmark.__name__: benchmark for benchmark in (*QUICK, study.epn612, cohorts.cohorts, ceilings.ceilings)}
     known["search"] = partial(race.search, given.seeds, given.minutes)
     if unknown := set(given.names) - set(known):
         sys.exit(f"Unknown benchmark {unknown.pop()}. Known: {', '.join(known)}.")

@@ -9,6 +9,7 @@ from pydantic import BaseModel, ValidationError
 
 from emg.errors import InputError, did_you_mean
 from emg.files import check_version, read_json, write_json
+from tuner.spaces.older_files import keep_recorded_results
 from tuner.store.records.headers import FinalTest, Header, Search
 from tuner.store.records.trial import TrialRecord
 
@@ -123,6 +124,7 @@ def _load(schema: type[Stored], path: Path, renamed: dict[str, str] | None = Non
     """Read a record. `renamed` maps stored keys to the fields that they fill."""
     content = read_json(path)
     check_version(path, "record", isinstance(content, dict) and content.get("format_version"), FORMAT_VERSION)
+    keep_recorded_results(content)
     fields = {field: content.get(key) for key, field in (renamed or {}).items()}
     try:
         return schema.model_validate(content | fields)
