@@ -14,6 +14,7 @@ from tuner.execution.rehearsal import trial_seconds
 from tuner.spaces.loading import Loaded
 
 _TRAINER_START_S = 8
+_WORKER_GROUP_START_S = 6  # with several workers, on top of that
 
 
 def plan_of(loaded: Loaded, data: DataSet, nodes: list[Node], cluster: bool) -> dict[str, Any]:
@@ -31,6 +32,7 @@ def plan_of(loaded: Loaded, data: DataSet, nodes: list[Node], cluster: bool) -> 
     finally:
         torch.set_num_threads(threads)
     seconds += _TRAINER_START_S if settings.uses_trainer else 0
+    seconds += _WORKER_GROUP_START_S if settings.workers > 1 else 0
     trials = (settings.trials or math.inf) + settings.confirm.top * settings.confirm.seeds
     return {
         "trials": settings.trials,
