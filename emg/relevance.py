@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from emg.catalogue import LOSSES, MODELS
+from emg.catalogue import CLASSIC_MODELS, CLASSIFICATION_TERMS, LOSSES, MODELS, SIGNAL_NETWORKS
 
 Lookup = Callable[[str], Any]
 _NETWORK_ONLY = {
@@ -42,7 +42,7 @@ def affects(key: str, value: Lookup, ring: bool) -> bool:
     if section == "norm" and name in ("tau_s", "cumulative", "in_training", "pooling"):
         return value("norm.kind") == "running"
     if section == "loss" and name not in ("", "kind", "balanced", "terms"):
-        if LOSSES.load(name).role == "classification":
+        if name in CLASSIFICATION_TERMS or LOSSES.load(name).role == "classification":
             return value("loss.kind") == name
         listed = value("loss.terms")
         if listed is not None and name not in listed and value("loss.kind") != name:
@@ -61,8 +61,9 @@ def _models(value: Lookup) -> list[str]:
 
 
 def _takes(value: Lookup) -> str:
-    return MODELS.load(_models(value)[0]).takes
+    name = _models(value)[0]
+    return "signal" if name in (*SIGNAL_NETWORKS, "power_lda") else MODELS.load(name).takes
 
 
 def _is_network(name: str) -> bool:
-    return hasattr(MODELS.load(name), "forward")
+    return name in SIGNAL_NETWORKS or (name not in CLASSIC_MODELS and hasattr(MODELS.load(name), "forward"))

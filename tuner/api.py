@@ -2,7 +2,7 @@
 
 import time as clock
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from tuner.evaluation.usage_log import logged_use
 from tuner.execution import operations
 from tuner.execution.addresses import cluster_at, is_http
 from tuner.execution.capacity import this_machine
+from tuner.execution.driver_process import started_driver
 from tuner.execution.options import Launch, ResumeChanges
 from tuner.remote import client
 from tuner.searching.comparison import compare_trials
@@ -68,26 +69,28 @@ def search(
         "storage": storage,
     }
     earlier = best_values(client.current(existing_search(results, start_from))) if start_from else []
-    loaded = load_space(space, dataset, overrides or {}, flags, earlier)
-    if dry_run:
-        from tuner.execution.dry_run import plan_of
+    # The driver loads Ray while this process checks the space, which takes PyTorch.
+    with nullcontext() if dry_run or detach or address else started_driver(private_ray=True) as driver:
+        loaded = load_space(space, dataset, overrides or {}, flags, earlier)
+        if dry_run:
+            from tuner.execution.dry_run import plan_of
 
-        nodes = client.nodes_of(address) if address else this_machine(loaded.settings)
-        return plan_of(loaded, dataset, nodes, cluster=bool(address))
+            nodes = client.nodes_of(address) if address else this_machine(loaded.settings)
+            return plan_of(loaded, dataset, nodes, cluster=bool(address))
 
-    through_jobs = address and (detach or is_http(address))
-    header = Search(
-        name=folder.path.name,
-        data=data_record(dataset),
-        settings=operations.absolute_storage(loaded.settings, not through_jobs),
-        address=address,
-        versions=versions(),
-        source=str(path.resolve() if Path(space).is_file() else space),
-        overrides=dict(overrides or {}),
-        space=loaded.written,
-    )
-    with live_view(progress and not detach) as watch:
-        (client.start if through_jobs else operations.start)(folder, header, Launch(began, watch, detach))
+        through_jobs = address and (detach or is_http(address))
+        header = Search(
+            name=folder.path.name,
+            data=data_record(dataset),
+            settings=operations.absolute_storage(loaded.settings, not through_jobs),
+            address=address,
+            versions=versions(),
+            source=str(path.resolve() if Path(space).is_file() else space),
+            overrides=dict(overrides or {}),
+            space=loaded.written,
+        )
+        with live_view(progress and not detach) as watch:
+            (client.start if through_jobs else operations.start)(folder, header, Launch(began, watch, detach, driver))
     return status_of(folder).model_dump()
 
 

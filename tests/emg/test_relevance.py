@@ -2,6 +2,9 @@
 
 import pytest
 
+from emg.catalogue import CLASSIC_MODELS, CLASSIFICATION_TERMS, LOSSES, MODELS, SIGNAL_NETWORKS
+from emg.models.classic import Classic
+from emg.models.network import Network
 from emg.relevance import affects
 
 
@@ -19,3 +22,9 @@ def test_adaptation_and_augmentation_matter_to_lda(key):
     assert affects(key, values.get, ring=True)
     assert affects(key, values.get, ring=False) == (key not in ("align.enabled", "augment.rotation"))
     assert affects(key, (values | {"augment.classic_models": False}).get, ring=True) != key.startswith("augment")
+
+
+def test_the_catalogues_lists_agree_with_the_classes():
+    assert all(issubclass(kind, Network) and kind.takes == "signal" for kind in map(MODELS.load, SIGNAL_NETWORKS))
+    assert all(issubclass(kind, Classic) for kind in map(MODELS.load, CLASSIC_MODELS))
+    assert {LOSSES.load(name).role for name in CLASSIFICATION_TERMS} == {"classification"}

@@ -48,7 +48,7 @@ def run_attached(folder: Folder, launch: Launch) -> None:
     folder.stop_file.unlink(missing_ok=True)
     mark_pending(folder)
     with ExitStack() as stack:
-        driver = stack.enter_context(started_driver(folder.header().address is None))
+        driver = launch.driver or stack.enter_context(started_driver(folder.header().address is None))
         driver.assign(folder, launch.began)
         interrupted = _watch(driver, folder, launch, until=launch.began + _MLFLOW_WAITS_S)
         if interrupted:

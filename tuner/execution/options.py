@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from tuner.execution.driver_process import DriverProcess
 from tuner.store.records import Folder
 
 Watcher = Callable[[Folder], None]
@@ -19,6 +20,8 @@ class Launch:
     """Called again and again while the work runs, to show its progress."""
     detach: bool = False
     """Return as soon as the work runs, and leave it in the background."""
+    driver: DriverProcess | None = None
+    """A driver for a private Ray that the caller has started ahead."""
 
 
 @dataclass(frozen=True)

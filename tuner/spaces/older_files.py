@@ -3,12 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
-from emg.catalogue import MODELS
+from emg.catalogue import MODELS, SIGNAL_NETWORKS
 from emg.errors import InputError
 from tuner.spaces.document import ConfigTree, Document
 
 _IGNORED_BY_MODELS_OF_FEATURES = ("align", "adapt", "memory", "augment.rotation", "split.turned_share")
-_NETWORKS_OF_THE_SIGNAL = {"mhcnn", "cnn", "lstm", "compact_cnn", "resnet", "tcn", "power_mlp"}  # those of format 2
 
 
 def keep_earlier_results(document: Document) -> None:
@@ -27,7 +26,7 @@ def keep_recorded_results(record: dict[str, Any]) -> None:
     tested = [each.get("config") for each in record.get("configs") or () if isinstance(each, dict)]
     for tree in (record.get("space"), record.get("config"), *tested):
         # Looking a model up imports PyTorch, which most records can be read without.
-        if isinstance(tree, dict) and not set(_strings(tree.get("model"))) <= _NETWORKS_OF_THE_SIGNAL:
+        if isinstance(tree, dict) and not set(_strings(tree.get("model"))) <= set(SIGNAL_NETWORKS):
             _without_ignored(tree)
 
 

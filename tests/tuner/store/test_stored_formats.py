@@ -13,6 +13,7 @@ from emg.training.trial import run_trial
 from tuner.evaluation.configs import read_request
 from tuner.evaluation.results import results_of
 from tuner.report.page import report_page
+from tuner.searching.ensemble import candidates, choose_ensemble
 from tuner.searching.plan import SearchPlan
 from tuner.store.records import Folder
 
@@ -84,6 +85,30 @@ def test_background_scenarios_and_limits(v2):
     assert objectives == pytest.approx([0.606, 0.697, 0.742, 0.773], abs=5e-4)
     assert (round(result.background.false_activations_per_min), result.meets_limits) == (31, True)
     assert "77.3%" in report_page(Folder(v2 / "results/old"))
+
+
+def test_an_ensemble_its_stream_and_the_search_that_chose_it(tmp_path, monkeypatch):
+    v3, data = entered("v3", tmp_path, monkeypatch), open_dataset("data")
+    stream = tuner.load_model("results/_tests/first/models/0.pt").stream()
+    stream.restore("stream.npz")
+    found = stream.push(data.signal[-600:]).probabilities[::8]
+    np.testing.assert_allclose(found, json.loads((v3 / "probabilities.json").read_text()), atol=1e-3)
+    (tested,) = read_request([v3 / "best/1.yaml"], data, with_baselines=False).configs
+    assert [entry["model"] for entry in tested.config["ensemble"]] == ["power_lda"]
+    assert "95.5%" in report_page(Folder(v3 / "results/old"))
+
+    plan = SearchPlan(Folder(v3 / "results/old"))
+    chosen = choose_ensemble(candidates(plan.trials, plan.space), plan.checkpoints, plan.header)
+    assert [trial.id for trial in chosen.trials] == plan.trials[3].ensemble_of == [0, 1]
+    job = plan.next_job(1)
+    for report in run_trial(plan.request_for(job), data, checkpoint=plan.checkpoint(job)):
+        plan.on_report(job, report, 0)
+    assert (job.record.id, job.record.state, len(job.record.epochs), len(job.record.predictions)) == (
+        4,
+        "finished",
+        2,
+        2,
+    )
 
 
 def test_a_config_from_another_split_is_flagged(v1):
