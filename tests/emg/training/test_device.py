@@ -22,7 +22,7 @@ from emg.training.validation import Validation
 
 META = DistributedContext("meta")
 NETWORKS = [name for name in MODELS.paths if issubclass(MODELS.load(name), Network)]
-AUGMENTATIONS = {name: 20 if name.endswith("_ms") else 0.1 for name in Augment.model_fields}
+AUGMENTATIONS = {name: 20 if name.endswith("_ms") else 0.1 for name in Augment.model_fields if name != "classic_models"}
 SMALL = {
     "window__length_ms": 80,
     "window__stride_ms": 80,
