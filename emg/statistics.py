@@ -197,7 +197,7 @@ class Comparison(BaseModel):
             bounds = f"{100 * self.confidence:.4g}% interval {' to '.join(map(points, self.objective_interval))}"
         return (
             f"{claim} the baseline (objective {points(self.objective_change)} points, {bounds}, p = {self.p_text}; "
-            f"{self.better} users better, {self.worse} worse)"
+            f"{self.better} {'user' if self.better == 1 else 'users'} better, {self.worse} worse)"
         )
 
 
