@@ -46,6 +46,16 @@ def test_search_spaces_and_extending(tmp_path):
     assert (trial["state"], trial["params"]["loss.my_parts:Focal.gamma"]) == ("finished", 2)
 
 
+def test_auto_starts_from_an_earlier_search(tmp_path):
+    run("data", "simulate", "--out", "data/sim", "--users", 10, "--seconds", 1, cwd=tmp_path)
+    first, second = commands("auto.md")
+    earlier = run(*shortened(first, 3), "--set", "adapt={uniform: [0.4, 0.6]}", cwd=tmp_path)["trials"]
+    later = run(*shortened(second, 2), cwd=tmp_path)["trials"]
+    assert {trial["state"] for trial in earlier + later} == {"finished"}
+    best = next(trial for trial in earlier if trial["id"] == (earlier[0]["ensemble_of"] or [earlier[0]["id"]])[0])
+    assert next(trial for trial in later if trial["id"] == 1)["params"] == best["params"]
+
+
 def test_stopping_and_resuming(tmp_path):
     *before, resume = command_blocks("cluster.md")[0]
     done = walk(before, tmp_path, trials=3)

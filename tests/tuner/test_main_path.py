@@ -83,7 +83,7 @@ def test_people_see_percentages_and_the_log(home):
 def test_export_is_complete_and_test_scores_the_unseen_users(home, tested, cohort):
     exported = yaml.safe_load((home / "best" / "1.yaml").read_text())
     assert exported["origin"]["trial"] == run("status", "first", cwd=home)["best"]
-    assert exported["config"].keys() == Config.model_fields.keys()
+    assert exported["config"].keys() == Config.model_fields.keys() - {"ensemble"}  # only an ensemble has that
     assert exported["config"]["models"]["mhcnn"]["dilations"] == [1, 2, 4]
 
     assert len(tested["results"]) == 2 and tested["test_openings"] == 1

@@ -105,6 +105,8 @@ def _idle_settings(settings: Settings) -> list[str]:
     in_use = {
         "k": settings.objective in ("mean_std", "pareto"),
         "startup_trials": settings.sampler in ("tpe", "gp"),
+        "portfolio": settings.sampler != "grid",
+        "share_time": settings.sampler != "grid",
         "grace": prunes,
         "reduction": prunes,
     }
