@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 from manual import command_blocks, shortened, write_named_files
-from running import SMALL_SPACE, SUPPORT, assert_stores_agree, environment, mlflow_runs, run, wait_until, write_space
-from servers import HEAD, JOBS, TRACKING, Cluster, own_network
+from running import SMALL_SPACE, assert_stores_agree, environment, mlflow_runs, run, wait_until, write_space
+from servers import HEAD, JOBS, TRACKING, running_cluster
 
 from tuner.store.records import Folder
 
@@ -19,16 +19,8 @@ SLOW = SMALL_SPACE.replace("{choice: [base, cvar], default: base}", "troublemake
 
 @pytest.fixture(scope="module")
 def cluster(cohort):
-    with own_network():
-        made = Cluster()
-        try:
-            for server in (made.postgres, made.mlflow, made.head, made.worker):
-                server.start()
-            shutil.copytree(cohort.path.parent, made.laptop / "data")
-            shutil.copy(SUPPORT / "troublemakers.py", made.laptop)
-            yield made
-        finally:
-            made.close()
+    with running_cluster(cohort) as made:
+        yield made
 
 
 def ask(cluster, *arguments, code=0, **env):

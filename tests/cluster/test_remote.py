@@ -13,7 +13,6 @@ import requests
 from running import (
     ROOT,
     SMALL_SPACE,
-    SUPPORT,
     assert_stores_agree,
     environment,
     finish,
@@ -22,7 +21,7 @@ from running import (
     wait_until,
     write_space,
 )
-from servers import HEAD, JOBS, TRACKING, Cluster, guarded_tracking, own_network
+from servers import HEAD, JOBS, TRACKING, guarded_tracking, running_cluster
 
 from tuner.store.records import Folder
 
@@ -42,18 +41,8 @@ print(sum(each.bundle.get("CPU", 0) * each.count for group in demands for each i
 @pytest.fixture(scope="module")
 def cluster(cohort):
     """A head with one core and no workers."""
-    with own_network():
-        made = Cluster()
-        made.client |= NO_METADATA
-        try:
-            for server in (made.postgres, made.mlflow, made.head):
-                server.env |= NO_METADATA
-                server.start()
-            shutil.copytree(cohort.path.parent, made.laptop / "data")
-            shutil.copy(SUPPORT / "troublemakers.py", made.laptop)
-            yield made
-        finally:
-            made.close()
+    with running_cluster(cohort, worker=False, **NO_METADATA) as made:
+        yield made
 
 
 def begin(cluster, *arguments, **env):

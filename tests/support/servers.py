@@ -15,7 +15,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from running import ROOT, environment, listening, wait_until
+from running import ROOT, SUPPORT, environment, listening, wait_until
 
 HEAD, WORKER = "127.0.0.2", "127.0.0.3"
 JOBS, TRACKING = "http://127.0.0.1:8265", "http://127.0.0.1:5000"
@@ -182,3 +182,20 @@ class Cluster:
         for log in self.head_disk.glob("emg-tune-results/**/ray.log"):
             print(log, log.read_text()[-6000:], sep="\n")  # pytest shows it if a test failed
         shutil.rmtree(self.root, ignore_errors=True)
+
+
+@contextlib.contextmanager
+def running_cluster(cohort, worker=True, **env):
+    """A started `Cluster` in a network of its own, with `cohort` on its laptop. `env` goes to all its processes."""
+    with own_network():
+        made = Cluster()
+        made.client |= env
+        try:
+            for server in (made.postgres, made.mlflow, made.head, *([made.worker] if worker else [])):
+                server.env |= env
+                server.start()
+            shutil.copytree(cohort.path.parent, made.laptop / "data")
+            shutil.copy(SUPPORT / "troublemakers.py", made.laptop)
+            yield made
+        finally:
+            made.close()
