@@ -109,8 +109,7 @@ class Playback:
         if key not in self._estimates:
             memory = self.pipeline.start_memory(config)
             assert memory is not None
-            per_clip = [memory.update(*clip) for clip in self._clips(self.input_cache.signal)]
-            self._estimates[key] = Estimates(*map(np.concatenate, zip(*per_clip, strict=True)))
+            self._estimates[key] = memory.play(self._clips(self.input_cache.signal))
         return self._estimates[key]
 
     def windows(self, config: Config, chosen: np.ndarray) -> np.ndarray:

@@ -1,15 +1,18 @@
 """One wearer's memory, and what follows from it: their strength, their band's placement and their own gestures."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
+from emg.arithmetic import ceil_div
 from emg.config import Config
-from emg.decoding.memory.descriptors import KINDS, at_usual_strength, describe, descriptor_orders
+from emg.decoding.memory.descriptors import KINDS, at_usual_strength, descriptor_orders
+from emg.decoding.memory.novelty import Novelty
 from emg.decoding.memory.population import Population
+from emg.decoding.memory.probes import Described, Stretch, read
 from emg.learner import Learner
-from emg.signal.input_cache import gather_windows
 from emg.signal.preprocessor import Preprocessor
 
 _PLACEMENT_PRIOR_S = 10  # after this much admitted signal, the unrotated placement's bonus is down to twice its value
@@ -17,6 +20,7 @@ _MOST_REST_S = 8  # the most rest that counts towards the placement; about as mu
 _DISAGREEMENT = 0.05  # the weight of the odds that the activity detector is wrong
 _FLOOR = 1e-3
 _CHUNK_VALUES = 1 << 18
+_MOST_PROBES = 128  # that are taken in at once
 
 
 class Estimates(NamedTuple):
@@ -30,14 +34,24 @@ class Estimates(NamedTuple):
     """How well each window fits each of the wearer's own gestures."""
 
 
-class _Belief(NamedTuple):
-    """The estimates that hold from one admitted window to the next."""
+class _Admitted(NamedTuple):
+    """Probes that the memory has just admitted."""
+
+    probes: Described
+    active: np.ndarray
+    amplitudes: np.ndarray
+    """The wearer's, per placement: before the first probe, and after each."""
+
+
+class _Beliefs(NamedTuple):
+    """Each row holds the estimates that are in force from one admitted probe to the next."""
 
     shift: np.ndarray
     gain: np.ndarray
-    placement: int
+    placements: np.ndarray
     means: np.ndarray
     variances: np.ndarray
+    log_determinants: np.ndarray
     """Of each of the wearer's gestures along the population's personal axes."""
 
 
@@ -70,6 +84,8 @@ class WearerMemory(Learner):
         self._repeats = max(1, round(config.memory.repeat_s * self._probes_per_s))
         self._least_activity = math.log(config.memory.activity / (1 - config.memory.activity))  # as log odds
         self._usual_means = population.means[: len(population.active)] @ population.personal_axes
+        self._prior = config.norm.prior_s * self._probes_per_s
+        self._block = min(_MOST_PROBES, ceil_div(_CHUNK_VALUES, len(self._orders) * population.means.size))
 
         self._windows_seen = 0
         self._points = np.zeros((0, channels))
@@ -83,41 +99,35 @@ class WearerMemory(Learner):
         """Each placement's log-likelihood."""
         self._gesture_sums = np.zeros((len(self._orders), len(population.active), 1 + KINDS * channels))
         """Per placement and gesture, the descriptors of the probes that are taken for it."""
-        self._belief: _Belief | None = None
+        self._latest: _Beliefs | None = None
 
     def update(self, frames: np.ndarray, starts: np.ndarray, wanted: np.ndarray) -> Estimates:
         """Take in the next windows, which begin at `starts` of `frames`; return the estimates at those in `wanted`."""
-        frames, floor = np.ascontiguousarray(frames), float(self._population.power_floor)
-        probes = np.arange(-self._windows_seen % self._probe_step, len(starts), self._probe_step)
-        self._windows_seen += len(starts)
-        estimates = Estimates(
-            shift=np.empty((len(wanted), self._channels), np.float32),
-            gain=np.empty((len(wanted), self._channels), np.float32),
-            placements=np.empty(len(wanted), np.int64),
-            log_likelihoods=np.empty((len(wanted), len(self._usual_means)), np.float32),
+        return self.play([(frames, starts, wanted)])
+
+    def play(self, stretches: Iterable[Stretch]) -> Estimates:
+        """Do as `update` does with each of `stretches` in turn. Many at once take far less time."""
+        floor = float(self._population.power_floor)
+        probes, wanted, self._windows_seen = read(stretches, self._windows_seen, self._probe_step, self._length, floor)
+        parts, done = [], 0
+        for first in range(0, len(probes.numbers), self._block):
+            admitted = self._admit(probes.at(slice(first, first + self._block)))
+            if not len(admitted.probes.numbers):
+                continue
+            beliefs = self._learn(admitted)
+            until = int(np.searchsorted(wanted.numbers, admitted.probes.numbers[-1]))
+            in_force = np.searchsorted(admitted.probes.numbers, wanted.numbers[done:until], side="right")
+            parts.append(self._estimates(wanted.descriptors[done:until], beliefs, in_force))
+            self._latest, done = _Beliefs(*(values[-1:] for values in beliefs)), until
+        self._latest = self._latest or self._learn(self._admit(probes.at(slice(0))))
+        parts.append(
+            self._estimates(wanted.descriptors[done:], self._latest, np.zeros(len(wanted.numbers) - done, int))
         )
-        descriptors, done = self._describe(frames, starts[wanted], floor), 0
-        if len(probes):
-            probed = self._describe(frames, starts[probes], floor)
-            for probe, descriptor, point in zip(probes, probed, self._points_of(probed), strict=True):
-                if self._is_new(point):
-                    before = int(np.searchsorted(wanted, probe))
-                    self._fill(estimates, descriptors, slice(done, before))
-                    window = frames[starts[probe] :][: self._length]
-                    self._admit(point, descriptor, window.mean(0, dtype=float))
-                    done = before
-        self._fill(estimates, descriptors, slice(done, len(wanted)))
-        return estimates
+        return parts[0] if len(parts) == 1 else Estimates(*map(np.concatenate, zip(*parts, strict=True)))
 
     def restore(self, state: dict[str, np.ndarray]) -> None:
         super().restore(state)
-        self._belief = None
-
-    def _describe(self, frames: np.ndarray, starts: np.ndarray, floor: float) -> np.ndarray:
-        size = max(1, _CHUNK_VALUES // (self._length * self._channels))
-        chunks = [starts[first : first + size] for first in range(0, len(starts), size)]
-        described = [describe(gather_windows(frames, chunk, self._length), floor) for chunk in chunks]
-        return np.concatenate(described) if described else np.zeros((0, KINDS * self._channels))
+        self._latest = None
 
     def _points_of(self, descriptors: np.ndarray) -> np.ndarray:
         """Log amplitudes, scaled so that a change of effort counts less than a change of pattern."""
@@ -125,89 +135,138 @@ class WearerMemory(Learner):
         level = log_amplitudes.mean(1, keepdims=True)
         return (log_amplitudes - level) / pattern_spread + level / level_spread
 
-    def _is_new(self, point: np.ndarray) -> bool:
-        offsets = self._points - point
-        alike = np.einsum("pc,pc->p", offsets, offsets) < self._config.memory.radius**2
-        return np.count_nonzero(alike) < self._repeats
+    def _admit(self, probes: Described) -> _Admitted:
+        """Remember those of the next `probes` that are new and no background activity, and add up their amplitudes.
 
-    def _admit(self, point: np.ndarray, descriptor: np.ndarray, mean: np.ndarray) -> None:
-        """Add a new probe to the memory and its sums, unless it is background activity."""
-        population, log_amplitudes = self._population, descriptor[: self._channels]
-        log_strengths = np.log(self._amplitudes() / population.amplitude)
-        likelihoods = population.log_likelihoods(at_usual_strength(descriptor[self._orders], log_strengths))
-        if population.has_background:
-            likelihoods, background = likelihoods[:, :-1], likelihoods[:, -1]
-            if background.max() > likelihoods.max():
-                return
-        # A strong wearer's tense rest is as loud as others' gestures. A weak wearer gets no such allowance, or rest
-        # that is taken for a gesture would make them seem weaker still.
-        level = np.sort(log_amplitudes) - max(0, log_strengths[0].mean())
-        active = level @ population.activity[:-1] + population.activity[-1] > self._least_activity
-        peak = likelihoods.max(1, keepdims=True)
+        This is the part in which each probe depends on the one before. The rest is left to `_learn`.
+        """
+        population, log_amplitudes = self._population, probes.descriptors[:, : self._channels]
+        novelty = Novelty(self._points, self._points_of(probes.descriptors), self._config.memory.radius, self._capacity)
+        weights, intercept = population.activity[:-1], population.activity[-1]
+        activities, amplitudes = np.sort(log_amplitudes) @ weights + intercept, _weighted(np.exp(log_amplitudes))
+        sums = [self._amplitude_sums]
+        admitted, active, allowance = [], [], self._allowance(sums[-1])
+        for probe, activity in enumerate(activities.tolist()):
+            if novelty.alike_remembered[probe] >= self._repeats:
+                continue
+            if population.has_background and self._is_background(probes.descriptors[probe], sums[-1]):
+                continue
+            novelty.admit(probe)
+            admitted.append(probe)
+            active.append(activity - allowance > self._least_activity)
+            if active[-1]:
+                sums.append(self._keep * sums[-1] + amplitudes[probe])
+                allowance = self._allowance(sums[-1])
+            else:
+                sums.append(sums[-1])
+        self._points, self._amplitude_sums = novelty.remembered, sums[-1]
+        return _Admitted(probes.at(np.array(admitted, int)), np.array(active, bool), self._amplitudes(np.array(sums)))
+
+    def _allowance(self, amplitude_sums: np.ndarray) -> float:
+        """How much of a probe's log odds of being active is put down to the wearer's strength.
+
+        A strong wearer's tense rest is as loud as others' gestures. A weak wearer gets no such allowance, or rest that
+        is taken for a gesture would make them seem weaker still.
+        """
+        strengths = (amplitude_sums[1:] / self._population.amplitude + self._prior) / (amplitude_sums[0] + self._prior)
+        return max(0.0, np.log(strengths).sum() / self._channels) * self._population.activity[:-1].sum()
+
+    def _amplitudes(self, sums: np.ndarray) -> np.ndarray:
+        """The amplitude of the wearer's gestures, shaped (sums, placements, placed channels)."""
+        own = sums[:, 1 + self._orders[:, : self._channels]]
+        return (own + self._prior * self._population.amplitude) / (sums[:, :1, None] + self._prior)
+
+    def _log_likelihoods(self, descriptors: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
+        """How well probes fit the population's distributions, shaped (probes, placements, distributions)."""
+        placed = at_usual_strength(descriptors[:, self._orders], np.log(amplitudes / self._population.amplitude))
+        found = self._population.log_likelihoods(placed.reshape(-1, placed.shape[2]))
+        return found.reshape(*placed.shape[:2], found.shape[1])
+
+    def _is_background(self, descriptor: np.ndarray, amplitude_sums: np.ndarray) -> bool:
+        (likelihoods,) = self._log_likelihoods(descriptor[None], self._amplitudes(amplitude_sums[None]))
+        return likelihoods[:, -1].max() > likelihoods[:, :-1].max()
+
+    def _learn(self, admitted: _Admitted) -> _Beliefs:
+        """Add the admitted probes to the other sums. Return what was believed before them, and after each."""
+        population, (probes, active, amplitudes) = self._population, admitted
+        likelihoods = self._log_likelihoods(probes.descriptors, amplitudes[:-1])[..., : len(population.active)]
+        peak = likelihoods.max(2, keepdims=True)
         odds = np.exp(likelihoods - peak)
-        fit = peak[:, 0] + np.log(odds.sum(1))
+        fits = _weighted(peak[..., 0] + np.log(odds.sum(2)))
         # A probe teaches a gesture only so far as the activity detector agrees.
-        agreeing = odds * (population.active == active)
-        shares = agreeing / (agreeing.sum(1) + _DISAGREEMENT * (odds - agreeing).sum(1))[:, None]
+        agreeing = odds * (population.active == active[:, None, None])
+        shares = agreeing / (agreeing.sum(2) + _DISAGREEMENT * (odds - agreeing).sum(2))[..., None]
 
-        self._points = np.vstack([self._points, point])[-self._capacity :]
-        if active:
-            for sums in (self._baseline_sums, self._amplitude_sums, self._rest_fits, self._active_fits):
-                sums *= self._keep
-            self._gesture_sums *= self._keep
-            self._amplitude_sums += _weighted(np.exp(log_amplitudes))
-            self._active_fits += _weighted(fit)
-        elif self._rest_fits[0] < _MOST_REST_S * self._probes_per_s:
-            self._rest_fits += _weighted(fit)
-        if not active or population.active.all():
-            self._baseline_sums += _weighted(mean)
-        self._gesture_sums += shares[..., None] * _weighted(descriptor)
-        self._belief = None
+        kept = self._keep ** np.append(0, active.cumsum())
+        at_baseline = ~active | population.active.all()
+        baseline_sums = _running(self._baseline_sums, _weighted(probes.means) * at_baseline[:, None], kept)
+        active_fits = _running(self._active_fits, fits * active[:, None], kept)
+        rest_fits = _running(self._rest_fits, fits * self._counted_as_rest(active)[:, None], kept)
+        placed, descriptors = self._placements(rest_fits + active_fits), _weighted(probes.descriptors)
+        gesture_sums = np.empty((len(placed), *self._gesture_sums.shape[1:]))
+        for placement in np.unique(placed):
+            taught, own = shares[:, placement, :, None] * descriptors[:, None], placed == placement
+            sums = _running(self._gesture_sums[placement], taught, kept)[own]
+            gesture_sums[own] = sums[..., np.append(0, 1 + self._orders[placement])]
 
-    def _amplitudes(self) -> np.ndarray:
-        """Per placement, the amplitude of the wearer's gestures on each placed channel."""
-        prior = self._config.norm.prior_s * self._probes_per_s
-        own = self._amplitude_sums[1:][self._orders[:, : self._channels]]
-        return (own + prior * self._population.amplitude) / (self._amplitude_sums[0] + prior)
+        self._baseline_sums, self._active_fits, self._rest_fits = baseline_sums[-1], active_fits[-1], rest_fits[-1]
+        taught = np.tensordot(shares, descriptors / kept[1:, None], (0, 0))
+        self._gesture_sums = kept[-1] * (self._gesture_sums + taught)
+        return self._beliefs(placed, amplitudes[np.arange(len(placed)), placed], baseline_sums, gesture_sums)
 
-    def _placement(self) -> int:
-        """The placement with the best mean log-likelihood. The unrotated one's bonus shrinks as evidence grows."""
-        fits = self._rest_fits + self._active_fits
-        scores = fits[1:] / (fits[0] + _PLACEMENT_PRIOR_S * self._probes_per_s)
-        scores[0] += self._config.align.bonus
-        return int(scores.argmax())
+    def _counted_as_rest(self, active: np.ndarray) -> np.ndarray:
+        """Which of the next probes count towards the placement as rest, of which only so much does."""
+        weight, counted = float(self._rest_fits[0]), []
+        for is_active in active.tolist():
+            counted.append(not is_active and weight < _MOST_REST_S * self._probes_per_s)
+            weight = self._keep * weight if is_active else weight + int(counted[-1])
+        return np.array(counted, bool)
 
-    def _believe(self) -> _Belief:
-        population, placement = self._population, self._placement()
-        order, amplitude = self._orders[placement], self._amplitudes()[placement]
-        as_recorded = np.argsort(order[: self._channels])
-        weight, baseline = self._baseline_sums[0], self._baseline_sums[1:]
-        shift = baseline / weight if weight else population.baseline[as_recorded]
+    def _placements(self, fits: np.ndarray) -> np.ndarray:
+        """The placements with the best mean log-likelihood. The unrotated one's bonus shrinks as evidence grows."""
+        scores = fits[:, 1:] / (fits[:, :1] + _PLACEMENT_PRIOR_S * self._probes_per_s)
+        scores[:, 0] += self._config.align.bonus
+        return scores.argmax(1)
+
+    def _beliefs(
+        self, placed: np.ndarray, amplitudes: np.ndarray, baseline_sums: np.ndarray, gesture_sums: np.ndarray
+    ) -> _Beliefs:
+        """One belief per row of the arguments. `amplitudes` and `gesture_sums` are in the order of its placement."""
+        population, as_recorded = self._population, np.argsort(self._orders[placed, : self._channels])
+        weights = baseline_sums[:, :1]
+        shift = np.divide(baseline_sums[:, 1:], weights, out=population.baseline[as_recorded], where=weights > 0)
+        gain = population.gain(np.take_along_axis(amplitudes, as_recorded, 1), self._config.norm.pooling)
 
         # Each of the wearer's gestures starts at the population's, and moves to the probes that are taken for it.
-        counts, sums = self._gesture_sums[placement, :, :1], self._gesture_sums[placement, :, 1:][:, order]
-        log_strength = np.log(amplitude / population.amplitude)
-        expected = self._usual_means + log_strength @ population.personal_axes[: self._channels]
+        counts, sums = gesture_sums[..., :1], gesture_sums[..., 1:]
+        stronger = np.log(amplitudes / population.amplitude) @ population.personal_axes[: self._channels]
+        expected = self._usual_means + stronger[:, None]
         doubt = 1 / (1 / population.personal_variances + counts)
         means = doubt * (expected / population.personal_variances + sums @ population.personal_axes)
-        gain = population.gain(amplitude[as_recorded], self._config.norm.pooling)
-        return _Belief(shift, gain, placement, means, 1 + doubt)
+        return _Beliefs(shift.astype(np.float32), gain, placed, means, 1 + doubt, np.log1p(doubt).sum(2))
 
-    def _fill(self, estimates: Estimates, descriptors: np.ndarray, part: slice) -> None:
-        """Write what is believed now into a `part` of the estimates."""
-        if part.start == part.stop:
-            return
-        belief = self._belief = self._belief or self._believe()
-        estimates.shift[part], estimates.gain[part] = belief.shift, belief.gain
-        estimates.placements[part] = belief.placement
-        along_axes = descriptors[part][:, self._orders[belief.placement]] @ self._population.personal_axes
-        distances = (np.square(along_axes[:, None] - belief.means) / belief.variances).sum(2)
-        estimates.log_likelihoods[part] = -(distances + np.log(belief.variances).sum(1)) / 2
+    def _estimates(self, descriptors: np.ndarray, beliefs: _Beliefs, in_force: np.ndarray) -> Estimates:
+        """The estimates at some windows, given their `descriptors` and which of the `beliefs` holds at each."""
+        placed = beliefs.placements[in_force]
+        along_axes = np.take_along_axis(descriptors, self._orders[placed], 1) @ self._population.personal_axes
+        log_likelihoods = np.empty((len(placed), len(self._usual_means)), np.float32)
+        size = max(1, _CHUNK_VALUES // self._usual_means.size)
+        for first in range(0, len(placed), size):
+            chunk, own = slice(first, first + size), in_force[first : first + size]
+            distances = (np.square(along_axes[chunk, None] - beliefs.means[own]) / beliefs.variances[own]).sum(2)
+            log_likelihoods[chunk] = -(distances + beliefs.log_determinants[own]) / 2
+        return Estimates(beliefs.shift[in_force], beliefs.gain[in_force], placed, log_likelihoods)
 
 
 def _weighted(values: np.ndarray) -> np.ndarray:
-    """One probe's `values` after its weight of 1, as the sums hold them."""
-    return np.concatenate([[1.0], values])
+    """Each probe's `values` after its weight of 1, as the sums hold them."""
+    return np.hstack([np.ones((len(values), 1)), values])
+
+
+def _running(start: np.ndarray, added: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """A fading sum at its `start` and after each of `added`. `kept` is the share of the start that is left at each."""
+    kept = kept.reshape(-1, *[1] * start.ndim)
+    return kept * np.concatenate([start[None], added / kept[1:]]).cumsum(0)
 
 
 def calibrated(probabilities: np.ndarray, log_likelihoods: np.ndarray, weight: float, rest: int | None) -> np.ndarray:
