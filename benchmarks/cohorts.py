@@ -21,9 +21,14 @@ def cohorts() -> Iterator[Measurement]:
         unsearched = watched("test", ROOT / "benchmarks/unsearched.yaml", "--data", data, "--cpus", 2)
 
         trials, (ours,), (theirs,) = search.output["trials"], test.output["results"], unsearched.output["results"]
-        winner = f"{len(trials)} trials; trial {trials[0]['id']} won, a vote of {trials[0]['ensemble_of']}"
+        tried = sum(not trial["ensemble_of"] for trial in trials)
+        winner = f"{tried} trials; trial {trials[0]['id']} won ({trials[0]['reason'] or 'no vote'})"
         yield at_most(f"{name}: the search, s", search.seconds, 1.1 * SECONDS, winner)
         yield at_most(f"{name}: search, export and test, s", search.seconds + export.seconds + test.seconds, 480)
+        for trial in trials:
+            if trial["id"] == 0 or trial["ensemble_of"]:
+                row = f"{name}: validation objective of trial {trial['id']}"
+                yield Measurement(row, trial["objective"], detail=trial["reason"] or "the baseline")
         for label, result in [("auto", ours), *(("its baseline", each) for each in test.output["baselines"])]:
             yield Measurement(f"{name}: objective of {label}", result["objective"], detail=_details(result))
         yield Measurement(f"{name}: objective without a search", theirs["objective"], detail=_details(theirs))

@@ -42,16 +42,16 @@ search:
   scenarios: mean
   drop_unfit: true
   share_time: true
-  portfolio:
-    - {model: power_lda}
-    # These two misjudge a band's placement for other users than the rest do, which a vote gains from.
-    - {norm.pooling: 0.9, align.bonus: 1.5, augment.rotation: 1, augment.gain: 0.15}
-    - {memory.enabled: false, norm.prior_s: 2, norm.pooling: 0.3, adapt: 0.5}
-    - {model: compact_cnn}
-    - {model: mhcnn}
+  portfolio: [{model: power_lda}, {model: compact_cnn}, {model: mhcnn}]
   startup_trials: 6
   scheduler: paired
   grace: 0.3
   reduction: 2
-  ensemble: {most: 3, decision_ms: 7}
+  ensemble:
+    most: 3
+    decision_ms: 7
+    # Each adapts to the wearer in another way than the baseline, so where one misjudges a wearer, two outvote it.
+    default:
+      - {norm.pooling: 0.9, align.bonus: 1.5, augment.rotation: 1, augment.gain: 0.15}
+      - {model: compact_cnn, memory.enabled: false, norm.prior_s: 2, norm.pooling: 0.3, adapt: 0.5}
   must_beat_baseline: true

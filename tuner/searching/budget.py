@@ -19,6 +19,8 @@ def end_of_trials(settings: Settings, trials: list[TrialRecord], slots: int) -> 
     """The seconds after which only the time that the present finalists' confirmation needs is left."""
     if settings.time is None:
         return math.inf
+    if not settings.confirm.top:
+        return settings.time
     took = [trial.seconds for trial in finalists(trials, settings)]
     rounds = math.ceil(max(len(took), settings.confirm.top) * settings.confirm.seeds / slots)
     reserve = rounds * statistics.fmean(took or [0]) * _CONFIRMATION_COST

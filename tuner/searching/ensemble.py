@@ -1,4 +1,4 @@
-"""A search's ensemble: the trials that may be in it, and the config and outcome of those that are chosen."""
+"""A search's ensembles: the trials that may be in them, and the config and outcome of those that are chosen."""
 
 from dataclasses import dataclass
 
@@ -10,11 +10,14 @@ from tuner.searching.leaderboard import own_standings
 from tuner.spaces.config_file import differences
 from tuner.spaces.distribution import label
 from tuner.spaces.document import Params, flattened
+from tuner.spaces.portfolio import first_points
+from tuner.spaces.settings import Ensemble
 from tuner.spaces.space import Space, overlap
 from tuner.store.checkpoints import Checkpoints
 from tuner.store.records import Header, TrialRecord
 
 _BEST = 6
+Voters = list[tuple[TrialRecord, list[Predictions]]]
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,7 @@ class ChosenEnsemble:
     trials: list[TrialRecord]
     config: Config
     outcome: Outcome
+    is_default: bool
 
 
 def candidates(trials: list[TrialRecord], space: Space) -> list[TrialRecord]:
@@ -39,6 +43,24 @@ def candidates(trials: list[TrialRecord], space: Space) -> list[TrialRecord]:
     return found
 
 
+def default_voters(trials: list[TrialRecord], space: Space, ensemble: Ensemble) -> list[TrialRecord]:
+    """The baseline and the trials at the points of `ensemble.default`, in that order: those that have finished."""
+    finished = [trial for trial in trials if trial.state == "finished" and trial.predictions]
+    points = first_points(ensemble.default, space) if ensemble.default else []
+    at_points = (next((trial for trial in finished if trial.params == point), None) for point in points)
+    return [trial for trial in at_points if trial]
+
+
+def default_ensemble(voters: list[TrialRecord], checkpoints: Checkpoints, search: Header) -> ChosenEnsemble | None:
+    """The ensemble of the first of the default `voters` that fit the limits. No score has a say in it."""
+    limits, members = search.settings.ensemble, Voters()
+    for trial, predictions in _able_to_vote(voters, checkpoints):
+        cost_ms = sum(each.decision_ms or 0 for each in (trial, *(member for member, _ in members)))
+        if not members or (len(members) < limits.most and cost_ms <= limits.decision_ms):
+            members.append((trial, predictions))
+    return _ensemble_of(members, search, is_default=True)
+
+
 def choose_ensemble(ranked: list[TrialRecord], checkpoints: Checkpoints, search: Header) -> ChosenEnsemble | None:
     """The ensemble of some of the `ranked` candidates, unless one alone promises to do as well on other users."""
     able = _able_to_vote(ranked, checkpoints)
@@ -46,19 +68,23 @@ def choose_ensemble(ranked: list[TrialRecord], checkpoints: Checkpoints, search:
         return None
     costs_ms = [trial.decision_ms or 0 for trial, _ in able]
     positions = choose_members([own for _, own in able], costs_ms, search.settings.goal, search.settings.ensemble)
-    if len(positions) < 2:
+    return _ensemble_of([able[position] for position in positions], search, is_default=False)
+
+
+def _ensemble_of(members: Voters, search: Header, is_default: bool) -> ChosenEnsemble | None:
+    if len(members) < 2:
         return None
-    chosen = [able[position][0] for position in positions]
-    first, *others = (trial.unswept_config for trial in chosen)
+    trials = [trial for trial, _ in members]
+    first, *others = (trial.unswept_config for trial in trials)
     entries = [differences(other.model_dump(), first.model_dump()) for other in others]
-    sessions = vote([able[position][1] for position in positions])
+    sessions = vote([predictions for _, predictions in members])
     outcome = sum((session.outcome(first.reject, search.data.rest) for session in sessions), Outcome())
-    return ChosenEnsemble(chosen, first.updated({"ensemble": entries}), outcome)
+    return ChosenEnsemble(trials, first.updated({"ensemble": entries}), outcome, is_default)
 
 
-def _able_to_vote(ranked: list[TrialRecord], checkpoints: Checkpoints) -> list[tuple[TrialRecord, list[Predictions]]]:
-    """The trials that can vote together with the best one, and their predictions."""
-    able: list[tuple[TrialRecord, list[Predictions]]] = []
+def _able_to_vote(ranked: list[TrialRecord], checkpoints: Checkpoints) -> Voters:
+    """The trials that can vote together with the first one, and their predictions."""
+    able = Voters()
     for trial in ranked:
         config, folds = trial.unswept_config, [checkpoints.read(name) for name in trial.predictions]
         # A hold time reaches back into windows whose predictions are not kept.

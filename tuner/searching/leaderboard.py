@@ -13,6 +13,7 @@ from tuner.store.records.scores import Scores
 from tuner.store.records.usability import Usability
 
 _LEAST_LEAD = 0.0025
+_LUCKY_ERRORS = 3  # by about this many standard errors, the best of a few hundred equal choices leads by luck
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,7 @@ def standings_of(folder: Folder) -> list[Standing]:
     """Confirmed trials, then finished ones, then the rest; within each group, by objective.
 
     Finished trials that break the search's limits come after all that meet them, and there the nearest comes first.
-    With `must_beat_baseline`, trials that lead the baseline only within the noise come right after it.
+    With `must_beat_baseline`, trials that lead the baseline or the default ensemble only within the noise follow it.
     """
     trials, search = folder.trials(), folder.search()
     settings = search.settings
@@ -56,29 +57,40 @@ def standings_of(folder: Folder) -> list[Standing]:
         seeds = []
     standings = [_confirmed(trial, ended[trial.id], seeds, settings.limits) for trial in trials]
     ranked = sorted(standings, key=_merit, reverse=True)
-    tied = within_noise_of_baseline(ranked, settings.goal) if settings.must_beat_baseline else []
-    ranked = [each for each in ranked if each not in tied]
-    after_baseline = 1 + next((rank for rank, each in enumerate(ranked) if each.trial.id == BASELINE), 0)
-    return ranked[:after_baseline] + tied + ranked[after_baseline:]
+    return _with_defaults_first(ranked, settings.goal) if settings.must_beat_baseline else ranked
 
 
-def within_noise_of_baseline(ranked: list[Standing], goal: Objective) -> list[Standing]:
-    """The trials that score above the baseline, but by less than a standard error or a quarter of a point.
+def _with_defaults_first(ranked: list[Standing], goal: Objective) -> list[Standing]:
+    """Move trials behind the baseline, and then behind the default ensemble, unless they are clearly ahead."""
+    finished = [each for each in ranked if each.trial.state == "finished"]
+    baseline = next((each for each in finished if each.trial.id == BASELINE), None)
+    if baseline is None:
+        return ranked
+    ranked = _moved_behind(baseline, ranked, goal)
+    ensemble = next((each for each in ranked[: ranked.index(baseline)] if each.trial.is_default_ensemble), None)
+    return _moved_behind(ensemble, ranked, goal) if ensemble else ranked
+
+
+def _moved_behind(default: Standing, ranked: list[Standing], goal: Objective) -> list[Standing]:
+    place = ranked.index(default)
+    ahead, tied = list[Standing](), list[Standing]()
+    for each in ranked[:place]:
+        errors = 0 if each.trial.is_default_ensemble else _LUCKY_ERRORS  # no score picked the default ensemble
+        (tied if leads_within_noise(each, default, goal, errors) else ahead).append(each)
+    return [*ahead, default, *tied, *ranked[place + 1 :]]
+
+
+def leads_within_noise(own: Standing, other: Standing, goal: Objective, errors: float = 2) -> bool:
+    """Whether `own` scores above `other`, but by less than so many standard `errors` or a quarter of a point.
 
     They are compared on the same users and seeds. This is no test of significance: it only keeps a tie from winning.
     """
-    baseline = next((each for each in ranked if each.trial.id == BASELINE and each.trial.state == "finished"), None)
-    if baseline is None:
-        return []
-    tied = []
-    for each in ranked:
-        pairs = Pairs.of(each.users, baseline.users, goal)
-        comparable = each.excess == baseline.excess and bool(each.seeds) == bool(baseline.seeds) and len(pairs.config)
-        if comparable and _merit(each) > _merit(baseline):
-            change, error = lead(pairs)
-            if change < max(error, _LEAST_LEAD):
-                tied.append(each)
-    return tied
+    pairs = Pairs.of(own.users, other.users, goal)
+    comparable = own.excess == other.excess and bool(own.seeds) == bool(other.seeds) and len(pairs.config)
+    if not (comparable and _merit(own) > _merit(other)):
+        return False
+    change, error = lead(pairs)
+    return change < max(errors * error, _LEAST_LEAD)
 
 
 def own_standings(trials: list[TrialRecord]) -> list[Standing]:

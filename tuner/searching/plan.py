@@ -1,4 +1,4 @@
-"""A search: the baseline and portfolio, the sampled trials, their ensemble, then the confirmation of the best."""
+"""A search: the baseline and portfolio, the sampled trials, their ensembles, then the confirmation of the best."""
 
 import math
 from dataclasses import replace
@@ -9,7 +9,7 @@ from emg.config import Config
 from emg.data.store import open_dataset
 from emg.training.messages import Report, TrialRequest
 from tuner.searching.budget import deadline, end_of_trials, model_in_turn
-from tuner.searching.ensemble import candidates, choose_ensemble
+from tuner.searching.ensemble import ChosenEnsemble, candidates, choose_ensemble, default_ensemble, default_voters
 from tuner.searching.leaderboard import finalists
 from tuner.searching.pruning import clearly_better_peer, falls_behind, rung_passed
 from tuner.searching.study import Study
@@ -52,7 +52,7 @@ class SearchPlan(Plan):
                 return job
         if any(trial.state == "running" for trial in self.trials):
             return None
-        self._add_ensemble()
+        self._add_ensembles()
         return self._new_confirmation() if self.seconds < deadline(self.settings) else None
 
     def request_for(self, job: Job) -> TrialRequest:
@@ -81,7 +81,7 @@ class SearchPlan(Plan):
             return False
         for job in running:
             self._end(job, "pruned", _TIME_RAN_OUT)
-        self._add_ensemble()
+        self._add_ensembles()
         return True
 
     def on_ended(self, job: Job) -> None:
@@ -148,12 +148,17 @@ class SearchPlan(Plan):
             return None
         return job
 
-    def _add_ensemble(self) -> None:
-        """Record the ensemble as a finished trial, unless there is none or it was recorded before a restart."""
+    def _add_ensembles(self) -> None:
+        """Record the default ensemble, and the one that the scores choose."""
         if not self._ensemble_is_due:
             return
         self._ensemble_is_due = False
-        chosen = choose_ensemble(candidates(self.trials, self.space), self.checkpoints, self.header)
+        voters = default_voters(self.trials, self.space, self.settings.ensemble)
+        self._record_ensemble(default_ensemble(voters, self.checkpoints, self.header))
+        self._record_ensemble(choose_ensemble(candidates(self.trials, self.space), self.checkpoints, self.header))
+
+    def _record_ensemble(self, chosen: ChosenEnsemble | None) -> None:
+        """Record an ensemble as a finished trial, unless there is none or it has been recorded before."""
         numbers = [trial.id for trial in chosen.trials] if chosen else []
         if chosen is None or any(set(trial.ensemble_of) == set(numbers) for trial in self.trials):
             return
@@ -164,14 +169,17 @@ class SearchPlan(Plan):
             spent=1,
             decision_ms=sum(trial.decision_ms or 0 for trial in chosen.trials),
             ensemble_of=numbers,
+            is_default_ensemble=chosen.is_default,
         )
         job = Job("trials", record)
         self.trials.append(record)
         self._note_validation(job, chosen.outcome, {})
-        self._end(job, "finished", f"a vote of trials {', '.join(map(str, numbers))}")
+        which = "the default ensemble: " if chosen.is_default else ""
+        self._end(job, "finished", f"{which}a vote of trials {', '.join(map(str, numbers))}")
 
     def _drop_needless_predictions(self) -> None:
-        needed = {trial.id for trial in candidates(self.trials, self.space)}
+        voters = default_voters(self.trials, self.space, self.settings.ensemble)
+        needed = {trial.id for trial in voters + candidates(self.trials, self.space)}
         for trial in self.trials:
             if trial.predictions and trial.id not in needed:
                 names, trial.predictions = trial.predictions, []

@@ -4,7 +4,7 @@ from pydantic import BaseModel, Field
 
 from emg.config import Limits
 from tuner.formatting.numbers import percent
-from tuner.searching.leaderboard import Standing, pareto_front, standings_of, winner, within_noise_of_baseline
+from tuner.searching.leaderboard import Standing, leads_within_noise, pareto_front, standings_of, winner
 from tuner.spaces.document import Params
 from tuner.store.records import BASELINE, Folder, Search
 from tuner.store.records.scores import Scores, WithScores
@@ -32,7 +32,7 @@ class TrialStatus(WithScores):
     seconds: float
     reason: str | None
     ensemble_of: list[int] = Field(default_factory=list)
-    """The trials that vote in this one, if it is the search's ensemble."""
+    """The trials that vote in this one, if it is an ensemble."""
 
 
 class SearchStatus(BaseModel):
@@ -114,11 +114,15 @@ def _baseline_warnings(search: Search, ranked: list[Standing]) -> list[str]:
         return []
     if best.trial.id == BASELINE:
         return ["No trial beats the baseline by more than the noise, so the baseline is the winner."]
-    if best in within_noise_of_baseline(ranked, settings.goal):
-        return [
+    warnings = []
+    if best.trial.is_default_ensemble:
+        warnings.append("No trial beats the default ensemble by more than the noise, so that is the winner.")
+    baseline = next((each for each in ranked if each.trial.id == BASELINE and each.trial.state == "finished"), None)
+    if baseline and leads_within_noise(best, baseline, settings.goal):
+        warnings.append(
             f"Trial {best.trial.id} leads the baseline only within the noise, so the search may have gained nothing."
-        ]
-    return []
+        )
+    return warnings
 
 
 def _confirmation_warnings(search: Search, ranked: list[Standing]) -> list[str]:

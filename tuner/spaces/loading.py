@@ -23,7 +23,7 @@ from tuner.spaces.notes import (
     note_unchosen_terms,
 )
 from tuner.spaces.older_files import keep_earlier_results
-from tuner.spaces.portfolio import check_portfolio, nearest_point
+from tuner.spaces.portfolio import check_points, nearest_point
 from tuner.spaces.settings import Settings
 from tuner.spaces.space import MAX_GRID, Space, overlap
 from tuner.spaces.tailoring import drop_unfit_choices, size_to_data
@@ -118,12 +118,15 @@ def load_space(
     written, seen = document.tree["config"], data.without_test_users()
     sized = size_to_data(document, seen, settings.time)
     _cut_to_data(written, seen)
-    portfolio = _own_portfolio(settings, Space.of(written, data.description.ring, document), document)
+    whole = Space.of(written, data.description.ring, document)
+    voters = _own_points(settings.ensemble.default, "search.ensemble.default", whole, document)
+    portfolio = _own_points(settings.portfolio, "search.portfolio", whole, document)
     if settings.drop_unfit:
         drop_unfit_choices(document, seen)
     found = Space.of(written, data.description.ring, document)
     _check(found, settings, seen, document)
-    settings = _with_portfolio(_with_number_of_trials(settings, found, document), found, [*start_from, *portfolio])
+    settings = _with_number_of_trials(settings, found, document)
+    settings = _with_points(settings, found, [*start_from, *voters, *portfolio], voters)
     if start_from and settings.sampler == "grid":
         raise InputError(f"--from: {space} is a grid, which tries each of its points anyway. Leave --from out.")
 
@@ -138,19 +141,22 @@ def load_space(
     return Loaded(written, settings, found, tuple(sized))
 
 
-def _own_portfolio(settings: Settings, space: Space, document: Document) -> list[Params]:
-    """The file's portfolio, checked. What `--set` has fixed or searches anew is taken out of it first."""
+def _own_points(entries: list[Params], section: str, space: Space, document: Document) -> list[Params]:
+    """The points that the file lists in `section`, checked. What `--set` has fixed or searches anew is left out."""
 
     def is_overridden(key: str) -> bool:
         return "--set" in {place for name, place in document.places.items() if overlap(name, f"config.{key}")}
 
-    portfolio = [{key: value for key, value in entry.items() if not is_overridden(key)} for entry in settings.portfolio]
-    check_portfolio(portfolio, space, document)
-    return portfolio
+    points = [{key: value for key, value in entry.items() if not is_overridden(key)} for entry in entries]
+    check_points(points, section, space, document)
+    return points
 
 
-def _with_portfolio(settings: Settings, space: Space, configs: list[Params]) -> Settings:
-    return settings.model_copy(update={"portfolio": [nearest_point(values, space) for values in configs]})
+def _with_points(settings: Settings, space: Space, portfolio: list[Params], voters: list[Params]) -> Settings:
+    """The settings with the points of `space` that are nearest to this portfolio and this default ensemble."""
+    portfolio, voters = ([nearest_point(values, space) for values in each] for each in (portfolio, voters))
+    ensemble = settings.ensemble.model_copy(update={"default": voters})
+    return settings.model_copy(update={"portfolio": portfolio, "ensemble": ensemble})
 
 
 def _with_number_of_trials(settings: Settings, space: Space, document: Document) -> Settings:

@@ -107,6 +107,7 @@ def _idle_settings(settings: Settings) -> list[str]:
         "startup_trials": settings.sampler in ("tpe", "gp"),
         "portfolio": settings.sampler != "grid",
         "share_time": settings.sampler != "grid",
+        "ensemble": settings.ensemble.most > 1,
         "grace": prunes,
         "reduction": prunes,
     }

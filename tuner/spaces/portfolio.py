@@ -9,12 +9,12 @@ from tuner.spaces.document import Document, Params
 from tuner.spaces.space import Space
 
 
-def check_portfolio(portfolio: Sequence[Params], space: Space, document: Document) -> None:
-    """Refuse an entry that is no point of the space."""
+def check_points(entries: Sequence[Params], section: str, space: Space, document: Document) -> None:
+    """Refuse an entry of the document's `section` that is no point of the space."""
     searched = {key: found for key, found in space.distributions.items() if found.kind != "sweep"}
-    for index, entry in enumerate(portfolio):
+    for index, entry in enumerate(entries):
         for key, value in entry.items():
-            place = f"search.portfolio.{index}.{key}"
+            place = f"{section}.{index}.{key}"
             if key not in searched:
                 raise document.error(
                     place, f"is not a dotted key that the space searches. {did_you_mean(key, searched)}"

@@ -50,12 +50,14 @@ class Confirm(Section):
 
 
 class Ensemble(Section):
-    """The limits of the ensemble that is chosen from a search's trials."""
+    """The ensembles that a search makes of its trials: their limits, and one that is known beforehand."""
 
     most: Annotated[Count, Field(le=10)] = 1
     """How many trials may vote. With 1, there is no ensemble."""
     decision_ms: Positive = 5
     """The processor time that they may take together for one streamed decision."""
+    default: list[dict[str, Any]] = Field(default_factory=list)
+    """Points of the space that vote with the baseline in the default ensemble, whatever they score alone."""
 
 
 class Settings(Resources):

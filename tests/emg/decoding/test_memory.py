@@ -95,6 +95,20 @@ def test_estimates_use_no_later_sample(usual):
     assert not np.allclose(before.gain[99:], after.gain[99:])
 
 
+@pytest.mark.parametrize("seconds", [120, 2], ids=["with room", "forgetting"])
+def test_many_probes_at_once_give_what_one_window_at_a_time_gives(usual, seconds):
+    config = MEMORY.updated({"memory.seconds": seconds, "memory.repeat_s": 1})
+    pipeline, signal = fold_data_of(usual).pipeline, session_of(usual, usual.split.val[0])[:, placements(8)[3]]
+    at_once, singly = pipeline.start_memory(config), pipeline.start_memory(config)
+    whole = estimates_after(at_once, signal)
+    steps = [estimates_after(singly, signal[start : start + 40]) for start in range(0, len(signal) - 39, 20)]
+    assert len(steps) > 600 and len(set(whole.placements)) > 1
+    for ours, theirs in zip(whole, zip(*steps, strict=True), strict=True):
+        np.testing.assert_allclose(ours, np.concatenate(theirs), rtol=1e-5, atol=1e-6)
+    for name, value in at_once.state().items():
+        np.testing.assert_allclose(value, singly.state()[name], rtol=1e-9, atol=1e-9)
+
+
 @pytest.mark.parametrize("gesture", [0, 2], ids=["rest", "one gesture"])
 def test_ten_minutes_of_one_thing_hardly_move_the_estimates(usual, gesture):
     memory, user = fold_data_of(usual).pipeline.start_memory(MEMORY), usual.split.val[0]

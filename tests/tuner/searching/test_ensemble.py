@@ -65,11 +65,11 @@ def test_three_users_are_too_few_to_choose_by():
     assert chosen([predictions(seed, [1] * 3) for seed in range(3)]) == ()
 
 
-def finish(plan, job):
-    sessions = predictions(job.record.id)
+def finish(plan, job, skills=(1.0,) * 10, decision_ms=1):
+    sessions = predictions(job.record.id, skills)
     outcome = sum((session.outcome(Reject(), 0) for session in sessions), Outcome())
     kept = [packed_predictions(sessions[:4]), packed_predictions(sessions[4:])]
-    plan.on_report(job, Report({}, 1, b"weights", outcome, result={}, predictions=kept, decision_ms=1), 1)
+    plan.on_report(job, Report({}, 1, b"weights", outcome, result={}, predictions=kept, decision_ms=decision_ms), 1)
 
 
 @pytest.fixture
@@ -120,3 +120,43 @@ def test_a_search_goes_on_after_its_ensemble_and_records_the_same_one_only_once(
     study = optuna.load_study(study_name="s", storage=f"sqlite:///{folder.path / 'optuna.db'}")
     assert job.record.id == 10 and study.trials[10].params == job.record.params
     assert [trial.state.name for trial in study.trials[8:]] == ["COMPLETE", "FAIL", "COMPLETE"]
+
+
+def searched_with_defaults(cohort, folder, skills, decision_ms=1):
+    """Trials 1 and 2 vote with the baseline by default. `skills` has those of the trials that are not ordinary."""
+    points = [{"lr": 2e-4}, {"loss.kind": "cvar"}]
+    ensemble = {"most": 3, "decision_ms": 5, "default": points}
+    plan = planned_search(
+        folder, cohort, SPACE, trials=11, portfolio=points, ensemble=ensemble, must_beat_baseline=True
+    )
+    while job := plan.next_job(1):
+        finish(plan, job, skills.get(job.record.id, [1] * 10), decision_ms)
+    search = plan.folder.search()
+    search.state = "finished"
+    plan.folder.save_header(search)
+    return status_of(plan.folder)
+
+
+def test_the_default_ensemble_wins_over_one_that_leads_it_by_luck(cohort, tmp_path):
+    status = searched_with_defaults(cohort, tmp_path, dict.fromkeys([1, 2], [0.97] * 10) | {5: [1.3] * 3 + [1] * 7})
+    default, lucky, *_ = status.trials
+    assert (default.id, default.ensemble_of, status.best) == (11, [0, 1, 2], 11)
+    assert lucky.id == 12 and lucky.scores.objective > default.scores.objective
+    assert "No trial beats the default ensemble" in status.warnings[0]
+
+
+def test_a_clear_lead_beats_the_default_ensemble(cohort, tmp_path):
+    status = searched_with_defaults(cohort, tmp_path, dict.fromkeys([4, 6, 9], [1.5] * 10))
+    assert sorted(status.trials[0].ensemble_of) == [4, 6, 9]
+    assert not any("default ensemble" in warning for warning in status.warnings)
+
+
+def test_the_baseline_wins_if_the_default_ensemble_is_worse(cohort, tmp_path):
+    status = searched_with_defaults(cohort, tmp_path, {0: [2] * 10} | dict.fromkeys(range(1, 11), [0] * 10))
+    assert status.best == 0 and "so the baseline is the winner" in status.warnings[0]
+    assert [0, 1, 2] in [trial.ensemble_of for trial in status.trials]
+
+
+def test_the_default_ensemble_keeps_within_the_streaming_cost(cohort, tmp_path):
+    status = searched_with_defaults(cohort, tmp_path, {}, decision_ms=2)
+    assert next(trial for trial in status.trials if trial.id == 11).ensemble_of == [0, 1]

@@ -54,6 +54,12 @@ def test_what_the_user_sets_stays_and_the_window_length_is_never_searched(cohort
     assert not any("model" in point for point in first_points(loaded.settings.portfolio, loaded.space))
 
 
+def test_the_default_ensemble_is_tried_right_after_the_baseline(cohort):
+    loaded = load_space("auto", cohort, {})
+    voters = first_points(loaded.settings.ensemble.default, loaded.space)
+    assert len(voters) == 3 and first_points(loaded.settings.portfolio, loaded.space)[:3] == voters
+
+
 def test_what_the_data_rules_out_is_left_out(tmp_path, caplog):
     slow = made(tmp_path / "slow", "abc", Split(("a",), ("b",), ("c",)), rate_hz=30)
     loaded = load_space("auto", slow, {})
@@ -81,6 +87,7 @@ def test_an_earlier_searchs_configs_come_first_as_near_as_the_space_allows(cohor
     [
         ("search: {portfolio: [{lrr: 0.1}]}", r"line 3: search.portfolio.0.lrr: is not a dotted key.*'lr'"),
         ("search: {portfolio: [{}, {lr: 0.5}]}", r"line 3: search.portfolio.1.lr: 0.5 is not in choice"),
+        ("search: {ensemble: {default: [{lr: 0.5}]}}", r"line 3: search.ensemble.default.0.lr: 0.5 is not in choice"),
         ("  ensemble: [{window: {length_ms: 100}}]", r"line 3: config.ensemble: window is the same for the whole"),
         ("  ensemble: [{norm: {order: recorded}}]", r"line 3: config.ensemble: norm.order is the same"),
         ("  ensemble: [{}, {modl: lda}]", r"line 3: config.ensemble.1.modl: unknown key.*'model'"),

@@ -61,7 +61,9 @@ class TrialRecord(BaseModel):
     decision_ms: float | None = None
     """The processor time of one streamed decision, if the search chooses an ensemble."""
     ensemble_of: list[int] = []
-    """The trials that vote in this one, if it is the search's ensemble. It is scored from their predictions."""
+    """The trials that vote in this one, if it is an ensemble. It is scored from their predictions."""
+    is_default_ensemble: bool = False
+    """Whether those trials were named beforehand by the space, and not chosen by their scores."""
 
     @property
     def unswept_config(self) -> Config:
