@@ -84,6 +84,16 @@ def lead(pairs: Pairs) -> tuple[float, float]:
     return change, float(influence.std(ddof=1) / np.sqrt(users)) if users > 1 else 0.0
 
 
+def lucky_lead(users: int, contenders: int) -> float:
+    """The lead, in standard errors, that the luckiest of some configs that are no better passes 1 time in 20.
+
+    It is Student's t with Bonferroni's correction. With a single user there is no standard error, and it is 0.
+    """
+    from scipy.special import stdtrit  # slow to import, and `status` seldom needs it
+
+    return float(stdtrit(users - 1, 1 - _ALPHA / max(1, contenders))) if users > 1 else 0.0
+
+
 class PermutationTest:
     """A paired permutation test of the change in the objective.
 

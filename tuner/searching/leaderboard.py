@@ -6,14 +6,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from emg.config import Limits, Objective
-from emg.statistics import Pairs, interval, lead
+from emg.statistics import Pairs, interval, lead, lucky_lead
 from tuner.spaces.settings import Settings
 from tuner.store.records import BASELINE, Folder, TrialRecord
 from tuner.store.records.scores import Scores
 from tuner.store.records.usability import Usability
 
 _LEAST_LEAD = 0.0025
-_LUCKY_ERRORS = 3  # by about this many standard errors, the best of a few hundred equal choices leads by luck
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,10 +71,10 @@ def _with_defaults_first(ranked: list[Standing], goal: Objective) -> list[Standi
 
 
 def _moved_behind(default: Standing, ranked: list[Standing], goal: Objective) -> list[Standing]:
-    place = ranked.index(default)
+    place, by_luck = ranked.index(default), lucky_lead(len(default.users), len(ranked) - 1)
     ahead, tied = list[Standing](), list[Standing]()
     for each in ranked[:place]:
-        errors = 0 if each.trial.is_default_ensemble else _LUCKY_ERRORS  # no score picked the default ensemble
+        errors = 0 if each.trial.is_default_ensemble else by_luck  # no score picked the default ensemble
         (tied if leads_within_noise(each, default, goal, errors) else ahead).append(each)
     return [*ahead, default, *tied, *ranked[place + 1 :]]
 
