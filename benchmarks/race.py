@@ -121,9 +121,10 @@ def _ratio(unit: str, ours: list[int], theirs: list[int]) -> Measurement:
 
 def _trained_afresh(data: Path, winners: list[Params], seeds: list[int]) -> list[list[float]]:
     """Each winner's objective with each seed. All are trained by the same code, so only their values differ."""
+    distinct = [params for index, params in enumerate(winners) if params not in winners[:index]]
     with ProcessPoolExecutor(_CORES, get_context("spawn")) as pool:
-        jobs = [[pool.submit(_objective, data, params, seed) for seed in seeds] for params in winners]
-        return [[job.result() for job in own] for own in jobs]
+        jobs = [[pool.submit(_objective, data, params, seed) for seed in seeds] for params in distinct]
+        return [[job.result() for job in jobs[distinct.index(params)]] for params in winners]
 
 
 def _objective(data: Path, params: Params, seed: int) -> float:
