@@ -1,6 +1,5 @@
 """Background activity in training, validation and the test, and limits on what a sweep may choose."""
 
-import numpy as np
 import pytest
 from intake import with_background
 from small import last_report, quick
