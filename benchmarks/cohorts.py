@@ -6,6 +6,7 @@ from typing import Any
 
 from benchmarks.measuring import ROOT, SCRATCH, Measurement, at_least, at_most, recordings, watched
 from emg.readers.prepare import prepare
+from tuner.store.records import BASELINE
 
 COHORTS = ("myo-armband", "myo-readings", "synapse", "ninapro-db1")
 SECONDS = 300
@@ -26,7 +27,7 @@ def cohorts() -> Iterator[Measurement]:
         yield at_most(f"{name}: the search, s", search.seconds, 1.1 * SECONDS, winner)
         yield at_most(f"{name}: search, export and test, s", search.seconds + export.seconds + test.seconds, 480)
         for trial in trials:
-            if trial["id"] == 0 or trial["ensemble_of"]:
+            if trial["id"] == BASELINE or trial["ensemble_of"]:
                 row = f"{name}: validation objective of trial {trial['id']}"
                 yield Measurement(row, trial["objective"], detail=trial["reason"] or "the baseline")
         for label, result in [("auto", ours), *(("its baseline", each) for each in test.output["baselines"])]:

@@ -4,7 +4,7 @@ from pydantic import BaseModel
 
 from emg.config import Objective
 from emg.errors import InputError
-from tuner.searching.leaderboard import Standing, own_standings
+from tuner.searching.leaderboard import Standing, finished_baseline, own_standings
 from tuner.searching.status import search_caveats
 from tuner.spaces.document import Params
 from tuner.store.records import BASELINE, Folder
@@ -42,7 +42,7 @@ def compare_trials(folder: Folder) -> SearchComparison:
     search = folder.search()
     goal = search.settings.goal
     finished = [each for each in own_standings(folder.trials()) if each.trial.state == "finished"]
-    baseline = next((each for each in finished if each.trial.id == BASELINE), None)
+    baseline = finished_baseline(finished)
     if baseline is None:
         raise InputError(
             f"'{search.name}' has no finished baseline (trial {BASELINE}) to compare with. "

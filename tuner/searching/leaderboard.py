@@ -61,8 +61,7 @@ def standings_of(folder: Folder) -> list[Standing]:
 
 def _with_defaults_first(ranked: list[Standing], goal: Objective) -> list[Standing]:
     """Move trials behind the baseline, and then behind the default ensemble, unless they are clearly ahead."""
-    finished = [each for each in ranked if each.trial.state == "finished"]
-    baseline = next((each for each in finished if each.trial.id == BASELINE), None)
+    baseline = finished_baseline(ranked)
     if baseline is None:
         return ranked
     ranked = _moved_behind(baseline, ranked, goal)
@@ -105,6 +104,10 @@ def finalists(trials: list[TrialRecord], settings: Settings) -> list[TrialRecord
     )
     with_baseline = top and settings.must_beat_baseline
     return [trial for rank, trial in enumerate(finished) if rank < top or (with_baseline and trial.id == BASELINE)]
+
+
+def finished_baseline(standings: list[Standing]) -> Standing | None:
+    return next((each for each in standings if each.trial.id == BASELINE and each.trial.state == "finished"), None)
 
 
 def winner(ranked: list[Standing]) -> Standing | None:

@@ -4,7 +4,14 @@ from pydantic import BaseModel, Field
 
 from emg.config import Limits
 from tuner.formatting.numbers import percent
-from tuner.searching.leaderboard import Standing, leads_within_noise, pareto_front, standings_of, winner
+from tuner.searching.leaderboard import (
+    Standing,
+    finished_baseline,
+    leads_within_noise,
+    pareto_front,
+    standings_of,
+    winner,
+)
 from tuner.spaces.document import Params
 from tuner.store.records import BASELINE, Folder, Search
 from tuner.store.records.scores import Scores, WithScores
@@ -117,7 +124,7 @@ def _baseline_warnings(search: Search, ranked: list[Standing]) -> list[str]:
     warnings = []
     if best.trial.is_default_ensemble:
         warnings.append("No trial beats the default ensemble by more than the noise, so that is the winner.")
-    baseline = next((each for each in ranked if each.trial.id == BASELINE and each.trial.state == "finished"), None)
+    baseline = finished_baseline(ranked)
     if baseline and leads_within_noise(best, baseline, settings.goal):
         warnings.append(
             f"Trial {best.trial.id} leads the baseline only within the noise, so the search may have gained nothing."
