@@ -7,11 +7,11 @@ import numpy as np
 import torch
 
 from benchmarks.measuring import SCRATCH, Measurement, recordings
+from emg.adaptation.alignment import placements
 from emg.config import Config, Objective
 from emg.data.splits import folds_of
 from emg.data.store import DataSet
-from emg.decoding.alignment import placements
-from emg.readers.prepare import prepare
+from emg.readers.preparing.prepare import prepare
 from emg.training.distributed import DistributedContext
 from emg.training.fold_data import FoldData
 from emg.training.trial import TrialRequest, run_trial

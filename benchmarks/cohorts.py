@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from benchmarks.measuring import ROOT, SCRATCH, Measurement, at_least, at_most, recordings, watched
-from emg.readers.prepare import prepare
+from emg.readers.preparing.prepare import prepare
 from tuner.store.records import BASELINE
 
 COHORTS = ("myo-armband", "myo-readings", "synapse", "ninapro-db1")

@@ -12,15 +12,15 @@ import torch
 from benchmarks.measuring import SCRATCH, Measurement, at_least, at_most, in_turns, median_ratio
 from benchmarks.plain import loader_of, train_pass
 from emg import Shape, Task
-from emg.catalogue import LOSSES
 from emg.config import Config
+from emg.config.catalogue import LOSSES
 from emg.data.simulate import simulate
 from emg.data.splits import folds_of
 from emg.data.store import DataSet
 from emg.decoding.model import Model
 from emg.decoding.pipeline import new_member, unpacked
-from emg.decoding.scoring import score
-from emg.decoding.sessions import Part
+from emg.evaluation.scoring import score
+from emg.evaluation.sessions import Part
 from emg.losses.total import TotalLoss
 from emg.models.fast.kernels import convolve
 from emg.models.mhcnn import MHCNN

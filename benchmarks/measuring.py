@@ -17,7 +17,7 @@ from typing import Any
 import psutil
 
 from emg.data.store import DataSet
-from emg.readers.prepare import prepare
+from emg.readers.preparing.prepare import prepare
 from tuner.store.records import Folder, TrialRecord
 
 ROOT = Path(__file__).parents[1]

@@ -11,7 +11,7 @@ from emg.errors import InputError, RunError
 if TYPE_CHECKING:
     from emg.data.simulate import simulate
     from emg.decoding.model import load_model
-    from emg.readers.prepare import prepare
+    from emg.readers.preparing.prepare import prepare
     from tuner.api import compare, export, resume, search, status, test
 
 __all__ = [
@@ -28,7 +28,7 @@ __all__ = [
     "test",
 ]
 _MODULES = {
-    "prepare": "emg.readers.prepare",
+    "prepare": "emg.readers.preparing.prepare",
     "simulate": "emg.data.simulate",
     "load_model": "emg.decoding.model",
 }

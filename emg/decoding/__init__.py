@@ -1,1 +1,1 @@
-"""Using a trained model: alignment, smoothing, scoring and streaming."""
+"""From windows to decisions: the fitted pipeline, the saved model and the live stream."""

@@ -9,10 +9,10 @@ from typing import Any, NotRequired, TypedDict, TypeVar
 import numpy as np
 import torch
 
-from emg.catalogue import MODELS
+from emg.adaptation.alignment import PowerModel
+from emg.adaptation.memory import Population, WearerMemory
 from emg.config import Config
-from emg.decoding.alignment import PowerModel
-from emg.decoding.memory import Population, WearerMemory
+from emg.config.catalogue import MODELS
 from emg.errors import InputError
 from emg.models.classic import Classic
 from emg.models.fast import fast_form

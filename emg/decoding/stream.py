@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from emg.adaptation.alignment import Aligner, log_power, reordered
+from emg.adaptation.memory import calibrated
+from emg.adaptation.self_calibration import Adapter
 from emg.config import Config
-from emg.decoding.adaptation import Adapter
-from emg.decoding.alignment import Aligner, log_power, reordered
-from emg.decoding.memory import calibrated
 from emg.decoding.pipeline import Pipeline, by_decoder
 from emg.decoding.rejection import Rejector
 from emg.decoding.smoothing import Smoother

@@ -4,8 +4,8 @@ from typing import Any
 
 from torch import Tensor, nn
 
-from emg.catalogue import LOSSES
 from emg.config import Loss
+from emg.config.catalogue import LOSSES
 from emg.losses.classification import Active, CrossEntropy, Rest
 from emg.losses.term import Batch, Task, Term
 

@@ -1,19 +1,19 @@
 """Readers turn a layout of files into recordings. To add one, subclass `Reader` and list it in `READERS`."""
 
-from emg.registry import Registry
+from emg.config.registry import Registry
 
 READERS = Registry(
     "format",
     {
-        "epn612": "emg.readers.epn612:Epn612",
-        "myo-armband": "emg.readers.myo_armband:MyoArmband",
-        "myo-readings": "emg.readers.myo_readings:MyoReadings",
-        "ninapro": "emg.readers.ninapro:NinaPro",
-        "synapse": "emg.readers.synapse:Synapse",
-        "rock-paper-scissors": "emg.readers.rock_paper_scissors:RockPaperScissors",
-        "bids": "emg.readers.bids:Bids",
-        "myo-fingers": "emg.readers.features:MyoFingers",
-        "features": "emg.readers.features:Features",
-        "table": "emg.readers.table:TableReader",
+        "epn612": "emg.readers.datasets.epn612:Epn612",
+        "myo-armband": "emg.readers.datasets.myo_armband:MyoArmband",
+        "myo-readings": "emg.readers.datasets.myo_readings:MyoReadings",
+        "ninapro": "emg.readers.datasets.ninapro:NinaPro",
+        "synapse": "emg.readers.datasets.synapse:Synapse",
+        "rock-paper-scissors": "emg.readers.datasets.rock_paper_scissors:RockPaperScissors",
+        "bids": "emg.readers.datasets.bids:Bids",
+        "myo-fingers": "emg.readers.datasets.features:MyoFingers",
+        "features": "emg.readers.datasets.features:Features",
+        "table": "emg.readers.datasets.table:TableReader",
     },
 )

@@ -17,8 +17,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from emg.arithmetic import ceil_div
-from emg.catalogue import MODELS, STEPS
 from emg.config import Config
+from emg.config.catalogue import MODELS, STEPS
 from emg.data.isolation import check_split_by_row
 from emg.data.store import DataSet
 from emg.data.windows import Grid, grid_of, samples_in

@@ -8,9 +8,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from emg.adaptation.alignment import reordered
 from emg.config import Augment, Config
 from emg.data.windows import Windows, samples_in
-from emg.decoding.alignment import reordered
 from emg.signal.input_cache import InputCache
 from emg.signal.placements import placements
 from emg.signal.scaling import normalised

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field, fields
 
 from emg.decoding.pipeline import PipelineState, Weights, packed, unpacked
+from emg.evaluation.outcome import Outcome
 from emg.files import check_version
-from emg.outcome import Outcome
 from emg.training.loop import TrainerState
 from emg.training.results import TestResult
 

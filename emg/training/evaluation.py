@@ -9,12 +9,12 @@ import numpy as np
 from emg.config import SCENARIOS, Config, Variant
 from emg.data.recording import is_rest
 from emg.data.windows import Windows, labelled_windows, select
-from emg.decoding.inspection import Timeline, embedding_path, neighbourhoods, permutation_importance, timeline
 from emg.decoding.pipeline import Pipeline
-from emg.decoding.scoring import decisions, score, score_of
-from emg.decoding.sessions import Part
+from emg.evaluation.inspection import Timeline, embedding_path, neighbourhoods, permutation_importance, timeline
+from emg.evaluation.outcome import Outcome
+from emg.evaluation.scoring import decisions, score, score_of
+from emg.evaluation.sessions import Part
 from emg.models.network import Network
-from emg.outcome import Outcome
 from emg.training.fitting import probe_windows
 from emg.training.fold_data import FoldData, input_cache_for
 from emg.training.results import Pictures, TestResult

@@ -6,7 +6,7 @@ import numpy as np
 
 from emg.config import Config
 from emg.decoding.pipeline import Member, member_state, restore_member
-from emg.decoding.scoring import Score
+from emg.evaluation.scoring import Score
 from emg.models.classic import Classic
 from emg.training.checkpoint import FitState
 from emg.training.fold_data import FoldData

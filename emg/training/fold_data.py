@@ -6,16 +6,16 @@ from dataclasses import asdict, replace
 import numpy as np
 import torch
 
+from emg.adaptation.alignment import fit_power_model
+from emg.adaptation.memory import SessionFit, fit_population
 from emg.config import Config, Window
 from emg.data.isolation import cut_between_parts
 from emg.data.splits import Fold, limited
 from emg.data.store import DataSet
 from emg.data.windows import Selection, Windows, labelled_windows, select
-from emg.decoding.alignment import fit_power_model
-from emg.decoding.memory import SessionFit, fit_population
 from emg.decoding.pipeline import Pipeline
-from emg.decoding.sessions import Part
 from emg.errors import InputError
+from emg.evaluation.sessions import Part
 from emg.signal.input_cache import InputCache
 from emg.signal.preprocessor import Preprocessor, preprocessor_for
 from emg.signal.scaling import alike_round_the_ring, fit_scaling, training_norms

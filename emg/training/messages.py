@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from emg.config import Config, Objective
-from emg.outcome import Outcome, StoredConfusions
+from emg.evaluation.outcome import Outcome, StoredConfusions
 
 
 @dataclass(frozen=True)

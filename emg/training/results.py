@@ -3,8 +3,8 @@
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-from emg.decoding.inspection import EmbeddingPath, Importance, Neighbourhoods, Timeline
-from emg.outcome import Outcome, StoredConfusions, add_confusions
+from emg.evaluation.inspection import EmbeddingPath, Importance, Neighbourhoods, Timeline
+from emg.evaluation.outcome import Outcome, StoredConfusions, add_confusions
 
 
 @dataclass(frozen=True)

@@ -21,10 +21,10 @@ from emg.decoding.pipeline import (
     restore_member,
     restored_pipelines,
 )
-from emg.decoding.predictions import packed_predictions
-from emg.decoding.scoring import Score
+from emg.evaluation.outcome import Outcome
+from emg.evaluation.predictions import packed_predictions
+from emg.evaluation.scoring import Score
 from emg.models.network import Network
-from emg.outcome import Outcome
 from emg.training.checkpoint import Checkpoint, FitState
 from emg.training.distributed import DistributedContext
 from emg.training.evaluation import TestEvaluator

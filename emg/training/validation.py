@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
+from emg.adaptation.alignment import placements
 from emg.config import SCENARIOS, Config, Objective, Scenario
-from emg.decoding.alignment import placements
 from emg.decoding.pipeline import Member, Pipeline
-from emg.decoding.scoring import Score, score
-from emg.decoding.sessions import Part, PlayedSession
-from emg.outcome import Outcome
+from emg.evaluation.outcome import Outcome
+from emg.evaluation.scoring import Score, score
+from emg.evaluation.sessions import Part, PlayedSession
 from emg.signal.input_cache import InputCache
 from emg.training.fold_data import FoldData, input_cache_for
 

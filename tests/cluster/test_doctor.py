@@ -9,7 +9,7 @@ import pytest
 from running import environment, finish, run, start
 from servers import HEAD, JOBS, WORKER, Cluster, own_network, serving
 
-from emg.catalogue import LOSSES, MODELS
+from emg.config.catalogue import LOSSES, MODELS
 
 pytestmark = pytest.mark.slow
 HOLD_EVERY_CPU = f"""

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from emg.config import SCENARIOS, Config, Limits
-from emg.control import ControlCounts
-from emg.outcome import Outcome
+from emg.evaluation.control import ControlCounts
+from emg.evaluation.outcome import Outcome
 from emg.training.messages import SweepPoint
 from tuner.searching.leaderboard import standings_of
 from tuner.searching.plan import SearchPlan

@@ -5,7 +5,7 @@ import sys
 import torch
 from small import quick
 
-from emg.catalogue import LOSSES
+from emg.config.catalogue import LOSSES
 from emg.data.splits import folds_of
 from emg.data.store import open_dataset
 from emg.decoding.pipeline import new_member

@@ -17,7 +17,7 @@ from small import last_report
 import tuner
 from emg.config import SCENARIOS, Config
 from emg.data.simulate import simulate
-from emg.metrics import balanced_accuracy
+from emg.evaluation.metrics import balanced_accuracy
 from tuner.store.records import Folder
 
 CONFIRM = ("--set", "search.confirm={top: 2, seeds: 1}", "--set", "norm.tau_s={sweep: [0.2, inf]}")

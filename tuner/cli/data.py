@@ -58,7 +58,7 @@ def prepare(
     if not source.exists():
         raise InputError(f"{source}: no such file or folder.")
     from emg.data.quality import heavy_losses, summary
-    from emg.readers.prepare import prepare
+    from emg.readers.preparing.prepare import prepare
 
     with _progress_bar() as progress:
         data = prepare(

@@ -87,7 +87,7 @@ def predict(
     """Print a model's decisions for a recording, as CSV."""
     from emg.decoding.model import load_model
     from emg.files import write_bytes
-    from emg.readers.unlabelled import read_signal
+    from emg.readers.preparing.unlabelled import read_signal
     from tuner.formatting.csv_text import csv_text
 
     loaded = load_model(model)

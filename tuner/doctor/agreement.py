@@ -12,8 +12,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from emg.catalogue import MODELS
 from emg.config import Config, Loss
+from emg.config.catalogue import MODELS
 from emg.errors import RunError
 from emg.losses.term import Batch, Task
 from emg.losses.total import TotalLoss

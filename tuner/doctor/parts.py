@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from emg.catalogue import LOSSES, MODELS
 from emg.config import Config
+from emg.config.catalogue import LOSSES, MODELS
 from emg.data.store import DataSet
 from emg.errors import InputError, RunError
 from emg.models.network import Network

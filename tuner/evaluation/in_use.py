@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import BaseModel
 
 from emg.config import SCENARIOS, Config, Objective
-from emg.control import ControlCounts
-from emg.metrics import balanced_accuracy
-from emg.outcome import Outcome
+from emg.evaluation.control import ControlCounts
+from emg.evaluation.metrics import balanced_accuracy
+from emg.evaluation.outcome import Outcome
 from tuner.store.records import Tested
 from tuner.store.records.measurements import Counts
 from tuner.store.records.scores import Scores, UserMetrics, WithScores

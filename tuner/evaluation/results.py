@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import BaseModel
 
 from emg.data.names import some
-from emg.metrics import user_metrics
-from emg.outcome import Outcome
-from emg.statistics import interval
+from emg.evaluation.metrics import user_metrics
+from emg.evaluation.outcome import Outcome
+from emg.evaluation.statistics import interval
 from tuner.evaluation.in_use import (
     BackgroundResult,
     ScenarioResult,

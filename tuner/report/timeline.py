@@ -4,7 +4,7 @@ from itertools import groupby
 
 import numpy as np
 
-from emg.control import UNLABELLED
+from emg.evaluation.control import UNLABELLED
 from tuner.report.charts import BLUE, GREEN, GREY, RED, Stretch, Stretches, Timeline
 from tuner.store.records.measurements import SessionTimeline
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from emg.config import SHARED_BY_ENSEMBLE, Config
-from emg.decoding.predictions import Predictions, same_windows, unpacked_predictions, vote
-from emg.outcome import Outcome
+from emg.evaluation.outcome import Outcome
+from emg.evaluation.predictions import Predictions, same_windows, unpacked_predictions, vote
 from tuner.searching.ensemble_choice import choose_members
 from tuner.searching.leaderboard import own_standings
 from tuner.spaces.config_file import differences

@@ -12,8 +12,8 @@ import numpy as np
 
 from emg.arithmetic import ceil_div
 from emg.config import Objective
-from emg.decoding.predictions import Predictions
-from emg.metrics import objective_of
+from emg.evaluation.metrics import objective_of
+from emg.evaluation.predictions import Predictions
 from tuner.spaces.settings import Ensemble
 
 FEWEST_USERS = 4

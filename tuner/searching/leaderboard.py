@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from emg.config import Limits, Objective
-from emg.statistics import Pairs, interval, lead, lucky_lead
+from emg.evaluation.statistics import Pairs, interval, lead, lucky_lead
 from tuner.spaces.settings import Settings
 from tuner.store.records import BASELINE, Folder, TrialRecord
 from tuner.store.records.scores import Scores

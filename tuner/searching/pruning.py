@@ -8,7 +8,7 @@ import statistics
 import numpy as np
 
 from emg.config import Objective
-from emg.statistics import Pairs, lead
+from emg.evaluation.statistics import Pairs, lead
 from tuner.store.records import TrialRecord
 from tuner.store.records.scores import Scores
 

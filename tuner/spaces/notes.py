@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable
 
-from emg.catalogue import LOSSES
+from emg.config.catalogue import LOSSES
 from emg.data.store import DataSet
 from tuner.spaces.document import ConfigTree, Document, flattened, note
 from tuner.spaces.settings import Settings

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from emg.catalogue import MODELS, SIGNAL_NETWORKS
+from emg.config.catalogue import MODELS, SIGNAL_NETWORKS
 from emg.errors import InputError
 from tuner.spaces.document import ConfigTree, Document
 

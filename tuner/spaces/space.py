@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from emg.config import Config
+from emg.config.relevance import affects
 from emg.errors import InputError
-from emg.relevance import affects
 from tuner.spaces.distribution import Distribution, distribution_of
 from tuner.spaces.document import ConfigTree, Document, Params, flattened
 from tuner.spaces.validation import located

@@ -9,7 +9,7 @@ from emg.data.splits import folds_of
 from emg.data.store import DataSet
 from emg.data.windows import grid_of
 from emg.errors import InputError
-from emg.statistics import ENOUGH_USERS
+from emg.evaluation.statistics import ENOUGH_USERS
 from tuner.spaces.distribution import label
 from tuner.spaces.document import ConfigTree, Document, flattened, note
 from tuner.spaces.space import Space

@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from emg.catalogue import LOSSES, MODELS, STEPS
 from emg.config import Config, Limits, Loss
+from emg.config.catalogue import LOSSES, MODELS, STEPS
 from emg.data.recording import is_rest
 from emg.data.splits import folds_of
 from emg.data.store import DataSet

@@ -6,7 +6,7 @@ from rich.console import Group
 from rich.padding import Padding
 from rich.text import Text
 
-from emg.statistics import points
+from emg.evaluation.statistics import points
 from tuner.evaluation.in_use import ScenarioResult
 from tuner.formatting.control import activations_and_delay
 from tuner.formatting.numbers import duration, percent

@@ -1,7 +1,7 @@
 """The warnings that go with a search's or a test's figures."""
 
 from emg.config import Limits
-from emg.statistics import few_users_warning
+from emg.evaluation.statistics import few_users_warning
 from tuner.formatting.control import activations_and_delay
 from tuner.spaces.document import ConfigTree
 from tuner.store.records import Header

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from emg.config import Objective
-from emg.statistics import Comparison, Pairs, compare
+from emg.evaluation.statistics import Comparison, Pairs, compare
 from tuner.spaces.document import ConfigTree, flattened
 
 

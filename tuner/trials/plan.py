@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from emg.config import Config, Objective
-from emg.metrics import user_metrics
-from emg.outcome import Outcome
+from emg.evaluation.metrics import user_metrics
+from emg.evaluation.outcome import Outcome
 from emg.training.messages import Report, TrialRequest
 from tuner.spaces.document import Params
 from tuner.store.checkpoints import Checkpoints

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from emg.data.names import some
 from emg.errors import InputError
-from emg.readers.clock import same_rate
-from emg.readers.dialect import parse_number, split_cells
 from emg.readers.json_text import parse_object
-from emg.readers.sheet import Event, Metadata, Sheet
 from emg.readers.source import File
+from emg.readers.tables.clock import same_rate
+from emg.readers.tables.dialect import parse_number, split_cells
+from emg.readers.tables.sheet import Event, Metadata, Sheet
 
 _MISSING = ("n/a", "")
 _LABEL_COLUMNS = ("trial_type", "value")

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emg.readers.clock import UNIX_TIME, Clock
-from emg.readers.counters import counts
-from emg.readers.sheet import Metadata
-from emg.readers.text_sheet import TextSheet
+from emg.readers.tables.clock import UNIX_TIME, Clock
+from emg.readers.tables.counters import counts
+from emg.readers.tables.sheet import Metadata
+from emg.readers.tables.text_sheet import TextSheet
 
 _INSPECTED_ROWS = 5000
 _LATEST_UNIX_TIME = 1e10

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from emg.errors import InputError
-from emg.readers.clock import Clock
-from emg.readers.dialect import parse_number
-from emg.readers.headers import role_of, says_processed, unit_in
-from emg.readers.sheet import Metadata, Rows
-from emg.readers.text_sheet import Text, TextSheet
+from emg.readers.tables.clock import Clock
+from emg.readers.tables.dialect import parse_number
+from emg.readers.tables.headers import role_of, says_processed, unit_in
+from emg.readers.tables.sheet import Metadata, Rows
+from emg.readers.tables.text_sheet import Text, TextSheet
 
 _FRAME_S = 0.0135  # a Trigno sensor sends a whole number of samples in each frame
 _TRIGNO_RATES_HZ = [round(samples / _FRAME_S, 3) for samples in range(1, 121)]

@@ -3,11 +3,11 @@
 import warnings
 
 from emg.errors import InputError
-from emg.readers.array_sheet import ArraySheet
 from emg.readers.base import UnsuitableError
 from emg.readers.formats.libraries import reading, require
-from emg.readers.sheet import Event, Metadata
 from emg.readers.source import File
+from emg.readers.tables.array_sheet import ArraySheet
+from emg.readers.tables.sheet import Event, Metadata
 
 _BDF_MARK = b"\xff"
 _RECORD_COUNT = slice(236, 244)  # -1 where the recorder never filled it in

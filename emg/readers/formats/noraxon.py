@@ -1,9 +1,9 @@
 """The CSV and text exports of Noraxon's myoRESEARCH (MR3 and MR4)."""
 
-from emg.readers.dialect import parse_number
-from emg.readers.headers import VOLTS, is_other_sensor, unit_in
-from emg.readers.sheet import Metadata
-from emg.readers.text_sheet import Text, TextSheet
+from emg.readers.tables.dialect import parse_number
+from emg.readers.tables.headers import VOLTS, is_other_sensor, unit_in
+from emg.readers.tables.sheet import Metadata
+from emg.readers.tables.text_sheet import Text, TextSheet
 
 _TITLE_LINES = 12
 

@@ -2,9 +2,9 @@
 
 import re
 
-from emg.readers.dialect import parse_number
-from emg.readers.sheet import Metadata
-from emg.readers.text_sheet import Text, TextSheet
+from emg.readers.tables.dialect import parse_number
+from emg.readers.tables.sheet import Metadata
+from emg.readers.tables.text_sheet import Text, TextSheet
 
 _GANGLION_RATES_HZ = (200, 1600)
 _HEADER_LINES = 30

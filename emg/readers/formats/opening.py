@@ -17,9 +17,9 @@ from emg.readers.formats import (
     xlsx,
 )
 from emg.readers.formats.variables import variables_sheet
-from emg.readers.sheet import Sheet
 from emg.readers.source import File
-from emg.readers.text_sheet import Text, TextSheet
+from emg.readers.tables.sheet import Sheet
+from emg.readers.tables.text_sheet import Text, TextSheet
 
 _VARIABLES = {".npy": npy.load, ".mat": matlab.load_mat, ".h5": hdf5.load, ".hdf5": hdf5.load, ".hdf": hdf5.load}
 _DEVICES = (openbci.sheet, opensignals.sheet, delsys.discover_sheet, delsys.emgworks_sheet, noraxon.sheet)

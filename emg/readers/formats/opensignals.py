@@ -3,10 +3,10 @@
 from pydantic import BaseModel, Field, ValidationError
 
 from emg.errors import InputError
-from emg.readers.dialect import split_cells
 from emg.readers.json_text import parse_object
-from emg.readers.sheet import Metadata
-from emg.readers.text_sheet import Text, TextSheet
+from emg.readers.tables.dialect import split_cells
+from emg.readers.tables.sheet import Metadata
+from emg.readers.tables.text_sheet import Text, TextSheet
 
 _HEADER_LINES = 10
 _UNSPECIFIED = ("RAW", "CUSTOM")

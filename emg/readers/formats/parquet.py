@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from emg.readers.array_sheet import ArraySheet
 from emg.readers.formats.libraries import check_unpacked, reading
-from emg.readers.sheet import Metadata
 from emg.readers.source import File
+from emg.readers.tables.array_sheet import ArraySheet
+from emg.readers.tables.sheet import Metadata
 
 
 def sheet(file: File) -> ArraySheet:

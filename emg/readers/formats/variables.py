@@ -7,9 +7,9 @@ import numpy as np
 
 from emg.data.names import natural, some
 from emg.errors import InputError
-from emg.readers.array_sheet import ArraySheet, is_numeric
-from emg.readers.headers import is_other_sensor, role_of, words
-from emg.readers.sheet import Metadata
+from emg.readers.tables.array_sheet import ArraySheet, is_numeric
+from emg.readers.tables.headers import is_other_sensor, role_of, words
+from emg.readers.tables.sheet import Metadata
 
 _SIGNAL_NAMES = ("emg", "data", "signal")
 _RATE = r"(emg )?(fs|sr|srate|sfreq|rate|frequency|sampl(e|ing) ?(rate|freq|frequency))( hz)?"

@@ -5,11 +5,11 @@ from pathlib import Path, PurePosixPath
 from types import ModuleType
 
 from emg.errors import InputError
-from emg.readers.array_sheet import ArraySheet
 from emg.readers.base import UnsuitableError
 from emg.readers.formats.libraries import check_unpacked, reading, require
-from emg.readers.sheet import Event, Metadata
 from emg.readers.source import File
+from emg.readers.tables.array_sheet import ArraySheet
+from emg.readers.tables.sheet import Event, Metadata
 
 _ANNOTATIONS = (".atr", ".ann")
 

@@ -8,7 +8,7 @@ from intake import noise, write
 
 from emg.data.fetch import COHORTS, content_digest, fetch
 from emg.errors import InputError, RunError
-from emg.readers.prepare import prepare
+from emg.readers.preparing.prepare import prepare
 
 RECORDING = "PreTrainingDataset/Male0/training0/classe_0.dat"
 

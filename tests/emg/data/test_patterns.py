@@ -2,7 +2,7 @@ import numpy as np
 from intake import TABLES, csv, noise, write
 
 from emg.data.patterns import amplitudes, colours, patterns_figure
-from emg.readers.prepare import prepare
+from emg.readers.preparing.prepare import prepare
 
 
 def test_every_user_has_a_row_that_shows_a_turn_a_dead_channel_and_a_missing_gesture(tmp_path):

@@ -4,7 +4,7 @@ from intake import TABLES, csv, write
 
 from emg.data.plots import signal_figure
 from emg.data.quality import leaked_test_users, warnings
-from emg.readers.prepare import prepare
+from emg.readers.preparing.prepare import prepare
 
 
 def signal(seed, rows=200):

@@ -11,7 +11,7 @@ from emg.data.simulate import simulate
 from emg.data.splits import folds_of
 from emg.data.windows import Grid, labelled_windows, select
 from emg.errors import InputError
-from emg.readers.prepare import prepare
+from emg.readers.preparing.prepare import prepare
 
 
 def users(data, selection):

@@ -10,10 +10,10 @@ from small import last_report, quick
 from emg.data.simulate import simulate
 from emg.data.splits import folds_of
 from emg.decoding.model import load_model
-from emg.decoding.scenarios import play_order
 from emg.decoding.smoothing import Smoother
 from emg.errors import InputError
-from emg.metrics import confusion
+from emg.evaluation.metrics import confusion
+from emg.evaluation.scenarios import play_order
 
 ROBUST = {"norm__kind": "running", "align": {"enabled": True, "bonus": 0.1}, "adapt": 1, "smooth_ms": 70}
 MEMORY = ROBUST | {"memory__enabled": True, "reject": {"threshold": 0.5, "hold_ms": 50}}

@@ -5,8 +5,8 @@ import math
 import pytest
 import torch
 
-from emg.catalogue import LOSSES
 from emg.config import Loss
+from emg.config.catalogue import LOSSES
 from emg.losses.term import Batch, Task
 from emg.losses.total import TotalLoss, active_terms
 

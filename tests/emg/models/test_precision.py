@@ -7,13 +7,13 @@ import torch
 from running import environment
 
 from emg import Shape
-from emg.catalogue import MODELS
+from emg.config.catalogue import MODELS
 from emg.models.precision import mixed_precision
 
 EVERY_NETWORK = """
 import sys
 from small import last_report, quick
-from emg.catalogue import MODELS
+from emg.config.catalogue import MODELS
 from emg.data.store import open_dataset
 
 small = {"lstm": {"width": 8}, "lstm_hcf": {"width": 8}, "mhcnn": {"filters": 8, "width": 8}}

@@ -6,9 +6,9 @@ from small import data_set, last_report, quick
 
 from emg.data.recording import Span, Split
 from emg.decoding.model import load_model
-from emg.decoding.scenarios import play_order
 from emg.errors import InputError
-from emg.metrics import confusion
+from emg.evaluation.metrics import confusion
+from emg.evaluation.scenarios import play_order
 from emg.signal.filters import Resample
 from emg.signal.input_cache import InputCache
 from emg.signal.preprocessor import preprocessor_for

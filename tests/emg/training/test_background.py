@@ -6,7 +6,7 @@ from small import last_report, quick
 
 from emg.config import Limits, Objective, SplitConfig
 from emg.data.splits import folds_of
-from emg.outcome import Outcome
+from emg.evaluation.outcome import Outcome
 from emg.training.distributed import DistributedContext
 from emg.training.fold_data import FoldData
 

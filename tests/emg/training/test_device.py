@@ -10,8 +10,8 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 from emg import Network, Term
-from emg.catalogue import LOSSES, MODELS
 from emg.config import Augment
+from emg.config.catalogue import LOSSES, MODELS
 from emg.data.splits import folds_of
 from emg.decoding.pipeline import new_member
 from emg.training import fold_data, frames

@@ -10,10 +10,10 @@ from emg.config import Objective
 from emg.data.splits import folds_of
 from emg.decoding.model import Model
 from emg.decoding.pipeline import restored_pipelines, unpacked
-from emg.decoding.predictions import unpacked_predictions, vote
-from emg.decoding.scenarios import play_order
-from emg.decoding.scoring import decisions
-from emg.outcome import Outcome
+from emg.evaluation.outcome import Outcome
+from emg.evaluation.predictions import unpacked_predictions, vote
+from emg.evaluation.scenarios import play_order
+from emg.evaluation.scoring import decisions
 from emg.training.distributed import DistributedContext
 from emg.training.evaluation import TestEvaluator as Evaluator
 from emg.training.fold_data import FoldData

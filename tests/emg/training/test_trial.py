@@ -7,7 +7,7 @@ from small import altered, last_report, quick, weights_of
 from emg.config import Objective
 from emg.data.splits import folds_of
 from emg.errors import RunError
-from emg.metrics import summarise_confusions
+from emg.evaluation.metrics import summarise_confusions
 from emg.training.distributed import DistributedContext
 from emg.training.fold_data import FoldData
 from emg.training.model_ranking import model_ranking

@@ -5,10 +5,10 @@ import importlib.util
 import pytest
 import torch
 
-from emg.catalogue import LOSSES, MODELS
+from emg.config.catalogue import LOSSES, MODELS
+from emg.config.registry import Registry
 from emg.errors import RunError
 from emg.models.fast.mhcnn import FastMHCNN
-from emg.registry import Registry
 from tuner.doctor import parts
 from tuner.doctor.agreement import compare_loss, compare_network
 

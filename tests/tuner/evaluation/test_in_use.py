@@ -4,8 +4,8 @@ import pytest
 from fake_search import fake_search, fake_test
 
 from emg.config import Limits, Objective
-from emg.control import ControlCounts
-from emg.outcome import Outcome
+from emg.evaluation.control import ControlCounts
+from emg.evaluation.outcome import Outcome
 from tuner.cli.testing import show_test
 from tuner.evaluation.results import FinalTestOutcome, result_rows, results_of
 from tuner.store.records.measurements import Measurements

@@ -6,7 +6,7 @@ from fake_search import fake_search, planned_search
 from mlflow import MlflowClient
 
 import tuner
-from emg.outcome import Outcome
+from emg.evaluation.outcome import Outcome
 from emg.training.messages import Report
 from tuner.report.page import report_page
 from tuner.searching.leaderboard import pareto_front, standings_of

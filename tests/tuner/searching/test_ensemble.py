@@ -7,8 +7,8 @@ import yaml
 from fake_search import planned_search
 
 from emg.config import Config, Objective, Reject
-from emg.decoding.predictions import Predictions, packed_predictions, vote
-from emg.outcome import Outcome
+from emg.evaluation.outcome import Outcome
+from emg.evaluation.predictions import Predictions, packed_predictions, vote
 from emg.training.messages import Report
 from tuner.evaluation.configs import read_request
 from tuner.report.page import report_page

@@ -9,8 +9,8 @@ from fake_search import planned_search
 
 import tuner
 from emg.config import Config, Limits, Objective
-from emg.control import ControlCounts
-from emg.outcome import Outcome
+from emg.evaluation.control import ControlCounts
+from emg.evaluation.outcome import Outcome
 from emg.training.messages import Report
 from tuner.cli import app
 from tuner.evaluation.configs import read_request

@@ -4,7 +4,7 @@ import optuna
 import pytest
 from fake_search import planned_search
 
-from emg.outcome import Outcome
+from emg.evaluation.outcome import Outcome
 from emg.training.trial import Report
 from tuner.execution.capacity import trials_at_once
 from tuner.searching.plan import SearchPlan

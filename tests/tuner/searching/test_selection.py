@@ -5,8 +5,8 @@ import pytest
 from fake_search import planned_search
 
 from emg.config import Objective
-from emg.outcome import Outcome
-from emg.statistics import Pairs, lead, lucky_lead
+from emg.evaluation.outcome import Outcome
+from emg.evaluation.statistics import Pairs, lead, lucky_lead
 from emg.training.messages import Report
 from tuner.searching.export import export_best
 from tuner.searching.plan import SearchPlan

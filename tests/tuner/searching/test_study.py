@@ -6,7 +6,7 @@ import optuna
 import pytest
 from fake_search import planned_search
 
-from emg.outcome import Outcome
+from emg.evaluation.outcome import Outcome
 from emg.training.messages import Report
 from tuner.searching.plan import SearchPlan
 from tuner.searching.pruning import projected_scores

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from emg.config import Config
-from emg.readers.prepare import prepare
+from emg.readers.preparing.prepare import prepare
 from emg.training.trial import TrialRequest, run_trial
 from tuner.spaces.loading import load_space, shipped_spaces
 

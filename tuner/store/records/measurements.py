@@ -4,7 +4,7 @@ from typing import Any
 
 from pydantic import BaseModel, SerializerFunctionWrapHandler, model_serializer
 
-from emg.outcome import Outcome
+from emg.evaluation.outcome import Outcome
 
 Counts = list[list[int]]
 """A confusion matrix, with one row per true gesture."""

@@ -7,10 +7,10 @@ import numpy as np
 from pydantic import BaseModel, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from emg.config import Objective
-from emg.metrics import summarise
+from emg.evaluation.metrics import summarise
 
 UserMetrics = dict[str, float | None]
-"""One user's metrics by name, as `emg.metrics.user_metrics` gives them."""
+"""One user's metrics by name, as `emg.evaluation.metrics.user_metrics` gives them."""
 
 
 class Scores(BaseModel):

@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import BaseModel
 
 from emg.config import SCENARIOS, Config, Limits, Objective
-from emg.metrics import summarise_confusions
-from emg.outcome import Outcome, excess_over
+from emg.evaluation.metrics import summarise_confusions
+from emg.evaluation.outcome import Outcome, excess_over
 from tuner.store.records.scores import Scores
 
 

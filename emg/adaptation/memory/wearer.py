@@ -1,0 +1,285 @@
+"""One wearer's memory, and what follows from it: their strength, their band's placement and their own gestures."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from emg.adaptation.memory.descriptors import KINDS, at_usual_strength, descriptor_orders
+from emg.adaptation.memory.novelty import Novelty
+from emg.adaptation.memory.population import Population
+from emg.adaptation.memory.probes import Described, Stretch, read
+from emg.arithmetic import ceil_div
+from emg.config import Config
+from emg.learner import Learner
+from emg.signal.preprocessor import Preprocessor
+
+_PLACEMENT_PRIOR_S = 10  # after this much admitted signal, the unrotated placement's bonus is down to twice its value
+_MOST_REST_S = 8  # the most rest that counts towards the placement; about as much as one gesture gives
+_DISAGREEMENT = 0.05  # the weight of the odds that the activity detector is wrong
+_FLOOR = 1e-3
+_CHUNK_VALUES = 1 << 18
+_MOST_PROBES = 128  # that are taken in at once
+
+
+class Estimates(NamedTuple):
+    """What was known of the wearer at each of some windows."""
+
+    shift: np.ndarray
+    gain: np.ndarray
+    """The normalisation, both shaped (windows, channels)."""
+    placements: np.ndarray
+    log_likelihoods: np.ndarray
+    """How well each window fits each of the wearer's own gestures."""
+
+
+class _Admitted(NamedTuple):
+    """Probes that the memory has just admitted."""
+
+    probes: Described
+    active: np.ndarray
+    amplitudes: np.ndarray
+    """The wearer's, per placement: before the first probe, and after each."""
+
+
+class _Beliefs(NamedTuple):
+    """Each row holds the estimates that are in force from one admitted probe to the next."""
+
+    shift: np.ndarray
+    gain: np.ndarray
+    placements: np.ndarray
+    means: np.ndarray
+    variances: np.ndarray
+    log_determinants: np.ndarray
+    """Of each of the wearer's gestures along the population's personal axes."""
+
+
+class WearerMemory(Learner):
+    """The windows admitted so far in one session, and sums over them. It is causal and independent of the chunking.
+
+    It looks at *probes*: one window per `align.every_ms`. Its sums fade only when it admits an active one, so
+    nothing is forgotten while the wearer rests or repeats themselves. It never sees the network's output, so neither
+    can feed the other's mistakes.
+    """
+
+    learnt = (
+        "_windows_seen",
+        "_points",
+        "_baseline_sums",
+        "_amplitude_sums",
+        "_rest_fits",
+        "_active_fits",
+        "_gesture_sums",
+    )
+
+    def __init__(self, population: Population, preprocessor: Preprocessor, config: Config) -> None:
+        self._population, self._config, self._length = population, config, preprocessor.signal_grid.length
+        self._channels = channels = preprocessor.channels
+        self._orders = descriptor_orders(channels)[: None if population.aligns else 1]
+        self._probe_step = preprocessor.windows_in(config.align.every_ms)
+        self._probes_per_s = preprocessor.rate_hz / preprocessor.stride / self._probe_step
+        self._capacity = max(1, round(config.memory.seconds * self._probes_per_s))
+        self._keep = math.exp(-1 / self._capacity)
+        self._repeats = max(1, round(config.memory.repeat_s * self._probes_per_s))
+        self._least_activity = math.log(config.memory.activity / (1 - config.memory.activity))  # as log odds
+        self._usual_means = population.means[: len(population.active)] @ population.personal_axes
+        self._prior = config.norm.prior_s * self._probes_per_s
+        self._block = min(_MOST_PROBES, ceil_div(_CHUNK_VALUES, len(self._orders) * population.means.size))
+
+        self._windows_seen = 0
+        self._points = np.zeros((0, channels))
+        """Where the latest admitted probes lie, in units in which distance is measured."""
+        # Each of the sums below begins with the weight of the probes that are in it.
+        self._baseline_sums = np.zeros(1 + channels)
+        """Each channel's mean at rest."""
+        self._amplitude_sums = np.zeros(1 + channels)
+        """Each channel's amplitude while active."""
+        self._rest_fits, self._active_fits = np.zeros((2, 1 + len(self._orders)))
+        """Each placement's log-likelihood."""
+        self._gesture_sums = np.zeros((len(self._orders), len(population.active), 1 + KINDS * channels))
+        """Per placement and gesture, the descriptors of the probes that are taken for it."""
+        self._latest: _Beliefs | None = None
+
+    def update(self, frames: np.ndarray, starts: np.ndarray, wanted: np.ndarray) -> Estimates:
+        """Take in the next windows, which begin at `starts` of `frames`; return the estimates at those in `wanted`."""
+        return self.play([(frames, starts, wanted)])
+
+    def play(self, stretches: Iterable[Stretch]) -> Estimates:
+        """Do as `update` does with each of `stretches` in turn. Many at once take far less time."""
+        floor = float(self._population.power_floor)
+        probes, wanted, self._windows_seen = read(stretches, self._windows_seen, self._probe_step, self._length, floor)
+        parts, done = [], 0
+        for first in range(0, len(probes.numbers), self._block):
+            admitted = self._admit(probes.at(slice(first, first + self._block)))
+            if not len(admitted.probes.numbers):
+                continue
+            beliefs = self._learn(admitted)
+            until = int(np.searchsorted(wanted.numbers, admitted.probes.numbers[-1]))
+            in_force = np.searchsorted(admitted.probes.numbers, wanted.numbers[done:until], side="right")
+            parts.append(self._estimates(wanted.descriptors[done:until], beliefs, in_force))
+            self._latest, done = _Beliefs(*(values[-1:] for values in beliefs)), until
+        self._latest = self._latest or self._learn(self._admit(probes.at(slice(0))))
+        parts.append(
+            self._estimates(wanted.descriptors[done:], self._latest, np.zeros(len(wanted.numbers) - done, int))
+        )
+        return parts[0] if len(parts) == 1 else Estimates(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def restore(self, state: dict[str, np.ndarray]) -> None:
+        super().restore(state)
+        self._latest = None
+
+    def _points_of(self, descriptors: np.ndarray) -> np.ndarray:
+        """Log amplitudes, scaled so that a change of effort counts less than a change of pattern."""
+        log_amplitudes, (pattern_spread, level_spread) = descriptors[:, : self._channels], self._population.spreads
+        level = log_amplitudes.mean(1, keepdims=True)
+        return (log_amplitudes - level) / pattern_spread + level / level_spread
+
+    def _admit(self, probes: Described) -> _Admitted:
+        """Remember those of the next `probes` that are new and no background activity, and add up their amplitudes.
+
+        This is the part in which each probe depends on the one before. The rest is left to `_learn`.
+        """
+        population, log_amplitudes = self._population, probes.descriptors[:, : self._channels]
+        novelty = Novelty(self._points, self._points_of(probes.descriptors), self._config.memory.radius, self._capacity)
+        weights, intercept = population.activity[:-1], population.activity[-1]
+        activities, amplitudes = np.sort(log_amplitudes) @ weights + intercept, _weighted(np.exp(log_amplitudes))
+        sums = [self._amplitude_sums]
+        admitted, active, allowance = [], [], self._allowance(sums[-1])
+        for probe, activity in enumerate(activities.tolist()):
+            if novelty.alike_remembered[probe] >= self._repeats:
+                continue
+            if population.has_background and self._is_background(probes.descriptors[probe], sums[-1]):
+                continue
+            novelty.admit(probe)
+            admitted.append(probe)
+            active.append(activity - allowance > self._least_activity)
+            if active[-1]:
+                sums.append(self._keep * sums[-1] + amplitudes[probe])
+                allowance = self._allowance(sums[-1])
+            else:
+                sums.append(sums[-1])
+        self._points, self._amplitude_sums = novelty.remembered, sums[-1]
+        return _Admitted(probes.at(np.array(admitted, int)), np.array(active, bool), self._amplitudes(np.array(sums)))
+
+    def _allowance(self, amplitude_sums: np.ndarray) -> float:
+        """How much of a probe's log odds of being active is put down to the wearer's strength.
+
+        A strong wearer's tense rest is as loud as others' gestures. A weak wearer gets no such allowance, or rest that
+        is taken for a gesture would make them seem weaker still.
+        """
+        strengths = (amplitude_sums[1:] / self._population.amplitude + self._prior) / (amplitude_sums[0] + self._prior)
+        return max(0.0, np.log(strengths).sum() / self._channels) * self._population.activity[:-1].sum()
+
+    def _amplitudes(self, sums: np.ndarray) -> np.ndarray:
+        """The amplitude of the wearer's gestures, shaped (sums, placements, placed channels)."""
+        own = sums[:, 1 + self._orders[:, : self._channels]]
+        return (own + self._prior * self._population.amplitude) / (sums[:, :1, None] + self._prior)
+
+    def _log_likelihoods(self, descriptors: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
+        """How well probes fit the population's distributions, shaped (probes, placements, distributions)."""
+        placed = at_usual_strength(descriptors[:, self._orders], np.log(amplitudes / self._population.amplitude))
+        found = self._population.log_likelihoods(placed.reshape(-1, placed.shape[2]))
+        return found.reshape(*placed.shape[:2], found.shape[1])
+
+    def _is_background(self, descriptor: np.ndarray, amplitude_sums: np.ndarray) -> bool:
+        (likelihoods,) = self._log_likelihoods(descriptor[None], self._amplitudes(amplitude_sums[None]))
+        return likelihoods[:, -1].max() > likelihoods[:, :-1].max()
+
+    def _learn(self, admitted: _Admitted) -> _Beliefs:
+        """Add the admitted probes to the other sums. Return what was believed before them, and after each."""
+        population, (probes, active, amplitudes) = self._population, admitted
+        likelihoods = self._log_likelihoods(probes.descriptors, amplitudes[:-1])[..., : len(population.active)]
+        peak = likelihoods.max(2, keepdims=True)
+        odds = np.exp(likelihoods - peak)
+        fits = _weighted(peak[..., 0] + np.log(odds.sum(2)))
+        # A probe teaches a gesture only so far as the activity detector agrees.
+        agreeing = odds * (population.active == active[:, None, None])
+        shares = agreeing / (agreeing.sum(2) + _DISAGREEMENT * (odds - agreeing).sum(2))[..., None]
+
+        kept = self._keep ** np.append(0, active.cumsum())
+        at_baseline = ~active | population.active.all()
+        baseline_sums = _running(self._baseline_sums, _weighted(probes.means) * at_baseline[:, None], kept)
+        active_fits = _running(self._active_fits, fits * active[:, None], kept)
+        rest_fits = _running(self._rest_fits, fits * self._counted_as_rest(active)[:, None], kept)
+        placed, descriptors = self._placements(rest_fits + active_fits), _weighted(probes.descriptors)
+        gesture_sums = np.empty((len(placed), *self._gesture_sums.shape[1:]))
+        for placement in np.unique(placed):
+            taught, own = shares[:, placement, :, None] * descriptors[:, None], placed == placement
+            sums = _running(self._gesture_sums[placement], taught, kept)[own]
+            gesture_sums[own] = sums[..., np.append(0, 1 + self._orders[placement])]
+
+        self._baseline_sums, self._active_fits, self._rest_fits = baseline_sums[-1], active_fits[-1], rest_fits[-1]
+        taught = np.tensordot(shares, descriptors / kept[1:, None], (0, 0))
+        self._gesture_sums = kept[-1] * (self._gesture_sums + taught)
+        return self._beliefs(placed, amplitudes[np.arange(len(placed)), placed], baseline_sums, gesture_sums)
+
+    def _counted_as_rest(self, active: np.ndarray) -> np.ndarray:
+        """Which of the next probes count towards the placement as rest, of which only so much does."""
+        weight, counted = float(self._rest_fits[0]), []
+        for is_active in active.tolist():
+            counted.append(not is_active and weight < _MOST_REST_S * self._probes_per_s)
+            weight = self._keep * weight if is_active else weight + int(counted[-1])
+        return np.array(counted, bool)
+
+    def _placements(self, fits: np.ndarray) -> np.ndarray:
+        """The placements with the best mean log-likelihood. The unrotated one's bonus shrinks as evidence grows."""
+        scores = fits[:, 1:] / (fits[:, :1] + _PLACEMENT_PRIOR_S * self._probes_per_s)
+        scores[:, 0] += self._config.align.bonus
+        return scores.argmax(1)
+
+    def _beliefs(
+        self, placed: np.ndarray, amplitudes: np.ndarray, baseline_sums: np.ndarray, gesture_sums: np.ndarray
+    ) -> _Beliefs:
+        """One belief per row of the arguments. `amplitudes` and `gesture_sums` are in the order of its placement."""
+        population, as_recorded = self._population, np.argsort(self._orders[placed, : self._channels])
+        weights = baseline_sums[:, :1]
+        shift = np.divide(baseline_sums[:, 1:], weights, out=population.baseline[as_recorded], where=weights > 0)
+        gain = population.gain(np.take_along_axis(amplitudes, as_recorded, 1), self._config.norm.pooling)
+
+        # Each of the wearer's gestures starts at the population's, and moves to the probes that are taken for it.
+        counts, sums = gesture_sums[..., :1], gesture_sums[..., 1:]
+        stronger = np.log(amplitudes / population.amplitude) @ population.personal_axes[: self._channels]
+        expected = self._usual_means + stronger[:, None]
+        doubt = 1 / (1 / population.personal_variances + counts)
+        means = doubt * (expected / population.personal_variances + sums @ population.personal_axes)
+        return _Beliefs(shift.astype(np.float32), gain, placed, means, 1 + doubt, np.log1p(doubt).sum(2))
+
+    def _estimates(self, descriptors: np.ndarray, beliefs: _Beliefs, in_force: np.ndarray) -> Estimates:
+        """The estimates at some windows, given their `descriptors` and which of the `beliefs` holds at each."""
+        placed = beliefs.placements[in_force]
+        along_axes = np.take_along_axis(descriptors, self._orders[placed], 1) @ self._population.personal_axes
+        log_likelihoods = np.empty((len(placed), len(self._usual_means)), np.float32)
+        size = max(1, _CHUNK_VALUES // self._usual_means.size)
+        for first in range(0, len(placed), size):
+            chunk, own = slice(first, first + size), in_force[first : first + size]
+            distances = (np.square(along_axes[chunk, None] - beliefs.means[own]) / beliefs.variances[own]).sum(2)
+            log_likelihoods[chunk] = -(distances + beliefs.log_determinants[own]) / 2
+        return Estimates(beliefs.shift[in_force], beliefs.gain[in_force], placed, log_likelihoods)
+
+
+def _weighted(values: np.ndarray) -> np.ndarray:
+    """Each probe's `values` after its weight of 1, as the sums hold them."""
+    return np.hstack([np.ones((len(values), 1)), values])
+
+
+def _running(start: np.ndarray, added: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """A fading sum at its `start` and after each of `added`. `kept` is the share of the start that is left at each."""
+    kept = kept.reshape(-1, *[1] * start.ndim)
+    return kept * np.concatenate([start[None], added / kept[1:]]).cumsum(0)
+
+
+def calibrated(probabilities: np.ndarray, log_likelihoods: np.ndarray, weight: float, rest: int | None) -> np.ndarray:
+    """The network's `probabilities`, times the likelihoods of the wearer's own gestures to the power `weight`.
+
+    This never makes rest less likely, since the network knows more ways of not making a gesture than the memory does.
+    """
+    log_odds = np.log(probabilities + _FLOOR, dtype=float) + weight * log_likelihoods
+    odds = np.exp(np.maximum(log_odds - log_odds.max(1, keepdims=True), -100))
+    if rest is None:
+        return (odds / odds.sum(1, keepdims=True)).astype(np.float32)
+    resting = np.maximum(probabilities[:, rest], odds[:, rest] / odds.sum(1))
+    odds[:, rest] = 0
+    result = odds * ((1 - resting) / odds.sum(1))[:, None]
+    result[:, rest] = resting
+    return result.astype(np.float32)

@@ -1,0 +1,26 @@
+"""What a search maximises, and the limits within which it does so."""
+
+from typing import Literal
+
+from emg.config.fields import NonNegative, Positive, Section
+
+
+class Limits(Section):
+    """What a config must stay within to be chosen."""
+
+    false_activations_per_min: NonNegative | None = None
+    delay_ms: Positive | None = None
+
+    @property
+    def enabled(self) -> bool:
+        return self != Limits()
+
+
+class Objective(Section):
+    """How the users' balanced accuracies become the one number that is maximised."""
+
+    kind: Literal["mean_std", "worst", "worst_quarter", "pareto"] = "mean_std"
+    k: NonNegative = 1
+    scenarios: Literal["shuffled", "mean", "worst"] = "shuffled"
+    """Which accuracy stands for a user: that in `shuffled`, or their mean or their worst over all scenarios."""
+    limits: Limits = Limits()

@@ -1,0 +1,173 @@
+"""The sections of a trial's config."""
+
+import math
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    AfterValidator,
+    ConfigDict,
+    Field,
+    field_validator,
+    model_validator,
+)
+
+from emg.config.catalogue import LOSSES, STEPS
+from emg.config.fields import (
+    Count,
+    Index,
+    LossName,
+    NonNegative,
+    Number,
+    Positive,
+    Rate,
+    Section,
+    Share,
+    Variant,
+)
+
+
+class Window(Section):
+    length_ms: Positive = 200
+    stride_ms: Positive = 10
+    variant: Variant = "raw"
+    crop: bool = True
+    rest_thinning: Count | Literal["balanced"] = 4
+    labels: Literal["span", "majority"] = "span"
+
+
+class Step(Section):
+    """A signal step; keys beside `kind` are its options."""
+
+    model_config = ConfigDict(extra="allow")
+    kind: Annotated[str, AfterValidator(STEPS.check)]
+
+    def in_full(self) -> dict[str, Any]:
+        """The kind and every option, with the defaults filled in."""
+        return {"kind": self.kind, **dict(STEPS.schema(self.kind)(**(self.model_extra or {})))}
+
+
+class Features(Section):
+    set: str | Annotated[tuple[str, ...], Field(min_length=1)] = "WENG"
+    parts: Count | None = None
+    part_ms: Positive | None = None
+    part_stride_ms: Positive | None = None
+
+
+class Norm(Section):
+    kind: Literal["none", "standard", "robust", "minmax", "running"] = "none"
+    tau_s: Annotated[float, Field(gt=0, allow_inf_nan=True), Number] = math.inf
+    cumulative: bool = False
+    """Take the cumulative mean, as an infinite `tau_s` does. A search can set this beside a range of `tau_s`."""
+    in_training: bool = True
+    """If false, the weights are those that `kind: none` trains, and RunningNorm is switched on afterwards."""
+    prior_s: Positive = 2
+    pooling: Share = 0
+    order: Literal["shuffled", "recorded"] = "shuffled"
+
+    @property
+    def added_after_training(self) -> bool:
+        return self.kind == "running" and not self.in_training
+
+
+class Align(Section):
+    enabled: bool = False
+    every_ms: Positive = 200
+    bonus: NonNegative = 0.5
+    train_users: bool = True
+
+
+class Memory(Section):
+    """Whether RunningNorm, alignment and self-calibration learn only from windows that show something new."""
+
+    enabled: bool = False
+    seconds: Positive = 120
+    """How much of such signal is remembered."""
+    repeat_s: Positive = 3
+    """A window is new until this much signal like it is remembered."""
+    radius: Positive = 1
+    """How near two windows are if they are alike; 1 is the usual distance within one person's gesture."""
+    activity: Annotated[float, Field(gt=0, lt=1), Number] = 0.7
+    """How sure it must be that a window is no rest, to learn the wearer's strength from it."""
+
+
+class Reject(Section):
+    """When a gesture is withheld, and rest is decided in its place."""
+
+    threshold: Share = 0
+    hold_ms: NonNegative = 0
+
+    @property
+    def enabled(self) -> bool:
+        return bool(self.threshold or self.hold_ms)
+
+
+class Augment(Section):
+    noise: NonNegative = 0
+    gain: NonNegative = 0
+    channel_dropout: Rate = 0
+    jitter_ms: NonNegative = 0
+    rotation: NonNegative = 0
+    classic_models: bool = True
+    """Whether scikit-learn models are fitted on augmented windows too."""
+
+
+class Loss(Section):
+    """One classification term plus embedding terms; keys beside these three are terms with their options."""
+
+    model_config = ConfigDict(extra="allow")
+    kind: LossName = "base"
+    balanced: bool = False
+    terms: tuple[LossName, ...] | None = None
+    """The embedding terms that act beside `kind`. By default, all that have a section."""
+
+    @field_validator("terms")
+    @classmethod
+    def _embedding_terms(cls, terms: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        for name in terms or ():
+            if LOSSES.load(name).role != "embedding":
+                raise ValueError(f"'{name}' is a classification term. Choose it with loss.kind")
+        return terms
+
+
+class Plateau(Section):
+    """The `plateau` schedule, which cuts the learning rate when the validation loss stalls."""
+
+    factor: Annotated[float, Field(gt=0, lt=1), Number] = 0.6
+    patience: Index = 4
+    """How many epochs in a row may pass without a better loss. The next such epoch brings the cut."""
+    min_lr: NonNegative = 1e-5
+
+
+class SplitConfig(Section):
+    kind: Literal["users", "repetitions", "rows"] = "users"
+    folds: Count = 1
+    turned_share: Share = 0
+    final: Literal["validated", "refit"] = "validated"
+    train_users: Count | None = None
+    user_order: Literal["random", "worst_first", "best_first"] = "random"
+    rank_by: Literal["lda", "model"] = "lda"
+    """The within-user classifier whose accuracy tells the worst users from the best."""
+    order_seed: Index = 0
+    first_reps: Count | None = None
+    val_reps: tuple[Index, ...] | None = None
+    test_reps: tuple[Index, ...] | None = None
+    per_user: bool = False
+    users: Literal["all", "held_out"] = "all"
+    pretrain_epochs: Index = 0
+    test_share: Annotated[float, Field(gt=0, lt=1)] = 0.33
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "SplitConfig":
+        if (self.val_reps is None) != (self.test_reps is None):
+            raise ValueError("give val_reps and test_reps together, or neither")
+        if shared := set(self.val_reps or ()) & set(self.test_reps or ()):
+            raise ValueError(f"repetition {min(shared)} is in both val_reps and test_reps")
+        if self.pretrain_epochs and not (self.per_user and self.users == "held_out"):
+            raise ValueError("pretrain_epochs needs per_user: true and users: held_out")
+        if self.per_user and self.kind != "repetitions":
+            raise ValueError("per_user needs kind: repetitions")
+        if self.folds > 1 and self.kind != "users":
+            raise ValueError("folds are by user, so they need kind: users")
+        if self.rank_by == "model" and self.kind != "users":
+            raise ValueError("rank_by: model scores the users' later repetitions, so it needs kind: users")
+        return self

@@ -1,0 +1,132 @@
+"""A trial's config: everything that, with a data set and a seed, decides its result."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from emg.config.catalogue import MODELS
+from emg.config.fields import Count, ModelName, NonNegative, Positive, Rate, Section
+from emg.config.sections import Align, Augment, Features, Loss, Memory, Norm, Plateau, Reject, SplitConfig, Step, Window
+
+SHARED_BY_ENSEMBLE = ("window", "split", "smooth_ms", "reject", "val_every", "norm.order", "ensemble")
+"""Keys that decide which windows are played or what follows the vote, so an ensemble's decoders cannot differ in."""
+REPLACED_WHOLE = ("loss", "models")
+"""Sections that an entry of `ensemble` replaces. In the others it changes only the keys that it names."""
+
+
+class Config(Section):
+    """A trial's settings, with the reference's as defaults. Several models make a soft vote."""
+
+    model: ModelName | Annotated[tuple[ModelName, ...], Field(min_length=1)] = "mhcnn"
+    models: dict[ModelName, dict[str, Any]] = Field(default_factory=dict)
+    window: Window = Window()
+    steps: tuple[Step, ...] = ()
+    features: Features = Features()
+    norm: Norm = Norm()
+    align: Align = Align()
+    adapt: NonNegative = 0
+    memory: Memory = Memory()
+    smooth_ms: NonNegative = 0
+    reject: Reject = Reject()
+    background_share: Rate = 0.2
+    augment: Augment = Augment()
+    loss: Loss = Loss()
+    lr: Positive = 1e-4
+    schedule: Literal["constant", "one_cycle", "plateau"] = "constant"
+    plateau: Plateau = Plateau()
+    clip_norm: Positive | None = None
+    weight_decay: NonNegative = 0
+    dropout: Rate = 0.2
+    batch_size: Count = 512
+    batch_users: Count | Literal["all"] | None = None
+    """The number of users in each batch of a loss that needs balanced batches, as `trp` does."""
+    epochs: Count = 100
+    epoch_windows: Count | None = None
+    fit_windows: Count = 200_000
+    patience: Count | None = 5
+    monitor: Literal["objective", "loss"] = "objective"
+    val_every: Count = 1
+    precision: Literal["auto", "float32", "bfloat16"] = "auto"
+    split: SplitConfig = SplitConfig()
+    ensemble: tuple[dict[str, Any], ...] = ()
+    """Further decoders that vote with this one. Each entry holds the settings in which one differs from it."""
+
+    @field_validator("memory")
+    @classmethod
+    def _memory_normalises_training(cls, memory: Memory, info: ValidationInfo) -> Memory:
+        if memory.enabled and info.data.get("norm", Norm()).added_after_training:
+            raise ValueError("the memory normalises the training users too, so it needs norm.in_training: true")
+        return memory
+
+    @field_validator("ensemble")
+    @classmethod
+    def _decoders_share_their_windows(cls, ensemble: tuple[dict[str, Any], ...]) -> tuple[dict[str, Any], ...]:
+        for entry in ensemble:
+            own = [*entry, *(f"norm.{key}" for key in entry["norm"])] if isinstance(entry.get("norm"), dict) else entry
+            if shared := [key for key in SHARED_BY_ENSEMBLE if key in own]:
+                raise ValueError(f"{shared[0]} is the same for the whole ensemble, so an entry cannot set it")
+        return ensemble
+
+    @model_validator(mode="after")
+    def _ensemble_is_not_pretrained(self) -> "Config":
+        if self.ensemble and self.split.pretrain_epochs:
+            raise ValueError("an ensemble cannot be fine-tuned per user; leave out split.pretrain_epochs")
+        return self
+
+    @property
+    def decoders(self) -> tuple["Config", ...]:
+        """The configs that are each trained and adapted by themselves, and then vote. Usually this one is all."""
+        if not self.ensemble:
+            return (self,)
+        return tuple(Config.model_validate(self.decoder_tree(entry)) for entry in ({}, *self.ensemble))
+
+    def decoder_tree(self, entry: Mapping[str, Any]) -> dict[str, Any]:
+        """The settings of the decoder that an `entry` of `ensemble` describes, not yet checked."""
+        tree = self.model_dump() | {"ensemble": ()}
+        for key, value in entry.items():
+            is_merged = isinstance(value, dict) and isinstance(tree.get(key), dict) and key not in REPLACED_WHOLE
+            tree[key] = tree[key] | value if is_merged else value
+        return tree
+
+    @property
+    def members(self) -> tuple[str, ...]:
+        """The names of the models that vote; usually one."""
+        return (self.model,) if isinstance(self.model, str) else self.model
+
+    @property
+    def nominal_delay_ms(self) -> float:
+        """The lag that the window, the smoothing and the hold time cause by design."""
+        return self.window.length_ms / 2 + self.smooth_ms / 2 + self.reject.hold_ms
+
+    @property
+    def in_training(self) -> "Config":
+        """The config that is trained, and that picks the best epoch: without a RunningNorm that is added later."""
+        return self.updated({"norm.kind": "none"}) if self.norm.added_after_training else self
+
+    def model_options(self, name: str) -> dict[str, Any]:
+        """The options of the model `name`, with the defaults filled in."""
+        return dict(MODELS.schema(name)(**self.models.get(name, {})))
+
+    def updated(self, values: Mapping[str, object]) -> "Config":
+        """A copy with `values` set at their dotted keys."""
+        tree = self.model_dump()
+        for key, value in values.items():
+            *parents, last = key.split(".")
+            section = tree
+            for parent in parents:
+                section = section[parent]
+            section[last] = value
+        return Config.model_validate(tree)
+
+
+SWEEPABLE = (
+    *("norm.tau_s", "norm.prior_s", "align.bonus", "adapt", "smooth_ms", "reject.threshold", "reject.hold_ms"),
+    *("memory.seconds", "memory.repeat_s", "memory.radius", "memory.activity"),
+)
+"""Keys that do not affect training, and so can be tried on one set of weights."""

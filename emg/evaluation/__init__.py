@@ -1,0 +1,1 @@
+"""Measuring a model: the scenarios in which sessions are played, the metrics, and their statistics."""

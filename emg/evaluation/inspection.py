@@ -1,0 +1,125 @@
+"""The numbers behind the pictures of a tested model."""
+
+from typing import TypedDict
+
+import numpy as np
+
+from emg.config import Config
+from emg.decoding.pipeline import Pipeline
+from emg.evaluation.metrics import balanced_accuracy, confusion
+from emg.evaluation.scoring import Decided
+from emg.evaluation.sessions import Part, PlayedSession
+
+_IMPORTANCE_WINDOWS = 200
+_TSNE_POINTS = 500
+_MOST_EPOCHS = 12
+_TIMELINE_STEP_MS, _TIMELINE_STEPS = 100, 1500
+Examples = dict[str, tuple[np.ndarray, np.ndarray]]
+"""Per user, some model inputs and their gestures."""
+Importance = dict[str, dict[str, float]]
+"""Per user and per channel or feature, the balanced accuracy that is lost by shuffling it."""
+
+
+class Neighbourhoods(TypedDict):
+    """A t-SNE of embeddings: each window's point, gesture and user."""
+
+    points: list[list[float]]
+    gestures: list[str]
+    users: list[str]
+
+
+class EmbeddingPath(TypedDict):
+    """How the embeddings of some windows moved in training: each one's gesture, and their points per epoch."""
+
+    gestures: list[str]
+    epochs: dict[str, list[list[float]]]
+
+
+class Timeline(TypedDict):
+    """The beginning of one session, with one entry per `step_s` in each list."""
+
+    user: str
+    step_s: float
+    amplitudes: list[list[float]]
+    """Each channel's RMS about its mean; none for ready-made features."""
+    truth: list[int]
+    """The gesture, or -1 where there is no label."""
+    decisions: list[int]
+    placements: list[int]
+
+
+def timeline(session: PlayedSession, decided: Decided, config: Config) -> Timeline:
+    """The timeline of a session in which control was measured."""
+    assert session.truth is not None
+    playback, script = session.playbacks[0], session.script
+    data, preprocessor = playback.input_cache.data, playback.input_cache.preprocessor
+    step = preprocessor.windows_in(_TIMELINE_STEP_MS / session.step)
+    shown = slice(0, step * _TIMELINE_STEPS, step)
+    amplitudes = []
+    if data.description.kind == "signal":
+        offsets = np.repeat(
+            data.recordings["offset"][[clip.recording for clip in script.clips]], np.diff(script.firsts)
+        )
+        starts = (offsets + np.concatenate(script.numbers) * preprocessor.stride)[shown]
+        windows = (data.signal[start : start + preprocessor.length] for start in starts)
+        amplitudes = [[float(f"{value:.3g}") for value in window.std(0, dtype=float)] for window in windows]
+    return {
+        "user": session.user,
+        "step_s": step * session.step_ms / 1000,
+        "amplitudes": amplitudes,
+        "truth": session.truth[shown].tolist(),
+        "decisions": decided.gestures[shown].tolist(),
+        "placements": playback.placements(config)[shown].tolist(),
+    }
+
+
+def permutation_importance(part: Part, config: Config) -> tuple[Importance, Examples]:
+    """The permutation importance on each user's first session, and the windows that it was measured on."""
+    ((pipeline, _),) = part.voters
+    rng = np.random.default_rng(part.seed)
+    classes = len(part.data.description.classes)
+    importance: Importance = {}
+    examples: Examples = {}
+    for (session,) in part.sessions([config]):
+        user, labels = session.user, session.labels
+        if user in importance:
+            continue
+        chosen = rng.permutation(len(labels.indexes))[:_IMPORTANCE_WINDOWS]
+        inputs, truth = session.playbacks[0].windows(config, labels.indexes[chosen]), labels.gestures[chosen]
+        versions = [inputs]
+        for columns in pipeline.preprocessor.column_groups.values():
+            versions.append(inputs.copy())
+            versions[-1][..., columns] = inputs[rng.permutation(len(inputs)), :, columns]
+        predicted = pipeline.probabilities(np.concatenate(versions)).argmax(1).reshape(len(versions), -1)
+        whole, *damaged = (balanced_accuracy(confusion(truth, each, classes)) for each in predicted)
+        importance[user] = {
+            name: whole - a for name, a in zip(pipeline.preprocessor.column_groups, damaged, strict=True)
+        }
+        examples[user] = (inputs, truth)
+    return importance, examples
+
+
+def neighbourhoods(pipeline: Pipeline, examples: Examples, classes: tuple[str, ...]) -> Neighbourhoods:
+    """A t-SNE of the embeddings of a few windows per user."""
+    from sklearn.manifold import TSNE
+
+    per_user = max(2, _TSNE_POINTS // len(examples))
+    embeddings = pipeline.embeddings(np.concatenate([inputs[:per_user] for inputs, _ in examples.values()]))
+    points = TSNE(perplexity=min(30, len(embeddings) / 4), max_iter=400, random_state=0).fit_transform(embeddings)
+    return {
+        "points": points.astype(float).round(2).tolist(),
+        "gestures": [classes[g] for _, truth in examples.values() for g in truth[:per_user]],
+        "users": [user for user, (_, truth) in examples.items() for _ in truth[:per_user]],
+    }
+
+
+def embedding_path(epochs: list[bytes], windows: int) -> dict[str, list[list[float]]]:
+    """The embeddings as points in a plane, for evenly spaced epochs, under a PCA fitted on the last epoch."""
+    from sklearn.decomposition import PCA
+
+    arrays = [np.frombuffer(epoch, np.float16).reshape(windows, -1).astype(float) for epoch in epochs]
+    if arrays[0].shape[1] < 2:
+        return {}
+    projection = PCA(2, random_state=0).fit(arrays[-1])
+    shown = np.unique(np.linspace(0, len(arrays) - 1, _MOST_EPOCHS).round().astype(int))
+    return {str(index + 1): projection.transform(arrays[index]).round(3).tolist() for index in shown}

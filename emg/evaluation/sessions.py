@@ -1,0 +1,138 @@
+"""The sessions of the validation or test part, made ready to be played in each scenario."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from emg.arithmetic import ceil_div
+from emg.config import Config, Scenario, Window
+from emg.data.store import DataSet
+from emg.data.windows import Selection, Windows, select
+from emg.decoding.pipeline import Pipeline, by_decoder
+from emg.evaluation.control import UNLABELLED, Repetition
+from emg.evaluation.playback import Labels, Playback, Script
+from emg.evaluation.scenarios import clips_of
+from emg.signal.input_cache import InputCache
+
+
+@dataclass(frozen=True)
+class PlayedSession:
+    """One session in one scenario, of which every `step`-th window can be classified."""
+
+    number: int
+    user: str
+    scenario: Scenario
+    step: int
+    script: Script
+    playbacks: list[Playback]
+    """One per pipeline that votes."""
+    labels: Labels
+    """The windows that are scored."""
+    truth: np.ndarray | None = None
+    """If control is measured: the gesture of every classified window, or `UNLABELLED`."""
+    repetitions: list[Repetition] = field(default_factory=list)
+
+    @property
+    def step_ms(self) -> float:
+        preprocessor = self.playbacks[0].input_cache.preprocessor
+        return 1000 * self.step * preprocessor.stride / preprocessor.rate_hz
+
+
+@dataclass(frozen=True)
+class Part:
+    """The spans in `selection`, and how they are played to the pipelines of `voters`."""
+
+    voters: Sequence[tuple[Pipeline, InputCache]]
+    labelled: Windows
+    """All labelled windows of the data set."""
+    window: Window
+    selection: Selection
+    seed: int
+    steps: dict[Scenario, int]
+    """The scenarios to play, `shuffled` first, each with the step between the windows that are classified."""
+    measures_control: bool = False
+    """Whether control is measured even if that takes more windows than the configs need."""
+    simulated_placements: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def data(self) -> DataSet:
+        return self.voters[0][1].data
+
+    @property
+    def session_numbers(self) -> list[int]:
+        return list(self._scored["shuffled"])
+
+    def history_ms(self, configs: Sequence[Config]) -> float:
+        """How far back, in milliseconds, the network's output for other windows can affect a decision."""
+        for config in configs:
+            for decoder, voters in by_decoder(list(self.voters), config):
+                if decoder.adapt and voters[0][0].population is None:
+                    return math.inf
+        return max(config.smooth_ms + config.reject.hold_ms for config in configs)
+
+    def sessions(self, configs: Sequence[Config], share: slice = slice(None)) -> Iterator[list[PlayedSession]]:
+        """Each session in all its scenarios, to be scored under `configs`. `share` picks this worker's sessions."""
+        for number in self.session_numbers[share]:
+            played = (self._played(number, name, configs) for name in self.steps if number in self._scored[name])
+            yield [each for each in played if each and len(each.labels.indexes)]
+
+    @cached_property
+    def _scored(self) -> dict[Scenario, dict[int, Windows]]:
+        """The windows that are scored, per scenario and session. Only `shuffled` thins the rest."""
+        return {name: self._by_session(step, thin_rest=name == "shuffled") for name, step in self.steps.items()}
+
+    @cached_property
+    def _unthinned(self) -> dict[int, Windows]:
+        return self._by_session(self.steps["shuffled"], thin_rest=False)
+
+    def _by_session(self, step: int, thin_rest: bool) -> dict[int, Windows]:
+        window = self.window if thin_rest else self.window.model_copy(update={"rest_thinning": 1})
+        return select(self.labelled, self.selection, window, self.data.rest, step).grouped_by("session")
+
+    def _played(self, number: int, scenario: Scenario, configs: Sequence[Config]) -> PlayedSession | None:
+        """The session in one scenario, or None if that plays spans one by one and none of them holds a window."""
+        scored, step = self._scored[scenario][number], self.steps[scenario]
+        input_cache, history_ms = self.voters[0][1], self.history_ms(configs)
+        user = self.data.users[scored.ranges["user"][0]]
+        clips = clips_of(scenario, input_cache, number, self.selection.spans, configs[0], self.seed)
+        if not clips:
+            return None
+        # The windows of a split by row are scattered, so they make no stream to measure control on.
+        control = scenario == "shuffled" and (history_ms > 0 or self.measures_control) and not self.selection.by_row
+        if history_ms or control:
+            lead_in = None if math.isinf(history_ms) else input_cache.preprocessor.windows_in(history_ms / step) + 1
+            script = Script.continuous(clips, step, lead_in)
+        else:
+            script = Script.only(clips, scored)
+        placement = self.simulated_placements.get(user, 0)
+        playbacks = [Playback(*voter, script, placement) for voter in self.voters]
+        truth, repetitions = (self._truth(number, script), self._repetitions(script)) if control else (None, [])
+        return PlayedSession(number, user, scenario, step, script, playbacks, script.labels(scored), truth, repetitions)
+
+    def _truth(self, number: int, script: Script) -> np.ndarray:
+        truth, labels = np.full(script.firsts[-1], UNLABELLED), script.labels(self._unthinned[number])
+        truth[labels.indexes] = labels.gestures
+        return truth
+
+    def _repetitions(self, script: Script) -> list[Repetition]:
+        """The selected spans of a script that plays each recording whole and once."""
+        preprocessor, spans = self.voters[0][1].preprocessor, self.data.spans
+        length, stride = grid = preprocessor.grid
+        clip_of = {clip.recording: index for index, clip in enumerate(script.clips)}
+        own = spans[self.selection.spans & np.isin(spans["recording"], list(clip_of))]
+        found = []
+        for recording, start, stop, gesture, _, onset, end in own.tolist():
+            numbers, offset = script.numbers[clip_of[recording]], script.firsts[clip_of[recording]]
+            first, last = np.searchsorted(numbers, [ceil_div(start, stride), grid.count_windows(stop)])
+            first_after, last_after = np.searchsorted(numbers, [grid.count_windows(onset), ceil_div(end, stride)])
+            if first >= last:
+                continue
+            after_onset, delay_ms = slice(0), 0.0
+            if onset > 0 and gesture != self.data.rest and first_after < last_after:
+                after_onset = slice(offset + first_after, offset + last_after)
+                delay_ms = 1000 * (numbers[first_after] * stride + length - onset) / preprocessor.rate_hz
+            found.append(Repetition(gesture, slice(offset + first, offset + last), after_onset, delay_ms))
+        return found

@@ -1,0 +1,93 @@
+"""The measures of control, against cases worked out by hand and against LibEMG."""
+
+import contextlib
+import io
+
+import numpy as np
+import pytest
+
+from emg.config import Config, Limits, Objective
+from emg.evaluation.control import UNLABELLED, ControlCounts, Repetition, count_control
+from emg.evaluation.outcome import Outcome
+
+
+def counted(decided, truth, repetitions=(), step_ms=50):
+    decided, truth = (np.array([UNLABELLED if c == "." else int(c) for c in text]) for text in (decided, truth))
+    return count_control(decided, np.zeros(len(decided), bool), truth, list(repetitions), 0, step_ms)
+
+
+@pytest.mark.parametrize(
+    ("decided", "truth", "expected"),
+    [
+        ("01000", "00000", 0),  # 50 ms
+        ("01100", "00000", 1),
+        ("11220", "00000", 2),
+        ("01210", "00000", 0),  # 150 ms, but of no one gesture
+        ("11110", "11000", 0),  # a late release
+        ("11220", "11000", 1),
+        ("01111", "00111", 0),  # only 50 ms of it lie in rest
+        ("01110", "0...0", 0),
+    ],
+)
+def test_a_false_activation_is_a_run_of_one_gesture_that_lasts_100_ms_in_rest(decided, truth, expected):
+    assert counted(decided, truth).false_activations == expected
+
+
+def test_false_activations_are_per_minute_of_rest():
+    counts = counted("0110" + "1" * 10, "0000" + "1" * 10) + counted("00", "00")
+    assert counts.measures()["false_activations_per_min"] == pytest.approx(60 / 0.3)
+
+
+def test_onset_delay_and_accuracy_per_gesture():
+    repetitions = [
+        Repetition(1, slice(0, 6), slice(1, 6), 20),  # right after two more steps, and by two active decisions to one
+        Repetition(2, slice(6, 9), slice(6, 9), 20),  # never right
+        Repetition(2, slice(9, 12), slice(0), 0),  # its start was not recorded
+        Repetition(0, slice(12, 14), slice(0), 0),
+    ]
+    measures = counted("00211000102200", "11111122222200", repetitions).measures()
+    assert (measures["onset_delay_ms"], measures["gesture_accuracy"]) == (120, 3 / 4)
+
+
+def test_what_was_not_measured_is_none():
+    assert set(ControlCounts().measures().values()) == {None}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_active_error_instability_and_rejection_rate_are_libemgs(seed):
+    with contextlib.redirect_stdout(io.StringIO()):
+        from libemg.offline_metrics import OfflineMetrics
+
+    rng = np.random.default_rng(seed)
+    truth = rng.integers(4, size=20).repeat(15)
+    predicted = np.where(rng.random(300) < 0.3, rng.integers(4, size=300), truth)
+    rejected = rng.random(300) < 0.2
+    theirs = OfflineMetrics().extract_offline_metrics(
+        ["AER", "INS", "REJ_RATE"], truth, np.where(rejected, -1, predicted), null_label=2
+    )
+    ours = count_control(np.where(rejected, 2, predicted), rejected, truth, [], 2, 10).measures()
+    assert [ours[name] for name in ("active_error", "instability", "rejection_rate")] == pytest.approx(
+        list(theirs.values())
+    )
+
+
+def confusions(**accuracies):
+    return {user: [[hits, 100 - hits], [100 - hits, hits]] for user, hits in accuracies.items()}
+
+
+@pytest.mark.parametrize(
+    ("scenarios", "expected"), [("shuffled", [0.9, 0.6]), ("mean", [0.7, 0.7]), ("worst", [0.5, 0.6])]
+)
+def test_a_user_stands_for_their_mean_or_worst_scenario(scenarios, expected):
+    outcome = Outcome(scenarios={"shuffled": confusions(a=90, b=60), "blocked": confusions(a=50, b=80)})
+    assert list(outcome.accuracies(Objective(scenarios=scenarios)).values()) == pytest.approx(expected)
+
+
+def test_limits_are_held_against_the_worse_of_rest_and_background_and_the_measured_delay():
+    config, limits = Config(smooth_ms=200, reject={"hold_ms": 250}), Limits(false_activations_per_min=4, delay_ms=300)
+    calm, busy = (ControlCounts(rest_s=60, false_activations=count) for count in (1, 6))
+    quick = calm + ControlCounts(onsets=2, onset_delays_ms=500)
+    assert Outcome(control={"a": quick}).excess(limits, config) == 0
+    assert Outcome(control={"a": quick}, background={"p": busy}).excess(limits, config) == 0.5
+    assert Outcome(control={"a": calm}).excess(limits, config) == 0.5  # no onset: 100 + 100 + 250 ms by design
