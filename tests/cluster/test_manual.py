@@ -65,8 +65,8 @@ def test_stopping_and_resuming(tmp_path):
 
 
 def test_results(fetched, tmp_path):
-    """But for the last block, which needs GPUs and the whole of EPN-612. The data is prepared as in the README."""
-    strangers, daily, studies, _ = command_blocks("results.md")
+    """The data is prepared as in the README."""
+    strangers, daily, studies = command_blocks("results.md")
     walk([words for words in commands("README.md") if words[0] == "data"], tmp_path)
     (result,) = walk(strangers, tmp_path)["test"]["results"]
     assert len(result["users"]) == 18 and result["mean"] > 1 / 7
