@@ -42,12 +42,6 @@ LOSSES = Registry(
     },
 )
 
-# What the driver must know in order to sample a space, which it would take PyTorch to read from the classes.
-# A part that is not listed is loaded instead.
-SIGNAL_NETWORKS = ("mhcnn", "cnn", "lstm", "compact_cnn", "resnet", "tcn", "power_mlp")
-CLASSIC_MODELS = ("power_lda", "lda", "forest", "sgd", "knn")
-CLASSIFICATION_TERMS = ("base", "rest", "act", "cvar", "std", "sbj")
-
 STEPS = Registry(
     "signal step",
     {

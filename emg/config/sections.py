@@ -3,27 +3,18 @@
 import math
 from typing import Annotated, Any, Literal
 
-from pydantic import (
-    AfterValidator,
-    ConfigDict,
-    Field,
-    field_validator,
-    model_validator,
-)
+from pydantic import AfterValidator, ConfigDict, Field, field_validator, model_validator
 
 from emg.config.catalogue import LOSSES, STEPS
-from emg.config.fields import (
-    Count,
-    Index,
-    LossName,
-    NonNegative,
-    Number,
-    Positive,
-    Rate,
-    Section,
-    Share,
-    Variant,
-)
+from emg.config.conditions import FOR_CLASSIC_MODELS, ON_A_RING, When, when
+from emg.config.fields import Count, Index, LossName, NonNegative, Number, Positive, Rate, Section, Share, Variant
+
+_UpToInfinity = Annotated[float, Field(gt=0, allow_inf_nan=True), Number]
+_RUNNING = when("norm.kind", "running")
+# The memory normalises the signal by `memory.seconds`. It uses the prior for the placement and self-calibration too.
+_NOT_BY_MEMORY = When(lambda case: not (case.takes_signal and case.value("memory.enabled")))
+_RUNNING_OR_MEMORY = When(lambda case: _RUNNING.holds(case) or case.value("memory.enabled"))
+_AUGMENTED = When(lambda case: any(case.are_networks) or case.value("augment.classic_models"))
 
 
 class Window(Section):
@@ -55,13 +46,13 @@ class Features(Section):
 
 class Norm(Section):
     kind: Literal["none", "standard", "robust", "minmax", "running"] = "none"
-    tau_s: Annotated[float, Field(gt=0, allow_inf_nan=True), Number] = math.inf
-    cumulative: bool = False
+    tau_s: Annotated[_UpToInfinity, _RUNNING, _NOT_BY_MEMORY, when("norm.cumulative", False)] = math.inf
+    cumulative: Annotated[bool, _RUNNING, _NOT_BY_MEMORY] = False
     """Take the cumulative mean, as an infinite `tau_s` does. A search can set this beside a range of `tau_s`."""
-    in_training: bool = True
+    in_training: Annotated[bool, _RUNNING] = True
     """If false, the weights are those that `kind: none` trains, and RunningNorm is switched on afterwards."""
-    prior_s: Positive = 2
-    pooling: Share = 0
+    prior_s: Annotated[Positive, _RUNNING_OR_MEMORY] = 2
+    pooling: Annotated[Share, _RUNNING] = 0
     order: Literal["shuffled", "recorded"] = "shuffled"
 
     @property
@@ -71,22 +62,22 @@ class Norm(Section):
 
 class Align(Section):
     enabled: bool = False
-    every_ms: Positive = 200
-    bonus: NonNegative = 0.5
-    train_users: bool = True
+    every_ms: Annotated[Positive, when("align.enabled")] = 200
+    bonus: Annotated[NonNegative, when("align.enabled")] = 0.5
+    train_users: Annotated[bool, when("align.enabled")] = True
 
 
 class Memory(Section):
     """Whether RunningNorm, alignment and self-calibration learn only from windows that show something new."""
 
     enabled: bool = False
-    seconds: Positive = 120
+    seconds: Annotated[Positive, when("memory.enabled")] = 120
     """How much of such signal is remembered."""
-    repeat_s: Positive = 3
+    repeat_s: Annotated[Positive, when("memory.enabled")] = 3
     """A window is new until this much signal like it is remembered."""
-    radius: Positive = 1
+    radius: Annotated[Positive, when("memory.enabled")] = 1
     """How near two windows are if they are alike; 1 is the usual distance within one person's gesture."""
-    activity: Annotated[float, Field(gt=0, lt=1), Number] = 0.7
+    activity: Annotated[float, Field(gt=0, lt=1), Number, when("memory.enabled")] = 0.7
     """How sure it must be that a window is no rest, to learn the wearer's strength from it."""
 
 
@@ -102,12 +93,12 @@ class Reject(Section):
 
 
 class Augment(Section):
-    noise: NonNegative = 0
-    gain: NonNegative = 0
-    channel_dropout: Rate = 0
-    jitter_ms: NonNegative = 0
-    rotation: NonNegative = 0
-    classic_models: bool = True
+    noise: Annotated[NonNegative, _AUGMENTED] = 0
+    gain: Annotated[NonNegative, _AUGMENTED] = 0
+    channel_dropout: Annotated[Rate, _AUGMENTED] = 0
+    jitter_ms: Annotated[NonNegative, _AUGMENTED] = 0
+    rotation: Annotated[NonNegative, _AUGMENTED, ON_A_RING] = 0
+    classic_models: Annotated[bool, FOR_CLASSIC_MODELS] = True
     """Whether scikit-learn models are fitted on augmented windows too."""
 
 
@@ -124,7 +115,7 @@ class Loss(Section):
     @classmethod
     def _embedding_terms(cls, terms: tuple[str, ...] | None) -> tuple[str, ...] | None:
         for name in terms or ():
-            if LOSSES.load(name).role != "embedding":
+            if LOSSES.declared(name, "role") != "embedding":
                 raise ValueError(f"'{name}' is a classification term. Choose it with loss.kind")
         return terms
 
@@ -145,9 +136,9 @@ class SplitConfig(Section):
     final: Literal["validated", "refit"] = "validated"
     train_users: Count | None = None
     user_order: Literal["random", "worst_first", "best_first"] = "random"
-    rank_by: Literal["lda", "model"] = "lda"
+    rank_by: Annotated[Literal["lda", "model"], When(lambda case: case.value("split.user_order") != "random")] = "lda"
     """The within-user classifier whose accuracy tells the worst users from the best."""
-    order_seed: Index = 0
+    order_seed: Annotated[Index, when("split.user_order", "random")] = 0
     first_reps: Count | None = None
     val_reps: tuple[Index, ...] | None = None
     test_reps: tuple[Index, ...] | None = None

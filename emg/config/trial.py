@@ -3,14 +3,18 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import (
-    Field,
-    ValidationInfo,
-    field_validator,
-    model_validator,
-)
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from emg.config.catalogue import MODELS
+from emg.config.conditions import (
+    FOR_ACTING_TERMS,
+    FOR_CHOSEN_MODELS,
+    FOR_CLASSIC_MODELS,
+    FOR_FEATURES,
+    FOR_NETWORKS,
+    ON_A_RING,
+    when,
+)
 from emg.config.fields import Count, ModelName, NonNegative, Positive, Rate, Section
 from emg.config.sections import Align, Augment, Features, Loss, Memory, Norm, Plateau, Reject, SplitConfig, Step, Window
 
@@ -24,35 +28,35 @@ class Config(Section):
     """A trial's settings, with the reference's as defaults. Several models make a soft vote."""
 
     model: ModelName | Annotated[tuple[ModelName, ...], Field(min_length=1)] = "mhcnn"
-    models: dict[ModelName, dict[str, Any]] = Field(default_factory=dict)
+    models: Annotated[dict[ModelName, dict[str, Any]], FOR_CHOSEN_MODELS] = Field(default_factory=dict)
     window: Window = Window()
     steps: tuple[Step, ...] = ()
-    features: Features = Features()
+    features: Annotated[Features, FOR_FEATURES] = Features()
     norm: Norm = Norm()
-    align: Align = Align()
+    align: Annotated[Align, ON_A_RING] = Align()
     adapt: NonNegative = 0
     memory: Memory = Memory()
     smooth_ms: NonNegative = 0
     reject: Reject = Reject()
     background_share: Rate = 0.2
     augment: Augment = Augment()
-    loss: Loss = Loss()
-    lr: Positive = 1e-4
-    schedule: Literal["constant", "one_cycle", "plateau"] = "constant"
-    plateau: Plateau = Plateau()
-    clip_norm: Positive | None = None
-    weight_decay: NonNegative = 0
-    dropout: Rate = 0.2
-    batch_size: Count = 512
-    batch_users: Count | Literal["all"] | None = None
+    loss: Annotated[Loss, FOR_NETWORKS, FOR_ACTING_TERMS] = Loss()
+    lr: Annotated[Positive, FOR_NETWORKS] = 1e-4
+    schedule: Annotated[Literal["constant", "one_cycle", "plateau"], FOR_NETWORKS] = "constant"
+    plateau: Annotated[Plateau, FOR_NETWORKS, when("schedule", "plateau")] = Plateau()
+    clip_norm: Annotated[Positive | None, FOR_NETWORKS] = None
+    weight_decay: Annotated[NonNegative, FOR_NETWORKS] = 0
+    dropout: Annotated[Rate, FOR_NETWORKS] = 0.2
+    batch_size: Annotated[Count, FOR_NETWORKS] = 512
+    batch_users: Annotated[Count | Literal["all"] | None, FOR_NETWORKS] = None
     """The number of users in each batch of a loss that needs balanced batches, as `trp` does."""
-    epochs: Count = 100
-    epoch_windows: Count | None = None
-    fit_windows: Count = 200_000
-    patience: Count | None = 5
-    monitor: Literal["objective", "loss"] = "objective"
+    epochs: Annotated[Count, FOR_NETWORKS] = 100
+    epoch_windows: Annotated[Count | None, FOR_NETWORKS] = None
+    fit_windows: Annotated[Count, FOR_CLASSIC_MODELS] = 200_000
+    patience: Annotated[Count | None, FOR_NETWORKS] = 5
+    monitor: Annotated[Literal["objective", "loss"], FOR_NETWORKS] = "objective"
     val_every: Count = 1
-    precision: Literal["auto", "float32", "bfloat16"] = "auto"
+    precision: Annotated[Literal["auto", "float32", "bfloat16"], FOR_NETWORKS] = "auto"
     split: SplitConfig = SplitConfig()
     ensemble: tuple[dict[str, Any], ...] = ()
     """Further decoders that vote with this one. Each entry holds the settings in which one differs from it."""

@@ -18,6 +18,7 @@ class Classic:
     Subclasses take a `Shape`, then keyword-only options, and pass on a scikit-learn `estimator`.
     """
 
+    is_network: ClassVar[bool] = False
     takes: ClassVar[Takes] = "features"
 
     def __init__(self, shape: Shape, estimator: Any) -> None:

@@ -28,6 +28,7 @@ class Network(nn.Module):
     `width` is the size of the body's output. With `head=False` that output is itself the embedding.
     """
 
+    is_network: ClassVar[bool] = True
     takes: ClassVar[Takes] = "signal"
     gains_from_bfloat16: ClassVar[bool] = True
     """False if the network is so small that the casts cost more than they save. `auto` then trains it in float32."""

@@ -13,6 +13,13 @@ from emg.training.trial import TrialRequest, run_trial
 from small import quick
 list(run_trial(TrialRequest(quick(norm__kind="running")), open_dataset(sys.argv[1])))
 """
+DRIVER = """
+import tuner.execution.driver, tuner.execution.ray.runner, tuner.searching.plan
+from emg.config.catalogue import LOSSES, MODELS
+from tuner.spaces.space import Space
+loss = {name: {"weight": {"choice": [1]}} for name in LOSSES.paths}
+Space.of({"model": {"choice": [*MODELS.paths]}, "features": {"choice": [{}]}, "loss": loss}, True).grid()
+"""
 
 
 @pytest.mark.parametrize(
@@ -20,10 +27,7 @@ list(run_trial(TrialRequest(quick(norm__kind="running")), open_dataset(sys.argv[
     [
         ("import tuner.cli", {"numpy", "torch", "ray", "mlflow"}),
         ("import tuner.api", {"torch", "ray", "mlflow", "scipy.ndimage"}),
-        (
-            "import tuner.execution.driver, tuner.execution.ray.runner, tuner.searching.plan",
-            {"torch", "sklearn", "mlflow"},
-        ),
+        (DRIVER, {"torch", "sklearn", "mlflow"}),
         (TRIAL, {"sklearn", "scipy.signal", "torch._dynamo"}),
     ],
     ids=["help", "status", "driver", "trial"],

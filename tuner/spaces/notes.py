@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable
 
+from emg.config import Loss
 from emg.config.catalogue import LOSSES
 from emg.data.store import DataSet
 from tuner.spaces.document import ConfigTree, Document, flattened, note
@@ -50,7 +51,7 @@ def note_unchosen_terms(space: Space, document: Document) -> None:
     kinds = distributions["loss.kind"].values if "loss.kind" in distributions else [loss.get("kind", "base")]
     for term, options in loss.items():
         key = f"loss.{term}"
-        if term in ("kind", "balanced", "terms") or LOSSES.load(term).role != "embedding" or key in distributions:
+        if term in Loss.model_fields or LOSSES.declared(term, "role") != "embedding" or key in distributions:
             continue
         weight = distributions.get(f"{key}.weight")
         weights = weight.values if weight else [(options or {}).get("weight")]  # None stands for the term's default

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from emg.config.catalogue import MODELS, SIGNAL_NETWORKS
+from emg.config.catalogue import MODELS
 from emg.errors import InputError
 from tuner.spaces.document import ConfigTree, Document
 
@@ -25,8 +25,7 @@ def keep_recorded_results(record: dict[str, Any]) -> None:
         return
     tested = [each.get("config") for each in record.get("configs") or () if isinstance(each, dict)]
     for tree in (record.get("space"), record.get("config"), *tested):
-        # Looking a model up imports PyTorch, which most records can be read without.
-        if isinstance(tree, dict) and not set(_strings(tree.get("model"))) <= set(SIGNAL_NETWORKS):
+        if isinstance(tree, dict):
             _without_ignored(tree)
 
 
@@ -42,12 +41,15 @@ def _switch_off_ignored(document: Document, section: str, version: int) -> None:
 
 def _without_ignored(tree: ConfigTree) -> tuple[list[str], bool]:
     """Change `tree` in place. Return the keys in use that its models of features ignored, and whether they are off."""
-    models = _models(tree)
-    if not all(hasattr(model, "forward") for model in models):  # classic models were never augmented
+    try:
+        names = list(_strings(tree.get("model")))
+        are_networks = [MODELS.declared(name, "is_network") for name in names]
+        of_features = [MODELS.declared(name, "takes") != "signal" for name in names]
+    except (InputError, AttributeError):  # a wrong name, or a class that is no model, which a later check reports
+        return [], True
+    if not all(are_networks):  # classic models were never augmented
         for augment in _alternatives(tree.get("augment")):
             augment.setdefault("classic_models", False)
-
-    of_features = [getattr(model, "takes", "signal") != "signal" for model in models]
     if not any(of_features):
         return [], True
     in_use = []
@@ -60,14 +62,6 @@ def _without_ignored(tree: ConfigTree) -> tuple[list[str], bool]:
             if all(of_features):
                 holder.pop(name, None)
     return in_use, all(of_features)
-
-
-def _models(tree: ConfigTree) -> list[type]:
-    """The classes of all models that `tree` may choose; none if a name is wrong, which a later check reports."""
-    try:
-        return [MODELS.load(name) for name in _strings(tree.get("model"))]
-    except InputError:
-        return []
 
 
 def _strings(node: Any) -> Iterator[str]:

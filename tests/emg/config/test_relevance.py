@@ -2,10 +2,8 @@
 
 import pytest
 
-from emg.config.catalogue import CLASSIC_MODELS, CLASSIFICATION_TERMS, LOSSES, MODELS, SIGNAL_NETWORKS
+from emg.config.catalogue import LOSSES, MODELS
 from emg.config.relevance import affects
-from emg.models.classic import Classic
-from emg.models.network import Network
 
 
 @pytest.mark.parametrize(
@@ -24,7 +22,33 @@ def test_adaptation_and_augmentation_matter_to_lda(key):
     assert affects(key, (values | {"augment.classic_models": False}).get, ring=True) != key.startswith("augment")
 
 
-def test_the_catalogues_lists_agree_with_the_classes():
-    assert all(issubclass(kind, Network) and kind.takes == "signal" for kind in map(MODELS.load, SIGNAL_NETWORKS))
-    assert all(issubclass(kind, Classic) for kind in map(MODELS.load, CLASSIC_MODELS))
-    assert {LOSSES.load(name).role for name in CLASSIFICATION_TERMS} == {"classification"}
+@pytest.mark.parametrize(
+    ("key", "values", "matters"),
+    [
+        ("window.length_ms", {}, True),
+        ("steps.0.low_hz", {}, True),
+        ("plateau.factor", {"model": "lda"}, False),
+        ("plateau.factor", {"model": ["lda", "mlp"], "schedule": "plateau"}, True),
+        ("norm.tau_s", {"norm.kind": "none"}, False),
+        ("norm.tau_s", {"norm.kind": "running", "model": "tcn", "memory.enabled": True}, False),
+        ("norm.tau_s", {"norm.kind": "running", "model": "mlp", "norm.cumulative": False}, True),
+        ("models.my.nets:Net.width", {"model": "my.nets:Net"}, True),
+        ("models.tcn.levels", {"model": "cnn"}, False),
+        ("loss.balanced", {"model": "cnn"}, True),
+        ("loss.cvar.alpha", {"model": "cnn", "loss.kind": "base"}, False),
+        ("loss.trp.weight", {"model": "cnn", "loss.terms": ["grl"], "loss.kind": "base"}, False),
+        ("loss.trp.margin", {"model": "cnn", "loss.terms": None, "loss.trp.weight": 0}, False),
+    ],
+)
+def test_only_the_deciding_keys_are_asked_for_and_in_order(key, values, matters):
+    asked = {}
+    assert affects(key, lambda other: asked.setdefault(other, values[other]), ring=True) == matters
+    assert list(asked) == list(values)
+
+
+@pytest.mark.parametrize(("parts", "attribute"), [(MODELS, "takes"), (MODELS, "is_network"), (LOSSES, "role")])
+def test_what_is_read_from_a_parts_source_is_what_its_class_says(parts, attribute):
+    for name, path in parts.paths.items():
+        assert (
+            parts.declared(name, attribute) == parts.declared(path, attribute) == getattr(parts.load(name), attribute)
+        )
