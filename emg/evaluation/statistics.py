@@ -11,9 +11,9 @@ from emg.evaluation.metrics import objective_of
 
 ENOUGH_USERS = 20
 _RESAMPLES = 2000
-_ALPHA = 0.05
+ALPHA = 0.05
 _PERMUTATIONS = 2048  # which is all of them for up to 12 users
-_PERMUTATIONS_PER_COMPARISON = 40  # so that the smallest p stays below _ALPHA after the correction
+_PERMUTATIONS_PER_COMPARISON = 40  # so that the smallest p stays below ALPHA after the correction
 _BISECTIONS = 16
 
 
@@ -84,16 +84,6 @@ def lead(pairs: Pairs) -> tuple[float, float]:
     return change, float(influence.std(ddof=1) / np.sqrt(users)) if users > 1 else 0.0
 
 
-def lucky_lead(users: int, contenders: int) -> float:
-    """The lead, in standard errors, that the luckiest of some configs that are no better passes 1 time in 20.
-
-    It is Student's t with Bonferroni's correction. With a single user there is no standard error, and it is 0.
-    """
-    from scipy.special import stdtrit  # slow to import, and `status` seldom needs it
-
-    return float(stdtrit(users - 1, 1 - _ALPHA / max(1, contenders))) if users > 1 else 0.0
-
-
 class PermutationTest:
     """A paired permutation test of the change in the objective.
 
@@ -121,7 +111,7 @@ class PermutationTest:
         """
 
         def rejects(gain: float) -> bool:
-            return self.p(gain) * correction < _ALPHA
+            return self.p(gain) * correction < ALPHA
 
         beyond = 2 * (1 + self._pairs.objective.k)  # more than an objective can change
         if not (rejects(-beyond) and rejects(beyond)):
@@ -185,9 +175,9 @@ class Comparison(BaseModel):
     worse: int
 
     @property
-    def outcome(self) -> str | None:
+    def finding(self) -> str | None:
         """`better`, `worse`, or None if the config cannot be told from its baseline."""
-        if self.p_holm >= _ALPHA:
+        if self.p_holm >= ALPHA:
             return None
         return "better" if self.objective_change > 0 else "worse"
 
@@ -195,13 +185,13 @@ class Comparison(BaseModel):
     def p_text(self) -> str:
         """The corrected p-value, which rounding never takes across the threshold."""
         rounded = float(f"{self.p_holm:.2g}")
-        return f"{min(rounded, _ALPHA - 0.001) if self.outcome else rounded:g}"
+        return f"{min(rounded, ALPHA - 0.001) if self.finding else rounded:g}"
 
     @computed_field  # type: ignore[prop-decorator]
     @property
     def verdict(self) -> str:
         """The comparison as the rest of a sentence that begins with "It"."""
-        claim = f"is {self.outcome} than" if self.outcome else "cannot be told from"
+        claim = f"is {self.finding} than" if self.finding else "cannot be told from"
         bounds = "too few users for an interval"
         if self.objective_interval:
             bounds = f"{100 * self.confidence:.4g}% interval {' to '.join(map(points, self.objective_interval))}"
@@ -229,14 +219,14 @@ def compare(contests: Sequence[Pairs]) -> list[Comparison]:
     comparisons, p_holm, correction = {}, 0.0, len(contests)
     for step, index in enumerate(np.argsort(p_values, kind="stable")):
         pairs, left = contests[index], len(contests) - step
-        if p_holm < _ALPHA:
+        if p_holm < ALPHA:
             correction = left
         p_holm = min(1.0, max(p_holm, left * p_values[index]))
         test, changes = PermutationTest(pairs, permutations), np.round(pairs.config - pairs.baseline, 12)
         comparisons[index] = Comparison(
             objective_change=test.change,
             objective_interval=test.interval(correction),
-            confidence=1 - _ALPHA / correction,
+            confidence=1 - ALPHA / correction,
             p=p_values[index],
             p_holm=p_holm,
             difference=float(changes.mean()),

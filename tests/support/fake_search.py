@@ -11,7 +11,7 @@ from emg.config import SCENARIOS, Config, Limits
 from emg.evaluation.control import ControlCounts
 from emg.evaluation.outcome import Outcome
 from emg.training.messages import SweepPoint
-from tuner.searching.leaderboard import standings_of
+from tuner.searching.leaderboard import ranked_trials
 from tuner.searching.plan import SearchPlan
 from tuner.spaces.distribution import Distribution
 from tuner.spaces.document import ConfigTree, Params
@@ -92,7 +92,7 @@ def fake_search(
 
     for number, params in enumerate(trials):
         folder.save_trial(record(number, params, states[number % len(states)]))
-    finalists = [each.trial for each in standings_of(folder)[:confirm]] if confirm else []
+    finalists = [each.trial for each in ranked_trials(folder)[:confirm]] if confirm else []
     for number, trial in enumerate(finalists * 2):
         confirmation = record(number, trial.params, "finished", confirmed_trial=trial.id)
         confirmation.seed = 1 + number // confirm
@@ -127,7 +127,7 @@ def fake_test(
     rng, search = np.random.default_rng(0), searched.search()
     folder = Folder(searched.results / TESTS / f"{len(final_tests(searched.results)):04}")
     config, goal, data = Config().model_dump(), search.settings.goal, search.data
-    origin = {"search": search.name, "search_id": search.id, "trial": standings_of(searched)[0].trial.id}
+    origin = {"search": search.name, "search_id": search.id, "trial": ranked_trials(searched)[0].trial.id}
     configs = [
         Tested(label=f"{search.name}/1.yaml", config=config, objective=goal, origin=origin, baseline=1),
         Tested(

@@ -25,8 +25,8 @@ from tuner.store.records import FinalTest, Folder, Tested, TrialRecord, final_te
 from tuner.store.records.measurements import Counts, Pictures
 from tuner.store.records.scores import Scores, UserMetrics, WithScores
 from tuner.store.records.usability import Usability
+from tuner.trials.better import BaselineComparison, Contender, compare_with_baselines
 from tuner.trials.caveats import caveats, limits_text, usability_text
-from tuner.trials.comparison import BaselineComparison, Contender, compare_with_baselines
 
 _OTHER_DATA = "The config was searched on another data set or split: check that the search saw none of these users."
 

@@ -15,7 +15,7 @@ from tuner.evaluation.results import ConfigResult
 from tuner.report.charts import BLUE, INK, SHADES, Axis, Bars, Chart, Heat, Panel, Plot, Stretches, Timeline, shortened
 from tuner.report.result_charts import result_charts
 from tuner.report.scaling import scaling_charts
-from tuner.searching.leaderboard import Standing
+from tuner.searching.leaderboard import RankedTrial
 from tuner.store.records.measurements import Pictures
 
 _MOST_NAMES = 30
@@ -26,7 +26,7 @@ def result_figures(result: ConfigResult, pictures: Pictures) -> dict[str, Figure
     return {name: _figure(chart) for name, chart in result_charts(result, pictures).items()}
 
 
-def search_figures(ranked: list[Standing]) -> dict[str, Figure]:
+def search_figures(ranked: list[RankedTrial]) -> dict[str, Figure]:
     """The figures of a search, by name: `user_scaling` for the user-scaling study, and none for any other."""
     return {name: _figure(chart) for name, chart in scaling_charts(ranked).items()}
 

@@ -19,7 +19,7 @@ from tuner.report.scaling import scaling_charts
 from tuner.report.search_charts import history, mean_against_std, scored, users_by_trials
 from tuner.report.summary import interval_text, result_summary, search_summary
 from tuner.report.trade_off import trade_off_charts
-from tuner.searching.leaderboard import Standing, standings_of
+from tuner.searching.leaderboard import RankedTrial, ranked_trials
 from tuner.searching.status import search_caveats
 from tuner.spaces.space import Space
 from tuner.store.records import BASELINE, FinalTest, Folder, Search, final_tests
@@ -32,7 +32,7 @@ class Row:
     """A trial in the leaderboard. One without a score has no rank."""
 
     rank: int | None
-    standing: Standing
+    entry: RankedTrial
     interval: tuple[float, float] | None = None
 
 
@@ -64,7 +64,7 @@ class TestSection:
 
 
 def report_page(folder: Folder) -> str:
-    search, ranked = folder.search(), standings_of(folder)
+    search, ranked = folder.search(), ranked_trials(folder)
     tests = _tests(folder, search)
     board, notes = _leaderboard(search, ranked), search_caveats(search, ranked)
     notes += [note for test in tests for result in test.results for note in result.warnings]
@@ -97,7 +97,7 @@ def report_page(folder: Folder) -> str:
     )
 
 
-def _leaderboard(search: Search, ranked: list[Standing]) -> Leaderboard:
+def _leaderboard(search: Search, ranked: list[RankedTrial]) -> Leaderboard:
     board = Leaderboard()
     for each in ranked:
         if each.trial.state == "failed":
@@ -111,7 +111,7 @@ def _leaderboard(search: Search, ranked: list[Standing]) -> Leaderboard:
     return board
 
 
-def _search_charts(search: Search, ranked: list[Standing], tests: list[TestSection]) -> dict[str, Chart]:
+def _search_charts(search: Search, ranked: list[RankedTrial], tests: list[TestSection]) -> dict[str, Chart]:
     with_scores = scored(ranked)
     if not with_scores:
         return {}

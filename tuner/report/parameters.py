@@ -10,7 +10,7 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution
 
 from tuner.report.charts import BLUE, GREEN, GREY, ORANGE, Axis, Bars, Chart, Parallel
 from tuner.report.search_charts import note, score
-from tuner.searching.leaderboard import Standing
+from tuner.searching.leaderboard import RankedTrial
 from tuner.spaces.distribution import Distribution, label
 from tuner.store.records import BASELINE
 
@@ -46,7 +46,7 @@ class Scale:
         return {self.place(value): shown(value) for value in (map(round, values) if self.whole else values)}
 
 
-def scales_of(ranked: list[Standing], distributions: dict[str, Distribution]) -> dict[str, Scale]:
+def scales_of(ranked: list[RankedTrial], distributions: dict[str, Distribution]) -> dict[str, Scale]:
     """The parameters that differ between these trials."""
     scales = {}
     for key in dict.fromkeys(key for each in ranked for key in each.trial.params):
@@ -62,7 +62,7 @@ def scales_of(ranked: list[Standing], distributions: dict[str, Distribution]) ->
     return scales
 
 
-def importance(ranked: list[Standing], scales: dict[str, Scale]) -> Chart:
+def importance(ranked: list[RankedTrial], scales: dict[str, Scale]) -> Chart:
     """The chart of which parameters matter. `ranked` holds the trials that finished or were pruned."""
     title = "Parameter importance"
     if not scales:
@@ -85,13 +85,13 @@ def importance(ranked: list[Standing], scales: dict[str, Scale]) -> Chart:
     )
 
 
-def _merit(standing: Standing) -> tuple[bool, bool, float]:
+def _merit(entry: RankedTrial) -> tuple[bool, bool, float]:
     """The sorting key: finished trials above pruned ones, and those without a score by how far they got."""
-    trial = standing.trial
-    return trial.state == "finished", trial.scores is not None, score(standing) if trial.scores else trial.spent
+    trial = entry.trial
+    return trial.state == "finished", trial.scores is not None, score(entry) if trial.scores else trial.spent
 
 
-def _importances(ranked: list[Standing], scales: dict[str, Scale]) -> dict[str, float]:
+def _importances(ranked: list[RankedTrial], scales: dict[str, Scale]) -> dict[str, float]:
     """Each parameter's importance, from the order of the trials alone.
 
     Ranges are cut into a few bands. Left continuous, one good trial at a lonely value outweighs any real effect.
@@ -115,7 +115,7 @@ def _importances(ranked: list[Standing], scales: dict[str, Scale]) -> dict[str, 
         return optuna.importance.PedAnovaImportanceEvaluator(target_quantile=0.25).evaluate(study)
 
 
-def parallel_coordinates(ranked: list[Standing], scales: dict[str, Scale]) -> Chart:
+def parallel_coordinates(ranked: list[RankedTrial], scales: dict[str, Scale]) -> Chart:
     title = "Parallel coordinates"
     if not scales:
         return Chart(title, "No parameter differs between the scored trials.")
@@ -125,10 +125,10 @@ def parallel_coordinates(ranked: list[Standing], scales: dict[str, Scale]) -> Ch
         conditional = any(key not in each.trial.params for each in ranked)
         axes.append(Axis(key, ticks=scale.ticks() | ({_UNUSED: "not used"} if conditional else {})))
 
-    def line(standing: Standing) -> list[float]:
-        params = standing.trial.params
+    def line(entry: RankedTrial) -> list[float]:
+        params = entry.trial.params
         places = [scale.place(params[key]) if key in params else _UNUSED for key, scale in scales.items()]
-        return [objective.place(score(standing)), *places]
+        return [objective.place(score(entry)), *places]
 
     leading = min(20, max(2, len(ranked) // 4))
     groups = [

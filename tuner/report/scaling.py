@@ -8,7 +8,7 @@ import numpy as np
 
 from tuner.report.charts import BLUE, GREEN, RED, Axis, Chart, Panel, Plot, Series
 from tuner.report.search_charts import score
-from tuner.searching.leaderboard import Standing
+from tuner.searching.leaderboard import RankedTrial
 
 _AMOUNTS = {"train_users": "training users", "first_reps": "repetitions"}
 _ORDERS = {"random": BLUE, "worst_first": RED, "best_first": GREEN}
@@ -25,7 +25,7 @@ class Point:
     accuracy: float
 
 
-def scaling_charts(ranked: list[Standing]) -> dict[str, Chart]:
+def scaling_charts(ranked: list[RankedTrial]) -> dict[str, Chart]:
     """The study's chart by its name. There is none unless an amount of training data varies among finished trials."""
     varied = [key for key in _AMOUNTS if any(f"split.{key}" in each.trial.params for each in ranked)]
     points = [_point(each) for each in ranked if each.trial.state == "finished"]
@@ -40,12 +40,12 @@ def scaling_charts(ranked: list[Standing]) -> dict[str, Chart]:
     return {"user_scaling": Plot("Accuracy against the amount of training data", caption, panels)}
 
 
-def _point(standing: Standing) -> Point:
+def _point(entry: RankedTrial) -> Point:
     defaults = dict.fromkeys(_AMOUNTS) | {"user_order": "random", "order_seed": 0}
-    fixed = defaults | standing.trial.config.get("split", {})
-    split = {key: standing.trial.params.get(f"split.{key}", fixed[key]) for key in defaults}
+    fixed = defaults | entry.trial.config.get("split", {})
+    split = {key: entry.trial.params.get(f"split.{key}", fixed[key]) for key in defaults}
     amounts = {key: split[key] or math.inf for key in _AMOUNTS}
-    return Point(amounts, split["user_order"], split["order_seed"], score(standing, "mean"))
+    return Point(amounts, split["user_order"], split["order_seed"], score(entry, "mean"))
 
 
 def _panel(points: list[Point], key: str, others: list[str]) -> Panel:

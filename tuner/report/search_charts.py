@@ -9,32 +9,32 @@ import numpy as np
 
 from tuner.formatting.numbers import percent
 from tuner.report.charts import BLUE, GREEN, GREY, INK, ORANGE, RED, Axis, Chart, Heat, Panel, Plot, Series
-from tuner.searching.leaderboard import Standing, own_standings, pareto_front
+from tuner.searching.leaderboard import RankedTrial, pareto_front, ranked_by_own_scores
 from tuner.store.records import BASELINE
 from tuner.trials.caveats import usability_text
 
-Place = Callable[[Standing], tuple[float, float]]
+Place = Callable[[RankedTrial], tuple[float, float]]
 
 
-def scored(ranked: list[Standing]) -> list[Standing]:
+def scored(ranked: list[RankedTrial]) -> list[RankedTrial]:
     """The trials that have ended with a score on all validation users."""
     return [each for each in ranked if each.scores and each.trial.state != "running"]
 
 
-def score(standing: Standing, key: str = "objective") -> float:
+def score(entry: RankedTrial, key: str = "objective") -> float:
     """One of a trial's own scores, in percent."""
-    return 100 * getattr(standing.trial.scores, key)
+    return 100 * getattr(entry.trial.scores, key)
 
 
-def note(standing: Standing) -> str:
+def note(entry: RankedTrial) -> str:
     """What pointing at a trial tells."""
-    scores = ", ".join(f"{key} {percent(value)}" for key, value in standing.trial.scores or ())
-    return "\n".join(filter(None, [f"trial {standing.trial.id}: {scores}", usability_text(standing.trial.usability)]))
+    scores = ", ".join(f"{key} {percent(value)}" for key, value in entry.trial.scores or ())
+    return "\n".join(filter(None, [f"trial {entry.trial.id}: {scores}", usability_text(entry.trial.usability)]))
 
 
-def history(ranked: list[Standing]) -> Plot:
-    def place(standing: Standing) -> tuple[float, float]:
-        return standing.trial.id, score(standing)
+def history(ranked: list[RankedTrial]) -> Plot:
+    def place(entry: RankedTrial) -> tuple[float, float]:
+        return entry.trial.id, score(entry)
 
     finished = sorted(place(each) for each in ranked if each.trial.state == "finished" and not _over_limits(each))
     last = max(each.trial.id for each in ranked)
@@ -48,12 +48,12 @@ def history(ranked: list[Standing]) -> Plot:
     )
 
 
-def mean_against_std(ranked: list[Standing]) -> Plot:
-    def place(standing: Standing) -> tuple[float, float]:
-        return score(standing, "std"), score(standing, "mean")
+def mean_against_std(ranked: list[RankedTrial]) -> Plot:
+    def place(entry: RankedTrial) -> tuple[float, float]:
+        return score(entry, "std"), score(entry, "mean")
 
     places = {each.trial.id: place(each) for each in ranked}
-    unbeaten = pareto_front(own_standings([each.trial for each in ranked]))
+    unbeaten = pareto_front(ranked_by_own_scores([each.trial for each in ranked]))
     front = [places[trial] for trial in unbeaten]
     line = [Series("Pareto front", [x for x, _ in front], [y for _, y in front], INK, "line")] if len(front) > 1 else []
     axes = Axis("standard deviation over users (points)"), Axis("mean balanced accuracy (%)")
@@ -66,7 +66,7 @@ def mean_against_std(ranked: list[Standing]) -> Plot:
     )
 
 
-def trial_series(ranked: list[Standing], place: Place) -> list[Series]:
+def trial_series(ranked: list[RankedTrial], place: Place) -> list[Series]:
     """The trials as points, with one series for each kind."""
     series = []
     kinds = {"pruned": GREY, "over the limits": RED, "finished": BLUE, "confirmed": GREEN, "baseline": ORANGE}
@@ -78,19 +78,19 @@ def trial_series(ranked: list[Standing], place: Place) -> list[Series]:
     return series
 
 
-def _kind(standing: Standing) -> str:
-    if standing.trial.id == BASELINE:
+def _kind(entry: RankedTrial) -> str:
+    if entry.trial.id == BASELINE:
         return "baseline"
-    if standing.trial.state == "finished" and _over_limits(standing):
+    if entry.trial.state == "finished" and _over_limits(entry):
         return "over the limits"
-    return "confirmed" if standing.seeds else standing.trial.state
+    return "confirmed" if entry.seeds else entry.trial.state
 
 
-def _over_limits(standing: Standing) -> bool:
-    return standing.trial.usability.meets_limits is False
+def _over_limits(entry: RankedTrial) -> bool:
+    return entry.trial.usability.meets_limits is False
 
 
-def users_by_trials(ranked: list[Standing]) -> Chart:
+def users_by_trials(ranked: list[RankedTrial]) -> Chart:
     title, ranked = "Users × trials", [each for each in ranked if each.users]
     if not ranked:
         return Chart(title, "No trial has recorded its users' scores yet.")

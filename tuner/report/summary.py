@@ -6,7 +6,7 @@ from emg.config import Objective
 from tuner.evaluation.results import ConfigResult
 from tuner.formatting.numbers import percent
 from tuner.formatting.words import counted
-from tuner.searching.leaderboard import Standing, winner
+from tuner.searching.leaderboard import RankedTrial, winner
 from tuner.store.records import BASELINE, Search
 from tuner.store.records.scores import Scores
 from tuner.trials.caveats import limits_text, usability_text
@@ -37,7 +37,7 @@ def interval_text(interval: tuple[float, float] | None) -> str:
     return f"{100 * interval[0]:.1f} to {percent(interval[1])}" if interval else ""
 
 
-def search_summary(search: Search, state: str, ranked: list[Standing]) -> list[str]:
+def search_summary(search: Search, state: str, ranked: list[RankedTrial]) -> list[str]:
     goal, counts = search.settings.goal, Counter(each.trial.state for each in ranked)
     tally = ", ".join(f"{count} {name}" for name, count in counts.items())
     opening = (
@@ -60,7 +60,7 @@ def search_summary(search: Search, state: str, ranked: list[Standing]) -> list[s
     return [*paragraphs, " ".join(filter(None, sentences))]
 
 
-def _baseline_sentence(best: Standing, baseline: Standing) -> str:
+def _baseline_sentence(best: RankedTrial, baseline: RankedTrial) -> str:
     """The baseline's objective, beside the winner's with the same seeds."""
     if baseline.trial.state != "finished" or not baseline.scores or not best.trial.scores:
         return ""

@@ -10,12 +10,12 @@ from tuner.formatting.numbers import percent
 from tuner.report.charts import GREEN, INK, RED, Axis, Chart, Panel, Plot, Series
 from tuner.report.parameters import shown
 from tuner.report.search_charts import score, trial_series
-from tuner.searching.leaderboard import Standing
+from tuner.searching.leaderboard import RankedTrial
 
 _TICKS = (0, 0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500)
 
 
-def trade_off_charts(ranked: list[Standing], limits: Limits, tested: Collection[int | None]) -> dict[str, Chart]:
+def trade_off_charts(ranked: list[RankedTrial], limits: Limits, tested: Collection[int | None]) -> dict[str, Chart]:
     """The chart by its name; there is none unless validation measured false activations. `tested` are trials' ids."""
     finished = [each for each in ranked if each.trial.state == "finished" and _rate(each) is not None]
     if not finished:
@@ -41,15 +41,15 @@ def trade_off_charts(ranked: list[Standing], limits: Limits, tested: Collection[
     return {"false_activations": Plot("Accuracy against false activations", caption, [panel])}
 
 
-def _rate(standing: Standing) -> float | None:
-    return standing.trial.usability.false_activations_per_min
+def _rate(entry: RankedTrial) -> float | None:
+    return entry.trial.usability.false_activations_per_min
 
 
-def _place(standing: Standing) -> tuple[float, float]:
-    return math.sqrt(_rate(standing) or 0), score(standing)
+def _place(entry: RankedTrial) -> tuple[float, float]:
+    return math.sqrt(_rate(entry) or 0), score(entry)
 
 
-def _sweep(winner: Standing) -> list[Series]:
+def _sweep(winner: RankedTrial) -> list[Series]:
     """What the winner's weights gave with each combination of the swept values."""
     points = [point for point in winner.trial.sweep_points if point.false_activations_per_min is not None]
     if len(points) < 2:

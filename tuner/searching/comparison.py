@@ -4,12 +4,12 @@ from pydantic import BaseModel
 
 from emg.config import Objective
 from emg.errors import InputError
-from tuner.searching.leaderboard import Standing, finished_baseline, own_standings
+from tuner.searching.leaderboard import RankedTrial, finished_baseline, ranked_by_own_scores
 from tuner.searching.status import search_caveats
 from tuner.spaces.document import Params
 from tuner.store.records import BASELINE, Folder
 from tuner.store.records.scores import Scores, WithScores
-from tuner.trials.comparison import BaselineComparison, Contender, compare_with_baselines
+from tuner.trials.better import BaselineComparison, Contender, compare_with_baselines
 
 _VALIDATION_ONLY = (
     "These are the validation users, on whom each trial's epoch and the best trials were chosen, and one training per "
@@ -41,7 +41,7 @@ def compare_trials(folder: Folder) -> SearchComparison:
     """Compare the trials' own scores. Confirmations are left out, since the baseline may not share their seeds."""
     search = folder.search()
     goal = search.settings.goal
-    finished = [each for each in own_standings(folder.trials()) if each.trial.state == "finished"]
+    finished = [each for each in ranked_by_own_scores(folder.trials()) if each.trial.state == "finished"]
     baseline = finished_baseline(finished)
     if baseline is None:
         raise InputError(
@@ -58,17 +58,17 @@ def compare_trials(folder: Folder) -> SearchComparison:
     )
 
 
-def _contender(standing: Standing, goal: Objective) -> Contender:
-    return Contender(standing.trial.config, goal, standing.users)
+def _contender(entry: RankedTrial, goal: Objective) -> Contender:
+    return Contender(entry.trial.config, goal, entry.users)
 
 
-def _compared(standing: Standing, goal: Objective, comparison: BaselineComparison | None) -> ComparedTrial:
-    assert standing.scores is not None
+def _compared(entry: RankedTrial, goal: Objective, comparison: BaselineComparison | None) -> ComparedTrial:
+    assert entry.scores is not None
     return ComparedTrial(
-        id=standing.trial.id,
-        params=standing.trial.params,
-        scores=standing.scores,
-        interval=standing.interval(goal),
-        meets_limits=standing.usability.meets_limits,
+        id=entry.trial.id,
+        params=entry.trial.params,
+        scores=entry.scores,
+        interval=entry.interval(goal),
+        meets_limits=entry.usability.meets_limits,
         comparison=comparison,
     )

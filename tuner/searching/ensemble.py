@@ -6,7 +6,7 @@ from emg.config import SHARED_BY_ENSEMBLE, Config
 from emg.evaluation.outcome import Outcome
 from emg.evaluation.predictions import Predictions, same_windows, unpacked_predictions, vote
 from tuner.searching.ensemble_choice import choose_members
-from tuner.searching.leaderboard import own_standings
+from tuner.searching.leaderboard import ranked_by_own_scores
 from tuner.spaces.config_file import differences
 from tuner.spaces.distribution import label
 from tuner.spaces.document import Params, flattened
@@ -17,7 +17,7 @@ from tuner.store.checkpoints import Checkpoints
 from tuner.store.records import Header, TrialRecord
 
 _BEST = 6
-Voters = list[tuple[TrialRecord, list[Predictions]]]
+WithPredictions = list[tuple[TrialRecord, list[Predictions]]]
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ def candidates(trials: list[TrialRecord], space: Space) -> list[TrialRecord]:
     choices = [key for key, found in space.distributions.items() if found.kind == "choice"]
     found: list[TrialRecord] = []
     represented: set[tuple[str, str]] = set()
-    for trial in (each.trial for each in own_standings(trials) if each.trial.predictions):
+    for trial in (each.trial for each in ranked_by_own_scores(trials) if each.trial.predictions):
         values = {(key, label(trial.params[key])) for key in choices if key in trial.params}
         if len(found) < _BEST or values - represented:
             found.append(trial)
@@ -43,7 +43,7 @@ def candidates(trials: list[TrialRecord], space: Space) -> list[TrialRecord]:
     return found
 
 
-def default_voters(trials: list[TrialRecord], space: Space, ensemble: Ensemble) -> list[TrialRecord]:
+def default_members(trials: list[TrialRecord], space: Space, ensemble: Ensemble) -> list[TrialRecord]:
     """The baseline and the trials at the points of `ensemble.default`, in that order: those that have finished."""
     finished = [trial for trial in trials if trial.state == "finished" and trial.predictions]
     points = first_points(ensemble.default, space) if ensemble.default else []
@@ -51,10 +51,10 @@ def default_voters(trials: list[TrialRecord], space: Space, ensemble: Ensemble) 
     return [trial for trial in at_points if trial]
 
 
-def default_ensemble(voters: list[TrialRecord], checkpoints: Checkpoints, search: Header) -> ChosenEnsemble | None:
-    """The ensemble of the first of the default `voters` that fit the limits. No score has a say in it."""
-    limits, members = search.settings.ensemble, Voters()
-    for trial, predictions in _able_to_vote(voters, checkpoints):
+def default_ensemble(named: list[TrialRecord], checkpoints: Checkpoints, search: Header) -> ChosenEnsemble | None:
+    """The ensemble of the first of the `named` trials that fit the limits. No score has a say in it."""
+    limits, members = search.settings.ensemble, WithPredictions()
+    for trial, predictions in _able_to_vote(named, checkpoints):
         cost_ms = sum(each.decision_ms or 0 for each in (trial, *(member for member, _ in members)))
         if not members or (len(members) < limits.most and cost_ms <= limits.decision_ms):
             members.append((trial, predictions))
@@ -71,7 +71,7 @@ def choose_ensemble(ranked: list[TrialRecord], checkpoints: Checkpoints, search:
     return _ensemble_of([able[position] for position in positions], search, is_default=False)
 
 
-def _ensemble_of(members: Voters, search: Header, is_default: bool) -> ChosenEnsemble | None:
+def _ensemble_of(members: WithPredictions, search: Header, is_default: bool) -> ChosenEnsemble | None:
     if len(members) < 2:
         return None
     trials = [trial for trial, _ in members]
@@ -82,9 +82,9 @@ def _ensemble_of(members: Voters, search: Header, is_default: bool) -> ChosenEns
     return ChosenEnsemble(trials, first.updated({"ensemble": entries}), outcome, is_default)
 
 
-def _able_to_vote(ranked: list[TrialRecord], checkpoints: Checkpoints) -> Voters:
+def _able_to_vote(ranked: list[TrialRecord], checkpoints: Checkpoints) -> WithPredictions:
     """The trials that can vote together with the first one, and their predictions."""
-    able = Voters()
+    able = WithPredictions()
     for trial in ranked:
         config, folds = trial.unswept_config, [checkpoints.read(name) for name in trial.predictions]
         # A hold time reaches back into windows whose predictions are not kept.

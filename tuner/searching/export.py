@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from emg.config import Config
 from emg.errors import InputError
 from emg.files import write_bytes
-from tuner.searching.leaderboard import Standing, pareto_front, standings_of
+from tuner.searching.leaderboard import RankedTrial, pareto_front, ranked_trials
 from tuner.searching.status import winner_warnings
 from tuner.spaces.config_file import Origin, complete
 from tuner.spaces.document import ConfigTree
@@ -46,7 +46,7 @@ def export_best(folder: Folder, out: Path, top: int | None) -> Export:
     """Write the `top` configs, or with None those of all finished trials."""
     if top is not None and top < 1:
         raise InputError(f"--top must be at least 1, not {top}.")
-    search, ranked = folder.search(), standings_of(folder)
+    search, ranked = folder.search(), ranked_trials(folder)
     finished = [(each, each.scores) for each in ranked if each.trial.state == "finished" and each.scores]
     if search.settings.objective == "pareto" and top is not None:
         front = pareto_front(ranked)
@@ -57,13 +57,11 @@ def export_best(folder: Folder, out: Path, top: int | None) -> Export:
 
     baseline = _unswept(next(each.trial for each in ranked if each.trial.id == BASELINE))
     exported, warnings = [], winner_warnings(search, ranked)
-    for rank, (standing, scores) in enumerate(finished[:top], 1):
+    for rank, (entry, scores) in enumerate(finished[:top], 1):
         path = out / f"{rank}.yaml"
-        write_bytes(path, _config_file(search, rank, standing, baseline, warnings).encode())
-        meets_limits = standing.usability.meets_limits
-        exported.append(
-            ExportedConfig(path=str(path), trial=standing.trial.id, scores=scores, meets_limits=meets_limits)
-        )
+        write_bytes(path, _config_file(search, rank, entry, baseline, warnings).encode())
+        meets_limits = entry.usability.meets_limits
+        exported.append(ExportedConfig(path=str(path), trial=entry.trial.id, scores=scores, meets_limits=meets_limits))
     for path in earlier:  # an earlier, longer export of this search would read as part of this one
         if int(path.stem) > len(exported):
             path.unlink()
@@ -89,9 +87,9 @@ def _unswept(baseline: TrialRecord) -> ConfigTree | None:
 
 
 def _config_file(
-    search: Search, rank: int, standing: Standing, baseline: ConfigTree | None, warnings: list[str]
+    search: Search, rank: int, entry: RankedTrial, baseline: ConfigTree | None, warnings: list[str]
 ) -> str:
-    trial, bounds = standing.trial, standing.interval(search.settings.goal)
+    trial, bounds = entry.trial, entry.interval(search.settings.goal)
     origin = Origin(
         search=search.name,
         search_id=search.id,
@@ -103,11 +101,11 @@ def _config_file(
         "format_version": FORMAT_VERSION,
         "origin": origin.model_dump(),
         "validation": {
-            **dict(standing.scores or ()),
+            **dict(entry.scores or ()),
             "interval": list(bounds) if bounds else None,
-            "confirmed_seeds": standing.seeds,
-            **standing.usability.model_dump(exclude={"excess"}),
-            "meets_limits": standing.usability.meets_limits,
+            "confirmed_seeds": entry.seeds,
+            **entry.usability.model_dump(exclude={"excess"}),
+            "meets_limits": entry.usability.meets_limits,
         },
         "objective": search.settings.goal.model_dump(),
         "config": complete(Config.model_validate(trial.config)),
@@ -116,9 +114,9 @@ def _config_file(
     notes = [f"Rank {rank} of the search '{search.name}'. `baseline` is what `emg-tune test` compares it with."]
     if trial.ensemble_of:
         notes.append(f"It is a vote of trials {', '.join(map(str, trial.ensemble_of))}; see `ensemble` in the config.")
-    if standing.excess:
+    if entry.excess:
         limits = limits_text(search.settings.limits)
-        notes.append(f"This config breaks the limits of {limits}: it has {usability_text(standing.usability)}.")
-    notes += warnings + caveats(search, trial.config, len(standing.users))
+        notes.append(f"This config breaks the limits of {limits}: it has {usability_text(entry.usability)}.")
+    notes += warnings + caveats(search, trial.config, len(entry.users))
     comments = "".join(f"# {note}\n" for note in notes)
     return comments + yaml.dump(content, Dumper=_ReadableDumper, sort_keys=False, allow_unicode=True)

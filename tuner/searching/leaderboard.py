@@ -6,18 +6,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from emg.config import Limits, Objective
-from emg.evaluation.statistics import Pairs, interval, lead, lucky_lead
+from emg.evaluation.statistics import Pairs, interval
 from tuner.spaces.settings import Settings
 from tuner.store.records import BASELINE, Folder, TrialRecord
 from tuner.store.records.scores import Scores
 from tuner.store.records.usability import Usability
-
-_LEAST_LEAD = 0.0025
+from tuner.trials.better import is_worth_choosing
 
 
 @dataclass(frozen=True, eq=False)
-class Standing:
-    """A trial's validation result: its own, or the average over the `seeds` of its confirmation."""
+class RankedTrial:
+    """A trial and the figures that rank it: its own, or the average over the `seeds` of its confirmation."""
 
     trial: TrialRecord
     scores: Scores | None
@@ -35,8 +34,14 @@ class Standing:
     def interval(self, objective: Objective) -> tuple[float, float] | None:
         return interval(list(self.users.values()), objective)
 
+    def paired_with(self, other: "RankedTrial", goal: Objective) -> Pairs | None:
+        """The users that the two share, unless limits or a confirmation rank them whatever their scores."""
+        pairs = Pairs.of(self.users, other.users, goal)
+        alike = self.excess == other.excess and bool(self.seeds) == bool(other.seeds)
+        return pairs if alike and len(pairs.config) else None
 
-def standings_of(folder: Folder) -> list[Standing]:
+
+def ranked_trials(folder: Folder) -> list[RankedTrial]:
     """Confirmed trials, then finished ones, then the rest; within each group, by objective.
 
     Finished trials that break the search's limits come after all that meet them, and there the nearest comes first.
@@ -54,12 +59,12 @@ def standings_of(folder: Folder) -> list[Standing]:
     ]
     if len(seeds) < settings.confirm.seeds and search.state != "finished":
         seeds = []
-    standings = [_confirmed(trial, ended[trial.id], seeds, settings.limits) for trial in trials]
-    ranked = sorted(standings, key=_merit, reverse=True)
+    ranked = [_confirmed(trial, ended[trial.id], seeds, settings.limits) for trial in trials]
+    ranked.sort(key=_merit, reverse=True)
     return _with_defaults_first(ranked, settings.goal) if settings.must_beat_baseline else ranked
 
 
-def _with_defaults_first(ranked: list[Standing], goal: Objective) -> list[Standing]:
+def _with_defaults_first(ranked: list[RankedTrial], goal: Objective) -> list[RankedTrial]:
     """Move trials behind the baseline, and then behind the default ensemble, unless they are clearly ahead."""
     baseline = finished_baseline(ranked)
     if baseline is None:
@@ -69,53 +74,37 @@ def _with_defaults_first(ranked: list[Standing], goal: Objective) -> list[Standi
     return _moved_behind(ensemble, ranked, goal) if ensemble else ranked
 
 
-def _moved_behind(default: Standing, ranked: list[Standing], goal: Objective) -> list[Standing]:
-    place, by_luck = ranked.index(default), lucky_lead(len(default.users), len(ranked) - 1)
-    ahead, tied = list[Standing](), list[Standing]()
+def _moved_behind(default: RankedTrial, ranked: list[RankedTrial], goal: Objective) -> list[RankedTrial]:
+    place, ahead, tied = ranked.index(default), list[RankedTrial](), list[RankedTrial]()
     for each in ranked[:place]:
-        errors = 0 if each.trial.is_default_ensemble else by_luck  # no score picked the default ensemble
-        (tied if leads_within_noise(each, default, goal, errors) else ahead).append(each)
+        pairs, picked_among = each.paired_with(default, goal), 0 if each.trial.is_default_ensemble else len(ranked) - 1
+        (tied if pairs and not is_worth_choosing(pairs, picked_among) else ahead).append(each)
     return [*ahead, default, *tied, *ranked[place + 1 :]]
 
 
-def leads_within_noise(own: Standing, other: Standing, goal: Objective, errors: float = 2) -> bool:
-    """Whether `own` scores above `other`, but by less than so many standard `errors` or a quarter of a point.
-
-    They are compared on the same users and seeds. This is no test of significance: it only keeps a tie from winning.
-    """
-    pairs = Pairs.of(own.users, other.users, goal)
-    comparable = own.excess == other.excess and bool(own.seeds) == bool(other.seeds) and len(pairs.config)
-    if not (comparable and _merit(own) > _merit(other)):
-        return False
-    change, error = lead(pairs)
-    return change < max(errors * error, _LEAST_LEAD)
-
-
-def own_standings(trials: list[TrialRecord]) -> list[Standing]:
+def ranked_by_own_scores(trials: list[TrialRecord]) -> list[RankedTrial]:
     """The trials in order of their own scores, which all come from the search's seed."""
     return sorted(map(_own, trials), key=_merit, reverse=True)
 
 
 def finalists(trials: list[TrialRecord], settings: Settings) -> list[TrialRecord]:
     """The trials that the confirmation trains again: the best, and the baseline if they have to beat it."""
-    finished, top = (
-        [each.trial for each in own_standings(trials) if each.trial.state == "finished"],
-        settings.confirm.top,
-    )
+    finished = [each.trial for each in ranked_by_own_scores(trials) if each.trial.state == "finished"]
+    top = settings.confirm.top
     with_baseline = top and settings.must_beat_baseline
     return [trial for rank, trial in enumerate(finished) if rank < top or (with_baseline and trial.id == BASELINE)]
 
 
-def finished_baseline(standings: list[Standing]) -> Standing | None:
-    return next((each for each in standings if each.trial.id == BASELINE and each.trial.state == "finished"), None)
+def finished_baseline(ranked: list[RankedTrial]) -> RankedTrial | None:
+    return next((each for each in ranked if each.trial.id == BASELINE and each.trial.state == "finished"), None)
 
 
-def winner(ranked: list[Standing]) -> Standing | None:
+def winner(ranked: list[RankedTrial]) -> RankedTrial | None:
     """The leader, if it has finished."""
     return ranked[0] if ranked and ranked[0].trial.state == "finished" else None
 
 
-def pareto_front(ranked: list[Standing]) -> list[int]:
+def pareto_front(ranked: list[RankedTrial]) -> list[int]:
     """The finished trials that no other beats in both mean and standard deviation, the most even one first.
 
     Confirmed trials are judged among themselves by their confirmations, and the others by the search's own scores.
@@ -138,11 +127,13 @@ def _unbeaten(scores: Mapping[int, Scores]) -> list[int]:
     return front
 
 
-def _own(trial: TrialRecord) -> Standing:
-    return Standing(trial, trial.scores, trial.accuracies, usability=trial.usability if trial.scores else Usability())
+def _own(trial: TrialRecord) -> RankedTrial:
+    return RankedTrial(
+        trial, trial.scores, trial.accuracies, usability=trial.usability if trial.scores else Usability()
+    )
 
 
-def _confirmed(trial: TrialRecord, ended: dict[int, TrialRecord], seeds: list[int], limits: Limits) -> Standing:
+def _confirmed(trial: TrialRecord, ended: dict[int, TrialRecord], seeds: list[int], limits: Limits) -> RankedTrial:
     """The average over a trial's confirmations. The search's own seed is left out, as it got the trial chosen."""
     finished = [ended[seed] for seed in seeds if seed in ended and ended[seed].state == "finished"]
     if not (finished and ended.keys() >= set(seeds)):
@@ -151,14 +142,14 @@ def _confirmed(trial: TrialRecord, ended: dict[int, TrialRecord], seeds: list[in
     users = {user: statistics.fmean(seed[user] for seed in accuracies) for user in accuracies[0]}
     scores = Scores.average([each.scores for each in finished if each.scores])
     usability = Usability.average([each.usability for each in finished], limits)
-    return Standing(trial, scores, users, len(finished), usability)
+    return RankedTrial(trial, scores, users, len(finished), usability)
 
 
-def _merit(standing: Standing) -> tuple[float, ...]:
+def _merit(entry: RankedTrial) -> tuple[float, ...]:
     """The sorting key. Trials without a score are ordered by how far they got."""
-    trial = standing.trial
-    score = standing.scores.objective if standing.scores else -math.inf
-    progress = trial.spent if standing.scores is None and trial.state != "failed" else 0
-    finished, confirmed = trial.state == "finished", standing.seeds > 0
-    excess = standing.excess if standing.scores else math.inf
+    trial = entry.trial
+    score = entry.scores.objective if entry.scores else -math.inf
+    progress = trial.spent if entry.scores is None and trial.state != "failed" else 0
+    finished, confirmed = trial.state == "finished", entry.seeds > 0
+    excess = entry.excess if entry.scores else math.inf
     return finished, excess == 0, confirmed, -excess, score, progress, -trial.id

@@ -9,9 +9,9 @@ from emg.config import Config
 from emg.data.store import open_dataset
 from emg.training.messages import Report, TrialRequest
 from tuner.searching.budget import deadline, end_of_trials, model_in_turn
-from tuner.searching.ensemble import ChosenEnsemble, candidates, choose_ensemble, default_ensemble, default_voters
+from tuner.searching.ensemble import ChosenEnsemble, candidates, choose_ensemble, default_ensemble, default_members
 from tuner.searching.leaderboard import finalists
-from tuner.searching.pruning import clearly_better_peer, falls_behind, rung_passed
+from tuner.searching.pruning import PRUNERS, rivals_at, rung_passed
 from tuner.searching.study import Study
 from tuner.spaces.document import Params
 from tuner.spaces.portfolio import first_points
@@ -63,12 +63,12 @@ class SearchPlan(Plan):
         if job.kind != "trials":
             return None
         trial = job.record
-        rung = self._note_rung(trial, report)
-        if trial.id == BASELINE:
-            return None
-        if rung and trial.id >= self._never_compared and (ahead := self._who_is_ahead(trial, rung)):
-            return f"behind {ahead} at {trial.spent:.0%} of its budget"
-        if trial.spent < _NEARLY_DONE and self._out_of_time():
+        pruner = PRUNERS.get(self.settings.scheduler)
+        if pruner and (rung := self._note_rung(trial, report)) and trial.id >= self._never_compared:
+            ahead = pruner.who_is_ahead(trial, rung, rivals_at(rung, trial, self.trials), self.settings)
+            if ahead:
+                return f"behind {ahead} at {trial.spent:.0%} of its budget"
+        if trial.id != BASELINE and trial.spent < _NEARLY_DONE and self._out_of_time():
             return _TIME_RAN_OUT
         return None
 
@@ -100,23 +100,15 @@ class SearchPlan(Plan):
 
     def _note_rung(self, trial: TrialRecord, report: Report) -> str | None:
         """If the trial has just passed a rung, record its value there and return the rung."""
-        if self.settings.scheduler not in ("asha", "paired") or report.since is None or trial.summary is None:
+        if report.since is None or trial.summary is None:
             return None
         rung = rung_passed(report.since, trial.spent, self.settings.grace, self.settings.reduction)
         if rung:
             trial.rungs[rung] = trial.summary.objective
-            if self.settings.scheduler == "paired":
-                trial.rung_users[rung] = report.outcome.accuracies(self.settings.goal)
+            trial.rung_users[rung] = report.outcome.accuracies(self.settings.goal)
             if trial.usability.excess is not None:
                 trial.rung_excess[rung] = trial.usability.excess
         return rung
-
-    def _who_is_ahead(self, trial: TrialRecord, rung: str) -> str | None:
-        """Whom the trial has fallen behind at the rung, if it is far enough behind to be pruned."""
-        if self.settings.scheduler == "asha":
-            return "the other trials" if falls_behind(trial, rung, self.trials, self.settings.reduction) else None
-        leader = clearly_better_peer(trial, rung, self.trials, self.settings.goal)
-        return None if leader is None else f"trial {leader} on the same users"
 
     @property
     def _tried(self) -> int:
@@ -153,8 +145,8 @@ class SearchPlan(Plan):
         if not self._ensemble_is_due:
             return
         self._ensemble_is_due = False
-        voters = default_voters(self.trials, self.space, self.settings.ensemble)
-        self._record_ensemble(default_ensemble(voters, self.checkpoints, self.header))
+        members = default_members(self.trials, self.space, self.settings.ensemble)
+        self._record_ensemble(default_ensemble(members, self.checkpoints, self.header))
         self._record_ensemble(choose_ensemble(candidates(self.trials, self.space), self.checkpoints, self.header))
 
     def _record_ensemble(self, chosen: ChosenEnsemble | None) -> None:
@@ -178,8 +170,8 @@ class SearchPlan(Plan):
         self._end(job, "finished", f"{which}a vote of trials {', '.join(map(str, numbers))}")
 
     def _drop_needless_predictions(self) -> None:
-        voters = default_voters(self.trials, self.space, self.settings.ensemble)
-        needed = {trial.id for trial in voters + candidates(self.trials, self.space)}
+        members = default_members(self.trials, self.space, self.settings.ensemble)
+        needed = {trial.id for trial in members + candidates(self.trials, self.space)}
         for trial in self.trials:
             if trial.predictions and trial.id not in needed:
                 names, trial.predictions = trial.predictions, []

@@ -4,16 +4,45 @@ The rungs are kept in the trials' records, so they outlast the driver.
 """
 
 import statistics
+from typing import Protocol
 
 import numpy as np
 
-from emg.config import Objective
-from emg.evaluation.statistics import Pairs, lead
+from emg.evaluation.statistics import Pairs
+from tuner.spaces.settings import Settings
 from tuner.store.records import TrialRecord
 from tuner.store.records.scores import Scores
+from tuner.trials.better import is_far_behind
 
-_FEWEST_USERS = 3
-_STANDARD_ERRORS = 1.5
+
+class Pruner(Protocol):
+    """A rule that stops trials early. `PRUNERS` lists them by their value of `search.scheduler`."""
+
+    def who_is_ahead(self, trial: TrialRecord, rung: str, rivals: list[TrialRecord], settings: Settings) -> str | None:
+        """Whom the trial is so far behind at the rung that it is pruned, in words. None lets it go on."""
+
+
+class SuccessiveHalving:
+    """Prunes a trial that is outside the best 1 / `reduction` at the rung."""
+
+    def who_is_ahead(self, trial: TrialRecord, rung: str, rivals: list[TrialRecord], settings: Settings) -> str | None:
+        bar = np.quantile([each.rungs[rung] for each in rivals], 1 - 1 / settings.reduction)
+        return "the other trials" if trial.rungs[rung] < bar else None
+
+
+class PairedWithLeader:
+    """Prunes a trial that is far behind where the best finished trial was at the rung, on the same users."""
+
+    def who_is_ahead(self, trial: TrialRecord, rung: str, rivals: list[TrialRecord], settings: Settings) -> str | None:
+        finished = [(each.scores.objective, each) for each in rivals if each.state == "finished" and each.scores]
+        if not finished:
+            return None
+        _, leader = max(finished, key=lambda pair: pair[0])
+        pairs = Pairs.of(trial.rung_users[rung], leader.rung_users.get(rung, {}), settings.goal)
+        return f"trial {leader.id} on the same users" if is_far_behind(pairs) else None
+
+
+PRUNERS: dict[str | None, Pruner] = {"asha": SuccessiveHalving(), "paired": PairedWithLeader()}
 
 
 def rung_passed(before: float, after: float, grace: float, reduction: float) -> str | None:
@@ -26,33 +55,14 @@ def rung_passed(before: float, after: float, grace: float, reduction: float) -> 
     return passed
 
 
-def falls_behind(trial: TrialRecord, rung: str, trials: list[TrialRecord], reduction: float) -> bool:
-    """Whether `trial`, which is one of `trials`, is outside the best 1 / reduction of its peers at the rung.
+def rivals_at(rung: str, trial: TrialRecord, trials: list[TrialRecord]) -> list[TrialRecord]:
+    """Those of `trials` that `trial` is measured against at the rung, itself included.
 
     Peers that are further over the search's limits do not count, however high they score. A trial is not pruned just
     for being over them, since more training or its sweep may yet bring it within.
     """
     excess = trial.rung_excess.get(rung, 0)
-    values = [peer.rungs[rung] for peer in _peers(trial, rung, trials) if peer.rung_excess.get(rung, 0) <= excess]
-    return bool(trial.rungs[rung] < np.quantile(values, 1 - 1 / reduction))
-
-
-def clearly_better_peer(trial: TrialRecord, rung: str, trials: list[TrialRecord], goal: Objective) -> int | None:
-    """The id of the best finished peer, if at the rung it led `trial` on the same users by more than the noise."""
-    excess = trial.rung_excess.get(rung, 0)
-    finished = [
-        (peer.scores.objective, peer)
-        for peer in _peers(trial, rung, trials)
-        if peer.state == "finished" and peer.scores and peer.rung_excess.get(rung, 0) <= excess
-    ]
-    if not finished:
-        return None
-    _, leader = max(finished, key=lambda pair: pair[0])
-    pairs = Pairs.of(leader.rung_users.get(rung, {}), trial.rung_users[rung], goal)
-    if len(pairs.config) < _FEWEST_USERS:
-        return None
-    change, error = lead(pairs)
-    return leader.id if change > _STANDARD_ERRORS * error else None
+    return [peer for peer in _peers(trial, rung, trials) if peer.rung_excess.get(rung, 0) <= excess]
 
 
 def projected_scores(pruned: TrialRecord, trials: list[TrialRecord]) -> Scores | None:

@@ -4,18 +4,12 @@ from pydantic import BaseModel, Field
 
 from emg.config import Limits
 from tuner.formatting.numbers import percent
-from tuner.searching.leaderboard import (
-    Standing,
-    finished_baseline,
-    leads_within_noise,
-    pareto_front,
-    standings_of,
-    winner,
-)
+from tuner.searching.leaderboard import RankedTrial, finished_baseline, pareto_front, ranked_trials, winner
 from tuner.spaces.document import Params
 from tuner.store.records import BASELINE, Folder, Search
 from tuner.store.records.scores import Scores, WithScores
 from tuner.store.records.trial import TrialState
+from tuner.trials.better import leads_within_noise
 from tuner.trials.caveats import caveats, limits_text, usability_text
 
 _TRIALS_WITH_INTERVALS = 20
@@ -61,7 +55,7 @@ class SearchStatus(BaseModel):
 
 
 def status_of(folder: Folder, intervals: bool = True) -> SearchStatus:
-    state, search, ranked = folder.state(), folder.search(), standings_of(folder)
+    state, search, ranked = folder.state(), folder.search(), ranked_trials(folder)
     trials = [
         TrialStatus(
             id=each.trial.id,
@@ -99,14 +93,14 @@ def status_of(folder: Folder, intervals: bool = True) -> SearchStatus:
     )
 
 
-def search_caveats(search: Search, ranked: list[Standing]) -> list[str]:
+def search_caveats(search: Search, ranked: list[RankedTrial]) -> list[str]:
     """The warnings that go with a leaderboard."""
     if not ranked:
         return caveats(search, None, 0)
     return [*winner_warnings(search, ranked), *caveats(search, ranked[0].trial.config, len(ranked[0].users))]
 
 
-def winner_warnings(search: Search, ranked: list[Standing]) -> list[str]:
+def winner_warnings(search: Search, ranked: list[RankedTrial]) -> list[str]:
     """What should be known of a search's winner before it is used."""
     return [
         *limits_warnings(search, ranked),
@@ -115,7 +109,7 @@ def winner_warnings(search: Search, ranked: list[Standing]) -> list[str]:
     ]
 
 
-def _baseline_warnings(search: Search, ranked: list[Standing]) -> list[str]:
+def _baseline_warnings(search: Search, ranked: list[RankedTrial]) -> list[str]:
     best, settings = winner(ranked), search.settings
     if best is None or search.state == "running" or len(ranked) == 1 or settings.sampler == "grid":
         return []
@@ -125,14 +119,14 @@ def _baseline_warnings(search: Search, ranked: list[Standing]) -> list[str]:
     if best.trial.is_default_ensemble:
         warnings.append("No trial beats the default ensemble by more than the noise, so that is the winner.")
     baseline = finished_baseline(ranked)
-    if baseline and leads_within_noise(best, baseline, settings.goal):
+    if baseline and (pairs := best.paired_with(baseline, settings.goal)) and leads_within_noise(pairs):
         warnings.append(
             f"Trial {best.trial.id} leads the baseline only within the noise, so the search may have gained nothing."
         )
     return warnings
 
 
-def _confirmation_warnings(search: Search, ranked: list[Standing]) -> list[str]:
+def _confirmation_warnings(search: Search, ranked: list[RankedTrial]) -> list[str]:
     settings = search.settings
     timed_out = search.state == "finished" and settings.time is not None and search.seconds >= settings.time
     if timed_out and settings.confirm.top and winner(ranked) and not any(each.seeds for each in ranked):
@@ -140,7 +134,7 @@ def _confirmation_warnings(search: Search, ranked: list[Standing]) -> list[str]:
     return []
 
 
-def limits_warnings(search: Search, ranked: list[Standing]) -> list[str]:
+def limits_warnings(search: Search, ranked: list[RankedTrial]) -> list[str]:
     """A warning if no finished trial meets the search's limits, or none of those that were confirmed."""
     best, limits = winner(ranked), limits_text(search.settings.limits)
     if best and best.scores and best.excess:

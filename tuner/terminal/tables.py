@@ -105,7 +105,7 @@ def comparison_table(found: SearchComparison) -> Group:
         if change := trial.comparison:
             bounds = " to ".join(map(points, change.objective_interval or ()))
             users = f"+{change.better} -{change.worse}"
-            cells = [points(change.objective_change), bounds, change.p_text, users, change.outcome or "unclear"]
+            cells = [points(change.objective_change), bounds, change.p_text, users, change.finding or "unclear"]
         spread = f"{100 * trial.scores.mean:.1f} ± {100 * trial.scores.std:.1f}"
         lines.append(Text(row(trial.id, percent(trial.scores.objective), spread, *cells)))
         lines += _notes("over the limits" if trial.meets_limits is False else None, params_text(trial.params))

@@ -5,7 +5,7 @@ from typing import Any
 import yaml
 
 from tuner.formatting.csv_text import csv_text
-from tuner.searching.leaderboard import Standing, standings_of, winner
+from tuner.searching.leaderboard import RankedTrial, ranked_trials, winner
 from tuner.spaces.document import flattened
 from tuner.spaces.space import Space
 from tuner.store.records import BASELINE, Folder, Search, TrialRecord
@@ -77,14 +77,14 @@ class SearchMirror:
         from tuner.report.figures import search_figures  # slow: better while the search runs than at its end
 
         search, moment = self.folder.search(), self._latest_ending()
-        ranked = standings_of(self.folder)
+        ranked = ranked_trials(self.folder)
         if "search" in self.experiment.delivered:  # the user deleted it
             return
-        for standing in sorted(ranked, key=lambda each: each.trial.id):
-            self._trial(standing.trial, search)
-            if standing.seeds and self._changed(f"confirmed-{standing.trial.id}", standing.scores):
-                run_id = self.experiment.run_ids[f"trial-{standing.trial.id}"]
-                self.experiment.log(run_id, self._summary(standing, "confirmed_", standing.trial.ended or moment))
+        for entry in sorted(ranked, key=lambda each: each.trial.id):
+            self._trial(entry.trial, search)
+            if entry.seeds and self._changed(f"confirmed-{entry.trial.id}", entry.scores):
+                run_id = self.experiment.run_ids[f"trial-{entry.trial.id}"]
+                self.experiment.log(run_id, self._summary(entry, "confirmed_", entry.trial.ended or moment))
         self._order(search, ranked, moment)
         best = winner(ranked)
         if self._changed("search", (search.state, best and best.scores)):
@@ -143,7 +143,7 @@ class SearchMirror:
         trainings = self.folder.trials() + self.folder.trials("confirmations")
         return max((each.ended or each.started for each in trainings), default=0)
 
-    def _order(self, search: Search, ranked: list[Standing], moment: float) -> None:
+    def _order(self, search: Search, ranked: list[RankedTrial], moment: float) -> None:
         """Save the view of the trials, best first.
 
         Ranks also heed confirmation, limits and pruning. Each trial shifts them, so they wait for the search to end.
@@ -151,9 +151,9 @@ class SearchMirror:
         experiment, ended = self.experiment, search.state != "running"
         if not self._changed("order", ended and [each.trial.id for each in ranked]):
             return
-        for rank, standing in enumerate(ranked if ended else [], 1):
+        for rank, entry in enumerate(ranked if ended else [], 1):
             point = ("rank", float(rank), moment, len(ranked))
-            experiment.log(experiment.run_ids[f"trial-{standing.trial.id}"], [point])
+            experiment.log(experiment.run_ids[f"trial-{entry.trial.id}"], [point])
         searched = Space.of(search.space, ring=True).distributions
         save_trials_view(experiment.client, experiment.id, searched, ranked=ended)
 
@@ -167,6 +167,6 @@ class SearchMirror:
         return changed
 
     @staticmethod
-    def _summary(standing: Standing, prefix: str, moment: float, step: int = 0) -> list[Metric]:
-        figures = _figures(standing.scores, standing.usability) if standing.scores else {}
+    def _summary(entry: RankedTrial, prefix: str, moment: float, step: int = 0) -> list[Metric]:
+        figures = _figures(entry.scores, entry.usability) if entry.scores else {}
         return [(prefix + name, value, moment, step) for name, value in figures.items()]

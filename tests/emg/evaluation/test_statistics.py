@@ -47,7 +47,7 @@ def test_comparison_is_paired_and_holm_corrected():
 def test_one_users_large_loss_against_many_small_gains_is_no_verdict():
     baseline = np.linspace(0.7, 0.9, 20)
     (found,) = compare([Pairs(baseline + np.r_[-0.5, [0.01] * 19], baseline, Objective())])
-    assert (found.better, found.worse, found.outcome) == (19, 1, None)
+    assert (found.better, found.worse, found.finding) == (19, 1, None)
     assert found.objective_interval[0] < found.objective_change < 0 < found.objective_interval[1]
 
 
@@ -56,7 +56,7 @@ def test_a_config_that_raises_the_mean_and_lowers_the_objective_is_not_better():
     spread_out = baseline + np.linspace(-0.12, 0.26, 50)
     (by_mean,), (by_objective,) = (compare([Pairs(spread_out, baseline, Objective(k=k))]) for k in (0, 1))
     assert (by_objective.difference, by_mean.objective_change) == pytest.approx((0.07, 0.07))
-    assert (by_mean.outcome, by_objective.outcome) == ("better", "worse")
+    assert (by_mean.finding, by_objective.finding) == ("better", "worse")
 
 
 @pytest.mark.parametrize("kind", ["mean_std", "worst", "worst_quarter"])
@@ -81,17 +81,17 @@ def test_a_higher_mean_that_a_wider_spread_cancels_seldom_gets_a_verdict(users):
 
 @pytest.mark.parametrize("kind", ["mean_std", "worst", "worst_quarter", "pareto"])
 def test_words_interval_p_and_sign_agree(kind):
-    rng, outcomes = np.random.default_rng(3), set()
+    rng, findings = np.random.default_rng(3), set()
     for users in (1, 5, 6, 7, 8, 9, 10, 10, 10, 10, 14):
         baseline = rng.normal(0.6, 0.04, users)
         configs = [baseline + rng.normal(gain, 0.02, users) for gain in rng.normal(0, 0.1, rng.integers(1, 5))]
         for found in compare([Pairs(config, baseline, Objective(kind=kind)) for config in configs]):
             low, high = found.objective_interval or (-np.inf, np.inf)
             assert low <= found.objective_change <= high
-            assert found.outcome == ("better" if low > 0 else "worse" if high < 0 else None)
+            assert found.finding == ("better" if low > 0 else "worse" if high < 0 else None)
             assert (float(found.p_text) < 0.05) == (found.p_holm < 0.05) == found.verdict.startswith("is ")
-            outcomes.add(found.outcome)
-    assert outcomes == {"better", "worse", None}
+            findings.add(found.finding)
+    assert findings == {"better", "worse", None}
 
 
 def test_rounding_does_not_contradict_the_verdict():

@@ -12,7 +12,7 @@ from scipy import stats
 from emg.config import Limits
 from tuner.evaluation.results import results_of
 from tuner.report.figures import result_figures, search_figures
-from tuner.searching.leaderboard import standings_of
+from tuner.searching.leaderboard import ranked_trials
 from tuner.store.records.measurements import Pictures
 
 
@@ -96,7 +96,7 @@ def test_user_scaling_has_a_line_an_order_and_an_interval_over_random_ones(tmp_p
     amounts = [{"split.train_users": users, "split.first_reps": reps} for users in (8, 1, 2) for reps in (1, 2)]
     params = [amount | order for amount in amounts for order in orders]
     folder = fake_search(tmp_path, params, space={}, states=["finished"], accuracy=accuracy, noise=0)
-    by_users, by_reps = search_figures(standings_of(folder))["user_scaling"].axes
+    by_users, by_reps = search_figures(ranked_trials(folder))["user_scaling"].axes
 
     assert (by_users.get_title(), by_reps.get_title()) == ("with 2 repetitions", "with 8 training users")
     assert [text.get_text() for text in by_users.get_legend().texts] == ["random", "worst first"]
@@ -109,4 +109,4 @@ def test_user_scaling_has_a_line_an_order_and_an_interval_over_random_ones(tmp_p
 
 def test_other_searches_have_no_figures(tmp_path):
     unfinished = fake_search(tmp_path, [{"split.train_users": 1}], name="unfinished", states=["failed"])
-    assert search_figures(standings_of(unfinished)) == search_figures(standings_of(fake_search(tmp_path))) == {}
+    assert search_figures(ranked_trials(unfinished)) == search_figures(ranked_trials(fake_search(tmp_path))) == {}

@@ -12,7 +12,7 @@ from fake_search import fake_search, fake_test
 from emg.config import Limits
 from tuner.evaluation.results import results_of
 from tuner.report.page import report_page
-from tuner.searching.leaderboard import pareto_front, standings_of
+from tuner.searching.leaderboard import pareto_front, ranked_trials
 
 SEARCH_CHARTS = {"history", "parameter_importance", "parallel", "mean_std", "users_trials"}
 TEST_CHARTS = {"test_users", "confusion", "embedding_pca", "tsne", "importance"}
@@ -57,7 +57,7 @@ def written(html):
 
 def test_five_trials_show_the_recorded_values(tmp_path, opened):
     folder = fake_search(tmp_path, 5, 6, confirm=1)
-    result, ranked = results_of(fake_test(folder))[0], standings_of(folder)[:4]
+    result, ranked = results_of(fake_test(folder))[0], ranked_trials(folder)[:4]
     with opened(folder) as page:
         assert drawn(page) == SEARCH_CHARTS - {"parameter_importance"} | TEST_CHARTS
         assert "takes 8 scored trials" in page.inner_text("[data-chart=parameter_importance]")
@@ -82,7 +82,7 @@ def test_five_trials_show_the_recorded_values(tmp_path, opened):
 def test_five_hundred_trials_of_many_users(tmp_path, opened):
     folder = fake_search(tmp_path, 500, 280)
     fake_test(folder)
-    ranked = standings_of(folder)
+    ranked = ranked_trials(folder)
     summaries = {each.trial.id: each.scores for each in ranked}
     with opened(folder) as page:
         assert drawn(page) == SEARCH_CHARTS | TEST_CHARTS
@@ -106,7 +106,7 @@ def test_five_hundred_trials_of_many_users(tmp_path, opened):
 
 def test_a_search_within_limits_shows_its_trade_off_scenarios_and_a_session(tmp_path, opened):
     folder = fake_search(tmp_path, 12, states=["finished"], limits=LIMITS)
-    result, ranked = results_of(fake_test(folder))[0], standings_of(folder)
+    result, ranked = results_of(fake_test(folder))[0], ranked_trials(folder)
     best, over = ranked[0], [each for each in ranked if each.excess]
     with opened(folder) as page:
         plotted = {trace["name"]: trace for trace in traces(page, "false_activations")}

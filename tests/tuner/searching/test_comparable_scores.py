@@ -9,7 +9,7 @@ import tuner
 from emg.evaluation.outcome import Outcome
 from emg.training.messages import Report
 from tuner.report.page import report_page
-from tuner.searching.leaderboard import pareto_front, standings_of
+from tuner.searching.leaderboard import pareto_front, ranked_trials
 from tuner.store.paths import sqlite_uri
 from tuner.store.records import TrialRecord
 from tuner.store.records.scores import Scores
@@ -103,9 +103,9 @@ def test_a_confirmation_counts_only_once_every_finalist_has_had_one(cohort, tmp_
         plan.on_report(plan.next_job(1), report(1, only=accuracy), 1)
     first, second = plan.next_job(2), plan.next_job(2)
     plan.on_report(second, report(1, only=40), 1)
-    assert [(each.trial.id, each.seeds) for each in standings_of(plan.folder)] == [(1, 0), (2, 0), (0, 0)]
+    assert [(each.trial.id, each.seeds) for each in ranked_trials(plan.folder)] == [(1, 0), (2, 0), (0, 0)]
     plan.on_report(first, report(1, only=45), 1)
-    ranked = standings_of(plan.folder)
+    ranked = ranked_trials(plan.folder)
     assert [(each.trial.id, each.seeds) for each in ranked] == [(1, 1), (2, 1), (0, 0)]
     assert pareto_front(ranked) == [1]  # not the baseline, whose one seed beats the others' further seeds
     assert "own seed it scores 90.0%, and the baseline 50.0%" in report_page(plan.folder)
@@ -113,7 +113,7 @@ def test_a_confirmation_counts_only_once_every_finalist_has_had_one(cohort, tmp_
 
 def test_the_charts_keep_to_the_searchs_own_seed(tmp_path):
     folder = fake_search(tmp_path, 2, states=["finished"], confirm=1)
-    leader = standings_of(folder)[0].trial
+    leader = ranked_trials(folder)[0].trial
     for number in (0, 1):
         users, scores = {"101": {"balanced_accuracy": 0.123}}, Scores(objective=0.123, mean=0.123, std=0, worst=0.123)
         again = {"state": "finished", "confirmed_trial": leader.id, "users": users, "summary": scores}

@@ -6,11 +6,12 @@ from fake_search import planned_search
 
 from emg.config import Objective
 from emg.evaluation.outcome import Outcome
-from emg.evaluation.statistics import Pairs, lead, lucky_lead
+from emg.evaluation.statistics import Pairs
 from emg.training.messages import Report
 from tuner.searching.export import export_best
 from tuner.searching.plan import SearchPlan
 from tuner.searching.status import status_of
+from tuner.trials.better import is_worth_choosing
 
 SPACE = {"model": {"choice": ["power_mlp", "mhcnn"], "default": "power_mlp"}, "lr": {"loguniform": [1e-4, 1e-2]}}
 USERS = np.array([50, 90, 60, 80, 70, 75])
@@ -122,13 +123,13 @@ def test_a_confirmation_that_is_cut_off_counts_only_shared_seeds_and_resumes(new
 
 @pytest.mark.parametrize(("users", "trials"), [(8, 300), (22, 100), (100, 40)])
 def test_the_best_of_many_equal_trials_seldom_clears_the_bar_and_a_better_one_does(users, trials):
-    rng, bar = np.random.default_rng(0), lucky_lead(users, trials)
+    rng = np.random.default_rng(0)
 
     def some_trial_wins(gain):
         ease, goal = rng.normal(0.7, 0.1, users), Objective()
         baseline, *others = ease + rng.normal(0, 0.02, (1 + trials, users))
         others[0] += gain
-        return any(change > bar * error for change, error in (lead(Pairs(own, baseline, goal)) for own in others))
+        return any(is_worth_choosing(Pairs(own, baseline, goal), trials) for own in others)
 
     assert np.mean([some_trial_wins(0) for _ in range(60)]) <= 0.15
     assert np.mean([some_trial_wins(0.4 / np.sqrt(users)) for _ in range(10)]) >= 0.9

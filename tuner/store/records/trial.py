@@ -41,11 +41,11 @@ class TrialRecord(BaseModel):
     epochs: list[dict[str, float]] = []
     """Each epoch's metrics, and its `time`."""
     rungs: dict[str, float] = {}
-    """The objective of `summary` at each of ASHA's rungs that the trial has passed."""
+    """The objective of `summary` at each rung that the trial has passed."""
     rung_excess: dict[str, float] = {}
     """How far it was over the search's limits at each of those rungs, if there are limits."""
     rung_users: dict[str, dict[str, float]] = {}
-    """Each user's balanced accuracy at each of those rungs, if trials are pruned by paired comparison."""
+    """Each user's balanced accuracy at each of those rungs."""
     summary: Scores | None = None
     """The scores of the users who have been validated so far. To show or rank a trial, use `scores`."""
     users: dict[str, UserMetrics] = {}

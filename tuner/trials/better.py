@@ -1,0 +1,77 @@
+"""Is one config better than another? Every rule for that is here, and each compares the same users in pairs.
+
+There are three questions, and a wrong answer costs something else in each:
+
+- `is_far_behind`: may a trial be pruned? A mistake loses one trial of many, so the bar is low.
+- `is_worth_choosing`: should a trial win in place of a default? That is a choice, and claims nothing.
+- `compare_with_baselines`: is it proven better? Only this is ever told to the user as a finding.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from emg.config import Objective
+from emg.evaluation.statistics import ALPHA, Comparison, Pairs, compare, lead
+from tuner.spaces.document import ConfigTree, flattened
+
+_FEWEST_USERS_TO_PRUNE = 3
+_STANDARD_ERRORS_TO_PRUNE = 1.5
+_LEAST_LEAD = 0.0025
+
+
+def is_far_behind(pairs: Pairs) -> bool:
+    """Whether a config trails the other by more than the noise."""
+    if len(pairs.config) < _FEWEST_USERS_TO_PRUNE:
+        return False
+    change, error = lead(pairs)
+    return -change > _STANDARD_ERRORS_TO_PRUNE * error
+
+
+def is_worth_choosing(pairs: Pairs, picked_among: int) -> bool:
+    """Whether a config leads a default by a quarter of a point, and by more than luck would give it.
+
+    The best of many configs leads by luck alone, so the bar is Student's t with Bonferroni's correction for how many
+    it was `picked_among`. That is 0 for a config that was named beforehand, which needs only the quarter of a point.
+    """
+    from scipy.special import stdtrit  # slow to import, and `status` seldom needs it
+
+    (change, error), users = lead(pairs), len(pairs.config)
+    by_luck = error * float(stdtrit(users - 1, 1 - ALPHA / picked_among)) if picked_among and users > 1 else 0
+    return change >= max(by_luck, _LEAST_LEAD)
+
+
+def leads_within_noise(pairs: Pairs) -> bool:
+    """Whether a config's lead is less than two standard errors, or than a quarter of a point."""
+    change, error = lead(pairs)
+    return change < max(2 * error, _LEAST_LEAD)
+
+
+@dataclass(frozen=True)
+class Contender:
+    """A config, the objective that it is judged by, and each user's balanced accuracy with it."""
+
+    config: ConfigTree
+    objective: Objective
+    accuracies: dict[str, float]
+
+
+class BaselineComparison(Comparison):
+    """How a config differs from its baseline, in its scores and in its settings."""
+
+    changes: list[str]
+    """The config keys whose values differ."""
+
+
+def compare_with_baselines(contests: Sequence[tuple[Contender, Contender]]) -> list[BaselineComparison]:
+    """One comparison per config and its baseline, corrected for how many there are."""
+    comparisons = compare([Pairs.of(own.accuracies, other.accuracies, own.objective) for own, other in contests])
+    return [
+        BaselineComparison(**dict(comparison), changes=_changed_keys(own.config, other.config))
+        for comparison, (own, other) in zip(comparisons, contests, strict=True)
+    ]
+
+
+def _changed_keys(config: ConfigTree, baseline: ConfigTree) -> list[str]:
+    theirs = flattened(baseline)
+    changed = [key for key, value in flattened(config).items() if key in theirs and value != theirs[key]]
+    return [*changed, "ensemble"] if config.get("ensemble") and not baseline.get("ensemble") else changed
