@@ -7,7 +7,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from emg.data.quality import leaked_test_users
+from emg.data.people import leaked_test_users
 from emg.data.store import open_dataset
 from emg.errors import InputError
 from tuner.evaluation.configs import read_request

@@ -1,6 +1,5 @@
 """A summary of a data set, and warnings about what would mislead a search."""
 
-import hashlib
 import math
 from collections import defaultdict
 from collections.abc import Iterator
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from emg.data.names import plural, some
+from emg.data.people import FEWEST_SAMPLES, copies
 from emg.data.store import DataSet
 from emg.errors import InputError
 
@@ -17,7 +17,8 @@ MUCH_LOST_NOTE = "Much of the signal was left out as damaged"
 """How a note starts that is also a warning."""
 
 _CLIPPED_SHARE = 0.01
-_FEWEST_SAMPLES = 20  # a shorter stretch can be constant, or equal to another, by chance
+_WILD_FACTOR = 20  # times the size that 99% of the samples stay within
+_WILD_PLACES_NAMED = 5
 
 
 def summary(data: DataSet) -> dict[str, Any]:
@@ -44,9 +45,12 @@ def warnings(data: DataSet, window_ms: float = 200.0) -> list[str]:
     """One sentence for each problem found. Reads the signal one recording at a time."""
     if not 0 < window_ms < math.inf:
         raise InputError(f"--window-ms must be a positive number, not {window_ms}.")
+    damage = [*heavy_losses(data), *_wild_rows(data)]
+    if data.background:
+        damage += [f"In the background: {warning}" for warning in _wild_rows(data.background)]
     if data.description.kind == "features":
-        return [*heavy_losses(data), *_missing_gestures(data)]
-    return [*heavy_losses(data), *_channels(data), *_missing_gestures(data), *_short(data, window_ms), *_shared(data)]
+        return [*damage, *_missing_gestures(data), *_shared(data)]
+    return [*damage, *_channels(data), *_missing_gestures(data), *_short(data, window_ms), *_shared(data)]
 
 
 def heavy_losses(data: DataSet) -> list[str]:
@@ -55,12 +59,36 @@ def heavy_losses(data: DataSet) -> list[str]:
     return own + [f"In the background: {note}" for note in (heavy_losses(data.background) if data.background else ())]
 
 
-def leaked_test_users(data: DataSet) -> list[str]:
-    """The test users who share a recording with a training or validation user."""
-    test = set(data.split.test)
-    owners = ({data.users[user] for user in data.recordings["user"][group]} for group in _copies(data))
-    leaked = set().union(*(users for users in owners if users - test))
-    return [user for user in data.split.test if user in leaked]
+def _wild_rows(data: DataSet) -> Iterator[str]:
+    """Rows far beyond both the rest of their recording and the stronger recordings, so that no contraction is one."""
+    usual, largest = np.zeros((2, len(data.recordings), data.channels))
+    for index in range(len(data.recordings)):
+        sizes = np.sort(_deviations(data.samples(index)), axis=0)
+        usual[index], largest[index] = sizes[int(0.99 * (len(sizes) - 1))], sizes[-1]
+    strong = np.quantile(usual, 0.9, axis=0, method="lower")
+    if data.description.kind == "signal":  # channels share a unit, so a dead one is judged by the others
+        strong = np.maximum(strong, np.median(strong))
+    bounds = np.where(strong > 0, _WILD_FACTOR * np.maximum(usual, strong), np.inf)
+    affected = np.flatnonzero((largest > bounds).any(axis=1))
+    origins = data.origins() if len(affected) else []
+    for index in affected[:_WILD_PLACES_NAMED]:
+        signal = data.samples(index)
+        wild = _deviations(signal) > bounds[index]
+        (row, channel), count = np.argwhere(wild)[0], int(wild.any(axis=1).sum())
+        yield (
+            f"'{origins[index]}' has {count:,} wild {plural('row', count)}: sample {row + 1:,} of channel "
+            f"{channel + 1} is {signal[row, channel]:g}, where strong signal swings by about {strong[channel]:.3g}. "
+            "One such row can spoil a training. Mend the file, and prepare the data set again."
+        )
+    if len(more := affected[_WILD_PLACES_NAMED:]):
+        named = some((f"'{origins[index]}'" for index in more), 3)
+        yield f"There are wild rows in another {_recordings(len(more))} ({named})."
+
+
+def _deviations(signal: np.ndarray) -> np.ndarray:
+    """How far each sample of (time, channels) lies from its channel's median."""
+    values = signal.astype(np.float64)
+    return np.asarray(np.abs(values - np.median(values, axis=0)))
 
 
 def _channels(data: DataSet) -> Iterator[str]:
@@ -68,7 +96,7 @@ def _channels(data: DataSet) -> Iterator[str]:
     samples = np.zeros(len(data.users), np.int64)
     for index, user in enumerate(data.recordings["user"]):
         signal = np.ascontiguousarray(data.samples(index).T)
-        if signal.shape[1] >= _FEWEST_SAMPLES:
+        if signal.shape[1] >= FEWEST_SAMPLES:
             constant = signal.min(axis=1) == signal.max(axis=1)
             flat[user] += constant
             clipped[user] += np.where(constant, 0, _clipped_samples(signal, data.description.full_scale))
@@ -113,20 +141,10 @@ def _short(data: DataSet, window_ms: float) -> Iterator[str]:
         yield f"Shorter than a window of {window_ms:g} ms: {_recordings(len(short))} ({named})."
 
 
-def _copies(data: DataSet) -> list[list[int]]:
-    """The groups of recordings that are equal."""
-    groups = defaultdict(list)
-    for index in range(len(data.recordings)):
-        signal = data.samples(index)
-        if len(signal) >= _FEWEST_SAMPLES and (signal != signal[0]).any():
-            groups[hashlib.sha256(signal.data).digest()].append(index)
-    return [group for group in groups.values() if len(group) > 1]
-
-
 def _shared(data: DataSet) -> Iterator[str]:
     pairs: dict[tuple[int, int], list[tuple[int, int]]] = defaultdict(list)
     users = data.recordings["user"]
-    for first, *others in _copies(data):
+    for first, *others in copies(data):
         for index in others:
             if users[first] != users[index]:
                 pairs[users[first], users[index]].append((first, index))

@@ -1,11 +1,13 @@
 """Splits: from a data set's metadata to the spans that train, validate and test each model."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from emg.config import SplitConfig
-from emg.data.names import canonical
+from emg.data.names import canonical, some
+from emg.data.people import people_among
 from emg.data.store import DataSet
 from emg.data.windows import Selection
 from emg.errors import InputError
@@ -40,8 +42,8 @@ def _labelled_folds(data: DataSet, split: SplitConfig, refit: bool) -> list[Fold
     if split.kind == "rows":
         everything, cut = np.ones(len(data.spans), bool), split.test_share
         train = cut if refit else cut + _VAL_SHARE * (1 - cut)
-        val = None if refit else Selection(everything, (cut, train))
-        return [Fold(Selection(everything, (train, 1)), val, Selection(everything, (0, cut)))]
+        rows = partial(Selection, everything, shuffled_apart=tuple(data.positions(data.split.test).tolist()))
+        return [Fold(rows((train, 1)), None if refit else rows((cut, train)), rows((0, cut)))]
     parts = _by_user(data, split, refit) if split.kind == "users" else _by_repetition(data, split)
     return [
         Fold(Selection(train | val), None, Selection(test))
@@ -59,7 +61,7 @@ def _background_fold(data: DataSet, split: SplitConfig, index: int, refit: bool)
     if split.folds > 1 and not refit:
         labelled = {canonical(user) for user in data.users}
         others = [person for person in people if canonical(person) not in labelled]
-        validating = {canonical(user) for user in _validating_users(data, split.folds, index)}
+        validating = {canonical(user) for user in _validating_users(data, split.folds)[index]}
         held = tuple(person for person in people if canonical(person) in validating)
         held += tuple(others[index % min(split.folds, len(others)) :: split.folds]) if others else ()
     everyone, val = _spans_of(background, people), _spans_of(background, held)
@@ -103,14 +105,27 @@ def _by_user(data: DataSet, split: SplitConfig, refit: bool) -> list[tuple[np.nd
                 "with --val-users and --test-users, or set split.kind to repetitions or rows."
             )
         return [(train, val, test)]
-    held = [_spans_of(data, _validating_users(data, split.folds, fold)) for fold in range(split.folds)]
+    held = [_spans_of(data, fold) for fold in _validating_users(data, split.folds)]
     return [((train | val) & ~part, part, test) for part in held]
 
 
-def _validating_users(data: DataSet, folds: int, fold: int) -> list[str]:
-    """The users of one fold. They do not depend on the trial's seed, so that trials are compared on the same ones."""
-    users = data.split.train + data.split.val
-    return [users[index] for index in np.random.default_rng(0).permutation(len(users))[fold::folds]]
+def _validating_users(data: DataSet, folds: int) -> list[list[str]]:
+    """The users of each fold, with the copies of one person in one.
+
+    They do not depend on the trial's seed, so that trials are compared on the same ones.
+    """
+    people = people_among(data, data.split.train + data.split.val)
+    if folds > len(people):
+        largest = max(people, key=len)
+        raise InputError(
+            f"split.folds: {folds} folds need as many people, and there are {len(people)}: users "
+            f"{some(largest)} share recordings, and count as one. See `emg-tune data show`."
+        )
+    shuffled = [people[index] for index in np.random.default_rng(0).permutation(len(people))]
+    dealt: list[list[str]] = [[] for _ in range(folds)]
+    for person in sorted(shuffled, key=len, reverse=True):
+        min(dealt, key=len).extend(person)
+    return dealt
 
 
 def _by_repetition(data: DataSet, split: SplitConfig) -> list[tuple[np.ndarray, ...]]:

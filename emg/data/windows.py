@@ -57,6 +57,8 @@ class Selection:
     spans: np.ndarray
     share: tuple[float, float] = (0, 1)
     seed: int = 0
+    shuffled_apart: tuple[int, ...] = ()
+    """The users whose windows get a shuffle of their own, so that the others' parts are the same without them."""
 
     @property
     def by_row(self) -> bool:
@@ -118,7 +120,10 @@ def select(windows: Windows, selection: Selection, window: Window, rest: int | N
     """The windows of `selection` whose number is a multiple of `window_step`, with rest thinned."""
     ranges = windows.ranges
     if selection.by_row:  # all windows are shuffled, so that a window's part does not depend on the mask
-        rank = np.random.default_rng(selection.seed).permutation(len(windows)) / max(1, len(windows))
+        apart = np.repeat(np.isin(ranges["user"], selection.shuffled_apart), ranges["count"])
+        rank = np.empty(len(windows))
+        for group in (apart, ~apart):
+            rank[group] = np.random.default_rng(selection.seed).permutation(group.sum()) / max(1, group.sum())
         ranges, numbers = windows.locate(np.flatnonzero((rank >= selection.share[0]) & (rank < selection.share[1])))
         ranges["first"], ranges["count"] = numbers, 1
     ranges = ranges[selection.spans[ranges["span"]]]

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from emg.config import Config, SplitConfig, Window
+from emg.data.people import people_among
 from emg.data.splits import folds_of
 from emg.data.store import DataSet
 from emg.data.windows import grid_of
@@ -68,7 +69,7 @@ def _folds(data: DataSet, kind: object, seconds: float | None) -> int:
     too_slow = recorded_s > _MOST_PLAYED * (seconds or _USUAL_SECONDS)
     if kind != "users" or len(data.split.val) >= (_FEWEST_USERS if too_slow else ENOUGH_USERS):
         return 1
-    return max(1, min(_FOLDS, len(data.split.train + data.split.val)))
+    return max(1, min(_FOLDS, len(people_among(data, data.split.train + data.split.val))))
 
 
 def _epoch_windows(windows_in_data: int, folds: int, seconds: float | None) -> int:

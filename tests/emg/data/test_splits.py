@@ -2,11 +2,11 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from intake import epn_user, write_epn
+from intake import epn_user, noise, write_epn
 from small import data_set
 
 from emg.config import SplitConfig, Window
-from emg.data.recording import Span
+from emg.data.recording import Span, Split
 from emg.data.simulate import simulate
 from emg.data.splits import folds_of
 from emg.data.windows import Grid, labelled_windows, select
@@ -26,6 +26,36 @@ def test_folds_validate_each_user_once_and_never_a_test_user(cohort):
         assert users(cohort, fold.test) == set(cohort.split.test)
     (refit,) = folds_of(cohort, SplitConfig(folds=4), refit=True)
     assert (users(cohort, refit.train), refit.val) == (known, None)
+
+
+def with_copies(folder):
+    """Users 1 and 2 share a recording. Users 3, 4 and 5 share none, but each has one of test user 9."""
+    seeds = {"1": [1, 10], "2": [1], "3": [3], "4": [4], "5": [5], "6": [6], "7": [7], "8": [8], "9": [3, 4, 5]}
+    made = [(user, noise(seed), [Span(0, 50, "a")]) for user, own in seeds.items() for seed in own]
+    return data_set(folder, made, split=Split(tuple("123456"), ("7", "8"), ("9",)))
+
+
+@pytest.mark.parametrize("count", [2, 3, 5])
+def test_copies_of_one_person_stay_in_one_fold_in_a_search_and_its_test(count, tmp_path):
+    data = with_copies(tmp_path)
+    searched, tested = (
+        [users(each, fold.val) for fold in folds_of(each, SplitConfig(folds=count))]
+        for each in (data.without_test_users(), data)
+    )
+    assert searched == tested and all(searched) and sum(map(len, searched)) == 8
+    for person in ({"1", "2"}, {"3", "4", "5"}):
+        assert any(person <= fold for fold in searched)
+
+
+def test_copies_of_one_person_fill_one_fold_only(tmp_path):
+    with pytest.raises(InputError, match="6 folds need as many people, and there are 5: users 3, 4, 5 share"):
+        folds_of(with_copies(tmp_path), SplitConfig(folds=6))
+
+
+def test_users_without_copies_are_dealt_as_in_stored_searches(cohort):
+    order = np.random.default_rng(0).permutation(cohort.split.train + cohort.split.val)
+    folds = folds_of(cohort, SplitConfig(folds=4))
+    assert [users(cohort, fold.val) for fold in folds] == [set(order[first::4]) for first in range(4)]
 
 
 def repetitions(data, gesture):

@@ -1,4 +1,4 @@
-"""Spoiling only the test part changes no weight and no validation score, whatever the split and the settings."""
+"""Spoiling only the test part changes no weight and no validation score, in a search's trial or in its test."""
 
 import numpy as np
 import pytest
@@ -81,12 +81,15 @@ def stretches_under_test(data, config):
     return [(recording, 40 * k, 40 * k + 40) for recording, k in windows.ranges[["recording", "first"]].tolist()]
 
 
-def learnt(config, data):
-    """The weights and validation scores of every report of a final trial, and its test result."""
-    *epochs, last = run_trial(TrialRequest(config, objective=Objective(scenarios="mean"), final=True), data)
-    fits = [unpacked(report.checkpoint)["fit"] for report in epochs]
-    weights = [fit["trainer"]["network"] for fit in fits if fit]
-    return weights, [(report.metrics, report.outcome) for report in (*epochs, last)], last.result
+def learnt(config, data, finals):
+    """The weights and validation scores of every report of one trial for each of `finals`, and the last's result."""
+    weights, scores = [], []
+    for final in finals:
+        *epochs, last = run_trial(TrialRequest(config, objective=Objective(scenarios="mean"), final=final), data)
+        fits = [unpacked(report.checkpoint)["fit"] for report in epochs]
+        weights += [fit["trainer"]["network"] for fit in fits if fit]
+        scores += [(report.metrics, report.outcome) for report in (*epochs, last)]
+    return weights, scores, last.result
 
 
 @pytest.mark.parametrize("continuous", [True, False], ids=["one recording", "one recording per span"])
@@ -102,8 +105,9 @@ def test_spoiling_the_test_part_changes_only_the_test(split, setting, continuous
     for recording, start, stop in stretches_under_test(clean, config):
         mains = 500 * np.sin(np.arange(stop - start) * np.pi / 2)[:, None]
         made[recording][1][start:stop] = 200 + mains + rng.normal(0, 100, (stop - start, 4))
-    weights, scores, result = learnt(config, clean)
-    spoilt_weights, spoilt_scores, spoilt_result = learnt(config, stored(tmp_path / "spoilt", made))
+    finals = [False, True] if continuous else [True]  # a search's trial, and then its test
+    weights, scores, result = learnt(config, clean, finals)
+    spoilt_weights, spoilt_scores, spoilt_result = learnt(config, stored(tmp_path / "spoilt", made), finals)
     assert weights and spoilt_result != result
     torch.testing.assert_close(spoilt_weights, weights, rtol=0, atol=0)
     assert spoilt_scores == scores
