@@ -30,6 +30,31 @@ def default_split(users: Sequence[str]) -> Split:
     return split_of(users, order[:held], order[held : 2 * held])
 
 
+def continued(earlier: Split, fresh: Split) -> Split:
+    """The users of `fresh`, of whom those in the `earlier` split keep their part.
+
+    Newcomers fill the parts up to the sizes of the default split, or take their part in `fresh` if that is another.
+    """
+    users = fresh.train + fresh.val + fresh.test
+    train, val, test = (among(users, part) for part in (earlier.train, earlier.val, earlier.test))
+    new = set(users) - {*train, *val, *test}
+    if len(new) == len(users):
+        return fresh
+    if fresh != default_split(users):
+        return split_of(users, [*val, *new.intersection(fresh.val)], [*test, *new.intersection(fresh.test)])
+    waiting = shuffled(new)[0 if train else 1 :]
+    for part, size in ((val, len(fresh.val)), (test, len(fresh.test))):
+        while waiting and len(part) < size:
+            part.append(waiting.pop(0))
+    return split_of(users, val, test)
+
+
+def among(users: Iterable[str], others: Iterable[str]) -> list[str]:
+    """Those of `users` who are in `others` too, however they are spelt there."""
+    spellings = set(map(canonical, others))
+    return [user for user in users if canonical(user) in spellings]
+
+
 def override(split: Split, val_users: UserList | None, test_users: UserList | None) -> Split:
     """Replace the parts that are named. A part that is not named keeps those of its users who are free."""
     users = sorted(split.train + split.val + split.test, key=natural)

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from emg.data.names import canonical, natural, some
+from emg.data.names import natural, some
 from emg.data.recording import Description, Recording, Split
-from emg.data.users import shuffled, split_of
+from emg.data.users import among, shuffled, split_of
 from emg.errors import InputError
 from emg.readers.base import Findings, Options, Reader
 from emg.readers.formats.opening import open_sheet
@@ -72,14 +72,16 @@ def check_takes_background(description: Description) -> None:
         )
 
 
-def split_people(people: Sequence[str], labelled: Split) -> Split:
-    """A fifth of the people each for validation and test. Whoever is also a labelled user is in that user's part."""
+def split_people(people: Sequence[str], labelled: Split, earlier: Split | None = None) -> Split:
+    """A fifth of the people each for validation and test.
 
-    def among(users: Sequence[str]) -> list[str]:
-        spellings = set(map(canonical, users))
-        return [person for person in people if canonical(person) in spellings]
-
-    train, val, test = among(labelled.train), among(labelled.val), among(labelled.test)
+    Whoever is also a labelled user is in that user's part. The others keep any part that they had `earlier`.
+    """
+    train, val, test = (among(people, part) for part in (labelled.train, labelled.val, labelled.test))
+    if earlier:
+        unlabelled = set(people) - {*train, *val, *test}
+        for part, before in ((train, earlier.train), (val, earlier.val), (test, earlier.test)):
+            part += among(unlabelled, before)
     free = shuffled(set(people) - {*train, *val, *test})
     held = max(1, round(len(people) / 5))
     if free and not train:
@@ -95,6 +97,7 @@ def split_people(people: Sequence[str], labelled: Split) -> Split:
         raise InputError(
             f"--background: of the people {some(sorted(people, key=natural))}, nobody is left for "
             f"{' or '.join(empty)}. Each of the three parts needs a person, and one who is named like a labelled "
-            "user is in that user's part. Add people."
+            "user is in that user's part. Add people"
+            + (", or choose a new --out: in this one, people keep the part that they had." if earlier else ".")
         )
     return split

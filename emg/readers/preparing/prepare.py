@@ -12,8 +12,8 @@ from pathlib import Path
 from emg.data.names import canonical, natural, some
 from emg.data.quality import MUCH_LOST_NOTE
 from emg.data.recording import Description, Recording, Span, Split
-from emg.data.store import Contents, DataSet, write_contents
-from emg.data.users import UserList, override
+from emg.data.store import Contents, DataSet, open_dataset, write_contents
+from emg.data.users import UserList, among, continued, override
 from emg.errors import InputError, did_you_mean
 from emg.readers.base import Options, Reader
 from emg.readers.datasets.libemg import Handler, OfflineDataHandler
@@ -51,7 +51,7 @@ def prepare(
 
     The arguments are those of `emg-tune data prepare`. `progress` is called with the number of files
     read and their total. An interrupted call continues where it stopped, and a data set that is already
-    in `out` is replaced only on success.
+    in `out` is replaced only on success. Its users keep their part, unless `val_users` or `test_users` moves them.
     """
     out = Path(out)
     if not next(path for path in (out, *out.absolute().parents) if path.exists()).is_dir():
@@ -74,12 +74,13 @@ def prepare(
         found = survey(shards, ignored, rate_hz or reader.rate_hz)
         _check(found, skip_damaged)
         users = sorted(found.users, key=natural)
-        split = override(reader.split(users), val_users, test_users)
+        earlier = _replaced_data_set(out)
+        split, split_notes = _split(reader.split(users), earlier, val_users, test_users)
         description = _describe(reader, found, users, rest_label)
         description = replace(
             description,
             ring=description.ring if ring is None else ring,
-            notes=(*description.notes, *found.notes, *_notes(found, split)),
+            notes=(*description.notes, *found.notes, *_notes(found, split), *split_notes),
         )
         recordings, shape = _recordings(shards, found, ignored), (found.samples, found.channels)
         labelled = Contents(description, split, recordings, shape, found.dtype, found.names, found.unit)
@@ -88,11 +89,40 @@ def prepare(
             check_takes_background(description)
             reader = BackgroundReader(replace(options, rate_hz=description.rate_hz), found.channels)
             shards = stage(reader, activities, staged.enter_context(staging_folder(out / "background")), progress)
-            unlabelled = _background(shards, labelled, skip_damaged, passed_over)
+            unlabelled = _background(
+                shards, labelled, skip_damaged, passed_over, earlier.background if earlier else None
+            )
         return write_contents(out, labelled, unlabelled)
 
 
-def _background(shards: Sequence[Shard], labelled: Contents, skip_damaged: bool, notes: Sequence[str]) -> Contents:
+def _replaced_data_set(out: Path) -> DataSet | None:
+    """The readable data set of real people that is in `out`, if there is one."""
+    try:
+        data = open_dataset(out)
+    except InputError:
+        return None
+    return None if data.description.simulated else data
+
+
+def _split(
+    fresh: Split, earlier: DataSet | None, val_users: UserList | None, test_users: UserList | None
+) -> tuple[Split, list[str]]:
+    """The split that goes on from the `earlier` data set's, and notes on what that changes."""
+    if earlier is None:
+        return override(fresh, val_users, test_users), []
+    kept, notes = continued(earlier.split, fresh), []
+    usual = kept if kept.train else fresh  # the training users may all have been taken away
+    split = override(usual, val_users, test_users)
+    if usual != fresh and (val_users is None or test_users is None):
+        notes.append("Users keep the part that they had in this folder. A new folder may get another split.")
+    if moved := among(split.test, earlier.split.train + earlier.split.val):
+        notes.append(f"Moved to the test part, so no strangers to earlier searches: {some(moved)}.")
+    return split, notes
+
+
+def _background(
+    shards: Sequence[Shard], labelled: Contents, skip_damaged: bool, notes: Sequence[str], earlier: DataSet | None
+) -> Contents:
     found, channels = survey(shards, (), labelled.description.rate_hz), labelled.shape[1]
     if found.samples and found.channels != channels:
         raise InputError(
@@ -113,7 +143,7 @@ def _background(shards: Sequence[Shard], labelled: Contents, skip_damaged: bool,
         replace(recording, spans=(Span(0, len(recording.signal), str(description.rest)),))
         for recording in _recordings(shards, found, ())
     )
-    split = split_people(list(found.users), labelled.split)
+    split = split_people(list(found.users), labelled.split, earlier.split if earlier else None)
     return Contents(description, split, recordings, (found.samples, channels), found.dtype, found.names, found.unit)
 
 

@@ -58,6 +58,12 @@ def test_background_is_a_data_set_of_its_own(run, tmp_path):
     assert run(files={"ann/type.csv": activity(8)}).fingerprint != data.fingerprint
 
 
+def test_background_people_keep_their_part_when_more_are_added(run):
+    before = run().background.split
+    after = run([*PEOPLE, *(f"new{number}" for number in range(10))]).background.split
+    assert all(set(people) < set(getattr(after, part)) for part, people in vars(before).items())
+
+
 def test_a_labelled_user_is_in_the_same_part_of_the_background():
     labelled = Split(("1", "Ann"), ("2",), ("3",))
     assert split_people(["03", "ann", "x"], labelled) == Split(("ann",), ("x",), ("03",))

@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 import tracemalloc
@@ -8,7 +9,8 @@ import numpy as np
 import pytest
 from intake import TABLES, csv, noise, write, write_tables
 
-from emg.data.users import default_split, override
+from emg.data.recording import Split
+from emg.data.users import continued, default_split, override
 from emg.errors import InputError
 from emg.readers.preparing import staging
 from emg.readers.preparing.prepare import prepare
@@ -26,6 +28,36 @@ def test_the_default_split_depends_only_on_the_ids():
     assert split == default_split(users[::-1])
     assert [len(part) for part in (split.train, split.val, split.test)] == [24, 8, 8]
     assert sorted(split.train + split.val + split.test) == sorted(users)
+
+
+def parts(split):
+    return {user: part for part, users in vars(split).items() for user in users}
+
+
+def test_users_keep_their_part_as_a_data_set_grows_and_shrinks(tmp_path):
+    before = {}
+    for count in (1, 5, 8, 15):
+        write_tables(tmp_path / "in", range(1, count + 1))
+        data = prepare(tmp_path / "in", tmp_path / "out", **TABLES)
+        assert parts(data.split).items() >= before.items()
+        before = parts(data.split)
+    assert [len(users) for users in vars(data.split).values()] == [9, 3, 3]
+    assert "Users keep the part that they had" in data.description.notes[-1]
+    assert prepare(tmp_path / "in", tmp_path / "out", **TABLES).fingerprint == data.fingerprint
+    shutil.rmtree(tmp_path / "in" / f"user{data.split.val[0]}")
+    assert parts(prepare(tmp_path / "in", tmp_path / "out", **TABLES).split).items() < before.items()
+
+
+def test_a_flag_moves_users_and_says_who_is_no_stranger(source, tmp_path):
+    prepare(source, tmp_path / "out", val_users="1", test_users="2", **TABLES)
+    data = prepare(source, tmp_path / "out", test_users="2,3", **TABLES)
+    assert (data.split.val, data.split.test) == (("1",), ("2", "3"))
+    assert data.description.notes[-1].endswith("no strangers to earlier searches: 3.")
+
+
+def test_newcomers_take_their_part_in_a_published_split():
+    published = Split(("1", "2", "3"), ("4",), ("5", "6", "7"))
+    assert continued(Split(("05",), ("1",), ()), published) == Split(("2", "3", "5"), ("1", "4"), ("6", "7"))
 
 
 def test_user_lists_take_ranges_and_ids():
