@@ -1,4 +1,4 @@
-description: The same search for EPN-612, with TorchTrainer on two GPUs a trial
+description: The search of `mhcnn` sized for EPN-612, with TorchTrainer on two GPUs a trial
 config:
   model: mhcnn
   loss:

@@ -6,14 +6,35 @@ import io
 import logging
 import sys
 from pathlib import Path
+from typing import Any
 
 import typer
+from typer.core import TyperGroup
 
 from emg.errors import InputError, RunError
-from tuner.cli import data, demo, doctor, results, searching, testing
+from tuner.cli import data, demo, doctor, results, searching, spaces, testing
 from tuner.cli.output import emit, err
 
+_HEADINGS = {
+    "From recordings to a model": "demo data search export test predict",
+    "Following a search": "status logs stop resume",
+    "Results": "report compare table results ui sync",
+}
+
+
+class _GroupedHelp(TyperGroup):
+    """Lists the commands that everyone needs first."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        rows = {name: (f"{name:7}", command.get_short_help_str(120)) for name, command in self.commands.items()}
+        groups = {heading: [rows.pop(name) for name in names.split()] for heading, names in _HEADINGS.items()}
+        for heading, listed in (groups | {"Other commands": list(rows.values())}).items():
+            with formatter.section(heading):
+                formatter.write_dl(listed)
+
+
 app = typer.Typer(
+    cls=_GroupedHelp,
     help="Find the EMG gesture classifier that works best for people it has never seen.",
     no_args_is_help=True,
     add_completion=False,
@@ -24,7 +45,7 @@ app.add_typer(data.app, name="data")
 for command in (
     demo.demo,
     doctor.doctor,
-    searching.spaces,
+    spaces.spaces,
     searching.search,
     searching.status,
     searching.compare,

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from emg.errors import InputError
 from tuner.cli.output import Address, Data, Gpus, Json, Name, Results, Workers, command_line, emit, out
 from tuner.formatting.numbers import duration, percent
 from tuner.formatting.words import counted
@@ -20,34 +19,8 @@ Detach = Annotated[bool, typer.Option("--detach", help="Return once it runs; thr
 _SHOWN = 10
 
 
-def spaces(
-    name: Annotated[str | None, typer.Argument(help="A shipped space to print, or with --out to copy.")] = None,
-    to: Annotated[Path | None, typer.Option("--out", help="The file to copy it to.")] = None,
-    as_json: Json = False,
-) -> None:
-    """List the shipped search spaces, or copy one out for editing."""
-    from tuner.spaces.document import read_document
-    from tuner.spaces.loading import find_space, shipped_spaces
-
-    if name is None:
-        listed = {key: read_document(path).tree["description"] for key, path in shipped_spaces().items()}
-        emit(
-            as_json,
-            {"spaces": listed},
-            lambda _: out.print("\n".join(f"{k:20} {v}" for k, v in listed.items())),
-        )
-        return
-    text = find_space(name).read_text(encoding="utf-8")
-    if to:
-        if to.exists():
-            raise InputError(f"{to}: exists already. Choose another --out.")
-        to.parent.mkdir(parents=True, exist_ok=True)
-        to.write_text(text, encoding="utf-8")
-    emit(as_json, {"text": text, "path": to}, lambda _: out.print(f"Wrote {to}" if to else text.rstrip()))
-
-
 def search(
-    space: Annotated[str, typer.Argument(help="A YAML file, or a name from `emg-tune spaces`.")],
+    space: Annotated[str, typer.Argument(help="`auto`, another name from `emg-tune spaces`, or a YAML file.")],
     data: Data,
     name: Annotated[str | None, typer.Option(help="By default, the space's name and the time.")] = None,
     trials: Annotated[int | None, typer.Option(help="How many trials.")] = None,
