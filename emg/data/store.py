@@ -155,6 +155,8 @@ def write_dataset(
 
 def write_contents(folder: Path, contents: Contents, background: Contents | None = None) -> DataSet:
     """Write a data set as `write_dataset` does."""
+    if not contents.description.name:
+        contents = replace(contents, description=replace(contents.description, name=_name_of(folder)))
     _check_distinct(folder, contents.split)
     if background:
         _check_distinct(folder, background.split)
@@ -163,6 +165,12 @@ def write_contents(folder: Path, contents: Contents, background: Contents | None
         _write_group(file, contents, included)
         file.attrs["format_version"] = FORMAT_VERSION if background else 1
     return open_dataset(folder)
+
+
+def _name_of(folder: Path) -> str:
+    """The name of a data set whose layout gives it none. The name `epn612` brings that study's repetitions with it."""
+    name = folder.resolve().name
+    return f"{name} (tables)" if name == "epn612" else name
 
 
 def _write_group(group: h5py.Group, contents: Contents, included: str = "") -> str:

@@ -19,6 +19,7 @@ from emg.readers.tables.spans import recordings
 
 _NO_LABEL = "Put {label} in --pattern, or pass --label-column."
 _MAY_HOLD_EVENTS = (".edf", ".bdf", ".hea")
+_GENERAL_LAYOUTS = ("table", "features", "bids")
 
 
 class TableReader(Reader):
@@ -77,4 +78,5 @@ class TableReader(Reader):
         return table
 
     def describe(self, users: Sequence[str], gestures: set[str], rate_hz: float) -> Description:
-        return replace(super().describe(users, gestures, rate_hz), notes=self._notes)
+        name = "" if self.name in _GENERAL_LAYOUTS else self.name  # without one, it is called after its folder
+        return replace(super().describe(users, gestures, rate_hz), name=name, notes=self._notes)

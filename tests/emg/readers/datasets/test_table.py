@@ -228,3 +228,10 @@ def test_guesses_are_noted(tmp_path):
     np.testing.assert_array_equal(data.signal, SIGNAL)
     assert "taken for a title" in data.description.notes[0]
     assert "Windows-1252" in data.description.notes[1]
+
+
+def test_a_data_set_of_tables_is_called_after_its_folder(tmp_path):
+    write_tables(tmp_path / "in")
+    sets = [prepare(tmp_path / "in", tmp_path / name, **TABLES) for name in ("monday", "friday", "epn612")]
+    assert [data.description.name for data in sets] == ["monday", "friday", "epn612 (tables)"]
+    assert len({data.fingerprint for data in sets}) == 1
