@@ -18,10 +18,14 @@ from emg.readers.tables.spans import constant_stretches, within
 _PATH = re.compile(r"/S(?P<user>\d+)_(?=.*A(?P<session>\d+))(?=.*E(?P<exercise>\d))[AE]\d+_[AE]\d+\.mat$")
 _DB6_PATH = re.compile(r"/S(?P<user>\d+)_(?P<session>D\d+_T\d+)\.mat$")
 _MOVEMENTS_BEFORE = {"2": 12, "3": 29}
+_FORCE_CODES = (1, 2, 4, 6, 8, 9, 16, 32, 40)
+"""Exercise 3 of DB2 and DB3 has nine patterns of force. Some files give them these codes, and others 41 to 49."""
+_FIRST_FORCE, _FORCE_CHANNELS = 41, 12
 _RATES_HZ = {10: 100.0, 12: 2000.0}
 """By the number of channels, for DB1 and for DB2, DB3 and DB7. The files of DB4 and DB5 state theirs."""
 _DB6_RATE_HZ = 2000.0
 _MOST_UNLABELLED = 0.02
+_CORRECTED, _PROMPTED = ("restimulus", "rerepetition"), ("stimulus", "repetition")
 
 
 class NinaPro(Reader):
@@ -40,11 +44,17 @@ class NinaPro(Reader):
         return list(selected.values())
 
     def read(self, file: File, findings: Findings) -> Iterator[Recording]:
-        variables = load_mat(file, ["emg", "restimulus", "rerepetition", "frequency"])
+        variables = load_mat(file, ["emg", *_CORRECTED, *_PROMPTED, "frequency"])
         emg = variables.get("emg")
         if not isinstance(emg, np.ndarray) or not is_numeric(emg) or emg.ndim != 2:
             raise InputError(f"{file.name}: has no matrix 'emg'.")
-        labels, reps = (_counts(variables, name, len(emg), file) for name in ("restimulus", "rerepetition"))
+        names = _CORRECTED
+        if not np.asarray(variables.get("restimulus", ())).size and "stimulus" in variables:
+            names = _PROMPTED
+            findings.notes.append(
+                "Files without corrected labels (restimulus) were labelled by the prompts (stimulus)."
+            )
+        labels, reps = (_counts(variables, name, len(emg), file) for name in names)
         length = min(len(emg), len(labels), len(reps))
         if length < max(len(emg), len(labels), len(reps)):
             findings.notes.append("Where the signal and its labels differ in length, both were cut to the shorter.")
@@ -57,9 +67,8 @@ class NinaPro(Reader):
         intact = intact_rows(emg, findings)
         if is_db6:  # its 14 electrodes are stored in 16 columns
             findings.channels = [_channel(column, values[intact]) for column, values in enumerate(emg.T)]
-        # Some of the databases count movements on through the exercises, and others start again at 1.
-        before = _MOVEMENTS_BEFORE.get(file.fields.get("exercise", ""), 0)
-        spans = _spans(labels, reps, before if ((labels > 0) & (labels <= before)).any() else 0)
+        has_forces = emg.shape[1] == _FORCE_CHANNELS and "frequency" not in variables
+        spans = _spans(_numbered_on(labels, file.fields.get("exercise", ""), has_forces), reps)
         user, session = file.fields["user"], file.fields["session"]
         for start, stop in constant_stretches(intact):
             if intact[start]:
@@ -89,7 +98,19 @@ def _counts(variables: Mapping[str, object], name: str, length: int, file: File)
     return values.astype(np.int64)
 
 
-def _spans(labels: np.ndarray, reps: np.ndarray, offset: int) -> list[Span]:
+def _numbered_on(labels: np.ndarray, exercise: str, has_forces: bool) -> np.ndarray:
+    """`labels` in the one numbering that runs on through the exercises. Some databases start again at 1."""
+    found = set(np.unique(labels).tolist()) - {0}
+    # An amputee may have stopped early, so the codes need not all be there. But grasps also start 1, 2.
+    if exercise == "3" and found <= set(_FORCE_CODES) and (has_forces or (len(found) > 2)):
+        return np.where(labels > 0, _FIRST_FORCE + np.searchsorted(_FORCE_CODES, labels), 0)
+    if exercise == "3" and has_forces and found == set(range(1, len(_FORCE_CODES) + 1)):
+        return np.where(labels > 0, _FIRST_FORCE + labels - 1, 0)
+    before = _MOVEMENTS_BEFORE.get(exercise, 0)
+    return np.where(labels > 0, labels + before, 0) if any(label <= before for label in found) else labels
+
+
+def _spans(labels: np.ndarray, reps: np.ndarray) -> list[Span]:
     """The spans of a file. Rest belongs to the repetition that follows it, and the final rest to the one before."""
     moving = reps[labels > 0]
     rep = max(0, int(moving[-1]) - 1) if len(moving) else 0
@@ -97,5 +118,5 @@ def _spans(labels: np.ndarray, reps: np.ndarray, offset: int) -> list[Span]:
     for start, stop in reversed(constant_stretches(labels, np.where(labels > 0, reps, 0))):
         if labels[start]:
             rep = max(0, int(reps[start]) - 1)
-        spans.append(Span(start, stop, str(labels[start] + offset) if labels[start] else "rest", rep))
+        spans.append(Span(start, stop, str(labels[start]) if labels[start] else "rest", rep))
     return spans[::-1]

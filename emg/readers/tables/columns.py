@@ -18,6 +18,8 @@ from emg.readers.tables.sheet import Sheet, narrowest_type
 from emg.readers.tables.timing import common_length, common_rate
 
 _TIMED_ROWS = 20_000
+_DATED_ROWS = 20
+_DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}")
 
 
 @dataclass(frozen=True)
@@ -126,6 +128,8 @@ def _plan(sheet: Sheet, options: Options, file: str, features: bool) -> _Plan:
             certain = [column for column in certain if named.get(column) != "time"]
     free = [column for column in others if column not in (certain or ())]
     roles |= {str(named[column]): column for column in free if named[column] in ("session", "rep")}
+    if "session" not in roles and (dated := [column for column in free if _holds_days(sheet, column)]):
+        roles["session"] = dated[0]
     unnamed = [column for column in free if sheet.numeric[column] and named[column] is None]
     timers = [column for column in free if sheet.numeric[column] and named[column] in ("time", "index")]
     timers += unnamed if sheet.metadata.emg is None else []
@@ -135,6 +139,14 @@ def _plan(sheet: Sheet, options: Options, file: str, features: bool) -> _Plan:
     if words := [column for column in channels if not sheet.numeric[column]]:
         raise InputError(f"{file}: {sheet.title(words[0])} should be a channel, but holds no numbers.")
     return _Plan(roles, others, channels, True, sorted(timers))
+
+
+def _holds_days(sheet: Sheet, column: int) -> bool:
+    """Whether a column holds dates without a time of day, such as 2024-05-01."""
+    if sheet.numeric[column] or not re.search("date|day", sheet.names[column] or "", re.IGNORECASE):
+        return False
+    cells = [text for cell in sheet.rows([], [column], _DATED_ROWS).cells[:, 0] if (text := str(cell).strip())]
+    return bool(cells) and all(map(_DATE.fullmatch, cells))
 
 
 def _channels(sheet: Sheet, plan: _Plan, values: dict[int, np.ndarray], timers: list[int], file: str) -> list[int]:
