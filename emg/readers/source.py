@@ -1,5 +1,8 @@
 """The files of a folder or zip archive. Archives are read in place, never unpacked."""
 
+import bz2
+import copy
+import lzma
 import os
 import zipfile
 import zlib
@@ -16,6 +19,7 @@ MAX_FILE_BYTES = 2**30
 MAX_ZIP_BYTES = 2**38
 MAX_ZIP_RATIO = 200
 _RATIO_FREE_BYTES = 2**24  # a small file of constant rows may pack as tightly as it likes
+_PIECE_BYTES = 2**12
 _STRAY = {"__macosx", "thumbs.db", "desktop.ini"}
 
 
@@ -35,6 +39,8 @@ class File:
     """What its path says: the user, session and so on."""
     companions: tuple["File", ...] = ()
     """The files that are read with it, such as its sidecars."""
+    packed_size: int = 0
+    """The room that it takes in its archive."""
 
     @property
     def location(self) -> str:
@@ -53,13 +59,29 @@ class File:
         if self.member is None:
             return read_bytes(self.path, max_bytes=MAX_FILE_BYTES)
         try:
-            with _archive(self.path, _stamp(self.path.stat()), os.getpid()).open(self.member) as file:
-                return file.read(self.size)
-        except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError) as error:
+            archive = _archive(self.path, _stamp(self.path.stat()), os.getpid())
+            return read_member(archive, archive.getinfo(self.member))
+        except (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, OSError) as error:
             raise InputError(f"{self.name}: cannot be unpacked from {self.path.name} ({error}).") from None
 
     def text(self) -> str:
         return decode(self.read(), self.name)
+
+
+def read_member(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> bytes:
+    """A member's content. Much more than its stated size is never unpacked, which `ZipFile.read` does not ensure."""
+    if entry.compress_type == zipfile.ZIP_BZIP2:  # a few bytes of it can hold gigabytes
+        packed = copy.copy(entry)
+        packed.compress_type, packed.file_size = zipfile.ZIP_STORED, entry.compress_size
+        del packed.CRC
+        content = bz2.BZ2Decompressor().decompress(archive.read(packed), entry.file_size)
+        if zlib.crc32(content) != entry.CRC:
+            raise zipfile.BadZipFile("its checksum is wrong")
+        return content
+    with archive.open(entry) as file:
+        if entry.compress_type == zipfile.ZIP_LZMA:
+            return b"".join(iter(lambda: file.read(_PIECE_BYTES), b""))
+        return file.read(entry.file_size)
 
 
 def list_files(source: Path) -> list[File]:
@@ -127,7 +149,8 @@ def _members(file: File, alone: bool) -> Iterator[File]:
         if parts[-1] and not any(map(_is_stray, parts)):
             name = "/".join(part for part in parts if part not in ("", "."))
             name = name if alone else f"{file.name[:-4]}/{name}"
-            yield File(name, file.path, entry.file_size, f"{entry.file_size}:{entry.CRC}", entry.filename)
+            stamp, packed_size = f"{entry.file_size}:{entry.CRC}", min(entry.compress_size, file.size)
+            yield File(name, file.path, entry.file_size, stamp, entry.filename, packed_size=packed_size)
 
 
 @lru_cache(maxsize=1)

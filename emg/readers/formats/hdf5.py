@@ -1,18 +1,20 @@
 """HDF5 files, among them MATLAB's version 7.3. Links to other files are never followed."""
 
 import io
+import math
 
 import h5py
 import numpy as np
 
 from emg.errors import InputError
-from emg.readers.formats.libraries import check_unpacked, reading
+from emg.readers.formats.libraries import reading
+from emg.readers.formats.limits import NUMBER_BYTES, OBJECT_BYTES, Allowance
 from emg.readers.source import File
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _MATLAB_OFFSET = 512
-_MAX_DEPTH = 32
-_OBJECT_BYTES = 2**12  # charged for each object, so that links cannot multiply a small file without end
+_ITEM_BYTES = 2**12  # charged for each group and array, and a quarter of it for each chunk of an array
+_FEWEST_AT_ONCE = 256
 
 
 def is_hdf5(content: bytes) -> bool:
@@ -32,7 +34,8 @@ def parse(content: bytes, file: File, variables: list[str] | None, matlab: bool)
 class _Loader:
     def __init__(self, file: File, root: h5py.File, matlab: bool) -> None:
         self._file, self._root, self._matlab = file, root, matlab
-        self._bytes = 0
+        self._allowance = Allowance(file)
+        self._known: dict[int, tuple[object, int]] = {}
 
     def group(self, group: h5py.Group, depth: int, wanted: list[str] | None = None) -> dict[str, object]:
         found = self._attributes(group)
@@ -45,17 +48,27 @@ class _Loader:
         return found
 
     def _value(self, item: h5py.HLObject, depth: int) -> object:
-        if depth > _MAX_DEPTH:
-            raise InputError(f"{self._file.name}: nested more deeply than the limit of {_MAX_DEPTH} levels.")
-        self._bytes += _OBJECT_BYTES + (item.nbytes if isinstance(item, h5py.Dataset) and item.shape else 0)
-        check_unpacked(self._file, self._bytes)
+        """The item's content. One that several links lead to is read once, but charged each time."""
+        self._allowance.check_depth(depth)
+        address = h5py.h5o.get_info(item.id).addr
+        if address in self._known:
+            value, cost = self._known[address]
+            self._allowance.charge(in_memory=cost)
+            return value
+        before = self._allowance.in_memory
+        self._allowance.charge(in_memory=_ITEM_BYTES)
+        value = self._read(item, depth)
+        self._known[address] = value, self._allowance.in_memory - before
+        return value
+
+    def _read(self, item: h5py.HLObject, depth: int) -> object:
         if isinstance(item, h5py.Group):
             return self.group(item, depth)
         if not isinstance(item, h5py.Dataset) or item.shape is None or item.attrs.get("MATLAB_empty"):
             return None
         if item.external or item.is_virtual:
             raise InputError(f"{self._file.name}: '{item.name}' is stored in other files, which are not read.")
-        array = np.asarray(item[()]).T if self._matlab else np.asarray(item[()])
+        array = self._array(item).T if self._matlab else self._array(item)
         if item.attrs.get("MATLAB_class") in (b"char", "char"):
             return _plain(np.array(["".join(map(chr, row)).strip() for row in np.atleast_2d(array)]))
         if h5py.check_ref_dtype(item.dtype):
@@ -65,8 +78,46 @@ class _Loader:
             return cells.squeeze()
         return _plain(array)
 
+    def _array(self, item: h5py.Dataset) -> np.ndarray:
+        self._allowance.charge(item.nbytes, item.size * _item_bytes(item.dtype))
+        if item.chunks:  # each is unpacked whole, also where it reaches beyond the array
+            count = math.prod(math.ceil(length / chunk) for length, chunk in zip(item.shape, item.chunks, strict=True))
+            beyond = max(0, math.prod(item.chunks) * item.dtype.itemsize - item.nbytes)
+            self._allowance.charge(in_memory=beyond + count * _ITEM_BYTES // 4)
+        if not (item.dtype.hasobject and item.shape and item.size):
+            return np.asarray(item[()])
+        # Every item of variable length may be as long as the file, so they are measured a few at a time.
+        axis, pieces = int(np.argmax(item.shape)), []
+        step = max(_FEWEST_AT_ONCE, self._allowance.limit // self._file.size) * item.shape[axis] // item.size or 1
+        for start in range(0, item.shape[axis], step):
+            pieces.append(item[(*[slice(None)] * axis, slice(start, start + step))])
+            self._allowance.charge(_held_bytes(pieces[-1]))
+        return np.concatenate(pieces, axis)
+
     def _attributes(self, item: h5py.HLObject) -> dict[str, object]:
-        return {} if self._matlab else {key: _plain(np.asarray(value)) for key, value in item.attrs.items()}
+        found = {}
+        for key, value in () if self._matlab else item.attrs.items():
+            array = np.asarray(value)
+            self._allowance.charge(in_memory=OBJECT_BYTES + array.size * _item_bytes(array.dtype) + _held_bytes(array))
+            found[key] = _plain(array)
+        return found
+
+
+def _item_bytes(dtype: np.dtype) -> int:
+    """What one item of an array takes, once its numbers are floats and its texts are strings."""
+    if dtype.names:
+        return sum(_item_bytes(dtype[name]) for name in dtype.names)
+    if dtype.subdtype:
+        return math.prod(dtype.shape) * _item_bytes(dtype.base)
+    return max(NUMBER_BYTES, dtype.itemsize) + (OBJECT_BYTES if dtype.kind in "SO" else 0)
+
+
+def _held_bytes(array: np.ndarray) -> int:
+    """The size of the items of variable length in `array`."""
+    if array.dtype.names:
+        return sum(_held_bytes(array[name]) for name in array.dtype.names)
+    cells = array.flat if array.dtype.hasobject else ()
+    return sum(len(cell) if isinstance(cell, bytes | str) else getattr(cell, "nbytes", 0) for cell in cells)
 
 
 def _plain(array: np.ndarray) -> object:

@@ -1,4 +1,4 @@
-"""What the readers of containers share: optional libraries, their errors and the limit on size."""
+"""What the readers of containers share: optional libraries, and their errors."""
 
 import importlib
 from collections.abc import Iterator
@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from types import ModuleType
 
 from emg.errors import InputError
-from emg.readers import source
 from emg.readers.base import UnsuitableError
 from emg.readers.source import File
 
@@ -30,9 +29,3 @@ def reading(file: File, kind: str) -> Iterator[None]:
         raise
     except Exception as error:
         raise InputError(f"{file.name}: not a whole {kind} file ({error}).") from None
-
-
-def check_unpacked(file: File, size: int) -> None:
-    """Refuse a file whose contents would take `size` bytes, if that is over the limit."""
-    if size > source.MAX_FILE_BYTES:
-        raise InputError(f"{file.name}: unpacks to more than the limit of {source.MAX_FILE_BYTES:,} bytes.")

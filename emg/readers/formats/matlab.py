@@ -1,15 +1,20 @@
 """MATLAB's .mat files. Those saved with `-v7.3` are HDF5 files, and SciPy reads the older ones."""
 
 import io
+import math
 import struct
 import zlib
+from collections.abc import Iterator
+from itertools import islice
 
 from emg.readers.formats import hdf5
-from emg.readers.formats.libraries import check_unpacked, reading
+from emg.readers.formats.libraries import reading
+from emg.readers.formats.limits import NUMBER_BYTES, OBJECT_BYTES, Allowance
 from emg.readers.source import File
 
 _HEADER_BYTES = 128
-_COMPRESSED = 15
+_MATRIX, _COMPRESSED = 14, 15  # kinds of element
+_CELL, _STRUCT, _OBJECT, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 5, 16, 17  # classes of matrix
 _PIECE_BYTES = 2**14
 
 
@@ -27,14 +32,49 @@ def load_mat(file: File, variables: list[str] | None = None) -> dict[str, object
 
 
 def _check_unpacked_size(content: bytes, file: File) -> None:
-    """Measure the compressed variables without keeping them."""
+    """Measure the variables, since SciPy makes room for whatever size they state."""
     order = {b"IM": "<", b"MI": ">"}.get(content[_HEADER_BYTES - 2 : _HEADER_BYTES])
-    position, total = _HEADER_BYTES, 0
-    while order and position + 8 <= len(content):
+    if order is None:  # version 4 has neither compression nor cells
+        return
+    allowance = Allowance(file)
+    for kind, element in _elements(memoryview(content)[_HEADER_BYTES:], order):
+        if kind == _COMPRESSED:
+            unpacker, unpacked = zlib.decompressobj(), bytearray()
+            for start in range(0, len(element), _PIECE_BYTES):
+                piece = unpacker.decompress(element[start : start + _PIECE_BYTES])
+                allowance.charge(len(piece))
+                unpacked += piece
+            element = memoryview(unpacked)[8:]
+        _charge_matrix(element, order, allowance, 1)
+
+
+def _elements(content: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
+    """The kind and content of each element. Up to four bytes may be stored within the tag."""
+    position = 0
+    while position + 8 <= len(content):
         kind, size = struct.unpack_from(order + "II", content, position)
-        element = memoryview(content)[position + 8 : position + 8 + size]
-        position += 8 + size
-        unpacker = zlib.decompressobj()
-        for start in range(0, len(element) if kind == _COMPRESSED else 0, _PIECE_BYTES):
-            total += len(unpacker.decompress(element[start : start + _PIECE_BYTES]))
-            check_unpacked(file, total)
+        if kind >> 16:
+            yield kind & 0xFFFF, content[position + 4 : position + 4 + (kind >> 16)]
+            position += 8
+        else:
+            yield kind, content[position + 8 : position + 8 + size]
+            position += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
+
+
+def _charge_matrix(content: memoryview, order: str, allowance: Allowance, depth: int) -> None:
+    allowance.check_depth(depth)
+    allowance.charge(in_memory=OBJECT_BYTES)
+    parts = _elements(content, order)
+    if len(head := [part for _, part in islice(parts, 2)]) < 2:
+        return
+    matrix_class = struct.unpack_from(order + "I", head[0])[0] & 0xFF
+    if matrix_class not in (_SPARSE, _OPAQUE):
+        count = abs(math.prod(struct.unpack(f"{order}{len(head[1]) // 4}i", head[1])))
+        if matrix_class in (_CELL, _STRUCT, _OBJECT):
+            allowance.charge(in_memory=count * OBJECT_BYTES)
+        else:  # the bytes that hold the numbers have been counted, if they were compressed
+            allowance.charge(in_memory=max(0, count * NUMBER_BYTES - len(content)))
+    if matrix_class in (_CELL, _STRUCT, _OBJECT, _FUNCTION, _OPAQUE):
+        for kind, part in parts:
+            if kind == _MATRIX:
+                _charge_matrix(part, order, allowance, depth + 1)

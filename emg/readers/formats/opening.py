@@ -16,6 +16,7 @@ from emg.readers.formats import (
     wfdb_record,
     xlsx,
 )
+from emg.readers.formats.limits import NUMBER_BYTES, Allowance
 from emg.readers.formats.variables import variables_sheet
 from emg.readers.source import File
 from emg.readers.tables.sheet import Sheet
@@ -27,6 +28,16 @@ _DEVICES = (openbci.sheet, opensignals.sheet, delsys.discover_sheet, delsys.emgw
 
 def open_sheet(file: File, features: bool = False) -> Sheet:
     """The table in `file`. In an array the longer axis is time, unless it holds `features`."""
+    sheet = _sheet(file, features)
+    Allowance(file).charge(in_memory=NUMBER_BYTES * sheet.length * len(sheet.names))  # short columns are padded
+    return (
+        brainflow.recognised(sheet)
+        if isinstance(sheet, TextSheet) and not sheet.metadata.in_order and not features
+        else sheet
+    )
+
+
+def _sheet(file: File, features: bool) -> Sheet:
     if file.suffix in _VARIABLES:
         return variables_sheet(_VARIABLES[file.suffix](file), file.name, longer_axis_is_time=not features)
     if file.suffix in (".edf", ".bdf"):
@@ -41,4 +52,4 @@ def open_sheet(file: File, features: bool = False) -> Sheet:
     for device_sheet in _DEVICES:
         if sheet := device_sheet(text):
             return sheet
-    return TextSheet(text) if features else brainflow.recognised(TextSheet(text))
+    return TextSheet(text)

@@ -6,7 +6,8 @@ from types import ModuleType
 
 from emg.errors import InputError
 from emg.readers.base import UnsuitableError
-from emg.readers.formats.libraries import check_unpacked, reading, require
+from emg.readers.formats.libraries import reading, require
+from emg.readers.formats.limits import NUMBER_BYTES, Allowance
 from emg.readers.source import File
 from emg.readers.tables.array_sheet import ArraySheet
 from emg.readers.tables.sheet import Event, Metadata
@@ -25,7 +26,9 @@ def sheet(file: File) -> ArraySheet:
         header = wfdb.rdheader(str(stem))
         if isinstance(header, wfdb.MultiRecord):
             raise UnsuitableError(f"{file.name}: it only lists segments. Give a --pattern that fits the segments.")
-        check_unpacked(file, 2 * (header.sig_len or 0) * sum(header.samps_per_frame))
+        frames = (header.sig_len or 1) + max(skew or 0 for skew in header.skew)  # a skewed signal is padded
+        samples = frames * sum(header.samps_per_frame)
+        Allowance(file).charge(2 * samples, NUMBER_BYTES * samples)
         for name in set(header.file_name):
             if name not in beside:
                 raise InputError(f"{file.name}: its signal file {name} is missing, or is not named like the header.")

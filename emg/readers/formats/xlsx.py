@@ -7,24 +7,27 @@ import zipfile
 from collections.abc import Iterable
 
 from emg.data.names import some
+from emg.errors import InputError
 from emg.readers.base import UnsuitableError
-from emg.readers.formats.libraries import check_unpacked, reading, require
-from emg.readers.source import File
+from emg.readers.formats.libraries import reading, require
+from emg.readers.formats.limits import NUMBER_BYTES, Allowance
+from emg.readers.source import File, read_member
 
 _SMALL_SHEET_SHARE = 0.1
+_MAX_ROWS = 2**20  # Excel's own limit
 
 
 def as_csv(file: File) -> bytes:
     """The one worksheet that holds the recording. Others may hold a few numbers, as a sheet of notes does."""
     openpyxl = require("openpyxl", "xlsx", file)
-    content = io.BytesIO(file.read())
+    allowance = Allowance(file)
     with reading(file, "Excel"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of styles and other things that are not read
-        check_unpacked(file, sum(entry.file_size for entry in zipfile.ZipFile(content).infolist()))
+        content = _unpacked(file)
         sheets = {}
         for sheet in openpyxl.load_workbook(content, read_only=True, data_only=True).worksheets:
             sheet.reset_dimensions()  # some programs state too few rows
-            sheets[sheet.title] = _text(sheet.iter_rows(values_only=True), file)
+            sheets[sheet.title] = _text(sheet.iter_rows(values_only=True), file, allowance)
         most = max(map(len, sheets.values()))
     large = [title for title, text in sheets.items() if len(text) >= _SMALL_SHEET_SHARE * most]
     if len(large) > 1 and most:
@@ -32,13 +35,31 @@ def as_csv(file: File) -> bytes:
     return sheets[large[0]].encode()
 
 
-def _text(rows: Iterable[tuple[object, ...]], file: File) -> str:
+def _unpacked(file: File) -> io.BytesIO:
+    """The workbook as an archive without compression, in which no part is larger than it states."""
+    archive, content = zipfile.ZipFile(io.BytesIO(file.read())), io.BytesIO()
+    Allowance(file).charge(sum(entry.file_size for entry in archive.infolist()))
+    with zipfile.ZipFile(content, "w") as plain:
+        for entry in archive.infolist():
+            plain.writestr(entry.filename, read_member(archive, entry))
+    return content
+
+
+def _text(rows: Iterable[tuple[object, ...]], file: File, allowance: Allowance) -> str:
     """The rows as CSV, all as wide as the widest, since a workbook omits the empty cells at the end of a row."""
-    table, width = [], 0
-    for row in rows:
-        table.append([" ".join(cell.splitlines()) if isinstance(cell, str) else cell for cell in row])
-        width = max(width, len(row))
-        check_unpacked(file, 8 * max(1, width) * len(table))
+    table: dict[int, list[object]] = {}
+    for number, row in enumerate(rows):
+        if number == _MAX_ROWS:
+            raise InputError(f"{file.name}: a sheet goes on beyond row {_MAX_ROWS:,}, the limit of a workbook.")
+        letters = sum(len(cell) for cell in row if isinstance(cell, str))  # many cells may share one long text
+        allowance.charge(in_memory=NUMBER_BYTES * (4 + len(row)) + letters)
+        if row:
+            table[number] = [" ".join(cell.splitlines()) if isinstance(cell, str) else cell for cell in row]
+    width = max(map(len, table.values()), default=0)
+    allowance.charge(in_memory=NUMBER_BYTES * sum(width - len(cells) for cells in table.values()))
     text = io.StringIO()
-    csv.writer(text).writerows(cells + [None] * (width - len(cells)) for cells in table)
+    padded = (
+        table[at] + [None] * (width - len(table[at])) if at in table else () for at in range(max(table, default=-1) + 1)
+    )
+    csv.writer(text).writerows(padded)
     return text.getvalue()

@@ -19,6 +19,7 @@ class ArraySheet(Sheet):
         self._columns = columns
         self.names = list(names) or [None] * len(columns)
         self.numeric = [is_numeric(column) for column in columns]
+        self.length = max(map(len, columns), default=0)
         self.metadata = metadata or Metadata()
 
     def rows(self, numbers: list[int], texts: list[int], most: int | None = None) -> Rows:

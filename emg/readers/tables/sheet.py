@@ -58,6 +58,8 @@ class Sheet(ABC):
     names: list[str | None]
     """Each column's name, if it has one."""
     numeric: list[bool]
+    length: int
+    """The number of rows."""
     metadata = Metadata(in_order=False)
 
     @abstractmethod

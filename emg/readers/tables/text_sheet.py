@@ -56,6 +56,7 @@ class TextSheet(Sheet):
         self._dialect = dialect or sniff(text.lines, text.name)
         self._lines, self._places = text.lines[self._dialect.first :], text.places[self._dialect.first :]
         self.names, self.numeric = self._dialect.names, self._dialect.numeric
+        self.length = len(self._lines)
         self.metadata = Metadata(in_order=False, notes=[*self._dialect.notes, *text.notes])
 
     @classmethod

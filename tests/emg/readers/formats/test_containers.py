@@ -220,3 +220,35 @@ def test_the_later_ninapro_databases(tmp_path, name, columns, label, more, expec
     write(tmp_path / "in/other" / name, (tmp_path / "in" / name).read_bytes())
     with pytest.raises(InputError, match="one database at a time"):
         prepare(tmp_path / "in", tmp_path / "out")
+
+
+FORCES = [str(number) for number in range(41, 50)]
+
+
+@pytest.mark.parametrize("names", [("restimulus", "rerepetition"), ("stimulus", "repetition")])
+@pytest.mark.parametrize(
+    ("codes", "expected"),
+    [
+        ([1, 2, 4, 6, 8, 9, 16, 32, 40], FORCES),
+        (range(41, 50), FORCES),
+        ([1, 2, 4], FORCES[:3]),
+        (range(1, 24), [str(number) for number in range(30, 53)]),  # DB4's grasps
+    ],
+)
+def test_ninapro_exercise_3_is_read_in_every_numbering(tmp_path, names, codes, expected):
+    labels = np.repeat([0, *codes], 10)
+    (tmp_path / "in").mkdir()
+    variables = {"emg": noise(0, len(labels), 12), names[0]: labels, names[1]: np.sign(labels)}
+    savemat(tmp_path / "in/S1_E3_A1.mat", variables)
+    assert [span[3] for span in spans_of(prepare(tmp_path / "in", tmp_path / "out"))] == ["rest", *expected]
+
+
+@pytest.mark.parametrize("name", ["day", "session", "date"])
+@pytest.mark.parametrize("as_date", [True, False])
+def test_a_column_of_dates_in_parquet_divides_sessions(tmp_path, name, as_date):
+    days = pd.to_datetime(np.repeat(["2024-05-01", "2024-05-08"], 500))
+    (tmp_path / "in/ann").mkdir(parents=True)
+    frame().assign(**{name: days.date if as_date else days}).to_parquet(path := tmp_path / "in/ann/a.parquet")
+    data = read(path)
+    assert data.recordings["session"].tolist() == [0, 1]
+    np.testing.assert_array_equal(data.signal, SIGNAL)

@@ -1,0 +1,40 @@
+"""The limit on what a file may unpack to, so that a small one cannot fill the memory."""
+
+from emg.errors import InputError
+from emg.readers import source
+from emg.readers.source import File
+
+MAX_DEPTH = 32
+NUMBER_BYTES = 8
+"""Every number is read as a 64-bit float, however it is stored."""
+OBJECT_BYTES = 128
+"""About what a string or a small array takes besides its content."""
+
+_RATIO_FREE_BYTES = 2**26
+_WIDENING = 16  # a large file of bytes, packed to a half, is read as floats
+
+
+class Allowance:
+    """The room for one file's contents. A reader charges it before each thing that it unpacks."""
+
+    def __init__(self, file: File) -> None:
+        self._name = file.name
+        size = sum(each.packed_size or each.size for each in (file, *file.companions))
+        by_ratio = max(_RATIO_FREE_BYTES, source.MAX_ZIP_RATIO * size)
+        self.limit = max(min(by_ratio, source.MAX_FILE_BYTES), _WIDENING * size)
+        self.unpacked = self.in_memory = 0
+
+    def charge(self, unpacked: int = 0, in_memory: int = 0) -> None:
+        """Count bytes as the file holds them once decompressed, and as they will be held here if that is more."""
+        self.unpacked += unpacked
+        self.in_memory += max(unpacked, in_memory)
+        if self.unpacked > source.MAX_FILE_BYTES or self.in_memory > self.limit:
+            limit = self.limit if self.in_memory > self.limit else source.MAX_FILE_BYTES
+            raise InputError(
+                f"{self._name}: unpacks to more than the limit of {limit:,} bytes for a file of its size. "
+                "If it is sound, save it in parts or without compression."
+            )
+
+    def check_depth(self, depth: int) -> None:
+        if depth > MAX_DEPTH:
+            raise InputError(f"{self._name}: nested more deeply than the limit of {MAX_DEPTH} levels.")
