@@ -17,10 +17,10 @@ from emg.config.catalogue import LOSSES
 from emg.data.simulate import simulate
 from emg.data.splits import folds_of
 from emg.data.store import DataSet
+from emg.decoding.ensemble import Ensemble
 from emg.decoding.model import Model
 from emg.decoding.pipeline import new_member, unpacked
-from emg.evaluation.scoring import score
-from emg.evaluation.sessions import Part
+from emg.evaluation.scoring import decide, outcome_of
 from emg.losses.total import TotalLoss
 from emg.models.fast.kernels import convolve
 from emg.models.mhcnn import MHCNN
@@ -115,9 +115,9 @@ def scoring() -> Iterator[Measurement]:
         fold_data.pipeline.members = [new_member("mhcnn", ROBUST, fold_data.input_cache.preprocessor, 5)]
 
         def job(fold_data: FoldData = fold_data) -> None:
-            voters, test = [(fold_data.pipeline, fold_data.input_cache)], fold_data.fold.test
-            part = Part(voters, fold_data.labelled, ROBUST.window, test, 0, {"shuffled": 1})
-            score(part.sessions([ROBUST]), [ROBUST], bfloat16)
+            part = fold_data.part(Ensemble([[fold_data.pipeline]]), fold_data.fold.test, {"shuffled": 1})
+            for session, _, decisions in decide(part.sessions([ROBUST]), [ROBUST], bfloat16):
+                outcome_of(session, decisions)
 
         jobs[str(users)] = job
         tracemalloc.start()

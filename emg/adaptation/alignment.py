@@ -26,18 +26,6 @@ _INFORMATION_WEIGHT = 2
 _BONUS_PROBES = 30  # after this many probes, the bonus is down to twice its final value
 
 
-def reordered(windows: np.ndarray, placed: np.ndarray, preprocessor: Preprocessor | None = None) -> np.ndarray:
-    """`windows` (batch, time, columns), with the columns of each put in place into the order of its placement.
-
-    The columns are those of the `preprocessor`'s frames, or else channels.
-    """
-    for placement in np.unique(placed[placed > 0]):
-        orders = preprocessor.placement_orders if preprocessor else placements(windows.shape[2])
-        own = placed == placement
-        windows[own] = windows[own][..., orders[placement]]
-    return windows
-
-
 def log_power(windows: np.ndarray) -> np.ndarray:
     """The log power per window and channel, for `windows` shaped (batch, time, channels)."""
     power = windows.var(1, dtype=float)

@@ -1,8 +1,13 @@
 """Self-calibration without the memory: the model's own predictions teach it where this wearer's gestures lie."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
+from emg.adaptation.alignment import log_power
+from emg.adaptation.base import Stretch
 from emg.learner import Learner
+from emg.signal.input_cache import gather_windows
 from emg.signal.preprocessor import Preprocessor
 
 _REFRESH_MS = 1000
@@ -10,6 +15,17 @@ _MEMORY_S = 300
 _TRUSTED_AFTER_S = 3  # once a gesture was seen this long, its Gaussian weighs as much as a flat likelihood
 _PRIOR_S, _PRIOR_VARIANCE = 2, 0.2  # of the log power about a gesture's mean
 _FLOOR = 1e-3
+_CHUNK_VALUES = 1 << 21
+
+
+def log_powers_of(signal: Iterable[Stretch], length: int) -> np.ndarray:
+    """The log power per channel of each window that is to be decided."""
+    parts = []
+    for frames, starts, wanted in signal:
+        frames, size = np.ascontiguousarray(frames), max(1, _CHUNK_VALUES // (length * frames.shape[1]))
+        for first in range(0, max(1, len(wanted)), size):
+            parts.append(log_power(gather_windows(frames, starts[wanted[first : first + size]], length)))
+    return np.concatenate(parts)
 
 
 class Adapter(Learner):

@@ -8,8 +8,10 @@ from typing import Any, TypedDict, cast
 import numpy as np
 
 from emg.config import Config
-from emg.decoding.pipeline import PipelineState, restored_pipelines, unpacked
-from emg.decoding.stream import Decisions, Stream
+from emg.decoding.chain import Decisions
+from emg.decoding.ensemble import Ensemble
+from emg.decoding.pipeline import PipelineState, unpacked
+from emg.decoding.stream import Stream
 from emg.errors import InputError
 from emg.files import check_version
 
@@ -32,11 +34,11 @@ class Model:
     def __init__(self, state: ModelFile, digest: str = "") -> None:
         """`digest` identifies the model to the saved states of its streams."""
         self.classes: tuple[str, ...] = tuple(state["data"]["classes"])
-        self._rest = None if state["data"]["rest"] is None else self.classes.index(state["data"]["rest"])
+        rest = None if state["data"]["rest"] is None else self.classes.index(state["data"]["rest"])
         self._digest = digest
         self._config = Config.model_validate(state["config"])
-        self._pipelines = restored_pipelines(state["pipelines"], self._config, len(self.classes))
-        preprocessor = self._pipelines[0].preprocessor
+        self._ensemble = Ensemble.restored(state["pipelines"], self._config, len(self.classes), rest)
+        preprocessor = self._ensemble.first.preprocessor
         if state["format_version"] < 3 and preprocessor.features:
             # Such a model ignored `adapt`. It stores nothing for alignment or the memory, so those stay off.
             self._config = self._config.updated({"adapt": 0})
@@ -44,7 +46,7 @@ class Model:
         self.window_samples, self.stride_samples = preprocessor.grid
 
     def stream(self) -> Stream:
-        preprocessors = [pipeline.preprocessor for pipeline in self._pipelines]
+        preprocessors = [pipeline.preprocessor for pipeline in self._ensemble]
         steps = [pair for each in preprocessors for pair in zip(each.steps, each.built_steps(), strict=True)]
         for options, step in steps:
             if not step.causal:
@@ -70,7 +72,7 @@ class Model:
         self._session().fit(*arguments)
 
     def _session(self) -> Stream:
-        return Stream(self._pipelines, self._config, len(self.classes), self._rest, self._digest)
+        return Stream(self._ensemble, self._config, self._digest)
 
 
 def load_model(path: Path | str) -> Model:

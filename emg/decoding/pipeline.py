@@ -3,14 +3,13 @@
 import io
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from itertools import cycle
-from typing import Any, NotRequired, TypedDict, TypeVar
+from typing import Any
 
 import numpy as np
 import torch
 
-from emg.adaptation.alignment import PowerModel
-from emg.adaptation.memory import Population, WearerMemory
+from emg.adaptation.base import Adaptation
+from emg.adaptation.kinds import KINDS, stored_kind
 from emg.config import Config
 from emg.config.catalogue import MODELS
 from emg.errors import InputError
@@ -31,38 +30,24 @@ Member = Network | Classic
 """One of the classifiers that vote in a pipeline."""
 Weights = dict[str, torch.Tensor]
 """A member in stored form."""
-Arrays = TypeVar("Arrays", PowerModel, Population)
-PerPipeline = TypeVar("PerPipeline")
+PipelineState = dict[str, Any]
+"""A pipeline in stored form: tensors and plain values, which load with `weights_only`. See `Pipeline.state`."""
 
 
-class PipelineState(TypedDict):
-    """A pipeline in stored form: tensors and plain values, which load with `weights_only`."""
-
-    front: dict[str, Any]
-    """The fields of the `Preprocessor`."""
-    scaling: torch.Tensor
-    power: dict[str, torch.Tensor] | None
-    """The fields of the `PowerModel`."""
-    members: list[Weights]
-    population: NotRequired[dict[str, torch.Tensor] | None]
-    """The fields of the `Population`."""
+def soft_vote(probabilities: Sequence[np.ndarray]) -> np.ndarray:
+    return probabilities[0] if len(probabilities) == 1 else np.mean(probabilities, axis=0)
 
 
-@dataclass
+@dataclass(eq=False)
 class Pipeline:
-    """The preprocessor, the scaling, what adaptation knows of the training users, and the classifiers that vote."""
+    """What adaptation knows of one fold's training users, and the members that were trained on them."""
 
-    preprocessor: Preprocessor
-    scaling: np.ndarray
-    """What `fit_scaling` returned."""
-    power_model: PowerModel | None
+    adaptation: Adaptation
     members: list[Member]
-    population: Population | None = None
-    """With the memory, this takes the place of the `power_model`."""
 
-    def start_memory(self, config: Config) -> WearerMemory | None:
-        """The memory of a new session, if the pipeline was fitted for one."""
-        return WearerMemory(self.population, self.preprocessor, config) if self.population else None
+    @property
+    def preprocessor(self) -> Preprocessor:
+        return self.adaptation.preprocessor
 
     def probabilities(self, windows: np.ndarray, bfloat16: bool = False) -> np.ndarray:
         """The members' soft vote on normalised windows (batch, time, columns)."""
@@ -72,7 +57,7 @@ class Pipeline:
             else self._forward(member, windows, bfloat16)[0].softmax(1).numpy()
             for member in self.members
         ]
-        return votes[0] if len(votes) == 1 else np.mean(votes, axis=0)
+        return soft_vote(votes)
 
     def embeddings(self, windows: np.ndarray) -> np.ndarray:
         """The first member's embeddings of normalised windows. For a classic model they are its input."""
@@ -96,42 +81,22 @@ class Pipeline:
         return [torch.cat(part).float().cpu() for part in zip(*outputs, strict=True)]
 
     def state(self) -> PipelineState:
-        return {
+        adaptation = self.adaptation
+        return {kind.stored_as: None for kind in KINDS} | {
             "front": asdict(self.preprocessor),
-            "scaling": torch.from_numpy(self.scaling),
-            "power": _as_tensors(self.power_model),
-            "population": _as_tensors(self.population),
+            "scaling": torch.from_numpy(adaptation.scaling),
+            adaptation.stored_as: {name: torch.from_numpy(value) for name, value in adaptation.fitted.items()} or None,
             "members": [member_state(member) for member in self.members],
         }
 
     @classmethod
-    def restored(cls, state: PipelineState, config: Config, classes: int) -> "Pipeline":
-        preprocessor = Preprocessor(**state["front"])
-        power_model = _from_tensors(PowerModel, state["power"])
-        population = _from_tensors(Population, state.get("population"))
+    def restored(cls, state: PipelineState, config: Config, classes: int, rest: int | None) -> "Pipeline":
+        preprocessor, kind = Preprocessor(**state["front"]), stored_kind(state)
+        fitted = {name: value.numpy() for name, value in (state[kind.stored_as] or {}).items()}
         members = [new_member(name, config, preprocessor, classes) for name in config.members]
         for member, saved in zip(members, state["members"], strict=True):
             restore_member(member, saved)
-        return cls(preprocessor, state["scaling"].numpy(), power_model, members, population)
-
-
-def restored_pipelines(states: Sequence[PipelineState], config: Config, classes: int) -> list[Pipeline]:
-    """A model's pipelines. They are listed fold by fold, and within a fold in the order of `config.decoders`."""
-    return [Pipeline.restored(state, decoder, classes) for state, decoder in zip(states, cycle(config.decoders))]
-
-
-def by_decoder(items: list[PerPipeline], config: Config) -> list[tuple[Config, list[PerPipeline]]]:
-    """Each decoder of `config` with its own of `items`, which are listed as `restored_pipelines` lists pipelines."""
-    decoders = config.decoders
-    return [(decoder, items[index :: len(decoders)]) for index, decoder in enumerate(decoders)]
-
-
-def _as_tensors(arrays: PowerModel | Population | None) -> dict[str, torch.Tensor] | None:
-    return {name: torch.from_numpy(value) for name, value in asdict(arrays).items()} if arrays else None
-
-
-def _from_tensors(kind: type[Arrays], tensors: dict[str, torch.Tensor] | None) -> Arrays | None:
-    return kind(**{name: value.numpy() for name, value in tensors.items()}) if tensors else None
+        return cls(kind(preprocessor, classes, rest, state["scaling"].numpy(), fitted), members)
 
 
 def new_member(name: str, config: Config, preprocessor: Preprocessor, classes: int) -> Member:

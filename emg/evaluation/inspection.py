@@ -5,9 +5,9 @@ from typing import TypedDict
 import numpy as np
 
 from emg.config import Config
+from emg.decoding.chain import Decisions
 from emg.decoding.pipeline import Pipeline
 from emg.evaluation.metrics import balanced_accuracy, confusion
-from emg.evaluation.scoring import Decided
 from emg.evaluation.sessions import Part, PlayedSession
 
 _IMPORTANCE_WINDOWS = 200
@@ -48,10 +48,10 @@ class Timeline(TypedDict):
     placements: list[int]
 
 
-def timeline(session: PlayedSession, decided: Decided, config: Config) -> Timeline:
+def timeline(session: PlayedSession, decisions: Decisions, config: Config) -> Timeline:
     """The timeline of a session in which control was measured."""
     assert session.truth is not None
-    playback, script = session.playbacks[0], session.script
+    playback, script = session.playback, session.script
     data, preprocessor = playback.input_cache.data, playback.input_cache.preprocessor
     step = preprocessor.windows_in(_TIMELINE_STEP_MS / session.step)
     shown = slice(0, step * _TIMELINE_STEPS, step)
@@ -60,7 +60,7 @@ def timeline(session: PlayedSession, decided: Decided, config: Config) -> Timeli
         offsets = np.repeat(
             data.recordings["offset"][[clip.recording for clip in script.clips]], np.diff(script.firsts)
         )
-        starts = (offsets + np.concatenate(script.numbers) * preprocessor.stride)[shown]
+        starts = (offsets + decisions.samples - preprocessor.length)[shown]
         windows = (data.signal[start : start + preprocessor.length] for start in starts)
         amplitudes = [[float(f"{value:.3g}") for value in window.std(0, dtype=float)] for window in windows]
     return {
@@ -68,14 +68,14 @@ def timeline(session: PlayedSession, decided: Decided, config: Config) -> Timeli
         "step_s": step * session.step_ms / 1000,
         "amplitudes": amplitudes,
         "truth": session.truth[shown].tolist(),
-        "decisions": decided.gestures[shown].tolist(),
-        "placements": playback.placements(config)[shown].tolist(),
+        "decisions": decisions.gestures[shown].tolist(),
+        "placements": playback.estimates(config).placements[shown].tolist(),
     }
 
 
 def permutation_importance(part: Part, config: Config) -> tuple[Importance, Examples]:
     """The permutation importance on each user's first session, and the windows that it was measured on."""
-    ((pipeline, _),) = part.voters
+    (pipeline,) = part.ensemble
     rng = np.random.default_rng(part.seed)
     classes = len(part.data.description.classes)
     importance: Importance = {}
@@ -85,7 +85,8 @@ def permutation_importance(part: Part, config: Config) -> tuple[Importance, Exam
         if user in importance:
             continue
         chosen = rng.permutation(len(labels.indexes))[:_IMPORTANCE_WINDOWS]
-        inputs, truth = session.playbacks[0].windows(config, labels.indexes[chosen]), labels.gestures[chosen]
+        inputs = session.playback.inputs(session.playback.estimates(config), labels.indexes[chosen])
+        truth = labels.gestures[chosen]
         versions = [inputs]
         for columns in pipeline.preprocessor.column_groups.values():
             versions.append(inputs.copy())

@@ -7,9 +7,6 @@ import numpy as np
 from emg.arithmetic import ceil_div
 from emg.config import Objective
 
-Confusions = dict[str, np.ndarray]
-"""One confusion matrix per user id, shaped (true gesture, predicted gesture)."""
-
 
 def confusion(truth: np.ndarray, predicted: np.ndarray, classes: int) -> np.ndarray:
     pairs = truth.astype(np.int64) * classes + predicted

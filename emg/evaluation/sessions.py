@@ -1,7 +1,7 @@
 """The sessions of the validation or test part, made ready to be played in each scenario."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -11,7 +11,8 @@ from emg.arithmetic import ceil_div
 from emg.config import Config, Scenario, Window
 from emg.data.store import DataSet
 from emg.data.windows import Selection, Windows, select
-from emg.decoding.pipeline import Pipeline, by_decoder
+from emg.decoding.ensemble import Ensemble
+from emg.decoding.pipeline import Pipeline
 from emg.evaluation.control import UNLABELLED, Repetition
 from emg.evaluation.playback import Labels, Playback, Script
 from emg.evaluation.scenarios import clips_of
@@ -27,25 +28,30 @@ class PlayedSession:
     scenario: Scenario
     step: int
     script: Script
-    playbacks: list[Playback]
-    """One per pipeline that votes."""
+    ensemble: Ensemble
+    playbacks: dict[Pipeline, Playback]
     labels: Labels
     """The windows that are scored."""
-    truth: np.ndarray | None = None
+    truth: np.ndarray | None
     """If control is measured: the gesture of every classified window, or `UNLABELLED`."""
-    repetitions: list[Repetition] = field(default_factory=list)
+    repetitions: list[Repetition]
+    background: bool
+
+    @property
+    def playback(self) -> Playback:
+        return self.playbacks[self.ensemble.first]
 
     @property
     def step_ms(self) -> float:
-        preprocessor = self.playbacks[0].input_cache.preprocessor
-        return 1000 * self.step * preprocessor.stride / preprocessor.rate_hz
+        return self.ensemble.first.preprocessor.step_ms(self.step)
 
 
 @dataclass(frozen=True)
 class Part:
-    """The spans in `selection`, and how they are played to the pipelines of `voters`."""
+    """The spans in `selection`, and how they are played to the `ensemble`."""
 
-    voters: Sequence[tuple[Pipeline, InputCache]]
+    ensemble: Ensemble
+    input_caches: dict[Pipeline, InputCache]
     labelled: Windows
     """All labelled windows of the data set."""
     window: Window
@@ -53,29 +59,29 @@ class Part:
     seed: int
     steps: dict[Scenario, int]
     """The scenarios to play, `shuffled` first, each with the step between the windows that are classified."""
-    measures_control: bool = False
+    measures_control: bool = True
     """Whether control is measured even if that takes more windows than the configs need."""
     simulated_placements: dict[str, int] = field(default_factory=dict)
+    background: bool = False
 
     @property
     def data(self) -> DataSet:
-        return self.voters[0][1].data
-
-    @property
-    def session_numbers(self) -> list[int]:
-        return list(self._scored["shuffled"])
+        return self.input_caches[self.ensemble.first].data
 
     def history_ms(self, configs: Sequence[Config]) -> float:
         """How far back, in milliseconds, the network's output for other windows can affect a decision."""
         for config in configs:
-            for decoder, voters in by_decoder(list(self.voters), config):
-                if decoder.adapt and voters[0][0].population is None:
+            for own, pipelines in self.ensemble.decoders(config):
+                if pipelines[0].adaptation.learns_from_probabilities(own):
                     return math.inf
         return max(config.smooth_ms + config.reject.hold_ms for config in configs)
 
-    def sessions(self, configs: Sequence[Config], share: slice = slice(None)) -> Iterator[list[PlayedSession]]:
-        """Each session in all its scenarios, to be scored under `configs`. `share` picks this worker's sessions."""
-        for number in self.session_numbers[share]:
+    def sessions(
+        self, configs: Sequence[Config], share_of: Callable[[int], slice] = slice
+    ) -> Iterator[list[PlayedSession]]:
+        """Each session in all its scenarios, to be scored under `configs`. `share_of` picks this worker's sessions."""
+        numbers = list(self._scored["shuffled"])
+        for number in numbers[share_of(len(numbers))]:
             played = (self._played(number, name, configs) for name in self.steps if number in self._scored[name])
             yield [each for each in played if each and len(each.labels.indexes)]
 
@@ -95,7 +101,7 @@ class Part:
     def _played(self, number: int, scenario: Scenario, configs: Sequence[Config]) -> PlayedSession | None:
         """The session in one scenario, or None if that plays spans one by one and none of them holds a window."""
         scored, step = self._scored[scenario][number], self.steps[scenario]
-        input_cache, history_ms = self.voters[0][1], self.history_ms(configs)
+        input_cache, history_ms = self.input_caches[self.ensemble.first], self.history_ms(configs)
         user = self.data.users[scored.ranges["user"][0]]
         clips = clips_of(scenario, input_cache, number, self.selection.spans, configs[0], self.seed)
         if not clips:
@@ -107,10 +113,12 @@ class Part:
             script = Script.continuous(clips, step, lead_in)
         else:
             script = Script.only(clips, scored)
-        placement = self.simulated_placements.get(user, 0)
-        playbacks = [Playback(*voter, script, placement) for voter in self.voters]
+        placement, labels = self.simulated_placements.get(user, 0), script.labels(scored)
+        playbacks = {each: Playback(each, self.input_caches[each], script, placement) for each in self.ensemble}
         truth, repetitions = (self._truth(number, script), self._repetitions(script)) if control else (None, [])
-        return PlayedSession(number, user, scenario, step, script, playbacks, script.labels(scored), truth, repetitions)
+        return PlayedSession(
+            number, user, scenario, step, script, self.ensemble, playbacks, labels, truth, repetitions, self.background
+        )
 
     def _truth(self, number: int, script: Script) -> np.ndarray:
         truth, labels = np.full(script.firsts[-1], UNLABELLED), script.labels(self._unthinned[number])
@@ -119,7 +127,7 @@ class Part:
 
     def _repetitions(self, script: Script) -> list[Repetition]:
         """The selected spans of a script that plays each recording whole and once."""
-        preprocessor, spans = self.voters[0][1].preprocessor, self.data.spans
+        preprocessor, spans = self.ensemble.first.preprocessor, self.data.spans
         length, stride = grid = preprocessor.grid
         clip_of = {clip.recording: index for index, clip in enumerate(script.clips)}
         own = spans[self.selection.spans & np.isin(spans["recording"], list(clip_of))]

@@ -161,6 +161,10 @@ class Preprocessor:
         """The number of windows that start within a duration; at least 1."""
         return max(1, samples_in(milliseconds, self.rate_hz / self.stride))
 
+    def step_ms(self, step: int = 1) -> float:
+        """The time from one window to the `step`-th after it."""
+        return 1000 * step * self.stride / self.rate_hz
+
     def built_steps(self) -> list[SignalStep]:
         """The steps, each built for the rate that the ones before it leave."""
         return [_built(step, self.rate_hz / math.prod(self._factors[:index])) for index, step in enumerate(self.steps)]

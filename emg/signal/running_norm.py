@@ -41,21 +41,23 @@ class RunningNorm(Learner):
         self._state = (population * (prior if self._cumulative else self._keep))[None]
 
     def update(self, frames: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Take in `frames` (time, channels), and return the shift and gain in force after each frame in `at`."""
-        values = np.empty((len(frames), 2, frames.shape[1]))
-        values[:, 0] = frames
-        np.square(values[:, 0], out=values[:, 1])
-        if not len(frames):
-            moments = values
-        elif self._cumulative:
-            values[0] += self._state[0]
+        """Take in `frames` (time, channels), and return the shift and gain in force after each frame in `at`.
+
+        -1 stands for the frame before these, since a sample that resampling drops can complete a window.
+        """
+        values = np.empty((1 + len(frames), 2, frames.shape[1]))
+        values[0], values[1:, 0] = self._state[0], frames
+        np.square(values[1:, 0], out=values[1:, 1])
+        if self._cumulative:
             np.cumsum(values, axis=0, out=values)
-            moments = values[at] / (self._prior + (self._seen + at + 1))[:, None, None]
+            moments = values[at + 1] / (self._prior + (self._seen + at + 1))[:, None, None]
             self._state, self._seen = values[-1:].copy(), self._seen + len(frames)
         else:
-            average = ([1 - self._keep], [1, -self._keep])
-            values, self._state = scipy.signal.lfilter(*average, values, axis=0, zi=self._state)
-            moments = values[at]
+            values[0] /= self._keep or 1
+            if len(frames):
+                average = ([1 - self._keep], [1, -self._keep])
+                values[1:], self._state = scipy.signal.lfilter(*average, values[1:], axis=0, zi=self._state)
+            moments = values[at + 1]
         return shift_and_gain(moments, self._population, self._pooling)
 
 

@@ -1,28 +1,17 @@
 """Scaling fitted on the training users, and its hand-over to RunningNorm."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
 
 import numpy as np
 
 from emg.config import Norm
 from emg.data.windows import Windows
 from emg.signal.input_cache import InputCache
+from emg.signal.preprocessor import Preprocessor
 from emg.signal.running_norm import PopulationMatcher, RunningNorm, shift_and_gain
 
 _SAMPLE_VALUES = 4_000_000
-
-
-@dataclass(frozen=True)
-class FixedNorm:
-    """A normaliser with the same shift and gain for everyone, and the interface of RunningNorm."""
-
-    shift: np.ndarray
-    gain: np.ndarray
-
-    def update(self, frames: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        shape = (len(at), len(self.shift))
-        return np.broadcast_to(self.shift, shape), np.broadcast_to(self.gain, shape)
 
 
 def fit_scaling(norm: Norm, input_cache: InputCache, spans: np.ndarray, windows: Windows) -> np.ndarray:
@@ -70,14 +59,30 @@ def _fit_fixed(kind: str, input_cache: InputCache, windows: Windows) -> np.ndarr
     return np.stack([shift, 1 / np.where(spread > 0, spread, 1)])
 
 
-def start_norm(norm: Norm, scaling: np.ndarray, rate_hz: float) -> RunningNorm | FixedNorm:
-    """The normaliser of a new session whose frames come at `rate_hz`."""
-    if norm.kind != "running":
-        return FixedNorm(*scaling[:2].astype(np.float32))
-    tau, prior = math.inf if norm.cumulative else norm.tau_s * rate_hz, norm.prior_s * rate_hz
-    if norm.in_training:
-        return RunningNorm(scaling, tau, prior, norm.pooling)
-    return PopulationMatcher(scaling[:2], scaling[2:], tau, prior, norm.pooling)
+class Normaliser:
+    """The shift and gain through one session: fixed, or those of a RunningNorm."""
+
+    def __init__(self, norm: Norm, scaling: np.ndarray, preprocessor: Preprocessor) -> None:
+        self._scaling, self._last_frame = scaling, preprocessor.frame_grid.length - 1
+        self.running: RunningNorm | None = None
+        if norm.kind == "running":
+            rate_hz = preprocessor.frame_rate_hz
+            options = math.inf if norm.cumulative else norm.tau_s * rate_hz, norm.prior_s * rate_hz, norm.pooling
+            matched = not norm.in_training
+            self.running = (
+                PopulationMatcher(scaling[:2], scaling[2:], *options) if matched else RunningNorm(scaling, *options)
+            )
+
+    def observe(self, stretches: Iterable[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> np.ndarray:
+        """Take in stretches of frames, and return the shift and gain (2, windows, columns) as each window ends."""
+        if not self.running:
+            return _fixed(self._scaling, sum(len(wanted) for *_, wanted in stretches))
+        found = [self.running.update(frames, starts[wanted] + self._last_frame) for frames, starts, wanted in stretches]
+        return np.concatenate(found, axis=1)
+
+
+def _fixed(scaling: np.ndarray, count: int) -> np.ndarray:
+    return np.broadcast_to(scaling[:2, None].astype(np.float32), (2, count, scaling.shape[1]))
 
 
 def training_norms(
@@ -86,12 +91,20 @@ def training_norms(
     """The shift and gain per session, each (sessions, columns). Under RunningNorm, each session has its own."""
     if norm.kind == "running" and norm.in_training:
         return shift_and_gain(input_cache.session_moments(spans), scaling, norm.pooling)
-    sessions = np.arange(input_cache.data.recordings["session"].max() + 1)
-    return FixedNorm(*scaling[:2].astype(np.float32)).update(input_cache.frames, sessions)
+    shift, gain = _fixed(scaling, input_cache.data.recordings["session"].max() + 1)
+    return shift, gain
 
 
 def normalised(windows: np.ndarray, shift: np.ndarray, gain: np.ndarray) -> np.ndarray:
     """`windows` (batch, time, columns), normalised in place with one shift and gain per window."""
     windows -= shift[:, None]
     windows *= gain[:, None]
+    return windows
+
+
+def reordered(windows: np.ndarray, placed: np.ndarray, preprocessor: Preprocessor) -> np.ndarray:
+    """`windows` (batch, time, columns), with the columns of each put in place into the order of its placement."""
+    for placement in set(placed.tolist()) - {0}:
+        own = placed == placement
+        windows[own] = windows[own][..., preprocessor.placement_orders[placement]]
     return windows

@@ -8,12 +8,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from emg.adaptation.alignment import reordered
 from emg.config import Augment, Config
 from emg.data.windows import Windows, samples_in
 from emg.signal.input_cache import InputCache
 from emg.signal.placements import placements
-from emg.signal.scaling import normalised
+from emg.signal.scaling import normalised, reordered
 from emg.training.augment import Augmenter
 from emg.training.distributed import DistributedContext
 from emg.training.feed import Batches, Choice, Feed, Source

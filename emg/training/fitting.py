@@ -6,12 +6,11 @@ import numpy as np
 
 from emg.config import Config
 from emg.decoding.pipeline import Member, member_state, restore_member
-from emg.evaluation.scoring import Score
 from emg.models.classic import Classic
 from emg.training.checkpoint import FitState
 from emg.training.fold_data import FoldData
 from emg.training.loop import Trainer
-from emg.training.validation import Validation
+from emg.training.validation import Validation, ValidationResult
 
 _PROBE_WINDOWS = 300
 
@@ -31,8 +30,8 @@ class Fit:
         self.seed, self.state = seed, state
         self.ramp = 0.0
         """The share of the epochs during which a loss term still ramps up."""
-        self.best_score: Score | None = None
-        """The score of the best epoch, unless that was before a restart."""
+        self.best_result: ValidationResult | None = None
+        """The result of the best epoch, unless that was before a restart."""
 
     @property
     def progress(self) -> float:
@@ -71,13 +70,13 @@ class Fit:
         """The validation metrics after `epoch`, which becomes the best epoch if it improves the monitored one."""
         if self.fold_data.fold.val is None:
             return {}
-        (score,) = self.validation.scores([self.member], [self.fold_data.config.in_training])
-        metrics = score.outcome.summary(self.validation.objective) | {"val_loss": score.mean_loss}
+        (result,) = self.validation.scores([self.member], [self.fold_data.config.in_training])
+        metrics = result.outcome.summary(self.validation.objective) | {"val_loss": result.mean_loss}
         monitored = metrics["objective"] if self.config.monitor == "objective" else -metrics["val_loss"]
         if self.state.best is None or monitored > self.state.best:
             self.state.best, self.state.best_epoch = monitored, epoch
-            self.state.best_outcome = score.outcome
-            self.best_score = score
+            self.state.best_outcome = result.outcome
+            self.best_result = result
         return metrics
 
     def _out_of_patience(self, epoch: int) -> bool:

@@ -6,19 +6,20 @@ from dataclasses import asdict, replace
 import numpy as np
 import torch
 
-from emg.adaptation.alignment import fit_power_model
-from emg.adaptation.memory import SessionFit, fit_population
-from emg.config import Config, Window
+from emg.adaptation.base import Adaptation, TrainingPart
+from emg.adaptation.kinds import kind_for
+from emg.config import Config, Scenario, Window
 from emg.data.isolation import cut_between_parts
 from emg.data.splits import Fold, limited
 from emg.data.store import DataSet
 from emg.data.windows import Selection, Windows, labelled_windows, select
+from emg.decoding.ensemble import Ensemble
 from emg.decoding.pipeline import Pipeline
 from emg.errors import InputError
 from emg.evaluation.sessions import Part
 from emg.signal.input_cache import InputCache
 from emg.signal.preprocessor import Preprocessor, preprocessor_for
-from emg.signal.scaling import alike_round_the_ring, fit_scaling, training_norms
+from emg.signal.scaling import alike_round_the_ring, fit_scaling
 from emg.training.batches import TrainingSet
 from emg.training.distributed import DistributedContext
 from emg.training.ranking import user_ranking
@@ -66,51 +67,30 @@ class FoldData:
         preprocessor = pretrained.preprocessor if pretrained else preprocessor.fitted(data, fold.train.spans)
         self.input_cache = input_cache_for(data, preprocessor)
         self.labelled = labelled_windows(data, config.window, preprocessor.grid, fold.train)
-        windows, background = self.windows(fold.train, "training"), self._background_windows(preprocessor)
+        training = TrainingPart(self.input_cache, fold.train.spans, self.windows(fold.train, "training"))
+        background = self._background(preprocessor)
+        adaptation = pretrained.adaptation if pretrained else self._new_adaptation(training)
+        self.pipeline = Pipeline(adaptation, [])
+        self.training = TrainingSet(self.input_cache, training.windows, *adaptation.fit(config, training, background))
+        if background:
+            norms = adaptation.norms(config, background)
+            self.training.background = TrainingSet(background.input_cache, background.windows, *norms)
 
-        if pretrained:
-            self.pipeline = replace(pretrained, members=[])
-        else:
-            scaling = fit_scaling(config.norm, self.input_cache, fold.train.spans, windows)
-            if preprocessor.features and self.input_cache.ring and (config.align.enabled or config.augment.rotation):
-                scaling = alike_round_the_ring(scaling, config.norm, preprocessor.placement_orders)
-            self.pipeline = Pipeline(preprocessor, scaling, None, [])
-        session_placements, session_fit = None, None
-        if config.memory.enabled and preprocessor.has_signal:
-            background_signal = (background[0].signal, background[1]) if background else None
-            population, session_fit = fit_population(self.input_cache.signal, windows, config.align, background_signal)
-            self.pipeline.population = self.pipeline.population or population
-            session_placements = session_fit.placements if population.aligns and not pretrained else None
-        elif config.align.enabled and self.input_cache.ring and not pretrained:
-            signal = self.input_cache.signal
-            self.pipeline.power_model, session_placements = fit_power_model(signal, windows, config.align)
-        norms = self._training_norms(self.input_cache, fold.train.spans, session_fit)
-        self.training = TrainingSet(self.input_cache, windows, *norms, session_placements)
-        if background and fold.background:
-            norms = self._training_norms(background[0], fold.background.train.spans, None)
-            self.training.background = TrainingSet(*background, *norms)
+    def _new_adaptation(self, training: TrainingPart) -> Adaptation:
+        config, preprocessor = self.config, self.input_cache.preprocessor
+        scaling = fit_scaling(config.norm, *training)
+        if preprocessor.features and self.input_cache.ring and (config.align.enabled or config.augment.rotation):
+            scaling = alike_round_the_ring(scaling, config.norm, preprocessor.placement_orders)
+        return kind_for(config, preprocessor)(preprocessor, len(self.data.description.classes), self.data.rest, scaling)
 
-    def _background_windows(self, preprocessor: Preprocessor) -> tuple[InputCache, Windows] | None:
+    def _background(self, preprocessor: Preprocessor) -> TrainingPart | None:
         """The background activity that is trained on, if there is any."""
-        background, fold = self.data.background, self.fold.background
-        if not (background and fold and self.config.background_share):
+        data, fold = self.data.background, self.fold.background
+        if not (data and fold and self.config.background_share):
             return None
-        labelled = labelled_windows(background, _AS_RECORDED, preprocessor.grid, fold.train)
-        windows = select(labelled, fold.train, _AS_RECORDED, background.rest)
-        return (input_cache_for(background, preprocessor), windows) if len(windows) else None
-
-    def _training_norms(
-        self, input_cache: InputCache, spans: np.ndarray, session_fit: SessionFit | None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The shift and gain of each training session: those that its stream would end with."""
-        norm, population = self.config.norm, self.pipeline.population
-        if not (population and norm.kind == "running" and input_cache.preprocessor.takes_signal):
-            return training_norms(norm, self.pipeline.scaling, input_cache, spans)
-        if session_fit:
-            return session_fit.baselines.astype(np.float32), population.gain(session_fit.amplitudes, norm.pooling)
-        # The memory does not learn from background activity, so that is seen at the usual strength.
-        baselines = input_cache.session_moments(spans)[:, 0].astype(np.float32)
-        return baselines, np.broadcast_to(population.gain(population.amplitude, norm.pooling), baselines.shape)
+        labelled = labelled_windows(data, _AS_RECORDED, preprocessor.grid, fold.train)
+        windows = select(labelled, fold.train, _AS_RECORDED, data.rest)
+        return TrainingPart(input_cache_for(data, preprocessor), fold.train.spans, windows) if len(windows) else None
 
     def _ranked_users(self, fold: Fold, preprocessor: Preprocessor) -> np.ndarray:
         """The fold's training users in the configured order, judged on their unprocessed signal."""
@@ -129,10 +109,15 @@ class FoldData:
             )
         return windows
 
-    def background_part(self, pipelines: list[Pipeline], selection: Selection, step: int) -> Part:
-        """The background recordings in `selection`, of which `pipelines` are to classify every `step`-th window."""
+    def part(self, ensemble: Ensemble, selection: Selection, steps: dict[Scenario, int]) -> Part:
+        """The labelled recordings in `selection`, to be played to `ensemble` with control measured."""
+        caches = {pipeline: input_cache_for(self.data, pipeline.preprocessor) for pipeline in ensemble}
+        return Part(ensemble, caches, self.labelled, self.config.window, selection, self.seed, steps)
+
+    def background_part(self, ensemble: Ensemble, selection: Selection, step: int) -> Part:
+        """The background recordings in `selection`, of which `ensemble` is to classify every `step`-th window."""
         background = self.data.background
         assert background is not None
-        voters = [(pipeline, input_cache_for(background, pipeline.preprocessor)) for pipeline in pipelines]
+        caches = {pipeline: input_cache_for(background, pipeline.preprocessor) for pipeline in ensemble}
         labelled = labelled_windows(background, _AS_RECORDED, self.pipeline.preprocessor.grid, selection)
-        return Part(voters, labelled, _AS_RECORDED, selection, self.seed, {"shuffled": step}, measures_control=True)
+        return Part(ensemble, caches, labelled, _AS_RECORDED, selection, self.seed, {"shuffled": step}, background=True)

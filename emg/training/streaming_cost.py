@@ -5,6 +5,7 @@ import time
 
 from emg.config import Config
 from emg.data.store import DataSet
+from emg.decoding.ensemble import Ensemble
 from emg.decoding.pipeline import Pipeline
 from emg.decoding.stream import Stream
 
@@ -15,7 +16,7 @@ def decision_ms(pipelines: list[Pipeline], config: Config, data: DataSet) -> flo
     """The median processor time of a decision, with the longest recording pushed one stride at a time."""
     length, stride = pipelines[0].preprocessor.grid
     samples = data.samples(int(data.recordings["length"].argmax()))
-    stream = Stream(pipelines, config, len(data.description.classes), data.rest, model_digest="")
+    stream = Stream(Ensemble([pipelines]), config)
     pushes = [samples[:length], *(samples[length + n * stride :][:stride] for n in range(_DECISIONS))]
     seconds = []
     for push in filter(len, pushes):

@@ -10,20 +10,11 @@ from emg.config import Config
 from emg.data.isolation import check_split_by_row
 from emg.data.splits import Fold, folds_of, pretraining_fold
 from emg.data.store import DataSet
+from emg.decoding.ensemble import Ensemble
 from emg.decoding.model import FORMAT_VERSION, ModelFile
-from emg.decoding.pipeline import (
-    Member,
-    Pipeline,
-    PipelineState,
-    member_state,
-    new_member,
-    packed,
-    restore_member,
-    restored_pipelines,
-)
+from emg.decoding.pipeline import Member, Pipeline, PipelineState, member_state, new_member, packed, restore_member
 from emg.evaluation.outcome import Outcome
 from emg.evaluation.predictions import packed_predictions
-from emg.evaluation.scoring import Score
 from emg.models.network import Network
 from emg.training.checkpoint import Checkpoint, FitState
 from emg.training.distributed import DistributedContext
@@ -34,7 +25,7 @@ from emg.training.messages import Report, SweepPoint, TrialRequest
 from emg.training.model_ranking import model_ranking
 from emg.training.seeds import derived_seed
 from emg.training.streaming_cost import decision_ms
-from emg.training.validation import Validation
+from emg.training.validation import Validation, ValidationResult
 
 
 def run_trial(
@@ -62,7 +53,7 @@ class _TrialRunner:
         for config in self.swept_configs:
             for decoder in config.decoders:
                 check_split_by_row(decoder, data)
-        self._best_score: Score | None = None
+        self._best_result: ValidationResult | None = None
         """Of the member that was fitted last."""
         self.state = (
             Checkpoint.from_bytes(checkpoint) if checkpoint else Checkpoint([Outcome() for _ in self.sweep_points])
@@ -79,17 +70,19 @@ class _TrialRunner:
             validation = yield from self._fit(pretraining_fold(self.data), config)
             state.pretrained = validation.fold_data.pipeline.state()
             state.start_fold(0)
-        voters = self._restored(state.pipelines)
+        kept_folds = list(self._restored(state.pipelines).folds)
         while True:
             validation, pipelines = yield from self._fit_decoders(self.folds[state.fold])
             self._validate(validation)
             # A search keeps no classic model, which is large and quick to fit again.
             if not split.per_user and (final or all(isinstance(each.members[0], Network) for each in pipelines)):
-                voters += pipelines
+                kept_folds.append(pipelines)
                 state.pipelines += [pipeline.state() for pipeline in pipelines]
             if final and (self._in_last_fold or split.per_user):
                 evaluator = TestEvaluator(validation.fold_data, self.config)
-                result = evaluator.evaluate(voters or pipelines, self.trial.pictures, state.fit.embeddings)
+                result = evaluator.evaluate(
+                    Ensemble(kept_folds or [pipelines]), self.trial.pictures, state.fit.embeddings
+                )
                 state.test = state.test.joined(result)
             del validation  # its sessions would otherwise stay in memory while the next fold is fitted
             state.start_fold(state.fold + 1)
@@ -98,15 +91,15 @@ class _TrialRunner:
             yield self._report({}, since=(state.fold - 1) / len(self.folds))
         yield self._last_report(pipelines)
 
-    def _restored(self, stored: list[PipelineState]) -> list[Pipeline]:
-        pipelines = restored_pipelines(stored, self.config, self.classes)
-        self.context.place(member for pipeline in pipelines for member in pipeline.members)
-        return pipelines
+    def _restored(self, stored: list[PipelineState]) -> Ensemble:
+        ensemble = Ensemble.restored(stored, self.config, self.classes, self.data.rest)
+        self.context.place(member for pipeline in ensemble for member in pipeline.members)
+        return ensemble
 
     def _fit_decoders(self, fold: Fold) -> Generator[Report, None, tuple[Validation, list[Pipeline]]]:
         """Fit each decoder as a trial of its own would. Return the validation of their vote, and their pipelines."""
         state, decoders = self.state, self.config.decoders
-        others = self._restored(state.decoders)
+        others = list(self._restored(state.decoders))
         for decoder in decoders[len(others) : -1]:
             others.append((yield from self._fit(fold, decoder)).fold_data.pipeline)
             state.decoders.append(others[-1].state())
@@ -119,7 +112,9 @@ class _TrialRunner:
     def _fit(self, fold: Fold, config: Config) -> Generator[Report, None, Validation]:
         """Fit each member of the vote in turn, and return the fold's validation, whose pipeline holds them all."""
         state = self.state
-        pretrained = Pipeline.restored(state.pretrained, config, self.classes) if state.pretrained else None
+        pretrained = (
+            Pipeline.restored(state.pretrained, config, self.classes, self.data.rest) if state.pretrained else None
+        )
         ranking = model_ranking(self.data, config, fold, self.context)
         fold_data = FoldData(self.data, config, fold, self.trial.seed, self.context, pretrained, ranking)
         validation = Validation(fold_data, self.trial.objective, self.trial.for_ensemble)
@@ -147,7 +142,7 @@ class _TrialRunner:
                 comparable = single_model and 0 < fold_progress < 1 and fold_progress >= fit.ramp
                 since = fold_progress - 1 / config.epochs if comparable else None
                 yield self._report(metrics, fold_progress, since)
-            self._best_score = fit.best_score
+            self._best_result = fit.best_result
             if not last_member:
                 state.members.append(member_state(member))
                 state.fit = FitState()
@@ -162,13 +157,13 @@ class _TrialRunner:
         changed_since_best_epoch = (
             len(members) > 1 or self.config.ensemble or self.trial.sweep or self.config.norm.added_after_training
         )
-        if self._best_score and not changed_since_best_epoch:
-            scores = [self._best_score]
+        if self._best_result and not changed_since_best_epoch:
+            results = [self._best_result]
         else:
-            scores = validation.scores(members, self.swept_configs)
-        state.outcomes = [earlier + own.outcome for earlier, own in zip(state.outcomes, scores, strict=True)]
+            results = validation.scores(members, self.swept_configs)
+        state.outcomes = [earlier + own.outcome for earlier, own in zip(state.outcomes, results, strict=True)]
         if self.trial.for_ensemble:
-            state.predictions.append(packed_predictions(scores[0].predictions))
+            state.predictions.append(packed_predictions(results[0].predictions))
 
     def _report(self, metrics: dict[str, float], fold_progress: float = 0, since: float | None = None) -> Report:
         outcome, swept = self._best_so_far()

@@ -5,7 +5,78 @@ The memory admits a window only if it holds few like it. The wearer's strength, 
 each gesture are then estimated from the admitted windows alone, against a model of the training users.
 """
 
-from emg.adaptation.memory.population import Population, SessionFit, fit_population
-from emg.adaptation.memory.wearer import Estimates, WearerMemory, calibrated
+from dataclasses import asdict
+from functools import cached_property
 
-__all__ = ["Estimates", "Population", "SessionFit", "WearerMemory", "calibrated", "fit_population"]
+import numpy as np
+
+from emg.adaptation.base import Adaptation, Estimates, Passage, TrainingPart, Wearer
+from emg.adaptation.memory.population import Population, fit_population
+from emg.adaptation.memory.wearer import WearerMemory, calibrated
+from emg.config import Config
+from emg.learner import Learner
+from emg.signal.preprocessor import Preprocessor
+from emg.signal.scaling import Normaliser
+
+
+class MemoryAdaptation(Adaptation):
+    stored_as = "population"
+
+    @classmethod
+    def applies(cls, config: Config, preprocessor: Preprocessor) -> bool:
+        return config.memory.enabled and preprocessor.has_signal
+
+    @cached_property
+    def population(self) -> Population:
+        return Population(**self.fitted)
+
+    def normalises(self, config: Config) -> bool:
+        """Whether the memory takes RunningNorm's place. It knows the strength of channels, not that of features."""
+        return config.norm.kind == "running" and self.preprocessor.takes_signal
+
+    def fit(
+        self, config: Config, training: TrainingPart, background: TrainingPart | None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        other = (background.input_cache.signal, background.windows) if background else None
+        population, sessions = fit_population(training.input_cache.signal, training.windows, config.align, other)
+        placements = sessions.placements if population.aligns and not self.fitted else None
+        self.fitted = self.fitted or asdict(population)
+        if not self.normalises(config):
+            return *self.norms(config, training), placements
+        gains = self.population.gain(sessions.amplitudes, config.norm.pooling)
+        return sessions.baselines.astype(np.float32), gains, placements
+
+    def norms(self, config: Config, part: TrainingPart) -> tuple[np.ndarray, np.ndarray]:
+        """The memory does not learn from background activity, so that is seen at the usual strength."""
+        if not self.normalises(config):
+            return super().norms(config, part)
+        baselines = part.input_cache.session_moments(part.spans)[:, 0].astype(np.float32)
+        usual = self.population.gain(self.population.amplitude, config.norm.pooling)
+        return baselines, np.broadcast_to(usual, baselines.shape)
+
+    def start(self, config: Config, step: int = 1) -> Wearer:
+        return _MemoryWearer(self, config)
+
+
+class _MemoryWearer(Wearer):
+    def __init__(self, adaptation: MemoryAdaptation, config: Config) -> None:
+        preprocessor, self._config, self._rest = adaptation.preprocessor, config, adaptation.rest
+        self._memory = WearerMemory(adaptation.population, preprocessor, config)
+        normalises = adaptation.normalises(config)
+        self._normaliser = None if normalises else Normaliser(config.norm, adaptation.scaling, preprocessor)
+
+    def observe(self, passage: Passage) -> Estimates:
+        config = self._config
+        found = passage.once((config.norm, config.align, config.memory), lambda: self._memory.observe(passage.signal()))
+        if normaliser := self._normaliser:
+            shift, gain = passage.once(config.norm, lambda: normaliser.observe(passage.frames()))
+            return found._replace(shift=shift, gain=gain)
+        return found
+
+    def corrected(self, probabilities: np.ndarray, estimates: Estimates) -> np.ndarray:
+        if not self._config.adapt or estimates.log_likelihoods is None:
+            return probabilities
+        return calibrated(probabilities, estimates.log_likelihoods, self._config.adapt, self._rest)
+
+    def learners(self) -> dict[str, Learner | None]:
+        return {"norm": self._normaliser.running if self._normaliser else None, "memory": self._memory}

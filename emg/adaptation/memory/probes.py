@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emg.adaptation.base import Stretch
 from emg.adaptation.memory.descriptors import KINDS, describe
 from emg.signal.input_cache import gather_windows
 
 _CHUNK_VALUES = 1 << 18
-Stretch = tuple[np.ndarray, np.ndarray, np.ndarray]
-"""Some frames (time, channels), where each of their windows starts, and which of those windows are asked about."""
 
 
 class Described(NamedTuple):

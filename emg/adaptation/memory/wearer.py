@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emg.adaptation.base import Estimates, Stretch
 from emg.adaptation.memory.descriptors import KINDS, at_usual_strength, descriptor_orders
 from emg.adaptation.memory.novelty import Novelty
 from emg.adaptation.memory.population import Population
-from emg.adaptation.memory.probes import Described, Stretch, read
+from emg.adaptation.memory.probes import Described, read
 from emg.arithmetic import ceil_div
 from emg.config import Config
 from emg.learner import Learner
@@ -21,17 +22,6 @@ _DISAGREEMENT = 0.05  # the weight of the odds that the activity detector is wro
 _FLOOR = 1e-3
 _CHUNK_VALUES = 1 << 18
 _MOST_PROBES = 128  # that are taken in at once
-
-
-class Estimates(NamedTuple):
-    """What was known of the wearer at each of some windows."""
-
-    shift: np.ndarray
-    gain: np.ndarray
-    """The normalisation, both shaped (windows, channels)."""
-    placements: np.ndarray
-    log_likelihoods: np.ndarray
-    """How well each window fits each of the wearer's own gestures."""
 
 
 class _Admitted(NamedTuple):
@@ -101,12 +91,8 @@ class WearerMemory(Learner):
         """Per placement and gesture, the descriptors of the probes that are taken for it."""
         self._latest: _Beliefs | None = None
 
-    def update(self, frames: np.ndarray, starts: np.ndarray, wanted: np.ndarray) -> Estimates:
-        """Take in the next windows, which begin at `starts` of `frames`; return the estimates at those in `wanted`."""
-        return self.play([(frames, starts, wanted)])
-
-    def play(self, stretches: Iterable[Stretch]) -> Estimates:
-        """Do as `update` does with each of `stretches` in turn. Many at once take far less time."""
+    def observe(self, stretches: Iterable[Stretch]) -> Estimates:
+        """Take in the next stretches of signal, and return the estimates at their windows that are to be decided."""
         floor = float(self._population.power_floor)
         probes, wanted, self._windows_seen = read(stretches, self._windows_seen, self._probe_step, self._length, floor)
         parts, done = [], 0

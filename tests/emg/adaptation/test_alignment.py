@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 from small import altered, last_report, quick
 
-from emg.adaptation.alignment import Aligner, placements
+from emg.adaptation.alignment import Aligner, PowerModel
 from emg.data.simulate import simulate
 from emg.data.splits import folds_of
 from emg.evaluation.metrics import balanced_accuracy
+from emg.signal.placements import placements
 from emg.training.distributed import DistributedContext
 from emg.training.fold_data import FoldData
 
@@ -50,7 +51,8 @@ def test_evidence_uses_no_later_sample(usual):
     signal, numbers = usual.signal[:2000].copy(), np.arange(981)
 
     def evidence():
-        return Aligner(pipeline.power_model, pipeline.preprocessor, config.align).evidence(signal, 2 * numbers, numbers)
+        model = PowerModel(**pipeline.adaptation.fitted)
+        return Aligner(model, pipeline.preprocessor, config.align).evidence(signal, 2 * numbers, numbers)
 
     before = evidence()
     signal[1000:] = signal[1000:, ::-1]

@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 from small import altered, last_report, quick
 
-from emg.adaptation.alignment import placements
-from emg.adaptation.memory import calibrated
 from emg.adaptation.memory.descriptors import describe, descriptor_orders
+from emg.adaptation.memory.wearer import WearerMemory, calibrated
 from emg.config import Objective
 from emg.data.simulate import simulate
 from emg.data.splits import folds_of
 from emg.decoding.model import load_model
 from emg.evaluation.metrics import summarise_confusions
 from emg.readers.preparing.prepare import prepare
+from emg.signal.placements import placements
 from emg.training.distributed import DistributedContext
 from emg.training.fold_data import FoldData
 
@@ -41,9 +41,13 @@ def fold_data_of(data, config=MEMORY):
     return FoldData(data, config, folds_of(data, config.split)[0], 0, DistributedContext())
 
 
+def memory_of(pipeline, config):
+    return WearerMemory(pipeline.adaptation.population, pipeline.preprocessor, config)
+
+
 def estimates_after(memory, signal):
     starts = np.arange(0, len(signal) - 39, 20)
-    return memory.update(signal, starts, np.arange(len(starts)))
+    return memory.observe([(signal, starts, np.arange(len(starts)))])
 
 
 def session_of(data, user, gestures=range(99)):
@@ -72,14 +76,14 @@ def test_sessions_of_rest_alone_leave_the_usual_strength_as_it_is(usual, tmp_pat
         return (session_of(usual, user, [0])[: len(signal)], replace(span, gesture="rest"))
 
     data = altered(usual, tmp_path, lambda user, *rest: at_rest(user, *rest) if user in resting else rest)
-    before, after = (fold_data_of(each).pipeline.population for each in (usual, data))
+    before, after = (fold_data_of(each).pipeline.adaptation.population for each in (usual, data))
     np.testing.assert_allclose(after.gain(after.amplitude, 1), before.gain(before.amplitude, 1), rtol=0.25)
 
 
 def test_it_finds_the_placement_the_strength_and_an_offset(usual):
     pipeline, signal = fold_data_of(usual).pipeline, session_of(usual, usual.split.val[0]).astype(np.float32)
-    plain = estimates_after(pipeline.start_memory(MEMORY), signal)
-    other = estimates_after(pipeline.start_memory(MEMORY), 2 * signal[:, placements(8)[11]] + 50)
+    plain = estimates_after(memory_of(pipeline, MEMORY), signal)
+    other = estimates_after(memory_of(pipeline, MEMORY), 2 * signal[:, placements(8)[11]] + 50)
     assert placements(8)[11][placements(8)[other.placements[-1]]].tolist() == list(range(8))
     assert 0.45 < np.median(other.gain[-1] / plain.gain[-1][placements(8)[11]]) < 0.7
     np.testing.assert_allclose(other.shift[-1], 50, atol=1)
@@ -87,9 +91,9 @@ def test_it_finds_the_placement_the_strength_and_an_offset(usual):
 
 def test_estimates_use_no_later_sample(usual):
     pipeline, signal = fold_data_of(usual).pipeline, session_of(usual, usual.split.val[0])[:4000].copy()
-    before = estimates_after(pipeline.start_memory(MEMORY), signal)
+    before = estimates_after(memory_of(pipeline, MEMORY), signal)
     signal[2000:] = signal[2000:, ::-1]
-    after = estimates_after(pipeline.start_memory(MEMORY), signal)
+    after = estimates_after(memory_of(pipeline, MEMORY), signal)
     for ours, theirs in zip(before, after, strict=True):
         np.testing.assert_allclose(ours[:99], theirs[:99], rtol=1e-6)  # the windows that end by sample 2000
     assert not np.allclose(before.gain[99:], after.gain[99:])
@@ -99,7 +103,7 @@ def test_estimates_use_no_later_sample(usual):
 def test_many_probes_at_once_give_what_one_window_at_a_time_gives(usual, seconds):
     config = MEMORY.updated({"memory.seconds": seconds, "memory.repeat_s": 1})
     pipeline, signal = fold_data_of(usual).pipeline, session_of(usual, usual.split.val[0])[:, placements(8)[3]]
-    at_once, singly = pipeline.start_memory(config), pipeline.start_memory(config)
+    at_once, singly = memory_of(pipeline, config), memory_of(pipeline, config)
     whole = estimates_after(at_once, signal)
     steps = [estimates_after(singly, signal[start : start + 40]) for start in range(0, len(signal) - 39, 20)]
     assert len(steps) > 600 and len(set(whole.placements)) > 1
@@ -111,7 +115,7 @@ def test_many_probes_at_once_give_what_one_window_at_a_time_gives(usual, seconds
 
 @pytest.mark.parametrize("gesture", [0, 2], ids=["rest", "one gesture"])
 def test_ten_minutes_of_one_thing_hardly_move_the_estimates(usual, gesture):
-    memory, user = fold_data_of(usual).pipeline.start_memory(MEMORY), usual.split.val[0]
+    memory, user = memory_of(fold_data_of(usual).pipeline, MEMORY), usual.split.val[0]
     before = estimates_after(memory, session_of(usual, user))
     after = estimates_after(memory, np.resize(session_of(usual, user, [gesture]), (120_000, 8)))
     assert after.placements[-1] == before.placements[-1]
@@ -120,7 +124,7 @@ def test_ten_minutes_of_one_thing_hardly_move_the_estimates(usual, gesture):
 
 def test_it_follows_a_band_that_is_moved(usual):
     config = MEMORY.updated({"memory.seconds": 30})
-    memory, signal = fold_data_of(usual).pipeline.start_memory(config), session_of(usual, usual.split.val[0])
+    memory, signal = memory_of(fold_data_of(usual).pipeline, config), session_of(usual, usual.split.val[0])
     assert estimates_after(memory, signal).placements[-1] == 0
     assert estimates_after(memory, np.tile(signal[:, placements(8)[3]], (2, 1))).placements[-1] == 5
 

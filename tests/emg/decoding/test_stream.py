@@ -47,7 +47,7 @@ tested.__test__ = False
 @pytest.mark.parametrize("name", PIPELINES)
 def test_streaming_in_any_chunks_gives_the_decisions_that_were_scored(name, data, tmp_path):
     config, scored, model = tested(data, tmp_path, **PIPELINES[name])
-    assert len(folds_of(data, config.split)) == len(model._pipelines)
+    assert len(folds_of(data, config.split)) == len(model._ensemble.folds)
     rng, stream = np.random.default_rng(0), model.stream()
     for user, largest in zip(data.split.test, (4, 500), strict=True):
         stream.reset()

@@ -1,21 +1,19 @@
 """A config with an `ensemble`: its decoders train as they would alone, and vote alike offline and live."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from small import last_report, quick
 
 from emg.config import Objective
 from emg.data.splits import folds_of
+from emg.decoding.ensemble import Ensemble
 from emg.decoding.model import Model
-from emg.decoding.pipeline import restored_pipelines, unpacked
+from emg.decoding.pipeline import unpacked
 from emg.evaluation.outcome import Outcome
 from emg.evaluation.predictions import unpacked_predictions, vote
 from emg.evaluation.scenarios import play_order
-from emg.evaluation.scoring import decisions
+from emg.evaluation.scoring import decide
 from emg.training.distributed import DistributedContext
-from emg.training.evaluation import TestEvaluator as Evaluator
 from emg.training.fold_data import FoldData
 from emg.training.trial import TrialRequest, run_trial
 
@@ -75,12 +73,12 @@ def test_an_ensemble_resumes_from_within_any_decoder(cohort):
 def test_a_tested_ensemble_streams_as_it_was_scored_and_saves_its_state(cohort, tmp_path):
     config = ENSEMBLE.updated({"epochs": 1})
     state = unpacked(last_report(config, cohort, final=True, pictures=True).checkpoint)
-    pipelines = restored_pipelines(state["pipelines"], config, len(cohort.description.classes))
-    assert len(pipelines) == 6  # two folds of three decoders
+    ensemble = Ensemble.restored(state["pipelines"], config, len(cohort.description.classes), cohort.rest)
+    assert [len(fold) for fold in ensemble.folds] == [3, 3]
 
     fold_data = FoldData(cohort, config.decoders[-1], folds_of(cohort, config.split)[0], 0, DistributedContext())
-    part = replace(Evaluator(fold_data, config)._part(pipelines), steps={"shuffled": 1})
-    ((session, _, scored),) = decisions(next(part.sessions([config])), [config])
+    part = fold_data.part(ensemble, fold_data.fold.test, {"shuffled": 1})
+    session, _, scored = next(decide(part.sessions([config]), [config]))
 
     model, live = Model(state), []
     stream = model.stream()

@@ -6,14 +6,14 @@ import torch
 from intake import with_background
 from small import data_set, quick
 
-from emg.adaptation.alignment import placements, reordered
 from emg.config import Augment
 from emg.data.recording import Span
 from emg.data.simulate import simulate
 from emg.data.splits import folds_of
 from emg.signal.input_cache import InputCache
+from emg.signal.placements import placements
 from emg.signal.preprocessor import preprocessor_for
-from emg.signal.scaling import normalised
+from emg.signal.scaling import normalised, reordered
 from emg.training.augment import Augmenter
 from emg.training.distributed import DistributedContext
 from emg.training.fold_data import FoldData
