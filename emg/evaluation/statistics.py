@@ -208,11 +208,12 @@ def points(change: float) -> str:
     return f"{100 * change:+.1f}" if abs(change) >= 0.001 else f"{100 * change:+.1g}"
 
 
-def compare(contests: Sequence[Pairs]) -> list[Comparison]:
+def compare(contests: Sequence[Pairs], intervals: bool = True) -> list[Comparison]:
     """Each config against its baseline, with Holm's correction for how many configs there are.
 
     Holm's method takes the p-values from the smallest up, multiplies each by the number that are left, and stops at the
     first that fails. Each interval gets the correction of the step that decided its verdict, so the two always agree.
+    The `intervals` take nearly all of the time, and can be left out.
     """
     permutations = max(_PERMUTATIONS, _PERMUTATIONS_PER_COMPARISON * len(contests))
     p_values = [PermutationTest(pairs, permutations).p() for pairs in contests]
@@ -225,7 +226,7 @@ def compare(contests: Sequence[Pairs]) -> list[Comparison]:
         test, changes = PermutationTest(pairs, permutations), np.round(pairs.config - pairs.baseline, 12)
         comparisons[index] = Comparison(
             objective_change=test.change,
-            objective_interval=test.interval(correction),
+            objective_interval=test.interval(correction) if intervals else None,
             confidence=1 - ALPHA / correction,
             p=p_values[index],
             p_holm=p_holm,

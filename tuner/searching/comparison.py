@@ -4,7 +4,7 @@ from pydantic import BaseModel
 
 from emg.config import Objective
 from emg.errors import InputError
-from tuner.searching.leaderboard import RankedTrial, finished_baseline, ranked_by_own_scores
+from tuner.searching.leaderboard import RankedTrial, finished_baseline, ranked_by_own_scores, ranked_trials
 from tuner.searching.status import search_caveats
 from tuner.spaces.document import Params
 from tuner.store.records import BASELINE, Folder
@@ -54,7 +54,7 @@ def compare_trials(folder: Folder) -> SearchComparison:
         name=search.name,
         baseline=_compared(baseline, goal, None),
         trials=[_compared(each, goal, comparison) for each, comparison in zip(others, comparisons, strict=True)],
-        warnings=[*search_caveats(search, finished), _VALIDATION_ONLY],
+        warnings=[*search_caveats(search, ranked_trials(folder)), _VALIDATION_ONLY],
     )
 
 

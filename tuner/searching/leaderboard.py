@@ -104,6 +104,22 @@ def winner(ranked: list[RankedTrial]) -> RankedTrial | None:
     return ranked[0] if ranked and ranked[0].trial.state == "finished" else None
 
 
+def why_behind(entry: RankedTrial, best: RankedTrial) -> str | None:
+    """Why a trial that has a higher objective of its own than the winner has not won. None for any other trial."""
+    own, winning = entry.trial.scores, best.trial.scores
+    if not (own and winning and entry.scores and best.scores and own.objective > winning.objective):
+        return None
+    if entry.trial.state != "finished":
+        return "it has not finished"
+    if entry.excess > best.excess:
+        return "it is further over the limits" if best.excess else "it is over the limits"
+    if best.seeds and not entry.seeds:
+        return "it was not confirmed with further seeds"
+    if entry.scores.objective <= best.scores.objective:
+        return "its lead did not last with further seeds"
+    return "its lead is too small or too uncertain to replace a default"
+
+
 def pareto_front(ranked: list[RankedTrial]) -> list[int]:
     """The finished trials that no other beats in both mean and standard deviation, the most even one first.
 

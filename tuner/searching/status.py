@@ -2,14 +2,22 @@
 
 from pydantic import BaseModel, Field
 
-from emg.config import Limits
+from emg.config import Limits, Objective
+from emg.evaluation.statistics import Pairs
 from tuner.formatting.numbers import percent
-from tuner.searching.leaderboard import RankedTrial, finished_baseline, pareto_front, ranked_trials, winner
+from tuner.searching.leaderboard import (
+    RankedTrial,
+    finished_baseline,
+    pareto_front,
+    ranked_trials,
+    why_behind,
+    winner,
+)
 from tuner.spaces.document import Params
-from tuner.store.records import BASELINE, Folder, Search
+from tuner.store.records import Folder, Search
 from tuner.store.records.scores import Scores, WithScores
 from tuner.store.records.trial import TrialState
-from tuner.trials.better import leads_within_noise
+from tuner.trials.better import findings
 from tuner.trials.caveats import caveats, limits_text, usability_text
 
 _TRIALS_WITH_INTERVALS = 20
@@ -110,20 +118,37 @@ def winner_warnings(search: Search, ranked: list[RankedTrial]) -> list[str]:
 
 
 def _baseline_warnings(search: Search, ranked: list[RankedTrial]) -> list[str]:
-    best, settings = winner(ranked), search.settings
-    if best is None or search.state == "running" or len(ranked) == 1 or settings.sampler == "grid":
+    """Wherever the choice of the winner is not what `compare` proves, a sentence that says so."""
+    best, baseline, goal = winner(ranked), finished_baseline(ranked), search.settings.goal
+    if best is None or baseline is None or search.state == "running" or len(ranked) == 1:
         return []
-    if best.trial.id == BASELINE:
+    found, name = _findings_of_compare(ranked, baseline, goal), f"Trial {best.trial.id}"
+    if best is baseline:
+        proven = next((each for each in ranked if found.get(each.trial.id) == "better"), None)
+        if proven and (why := why_behind(proven, best)):
+            return [f"The baseline is the winner. `emg-tune compare` finds trial {proven.trial.id} better, but {why}."]
         return ["No trial beats the baseline by more than the noise, so the baseline is the winner."]
     warnings = []
     if best.trial.is_default_ensemble:
         warnings.append("No trial beats the default ensemble by more than the noise, so that is the winner.")
-    baseline = finished_baseline(ranked)
-    if baseline and (pairs := best.paired_with(baseline, settings.goal)) and leads_within_noise(pairs):
+    if why := why_behind(baseline, best):
+        warnings.append(f"{name} is the winner. The baseline has a higher objective, but {why}.")
+    elif found.get(best.trial.id) != "better":
         warnings.append(
-            f"Trial {best.trial.id} leads the baseline only within the noise, so the search may have gained nothing."
+            f"{name} leads the baseline only within the noise: `emg-tune compare` cannot tell them apart, so the "
+            "search may have gained nothing."
         )
+    elif best.seeds and (pairs := best.paired_with(baseline, goal)) and findings([pairs]) != ["better"]:
+        warnings.append(f"{name} beats the baseline with the search's seed, but not clearly with further seeds.")
     return warnings
+
+
+def _findings_of_compare(ranked: list[RankedTrial], baseline: RankedTrial, goal: Objective) -> dict[int, str | None]:
+    """By trial id. Like `compare`, it takes each finished trial's own scores."""
+    trials = [each.trial for each in ranked if each.trial.state == "finished" and each is not baseline]
+    contests = {trial.id: Pairs.of(trial.accuracies, baseline.trial.accuracies, goal) for trial in trials}
+    contests = {number: pairs for number, pairs in contests.items() if len(pairs.config)}
+    return dict(zip(contests, findings(list(contests.values())), strict=True))
 
 
 def _confirmation_warnings(search: Search, ranked: list[RankedTrial]) -> list[str]:

@@ -4,7 +4,7 @@ There are three questions, and a wrong answer costs something else in each:
 
 - `is_far_behind`: may a trial be pruned? A mistake loses one trial of many, so the bar is low.
 - `is_worth_choosing`: should a trial win in place of a default? That is a choice, and claims nothing.
-- `compare_with_baselines`: is it proven better? Only this is ever told to the user as a finding.
+- `findings` and `compare_with_baselines`: is it proven better? `status`, `compare` and `test` claim nothing else.
 """
 
 from collections.abc import Sequence
@@ -40,10 +40,9 @@ def is_worth_choosing(pairs: Pairs, picked_among: int) -> bool:
     return change >= max(by_luck, _LEAST_LEAD)
 
 
-def leads_within_noise(pairs: Pairs) -> bool:
-    """Whether a config's lead is less than two standard errors, or than a quarter of a point."""
-    change, error = lead(pairs)
-    return change < max(2 * error, _LEAST_LEAD)
+def findings(contests: Sequence[Pairs]) -> list[str | None]:
+    """For each config `better`, `worse` or None: what `compare_with_baselines` finds, without its slow intervals."""
+    return [comparison.finding for comparison in compare(contests, intervals=False)]
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from emg.config import Objective
 from emg.evaluation.outcome import Outcome
 from emg.evaluation.statistics import Pairs
 from emg.training.messages import Report
+from tuner.searching.comparison import compare_trials
 from tuner.searching.export import export_best
 from tuner.searching.plan import SearchPlan
 from tuner.searching.status import status_of
@@ -57,8 +58,38 @@ def test_a_lead_within_the_noise_does_not_beat_the_baseline(new_plan, tmp_path, 
     assert max(status.trials, key=lambda trial: trial.scores.objective).id == 1
     export = export_best(plan.folder, tmp_path / "best", 1)
     assert status.best == export.configs[0].trial == winner
-    said = {0: "so the baseline is the winner", 1: "Trial 1 leads the baseline only within the noise"}
-    assert [said[winner] in warning for warning in export.warnings] == [True] * (winner in said)
+    said = f"Trial {winner} leads the baseline only within the noise" if winner else "so the baseline is the winner"
+    assert [said in warning for warning in export.warnings] == [True]
+
+
+@pytest.mark.parametrize("sampler", ["tpe", "grid"])
+@pytest.mark.parametrize(("users", "proven"), [(5, False), (8, True)])
+def test_status_doubts_a_winner_exactly_if_compare_cannot_tell_it_from_the_baseline(
+    cohort, tmp_path, sampler, users, proven
+):
+    space = {"lr": {"choice": [1e-3, 1e-2]}}
+    plan = planned_search(tmp_path, cohort, space, trials=2, sampler=sampler, must_beat_baseline=True)
+    for gain in (0, 5):
+        plan.on_report(plan.next_job(1), report(60 + 2 * np.arange(users) + gain), 1)
+    status, (compared,) = finished(plan), compare_trials(plan.folder).trials
+    assert status.best == 1 and compared.comparison.verdict.startswith("is better") == proven
+    assert ("only within the noise" in str(status.warnings)) == (not proven)
+
+
+@pytest.mark.parametrize(
+    ("further_gain", "best", "said"),
+    [
+        (0, 0, "`emg-tune compare` finds trial 1 better, but its lead did not last with further seeds."),
+        (np.array([9, -4, 9, -4, 9, -4, 9, -4]), 1, "but not clearly with further seeds."),
+    ],
+)
+def test_status_and_compare_both_say_if_a_proven_lead_was_not_confirmed(new_plan, further_gain, best, said):
+    plan, users = new_plan(trials=2, k=0, confirm={"top": 2, "seeds": 1}), 60 + 2 * np.arange(8)
+    for gain in (0, 5, further_gain, 0):
+        plan.on_report(plan.next_job(1), report(users + gain), 1)
+    status, compared = finished(plan), compare_trials(plan.folder)
+    assert status.best == best and compared.trials[0].comparison.verdict.startswith("is better")
+    assert status.warnings[0].endswith(said) and compared.warnings[0] == status.warnings[0]
 
 
 def test_the_baseline_is_confirmed_with_the_finalists_seeds(new_plan):
