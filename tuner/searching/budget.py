@@ -8,7 +8,7 @@ from typing import Any
 from tuner.searching.leaderboard import finalists
 from tuner.spaces.distribution import label
 from tuner.spaces.settings import Settings
-from tuner.store.records import TrialRecord
+from tuner.store.records import BASELINE, TrialRecord
 
 _MOST_RESERVED = 0.4  # of a time budget, for the confirmation
 _CONFIRMATION_COST = 1.25  # against a trial, as finalists are scored on every window
@@ -21,7 +21,11 @@ def end_of_trials(settings: Settings, trials: list[TrialRecord], slots: int) -> 
         return math.inf
     if not settings.confirm.top:
         return settings.time
-    took = [trial.seconds for trial in finalists(trials, settings)]
+    chosen, ensemble = finalists(trials, settings), settings.ensemble
+    took = [sum(trials[number].seconds for number in trial.ensemble_of or [trial.id]) for trial in chosen]
+    default_is_due = ensemble.most > 1 and ensemble.default and not any(each.is_default_ensemble for each in trials)
+    if took and default_is_due and settings.must_beat_baseline:
+        took.append(min(ensemble.most, 1 + len(ensemble.default)) * trials[BASELINE].seconds)
     rounds = math.ceil(max(len(took), settings.confirm.top) * settings.confirm.seeds / slots)
     reserve = rounds * statistics.fmean(took or [0]) * _CONFIRMATION_COST
     return settings.time - min(reserve, _MOST_RESERVED * settings.time)

@@ -88,11 +88,11 @@ def ranked_by_own_scores(trials: list[TrialRecord]) -> list[RankedTrial]:
 
 
 def finalists(trials: list[TrialRecord], settings: Settings) -> list[TrialRecord]:
-    """The trials that the confirmation trains again: the best, and the baseline if they have to beat it."""
+    """The trials that the confirmation trains again: the best, and the defaults if they have to beat those."""
     finished = [each.trial for each in ranked_by_own_scores(trials) if each.trial.state == "finished"]
     top = settings.confirm.top
-    with_baseline = top and settings.must_beat_baseline
-    return [trial for rank, trial in enumerate(finished) if rank < top or (with_baseline and trial.id == BASELINE)]
+    with_defaults = top and settings.must_beat_baseline
+    return [trial for rank, trial in enumerate(finished) if rank < top or (with_defaults and trial.is_default)]
 
 
 def finished_baseline(ranked: list[RankedTrial]) -> RankedTrial | None:

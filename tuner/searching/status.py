@@ -153,10 +153,15 @@ def _findings_of_compare(ranked: list[RankedTrial], baseline: RankedTrial, goal:
 
 def _confirmation_warnings(search: Search, ranked: list[RankedTrial]) -> list[str]:
     settings = search.settings
-    timed_out = search.state == "finished" and settings.time is not None and search.seconds >= settings.time
-    if timed_out and settings.confirm.top and winner(ranked) and not any(each.seeds for each in ranked):
+    confirmed = any(each.seeds for each in ranked)
+    if search.state != "finished" or not (settings.confirm.top and winner(ranked)) or confirmed:
+        return []
+    if settings.time is not None and search.seconds >= settings.time:
         return [f"The time ran out before the best were confirmed. `emg-tune resume {search.name} --time` gives more."]
-    return []
+    return [
+        "The best were not all confirmed, so they are ranked by the search's own seed. "
+        f"`emg-tune resume {search.name}` makes any confirmations that are missing."
+    ]
 
 
 def limits_warnings(search: Search, ranked: list[RankedTrial]) -> list[str]:

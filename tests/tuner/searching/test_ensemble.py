@@ -12,6 +12,7 @@ from emg.evaluation.predictions import Predictions, packed_predictions, vote
 from emg.training.messages import Report
 from tuner.evaluation.configs import read_request
 from tuner.report.page import report_page
+from tuner.searching.budget import end_of_trials
 from tuner.searching.ensemble_choice import choose_members
 from tuner.searching.export import export_best
 from tuner.searching.plan import SearchPlan
@@ -160,3 +161,32 @@ def test_the_baseline_wins_if_the_default_ensemble_is_worse(cohort, tmp_path):
 def test_the_default_ensemble_keeps_within_the_streaming_cost(cohort, tmp_path):
     status = searched_with_defaults(cohort, tmp_path, {}, decision_ms=2)
     assert next(trial for trial in status.trials if trial.id == 11).ensemble_of == [0, 1]
+
+
+def confirming_search(cohort, folder, **settings):
+    """Its default ensemble is that of trials 0 and 1."""
+    points = [{"lr": 2e-4}]
+    settings |= {"portfolio": points, "ensemble": {"most": 2, "default": points}, "confirm": {"top": 2, "seeds": 1}}
+    return planned_search(folder, cohort, SPACE, trials=4, must_beat_baseline=True, **settings)
+
+
+def test_the_default_ensemble_is_confirmed_although_luckier_trials_are_the_top_two(cohort, tmp_path):
+    plan = confirming_search(cohort, tmp_path)
+    while job := plan.next_job(1):
+        lucky = job.kind == "trials" and job.record.id > 1
+        finish(plan, job, [2 if lucky or job.record.confirmed_trial == 4 else 1] * 10)
+    plan.header.state = "finished"
+    plan.heartbeat(force=True)
+    best = status_of(plan.folder).trials[0]
+    assert (best.id, best.ensemble_of, best.confirmed_seeds) == (4, [0, 1], 1)
+
+    (confirmation,) = [each for each in plan.confirmations if each.confirmed_trial == 4]
+    (plan.folder.path / f"confirmations/{confirmation.id}.json").unlink()  # as an earlier release left it
+    assert "The best were not all confirmed" in str(status_of(plan.folder).warnings)
+
+
+def test_time_is_kept_for_confirming_the_default_ensemble(cohort, tmp_path):
+    plan = confirming_search(cohort, tmp_path, time=1000)
+    for _ in range(2):
+        finish(plan, plan.next_job(1))  # in a second each
+    assert end_of_trials(plan.settings, plan.trials, slots=1) == pytest.approx(1000 - 1.25 * (1 + 1 + 2))

@@ -66,6 +66,11 @@ class TrialRecord(BaseModel):
     """Whether those trials were named beforehand by the space, and not chosen by their scores."""
 
     @property
+    def is_default(self) -> bool:
+        """Whether it is the baseline or the default ensemble, which no score picked."""
+        return self.id == BASELINE or self.is_default_ensemble
+
+    @property
     def unswept_config(self) -> Config:
         """The config with the swept keys at their defaults."""
         return Config.model_validate(self.config).updated({key: values[0] for key, values in self.sweep.items()})
