@@ -25,7 +25,7 @@ from emg.importing import collector_paused
 from tuner.execution.capacity import this_machine, trials_at_once
 from tuner.execution.ray.runtime import WarmWorkers, configure_ray, start_ray
 from tuner.execution.user_modules import packed_modules
-from tuner.store.records import FinalTest, Folder, Header
+from tuner.store.records import FinalTest, Folder, Header, without_ensembles
 
 MESSAGE_FILE = "message"  # in the scratch folder: why the driver gave up
 BAD_INPUT = 2  # an exit code
@@ -62,7 +62,7 @@ def _warm_workers(folder: Folder, header: Header) -> WarmWorkers | None:
     count = trials_at_once(resources, this_machine(resources))
     total = len(header.configs) * header.seeds if isinstance(header, FinalTest) else header.settings.trials
     if total:
-        count = min(count, total - sum(trial.state != "running" for trial in folder.trials()))
+        count = min(count, total - sum(trial.state != "running" for trial in without_ensembles(folder.trials())))
     return WarmWorkers(count, resources.cpus) if count > 0 else None
 
 

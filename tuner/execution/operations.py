@@ -15,7 +15,7 @@ from tuner.spaces.settings import Settings
 from tuner.spaces.space import Space
 from tuner.spaces.validation import validated
 from tuner.store.provenance import check_unchanged_space, unchanged_data
-from tuner.store.records import Folder, Header, Search
+from tuner.store.records import Folder, Header, Search, without_ensembles
 from tuner.tracking.sync import mark_pending
 
 _STOP_WAIT_S = 60
@@ -73,7 +73,7 @@ def resume(folder: Folder, changes: ResumeChanges, launch: Launch) -> None:
         data = unchanged_data(search, data_folder)
         if not changes.stored_space:
             check_unchanged_space(search, data)
-        settings = _with_new_budget(search, data, len(trials), changes)
+        settings = _with_new_budget(search, data, len(without_ensembles(trials)), changes)
         search.settings = settings.model_copy(update={"storage": moved_folders.checkpoint_storage(folder, search)})
         search.data.path, search.state, search.reason = str(data.path.parent), "running", None
         if address and not launch.detach:  # a detached search gets the address in its own command line

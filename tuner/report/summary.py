@@ -38,7 +38,7 @@ def interval_text(interval: tuple[float, float] | None) -> str:
 
 
 def search_summary(search: Search, state: str, ranked: list[RankedTrial]) -> list[str]:
-    goal, counts = search.settings.goal, Counter(each.trial.state for each in ranked)
+    goal, counts = search.settings.goal, Counter(each.trial.state for each in ranked if not each.trial.ensemble_of)
     tally = ", ".join(f"{count} {name}" for name, count in counts.items())
     opening = (
         f"The search {_STATES[state]}{f' ({search.reason})' if search.reason else ''}. "

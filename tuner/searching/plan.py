@@ -16,7 +16,7 @@ from tuner.searching.study import Study
 from tuner.spaces.document import Params
 from tuner.spaces.portfolio import first_points
 from tuner.spaces.space import Space
-from tuner.store.records import BASELINE, Folder, TrialRecord
+from tuner.store.records import BASELINE, Folder, TrialRecord, without_ensembles
 from tuner.trials.plan import Job, Plan
 
 _HOPELESS_AFTER = 4
@@ -64,7 +64,8 @@ class SearchPlan(Plan):
             return None
         trial = job.record
         pruner = PRUNERS.get(self.settings.scheduler)
-        if pruner and (rung := self._note_rung(trial, report)) and trial.id >= self._never_compared:
+        is_compared = len(without_ensembles(self.trials[: trial.id])) >= self._never_compared
+        if pruner and (rung := self._note_rung(trial, report)) and is_compared:
             ahead = pruner.who_is_ahead(trial, rung, rivals_at(rung, trial, self.trials), self.settings)
             if ahead:
                 return f"behind {ahead} at {trial.spent:.0%} of its budget"
@@ -113,7 +114,7 @@ class SearchPlan(Plan):
     @property
     def _tried(self) -> int:
         """How many points of the space have been begun."""
-        return sum(not trial.ensemble_of for trial in self.trials)
+        return len(without_ensembles(self.trials))
 
     def _next_params(self) -> Params | None:
         """The next trial's parameters, or None if the models share the time and none of them has enough left."""

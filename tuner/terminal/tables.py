@@ -41,15 +41,15 @@ def progress_line(status: SearchStatus) -> str:
 
 
 def _outlook(status: SearchStatus) -> str | None:
-    planned = status.planned_trials or 0
-    if status.state == "finished" and status.planned_seconds and len(status.trials) < planned:
+    planned, trials = status.planned_trials or 0, [trial for trial in status.trials if not trial.ensemble_of]
+    if status.state == "finished" and status.planned_seconds and len(trials) < planned:
         return "ended by its time limit"
     if status.state != "running":
         return None
     if status.confirming:
         return "confirming the best"
     estimates = [status.planned_seconds - status.seconds] if status.planned_seconds else []
-    done = sum(trial.spent if trial.state == "running" else 1 for trial in status.trials)
+    done = sum(trial.spent if trial.state == "running" else 1 for trial in trials)
     if planned and done >= 1:
         estimates.append(status.seconds * (planned - done) / done)
     return f"about {duration(max(0, min(estimates)))} left" if estimates else None

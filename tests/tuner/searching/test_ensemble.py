@@ -6,11 +6,13 @@ import pytest
 import yaml
 from fake_search import planned_search
 
+import tuner
 from emg.config import Config, Objective, Reject
 from emg.evaluation.outcome import Outcome
 from emg.evaluation.predictions import Predictions, packed_predictions, vote
 from emg.training.messages import Report
 from tuner.evaluation.configs import read_request
+from tuner.execution import launcher
 from tuner.report.page import report_page
 from tuner.searching.budget import end_of_trials
 from tuner.searching.ensemble_choice import choose_members
@@ -19,6 +21,7 @@ from tuner.searching.plan import SearchPlan
 from tuner.searching.status import status_of
 from tuner.searching.warm_start import best_values
 from tuner.spaces.settings import Ensemble
+from tuner.terminal.tables import progress_line
 
 TRUTH = np.arange(600) % 3
 SPACE = {"lr": {"loguniform": [1e-4, 1e-2]}, "loss": {"kind": {"choice": ["base", "cvar"]}}}
@@ -190,3 +193,14 @@ def test_time_is_kept_for_confirming_the_default_ensemble(cohort, tmp_path):
     for _ in range(2):
         finish(plan, plan.next_job(1))  # in a second each
     assert end_of_trials(plan.settings, plan.trials, slots=1) == pytest.approx(1000 - 1.25 * (1 + 1 + 2))
+
+
+def test_ensembles_do_not_count_as_trials(searched, monkeypatch):
+    monkeypatch.setattr(launcher, "run_attached", lambda *_: None)
+    arguments = {"results": searched.folder.results, "stored_space": True, "progress": False}
+    with pytest.raises(tuner.InputError, match="has 9 already; not 8"):
+        tuner.resume("s", trials=8, **arguments)
+    assert tuner.resume("s", trials=9, **arguments)["planned_trials"] == 9
+    assert "Trials: 9 finished" in report_page(searched.folder)
+    timed_out = {"state": "finished", "planned_trials": 10, "planned_seconds": 60}
+    assert "ended by its time limit" in progress_line(status_of(searched.folder).model_copy(update=timed_out))

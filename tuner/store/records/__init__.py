@@ -2,7 +2,7 @@
 
 from tuner.store.records.folder import TESTS, Folder, existing_search, final_tests, search_folder, searches
 from tuner.store.records.headers import Data, FinalTest, Header, Search, Tested
-from tuner.store.records.trial import BASELINE, TrialRecord
+from tuner.store.records.trial import BASELINE, TrialRecord, without_ensembles
 
 __all__ = [
     "BASELINE",
@@ -18,4 +18,5 @@ __all__ = [
     "final_tests",
     "search_folder",
     "searches",
+    "without_ensembles",
 ]

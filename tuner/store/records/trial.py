@@ -111,3 +111,8 @@ class TrialRecord(BaseModel):
     def _is_vote(self) -> bool:
         model = self.config.get("model")
         return bool(self.config.get("ensemble")) or (isinstance(model, list | tuple) and len(model) > 1)
+
+
+def without_ensembles(trials: list[TrialRecord]) -> list[TrialRecord]:
+    """The trials that are points of the space. Only they count towards `search.trials`."""
+    return [trial for trial in trials if not trial.ensemble_of]
