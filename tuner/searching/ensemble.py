@@ -17,7 +17,6 @@ from tuner.store.checkpoints import Checkpoints
 from tuner.store.records import Header, TrialRecord
 
 _BEST = 6
-WithPredictions = list[tuple[TrialRecord, list[Predictions]]]
 
 
 @dataclass(frozen=True)
@@ -43,57 +42,88 @@ def candidates(trials: list[TrialRecord], space: Space) -> list[TrialRecord]:
     return found
 
 
-def default_members(trials: list[TrialRecord], space: Space, ensemble: Ensemble) -> list[TrialRecord]:
-    """The baseline and the trials at the points of `ensemble.default`, in that order: those that have finished."""
-    finished = [trial for trial in trials if trial.state == "finished" and trial.predictions]
+def default_members(trials: list[TrialRecord], space: Space, ensemble: Ensemble) -> list[TrialRecord | Params]:
+    """The baseline and the trials at the points of `ensemble.default`. A point stands for itself until it is tried."""
+
+    def is_at(trial: TrialRecord, point: Params) -> bool:
+        return not trial.ensemble_of and point == {k: v for k, v in trial.params.items() if k not in trial.sweep}
+
     points = first_points(ensemble.default, space) if ensemble.default else []
-    at_points = (next((trial for trial in finished if trial.params == point), None) for point in points)
-    return [trial for trial in at_points if trial]
+    return [next((trial for trial in trials if is_at(trial, point)), point) for point in points]
 
 
-def default_ensemble(named: list[TrialRecord], checkpoints: Checkpoints, search: Header) -> ChosenEnsemble | None:
-    """The ensemble of the first of the `named` trials that fit the limits. No score has a say in it."""
-    limits, members = search.settings.ensemble, WithPredictions()
-    for trial, predictions in _able_to_vote(named, checkpoints):
-        cost_ms = sum(each.decision_ms or 0 for each in (trial, *(member for member, _ in members)))
-        if not members or (len(members) < limits.most and cost_ms <= limits.decision_ms):
-            members.append((trial, predictions))
-    return _ensemble_of(members, search, is_default=True)
+class EnsembleMaker:
+    """Makes ensembles of a search's trials from their stored predictions."""
 
+    def __init__(self, checkpoints: Checkpoints, search: Header) -> None:
+        self._checkpoints, self._search, self._limits = checkpoints, search, search.settings.ensemble
+        self._predictions: dict[int, list[Predictions]] = {}
+        self.left_out: list[str] = []
+        """A sentence on each trial that would have voted but does not."""
 
-def choose_ensemble(ranked: list[TrialRecord], checkpoints: Checkpoints, search: Header) -> ChosenEnsemble | None:
-    """The ensemble of some of the `ranked` candidates, unless one alone promises to do as well on other users."""
-    able = _able_to_vote(ranked, checkpoints)
-    if len(able) < 2:
-        return None
-    costs_ms = [trial.decision_ms or 0 for trial, _ in able]
-    positions = choose_members([own for _, own in able], costs_ms, search.settings.goal, search.settings.ensemble)
-    return _ensemble_of([able[position] for position in positions], search, is_default=False)
+    def default(self, named: list[TrialRecord | Params]) -> ChosenEnsemble | None:
+        """The ensemble of the first of the `named` trials that fit the limits. No score has a say in it."""
+        members: list[TrialRecord] = []
+        for trial in named:
+            if not isinstance(trial, TrialRecord):
+                self.left_out.append("The default ensemble lacks a member, as the search ended before it was tried.")
+            elif why := self._why_unable(trial, members) or self._why_too_many([*members, trial]):
+                self.left_out.append(f"Trial {trial.id} is left out of the default ensemble: {why}.")
+            else:
+                members.append(trial)
+        return self._ensemble_of(members, is_default=True)
 
+    def chosen(self, ranked: list[TrialRecord]) -> ChosenEnsemble | None:
+        """The ensemble of some of the `ranked` candidates, unless one alone promises to do as well on other users."""
+        able: list[TrialRecord] = []
+        for trial in ranked:
+            if not self._why_unable(trial, able):
+                able.append(trial)
+        if len(able) < 2:
+            return None
+        predictions, costs_ms = [self._predictions[each.id] for each in able], [each.decision_ms or 0 for each in able]
+        positions = choose_members(predictions, costs_ms, self._search.settings.goal, self._limits)
+        if sum(sorted(costs_ms)[-self._limits.most :]) > self._limits.decision_ms:
+            at_no_cost = choose_members(predictions, [0] * len(able), self._search.settings.goal, self._limits)
+            why = self._why_too_many([able[position] for position in at_no_cost])
+            if why and (lost := [str(able[position].id) for position in at_no_cost if position not in positions]):
+                self.left_out.append(f"The chosen ensemble goes without trial(s) {', '.join(lost)}: {why}.")
+        return self._ensemble_of([able[position] for position in positions], is_default=False)
 
-def _ensemble_of(members: WithPredictions, search: Header, is_default: bool) -> ChosenEnsemble | None:
-    if len(members) < 2:
-        return None
-    trials = [trial for trial, _ in members]
-    first, *others = (trial.unswept_config for trial in trials)
-    entries = [differences(other.model_dump(), first.model_dump()) for other in others]
-    sessions = vote([predictions for _, predictions in members])
-    outcome = sum((session.outcome(first.reject, search.data.rest) for session in sessions), Outcome())
-    return ChosenEnsemble(trials, first.updated({"ensemble": entries}), outcome, is_default)
-
-
-def _able_to_vote(ranked: list[TrialRecord], checkpoints: Checkpoints) -> WithPredictions:
-    """The trials that can vote together with the first one, and their predictions."""
-    able = WithPredictions()
-    for trial in ranked:
-        config, folds = trial.unswept_config, [checkpoints.read(name) for name in trial.predictions]
+    def _why_unable(self, trial: TrialRecord, members: list[TrialRecord]) -> str | None:
+        """Why the trial cannot vote with the `members`. If it can, its predictions have been read."""
+        if trial.state != "finished":
+            return f"it did not finish ({trial.reason})"
+        config = trial.unswept_config
         # A hold time reaches back into windows whose predictions are not kept.
-        if config.ensemble or config.reject.hold_ms or config.split.pretrain_epochs or not all(folds):
-            continue
+        if config.ensemble or config.reject.hold_ms or config.split.pretrain_epochs:
+            return "it has a hold time, pretraining or an ensemble of its own"
+        folds = [self._checkpoints.read(name) for name in trial.predictions]
+        if not (folds and all(folds)):
+            return "its predictions are lost"
         own = [session for fold in folds if fold for session in unpacked_predictions(fold)]
-        if not able or (_shared(trial) == _shared(able[0][0]) and same_windows(own, able[0][1])):
-            able.append((trial, own))
-    return able
+        for first in members[:1]:
+            if _shared(trial) != _shared(first) or not same_windows(own, self._predictions[first.id]):
+                return f"its windows, smoothing or rejection differ from those of trial {first.id}"
+        self._predictions[trial.id] = own
+        return None
+
+    def _why_too_many(self, members: list[TrialRecord]) -> str | None:
+        cost_ms, limits = sum(trial.decision_ms or 0 for trial in members), self._limits
+        if len(members) > limits.most:
+            return f"search.ensemble.most is {limits.most}"
+        if len(members) > 1 and cost_ms > limits.decision_ms:
+            return f"a decision would cost {cost_ms:.3g} ms, and search.ensemble.decision_ms is {limits.decision_ms:g}"
+        return None
+
+    def _ensemble_of(self, members: list[TrialRecord], is_default: bool) -> ChosenEnsemble | None:
+        if len(members) < 2:
+            return None
+        first, *others = (trial.unswept_config for trial in members)
+        entries = [differences(other.model_dump(), first.model_dump()) for other in others]
+        sessions = vote([self._predictions[trial.id] for trial in members])
+        outcome = sum((session.outcome(first.reject, self._search.data.rest) for session in sessions), Outcome())
+        return ChosenEnsemble(members, first.updated({"ensemble": entries}), outcome, is_default)
 
 
 def _shared(trial: TrialRecord) -> Params:

@@ -9,7 +9,7 @@ from emg.config import Config
 from emg.data.store import open_dataset
 from emg.training.messages import Report, TrialRequest
 from tuner.searching.budget import deadline, end_of_trials, model_in_turn
-from tuner.searching.ensemble import ChosenEnsemble, candidates, choose_ensemble, default_ensemble, default_members
+from tuner.searching.ensemble import ChosenEnsemble, EnsembleMaker, candidates, default_members
 from tuner.searching.leaderboard import finalists
 from tuner.searching.pruning import PRUNERS, rivals_at, rung_passed
 from tuner.searching.study import Study
@@ -30,7 +30,7 @@ class SearchPlan(Plan):
     kinds = ("trials", "confirmations")
 
     def __init__(self, folder: Folder) -> None:
-        search = folder.search()
+        self._search = search = folder.search()
         super().__init__(folder, search)
         self.trials, self.confirmations = self.records["trials"], self.records["confirmations"]
         self.space = Space.of(search.space, open_dataset(search.data.path).description.ring)
@@ -146,9 +146,11 @@ class SearchPlan(Plan):
         if not self._ensemble_is_due:
             return
         self._ensemble_is_due = False
-        members = default_members(self.trials, self.space, self.settings.ensemble)
-        self._record_ensemble(default_ensemble(members, self.checkpoints, self.header))
-        self._record_ensemble(choose_ensemble(candidates(self.trials, self.space), self.checkpoints, self.header))
+        maker = EnsembleMaker(self.checkpoints, self.header)
+        self._record_ensemble(maker.default(default_members(self.trials, self.space, self.settings.ensemble)))
+        self._record_ensemble(maker.chosen(candidates(self.trials, self.space)))
+        self._search.left_out_of_ensembles = list(dict.fromkeys(maker.left_out))
+        self.folder.save_header(self._search)
 
     def _record_ensemble(self, chosen: ChosenEnsemble | None) -> None:
         """Record an ensemble as a finished trial, unless there is none or it has been recorded before."""
@@ -172,7 +174,9 @@ class SearchPlan(Plan):
 
     def _drop_needless_predictions(self) -> None:
         members = default_members(self.trials, self.space, self.settings.ensemble)
-        needed = {trial.id for trial in members + candidates(self.trials, self.space)}
+        needed = {
+            trial.id for trial in (*members, *candidates(self.trials, self.space)) if isinstance(trial, TrialRecord)
+        }
         for trial in self.trials:
             if trial.predictions and trial.id not in needed:
                 names, trial.predictions = trial.predictions, []

@@ -114,6 +114,7 @@ def winner_warnings(search: Search, ranked: list[RankedTrial]) -> list[str]:
         *limits_warnings(search, ranked),
         *_baseline_warnings(search, ranked),
         *_confirmation_warnings(search, ranked),
+        *(search.left_out_of_ensembles if search.state != "running" else []),
     ]
 
 

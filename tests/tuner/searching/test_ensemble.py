@@ -69,11 +69,13 @@ def test_three_users_are_too_few_to_choose_by():
     assert chosen([predictions(seed, [1] * 3) for seed in range(3)]) == ()
 
 
-def finish(plan, job, skills=(1.0,) * 10, decision_ms=1):
+def finish(plan, job, skills=(1.0,) * 10, decision_ms=1, **more):
     sessions = predictions(job.record.id, skills)
     outcome = sum((session.outcome(Reject(), 0) for session in sessions), Outcome())
     kept = [packed_predictions(sessions[:4]), packed_predictions(sessions[4:])]
-    plan.on_report(job, Report({}, 1, b"weights", outcome, result={}, predictions=kept, decision_ms=decision_ms), 1)
+    plan.on_report(
+        job, Report({}, 1, b"weights", outcome, result={}, predictions=kept, decision_ms=decision_ms, **more), 1
+    )
 
 
 @pytest.fixture
@@ -164,6 +166,31 @@ def test_the_baseline_wins_if_the_default_ensemble_is_worse(cohort, tmp_path):
 def test_the_default_ensemble_keeps_within_the_streaming_cost(cohort, tmp_path):
     status = searched_with_defaults(cohort, tmp_path, {}, decision_ms=2)
     assert next(trial for trial in status.trials if trial.id == 11).ensemble_of == [0, 1]
+    why = "a decision would cost 6 ms, and search.ensemble.decision_ms is 5."
+    assert f"Trial 2 is left out of the default ensemble: {why}" in status.warnings
+    assert any(each.startswith("The chosen ensemble goes without") and each.endswith(why) for each in status.warnings)
+
+
+def test_members_that_failed_or_were_never_tried_are_missed_aloud(cohort, tmp_path):
+    points = [{"lr": 2e-4}, {"loss.kind": "cvar"}]
+    plan = planned_search(tmp_path, cohort, SPACE, trials=2, portfolio=points, ensemble={"most": 3, "default": points})
+    finish(plan, plan.next_job(1))
+    plan.on_failure(plan.next_job(1), "no memory")
+    assert plan.next_job(1) is None
+    plan.header.state = "finished"
+    plan.heartbeat(force=True)
+    assert export_best(plan.folder, tmp_path / "best", 1).warnings[-2:] == [
+        "Trial 1 is left out of the default ensemble: it did not finish (no memory).",
+        "The default ensemble lacks a member, as the search ended before it was tried.",
+    ]
+
+
+def test_trials_that_sweep_vote_in_the_default_ensemble(cohort, tmp_path):
+    points, space = [{"lr": 2e-4}], SPACE | {"reject": {"threshold": {"sweep": [0, 0.5]}}}
+    plan = planned_search(tmp_path, cohort, space, trials=2, portfolio=points, ensemble={"most": 2, "default": points})
+    while job := plan.next_job(1):
+        finish(plan, job, swept={"reject.threshold": 0.5})
+    assert [(trial.ensemble_of, trial.is_default_ensemble) for trial in plan.trials[2:]] == [([0, 1], True)]
 
 
 def confirming_search(cohort, folder, **settings):

@@ -13,7 +13,7 @@ from emg.training.trial import run_trial
 from tuner.evaluation.configs import read_request
 from tuner.evaluation.results import results_of
 from tuner.report.page import report_page
-from tuner.searching.ensemble import candidates, choose_ensemble
+from tuner.searching.ensemble import EnsembleMaker, candidates
 from tuner.searching.plan import SearchPlan
 from tuner.store.records import Folder
 
@@ -98,7 +98,7 @@ def test_an_ensemble_its_stream_and_the_search_that_chose_it(tmp_path, monkeypat
     assert "95.5%" in report_page(Folder(v3 / "results/old"))
 
     plan = SearchPlan(Folder(v3 / "results/old"))
-    chosen = choose_ensemble(candidates(plan.trials, plan.space), plan.checkpoints, plan.header)
+    chosen = EnsembleMaker(plan.checkpoints, plan.header).chosen(candidates(plan.trials, plan.space))
     assert [trial.id for trial in chosen.trials] == plan.trials[3].ensemble_of == [0, 1]
     job = plan.next_job(1)
     for report in run_trial(plan.request_for(job), data, checkpoint=plan.checkpoint(job)):

@@ -52,6 +52,8 @@ class Search(Header):
     """The space's file or shipped name; `overrides` were applied to it, and `space` came out."""
     overrides: Params = {}
     space: ConfigTree
+    left_out_of_ensembles: list[str] = []
+    """A sentence on each trial that would have voted in an ensemble but does not."""
 
 
 class Tested(BaseModel):
