@@ -1,6 +1,7 @@
 """A tested model, loaded from its file."""
 
 import hashlib
+import json
 import pickle
 from pathlib import Path
 from typing import Any, TypedDict, cast
@@ -12,6 +13,7 @@ from emg.decoding.chain import Decisions
 from emg.decoding.ensemble import Ensemble
 from emg.decoding.pipeline import PipelineState, unpacked
 from emg.decoding.stream import Stream
+from emg.decoding.stream_file import ModelDigests
 from emg.errors import InputError
 from emg.files import check_version
 
@@ -32,10 +34,10 @@ class Model:
     """A trained classifier. Each call treats its input as a new wearer's; a `stream` adapts from call to call."""
 
     def __init__(self, state: ModelFile, digest: str = "") -> None:
-        """`digest` identifies the model to the saved states of its streams."""
+        """`digest` is that of the model's file."""
         self.classes: tuple[str, ...] = tuple(state["data"]["classes"])
         rest = None if state["data"]["rest"] is None else self.classes.index(state["data"]["rest"])
-        self._digest = digest
+        self._digests = ModelDigests(_content_digest(state), digest)
         self._config = Config.model_validate(state["config"])
         self._ensemble = Ensemble.restored(state["pipelines"], self._config, len(self.classes), rest)
         preprocessor = self._ensemble.first.preprocessor
@@ -72,7 +74,13 @@ class Model:
         self._session().fit(*arguments)
 
     def _session(self) -> Stream:
-        return Stream(self._ensemble, self._config, self._digest)
+        return Stream(self._ensemble, self._config, self._digests)
+
+
+def _content_digest(state: ModelFile) -> str:
+    """A hash of the model's settings and arrays, which is the same in its own file and in MLflow."""
+    text = json.dumps(state, default=lambda tensor: hashlib.sha256(tensor.numpy().tobytes()).hexdigest())
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def load_model(path: Path | str) -> Model:

@@ -10,7 +10,7 @@ from emg.config import Config
 from emg.decoding.chain import Chain, Decisions
 from emg.decoding.ensemble import Ensemble
 from emg.decoding.pipeline import Pipeline
-from emg.decoding.stream_file import read_state, save_state
+from emg.decoding.stream_file import ModelDigests, read_state, save_state
 from emg.errors import InputError
 from emg.signal.input_cache import gather_windows
 from emg.signal.scaling import normalised, reordered
@@ -63,8 +63,8 @@ class _Arriving(Passage):
 class Stream:
     """A model at work on one wearer's session. What it learns of the wearer is kept until `reset`."""
 
-    def __init__(self, ensemble: Ensemble, config: Config, model_digest: str = "") -> None:
-        self._ensemble, self._config, self._model_digest = ensemble, config, model_digest
+    def __init__(self, ensemble: Ensemble, config: Config, digests: ModelDigests | None = None) -> None:
+        self._ensemble, self._config, self._digests = ensemble, config, digests or ModelDigests()
         self._preprocessor = ensemble.first.preprocessor
         self.reset()
 
@@ -75,12 +75,12 @@ class Stream:
 
     def save(self, path: Path | str) -> None:
         """Write what has been learnt of the wearer to a file, for `restore`."""
-        save_state(Path(path), self._model_digest, self._chain.learners())
+        save_state(Path(path), self._digests, self._chain.learners())
 
     def restore(self, path: Path | str) -> None:
         """Go on from what a stream of the same model saved, as that stream would have after `new_recording`."""
         learners = self._chain.learners()
-        for name, state in read_state(Path(path), self._model_digest, learners).items():
+        for name, state in read_state(Path(path), self._digests, learners).items():
             learners[name].restore(state)
         self.new_recording()
 

@@ -5,6 +5,7 @@ import zipfile
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,21 +16,30 @@ from emg.learner import Learner
 FORMAT_VERSION = 1
 
 
-def save_state(path: Path, model_digest: str, parts: Mapping[str, Learner]) -> None:
+class ModelDigests(NamedTuple):
+    """What tells a stream's state which model it belongs to."""
+
+    content: str = ""
+    """The same wherever the model was loaded from. The states of earlier releases lack it."""
+    file: str = ""
+
+
+def save_state(path: Path, digests: ModelDigests, parts: Mapping[str, Learner]) -> None:
     arrays = {f"{name}/{key}": value for name, part in parts.items() for key, value in part.state().items()}
     buffer = io.BytesIO()
-    np.savez_compressed(buffer, format_version=FORMAT_VERSION, model=model_digest, **arrays)
+    np.savez_compressed(buffer, format_version=FORMAT_VERSION, model=digests.file, content=digests.content, **arrays)
     write_bytes(path, buffer.getvalue())
 
 
-def read_state(path: Path, model_digest: str, parts: Mapping[str, Learner]) -> dict[str, dict[str, np.ndarray]]:
+def read_state(path: Path, digests: ModelDigests, parts: Mapping[str, Learner]) -> dict[str, dict[str, np.ndarray]]:
     """The saved state of each of `parts`, if the file was saved by a stream of the same model."""
     if not path.is_file():
         raise InputError(f"{path}: no such file. A stream's `save` writes it.")
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
             check_version(path, "stream state", stored["format_version"].item(), FORMAT_VERSION)
-            if stored["model"].item() != model_digest:
+            key, own = ("content", digests.content) if "content" in stored else ("model", digests.file)
+            if stored[key].item() != own:
                 raise InputError(f"{path}: was saved by a stream of another model. Load that model, or start anew.")
             return {name: {key: stored[f"{name}/{key}"] for key in part.state()} for name, part in parts.items()}
     except InputError:
