@@ -25,7 +25,7 @@ class DistributedContext:
             return precision == "bfloat16"
         if self.device.startswith("cuda"):
             return torch.cuda.is_bf16_supported(including_emulation=False)
-        return torch.cpu._is_avx512_bf16_supported() and onednn_has_bfloat16()
+        return bool(torch.cpu.get_capabilities().get("avx512_bf16")) and onednn_has_bfloat16()
 
     def wrap(self, network: nn.Module) -> nn.Module:
         """The network as it is trained: with several workers, its gradients are averaged over them."""

@@ -1,4 +1,4 @@
-"""PyTorch's fused AdamW, called directly.
+"""PyTorch's fused AdamW, through its functional form.
 
 Its `Optimizer` class imports the compiler, which takes seconds, and its checks outlast a small network's step.
 """
@@ -8,6 +8,7 @@ from typing import TypedDict
 
 import torch
 from torch import Tensor
+from torch.optim.adamw import adamw
 
 
 class OptimiserState(TypedDict):
@@ -33,14 +34,14 @@ class AdamW:
     def step(self, lr: float) -> None:
         gradients = {index: p.grad for index, p in enumerate(self.parameters) if p.grad is not None}
         means, squares, steps = ([self._state[i][key] for i in gradients] for key in ("exp_avg", "exp_avg_sq", "step"))
-        torch._foreach_add_(steps, 1)
-        torch._fused_adamw_(
+        adamw(
             [self.parameters[index].detach() for index in gradients],
             list(gradients.values()),
             means,
             squares,
             [],
             steps,
+            fused=True,
             amsgrad=False,
             beta1=0.9,
             beta2=0.999,

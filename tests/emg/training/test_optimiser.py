@@ -1,6 +1,8 @@
 import copy
+import re
 
 import torch
+from running import ROOT
 from torch import nn
 
 from emg.training.optimiser import AdamW
@@ -23,3 +25,10 @@ def test_it_takes_pytorchs_steps_and_goes_on_from_its_state():
         reference.step()
         optimiser.step(lr)
         torch.testing.assert_close(ours.state_dict(), theirs.state_dict(), rtol=0, atol=0)
+
+
+def test_no_private_function_of_pytorch_is_called():
+    """Every later release of PyTorch is allowed, and any of them may drop one."""
+    private = re.compile(r"\btorch(?!\.ops\b)(\.\w+)*\._[a-z]|from torch\S* import .*\b_\w")
+    sources = [path for package in ("emg", "tuner") for path in (ROOT / package).rglob("*.py")]
+    assert [path.name for path in sources if private.search(path.read_text())] == []
