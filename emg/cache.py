@@ -17,7 +17,7 @@ from typing import NamedTuple
 from filelock import BaseFileLock, FileLock, Timeout
 
 from emg.errors import InputError
-from emg.files import cache_folder
+from emg.files import cache_folder, explaining_full_disk
 
 LEASES_FOLDER = "leases"
 _DEFAULT_LIMIT_GB = 20
@@ -31,7 +31,7 @@ class Lease:
     """A claim that creates an entry if need be, and protects it until the claim is released or garbage-collected."""
 
     def __init__(self, entry: Path) -> None:
-        with _cache_lock():
+        with explaining_full_disk(entry), _cache_lock():
             (entry / LEASES_FOLDER).mkdir(parents=True, exist_ok=True)
             lock = FileLock(entry / LEASES_FOLDER / f"{secrets.token_hex(8)}.lock", thread_local=False)
             lock.acquire()

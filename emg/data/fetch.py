@@ -5,11 +5,11 @@ import os
 import re
 import shutil
 import subprocess
-import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
 from emg.errors import InputError, RunError, did_you_mean
+from emg.files import scratch_beside
 
 
 @dataclass(frozen=True)
@@ -73,10 +73,9 @@ def fetch(cohort: Cohort, out: Path, mirror: str | None = None) -> None:
         raise RunError(f"git is needed to fetch. Install it, or download {cohort.url} at {cohort.commit}.")
     url = str(Path(mirror).resolve()) if mirror and Path(mirror).exists() else mirror or cohort.url
     out = out.resolve()
-    out.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=f".{out.name}.", dir=out.parent) as scratch:
-        tree = Path(scratch, "files")
-        tree.mkdir()
+    with scratch_beside(out) as scratch:
+        tree = scratch / "files"
+        tree.mkdir(parents=True)
         _git(tree, "init", "--quiet", "--template=")
         # Git names every object by the hash of its content, so what arrives under this id is the commit.
         _git(tree, "fetch", "--quiet", "--depth=1", "--no-tags", "--", url, cohort.commit)

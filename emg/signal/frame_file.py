@@ -16,7 +16,7 @@ from filelock import FileLock, Timeout
 
 from emg.cache import Lease, evict
 from emg.data.store import DataSet
-from emg.files import cache_folder
+from emg.files import cache_folder, explaining_full_disk
 from emg.signal.preprocessor import Preprocessor
 
 _FORMAT_VERSION = 2
@@ -46,8 +46,7 @@ class FrameFile:
 
         shape = (max(1, total), preprocessor.columns)
         self._bytes_per_frame = np.float32().itemsize * shape[1]
-        self._path.open("ab").close()
-        with self._path.open("rb+") as file:  # opened once, so that what is checked is what is mapped
+        with explaining_full_disk(self._folder), self._opened() as file:  # once, so what is checked is what is mapped
             if os.fstat(file.fileno()).st_size != shape[0] * self._bytes_per_frame:
                 file.truncate(shape[0] * self._bytes_per_frame)
             evict()
@@ -60,6 +59,10 @@ class FrameFile:
         with suppress(FileNotFoundError):
             return _stamp(self._path.stat()) == self._stamp
         return False
+
+    def _opened(self) -> BinaryIO:
+        self._path.open("ab").close()
+        return self._path.open("rb+")
 
     def _complete(self, file: BinaryIO, threads: int) -> None:
         """Make every user's frames valid. Trials that start together share the work."""

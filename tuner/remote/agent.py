@@ -16,7 +16,7 @@ import psutil
 
 from emg.data.store import FILE_NAME
 from emg.errors import InputError, RunError
-from emg.files import cache_folder
+from emg.files import cache_folder, explaining_full_disk, remove_abandoned
 from tuner.execution.options import Launch, ResumeChanges, Watcher
 from tuner.execution.ray.runtime import cluster_nodes, restore_home, start_ray
 from tuner.remote import handover, protocol
@@ -94,10 +94,12 @@ def _diagnose(request: protocol.Diagnose) -> protocol.Diagnosed:
 
 def _put(request: protocol.Put) -> protocol.Answer:
     target = _data_file(request.fingerprint)
-    partial = target.with_name(f"upload-{Path(request.upload).name}")
-    target.parent.mkdir(parents=True, exist_ok=True)
-    with partial.open("ab") as file:
-        file.write(Path(protocol.CHUNK_FILE).read_bytes())
+    partial = target.with_name(f".{target.name}.{Path(request.upload).name}.partial")  # each piece has its own process
+    with explaining_full_disk(target.parent):
+        target.parent.mkdir(parents=True, exist_ok=True)
+        remove_abandoned(target.parent)
+        with partial.open("ab") as file:
+            file.write(Path(protocol.CHUNK_FILE).read_bytes())
     if partial.stat().st_size == request.size:
         partial.replace(target)
     return protocol.Answer()
