@@ -18,6 +18,7 @@ set -euo pipefail
 
 MAX_REQUEUES=${EMG_TUNE_MAX_REQUEUES:-20}
 RAY_PATIENCE_S=300
+export PYTHONSAFEPATH=1 # or a user's signal.py in the working folder would hide Python's
 
 say() { echo "emg-tune job: $*" >&2; }
 

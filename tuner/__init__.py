@@ -6,11 +6,10 @@ The names here are the public API. They are imported on first use, so that the c
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from emg.errors import InputError, RunError
-
 if TYPE_CHECKING:
     from emg.data.simulate import simulate
     from emg.decoding.model import load_model
+    from emg.errors import InputError, RunError
     from emg.readers.preparing.prepare import prepare
     from tuner.api import compare, export, resume, search, status, test
 
@@ -28,6 +27,8 @@ __all__ = [
     "test",
 ]
 _MODULES = {
+    "InputError": "emg.errors",
+    "RunError": "emg.errors",
     "prepare": "emg.readers.preparing.prepare",
     "simulate": "emg.data.simulate",
     "load_model": "emg.decoding.model",

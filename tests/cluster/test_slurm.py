@@ -7,6 +7,7 @@ from pathlib import Path
 
 import psutil
 import pytest
+from namesakes import write_namesakes
 from running import ROOT, SMALL_SPACE, alive, assert_stores_agree, environment, wait_until, write_space
 from servers import own_network
 from slurm_cluster import Slurm
@@ -58,6 +59,7 @@ def option_values(processes, option):
 
 @pytest.mark.slow
 def test_a_search_on_two_nodes_stops_before_the_time_limit_and_goes_on_when_requeued(slurm, cohort, tmp_path):
+    write_namesakes(tmp_path)
     (tmp_path / "stalling.py").write_text(STALLING_LOSS)
     space = write_space(tmp_path, SMALL_SPACE.replace("{choice: [base, cvar], default: base}", "stalling:Stalls"))
     flags = ("--name=long", "--results", "my results", "--trials", 2, "--set", "search.scheduler=none")

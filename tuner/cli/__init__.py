@@ -5,13 +5,13 @@ import gc
 import io
 import logging
 import sys
-from pathlib import Path
 from typing import Any
 
 import typer
 from typer.core import TyperGroup
 
 from emg.errors import InputError, RunError
+from emg.importing import search_working_folder_last
 from tuner.cli import data, demo, doctor, results, searching, spaces, testing
 from tuner.cli.output import emit, err
 
@@ -68,7 +68,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal's code page may lack a name's letters, or ±
         sys.stdout.reconfigure(errors="backslashreplace")
     atexit.register(gc.freeze)  # or Python would search all that the libraries hold for garbage, just to exit
-    sys.path.append(str(Path.cwd()))  # so that `module:Class` finds a file beside the search space
+    search_working_folder_last()
     logging.getLogger("emg-tune").addHandler(logging.StreamHandler())
     logging.getLogger("emg-tune").setLevel(logging.INFO)
     try:

@@ -8,6 +8,7 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 from emg.errors import RunError
+from emg.importing import child_environment
 from tuner.doctor.findings import Check, Throughput
 from tuner.formatting.words import counted
 
@@ -23,7 +24,12 @@ class _TimedTrial:
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115
         command = [sys.executable, "-m", "tuner.doctor.timed_trial", str(data), device]
         self._process = subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self._errors, bufsize=0
+            command,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._errors,
+            bufsize=0,
+            env=child_environment(),
         )
 
     def start(self, seconds: float) -> None:

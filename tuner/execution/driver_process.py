@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from emg.importing import child_environment
 from tuner.execution.driver import MESSAGE_FILE
 from tuner.store.records import Folder
 
@@ -24,7 +25,7 @@ class DriverProcess:
     def __init__(self, scratch: Path, private_ray: bool) -> None:
         self._scratch, self._early_log = scratch, scratch / "early.log"
         self._folder: Folder | None = None
-        command = [sys.executable, "-P", "-m", "tuner.execution.driver", str(scratch)]
+        command = [sys.executable, "-m", "tuner.execution.driver", str(scratch)]
         command.append("private" if private_ray else "cluster")
         with self._early_log.open("wb") as log:
             self._process = subprocess.Popen(
@@ -86,8 +87,3 @@ def started_driver(private_ray: bool) -> Iterator[DriverProcess]:
             driver.close()
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
-
-
-def child_environment() -> dict[str, str]:
-    """The environment with this process's import path, so that `module:Class` means the same in the workers."""
-    return os.environ | {"PYTHONPATH": os.pathsep.join(str(Path(entry).resolve()) for entry in sys.path)}

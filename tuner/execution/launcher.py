@@ -11,8 +11,9 @@ from dataclasses import dataclass
 from filelock import Timeout
 
 from emg.errors import InputError, RunError
+from emg.importing import child_environment
 from tuner.execution.driver import BAD_INPUT
-from tuner.execution.driver_process import DriverProcess, child_environment, started_driver
+from tuner.execution.driver_process import DriverProcess, started_driver
 from tuner.execution.options import Launch
 from tuner.store.records import Folder
 from tuner.tracking.sync import MlflowSync, mark_pending

@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 from emg.data.store import FILE_NAME
 from emg.errors import InputError, RunError
 from emg.files import read_json, write_json
+from emg.importing import child_environment
 from tuner.execution import moved_folders
 from tuner.execution.addresses import is_http, is_this_machine
 from tuner.execution.capacity import Node
@@ -54,7 +55,7 @@ def nodes_of(address: str) -> list[Node]:
     if is_http(address):
         return list(Jobs(address).ask(protocol.ListNodes(address="auto"), protocol.Nodes).nodes)
     command = [sys.executable, "-m", "tuner.remote.agent", protocol.encoded(protocol.ListNodes(address=address))]
-    done = subprocess.run(command, capture_output=True, text=True)
+    done = subprocess.run(command, capture_output=True, text=True, env=child_environment())
     if (found := protocol.last_answer(done.stdout, protocol.Nodes)) is None:
         last_line = done.stderr.strip().rpartition("\n")[2]
         raise RunError(f"{address}: could not list the cluster's nodes: {last_line}")

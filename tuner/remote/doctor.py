@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 from emg.errors import RunError
+from emg.importing import child_environment
 from tuner.doctor.diagnosis import add_version_checks, diagnose
 from tuner.doctor.findings import Diagnosis
 from tuner.execution.addresses import cluster_at, is_http
@@ -40,7 +41,7 @@ def _from_this_node(address: str, results: Path, storage: str | None) -> Diagnos
     """In a process of its own, so that Ray's output stays out of the command's."""
     request = protocol.Diagnose(folder=_FOLDER, address=address, storage=storage, results=str(results))
     command = [sys.executable, "-m", "tuner.remote.agent", protocol.encoded(request)]
-    done = subprocess.run(command, capture_output=True, text=True)
+    done = subprocess.run(command, capture_output=True, text=True, env=child_environment())
     if (answer := protocol.last_answer(done.stdout, protocol.Diagnosed)) is None:
         last_line = done.stderr.strip().rpartition("\n")[2]
         raise RunError(f"{address}: could not check the cluster's nodes: {last_line}")

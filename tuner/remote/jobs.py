@@ -92,7 +92,7 @@ class Jobs:
         folder = request.folder if isinstance(request, FolderRequest) else ""
         with self._explained():
             return self._client.submit_job(
-                entrypoint=f"python -m tuner.remote.agent {encoded(request)} {brief_id or ''}".strip(),
+                entrypoint=f"python -P -m tuner.remote.agent {encoded(request)} {brief_id or ''}".strip(),
                 submission_id=brief_id,
                 runtime_env=environment,
                 metadata={"emg-tune": f"{request.do} {folder}"},

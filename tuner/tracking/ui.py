@@ -43,6 +43,7 @@ def serve(results: Path, port: int, ready: Callable[[str], None]) -> None:
     command += ["--host", _HOST, "--port", str(port)]
     command += ["--artifacts-destination", (results.resolve() / ARTIFACTS).as_uri()]
     environment = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"} | dict(os.environ)  # spares several processes
+    environment["UVICORN_APP_DIR"] = os.devnull  # or a user's file in the working folder could hide a real module
     with (results / "mlflow.log").open("wb") as log:
         server = subprocess.Popen(command, stdout=log, stderr=log, env=environment, start_new_session=True)
     for ending in (signal.SIGTERM, signal.SIGHUP):

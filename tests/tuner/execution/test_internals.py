@@ -12,6 +12,7 @@ INTERNALS = ROOT / "tuner/execution/ray/internals.py"
 # A module, a name in it, and what we rely on in its source.
 RELIED_ON = [
     ("ray", "init", ['"_node_ip_address"', '"_temp_dir"']),
+    ("ray._private.worker", "connect", ["job_config._py_driver_sys_path.extend(code_paths)"]),
     ("ray._private.utils", "get_num_cpus", []),
     ("ray._private.services", "get_node", ["(gcs_address, node_id)"]),
     ("ray._private.services", "start_raylet", ["utils.get_dashboard_dependency_error()", "start_ray_process("]),

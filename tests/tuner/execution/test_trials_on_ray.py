@@ -1,6 +1,7 @@
 """Trials that fail, and trials under TorchTrainer."""
 
 import pytest
+from namesakes import write_namesakes
 from running import SMALL_SPACE, alive, assert_stores_agree, descendants, finish, run, start, wait_until, write_space
 
 from tuner.store.records import Folder
@@ -15,6 +16,7 @@ def test_failing_trials_are_marked_with_their_reason_and_the_search_goes_on(coho
     kinds = "loss.kind={choice: [base, 'troublemakers:Raises', 'troublemakers:Dies']}"
     changes = [kinds, "lr={choice: [5e-3, 1e30]}", "search={sampler: grid, retries: 1, trials: 4}"]
     settings = [part for change in changes for part in ("--set", change)]
+    write_namesakes(tmp_path)
     found = run(
         "search", write_space(tmp_path, TROUBLE), "--data", cohort.path.parent, "--name", "s", *settings, cwd=tmp_path
     )
@@ -41,6 +43,7 @@ def test_two_workers_prune_and_free_their_resources(cohort, tmp_path):
         "--set",
         "search.sampler=grid",
     )
+    write_namesakes(tmp_path)
     process = start(
         "search",
         write_space(tmp_path, TROUBLE),

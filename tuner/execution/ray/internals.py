@@ -36,7 +36,24 @@ def init_on_loopback(scratch: Path, patience_s: float, workers_ahead: int, **opt
     _leave_out_services()
     _adjust_raylet(workers_ahead)
     _start_patiently(patience_s)
-    ray.init(address="local", _node_ip_address="127.0.0.1", _temp_dir=str(scratch), **options)
+    ray.init(address="local", _node_ip_address="127.0.0.1", _temp_dir=str(scratch), job_config=job_config(), **options)
+
+
+class _StaysEmpty(list[str]):
+    def extend(self, _: object) -> None:
+        pass
+
+
+def job_config() -> Any:
+    """The config of a job whose workers do not look for modules in the driver's working folder first.
+
+    Ray would have them do so, and a user's `emg.py` there would hide our package.
+    """
+    from ray.job_config import JobConfig
+
+    config = JobConfig()
+    config._py_driver_sys_path = _StaysEmpty()
+    return config
 
 
 def _leave_out_services() -> None:

@@ -158,7 +158,9 @@ def _join(address: str, modules: dict[str, str] | None) -> None:
     if modules and not internals.is_inside_job():  # a job has brought them along
         environment |= modules
     try:
-        ray.init(address=address, logging_level=logging.WARNING, runtime_env=environment)
+        ray.init(
+            address=address, logging_level=logging.WARNING, runtime_env=environment, job_config=internals.job_config()
+        )
     except ray.exceptions.AuthenticationError:
         raise InputError(f"{address}: the cluster's token is missing or wrong. {TOKEN_HELP}") from None
     except ConnectionError as error:
