@@ -1,15 +1,14 @@
 #!/usr/bin/env bash
 # Runs a search as a SLURM job on one or several nodes, and carries it across time limits.
 #
-#   sbatch [OPTIONS] slurm/job.sh search SPACE --data DIR [FLAGS]
-#   sbatch [OPTIONS] slurm/job.sh resume NAME [FLAGS]
+#   sbatch --cpus-per-task=4 --mem=16G [OPTIONS] slurm/job.sh search SPACE --data DIR [FLAGS]
+#   sbatch --cpus-per-task=4 --mem=16G [OPTIONS] slurm/job.sh resume NAME [FLAGS]
 #
-# Submit it with emg-tune's environment active. Options given to sbatch win over those below.
+# Submit it with emg-tune's environment active. Options given to sbatch win over those below. Cores and memory
+# have no default here, as SLURM would then refuse the other ways of asking for them, such as --cpus-per-gpu.
 #
 #SBATCH --job-name=emg-tune
 #SBATCH --ntasks-per-node=1
-#SBATCH --cpus-per-task=4
-#SBATCH --mem-per-cpu=4G
 #SBATCH --time=4:00:00
 #SBATCH --signal=B:USR1@300
 #SBATCH --requeue
@@ -85,12 +84,31 @@ ray_worker() {
   wait $!
 }
 
+# Prints how many GPUs the job has on the node $1, from lines such as "Nodes=n[1-2] ... GRES=gpu:a100:2(IDX:0-1)".
+gpus_on() {
+  local nodes resources
+  while read -r nodes resources; do
+    if scontrol show hostnames "$nodes" | grep -xF "$1" >/dev/null; then
+      sed 's/([^)]*)//g' <<<"$resources" | awk -F: -v RS=, '$1 == "gpu" { count += $NF } END { print count + 0 }'
+      return
+    fi
+  done < <(scontrol --details show job "$SLURM_JOB_ID" | sed -n 's/^ *Nodes=\([^ ]*\) .*GRES=\([^ ]*\).*/\1 \2/p')
+  echo 0
+}
+
+# Sets `on_node` to the words that run a command on the node $1, with all that the job has there.
+choose_node() {
+  on_node=(srun --nodes 1 --ntasks 1 --nodelist "$1" --overlap --export ALL)
+  # The job's --gpus is a total over its nodes, and a step that names no number of its own would ask for all of them.
+  if [[ -n ${SLURM_GPUS:-} ]]; then on_node+=(--gpus "$(gpus_on "$1")"); fi
+}
+
 # Prints the IP address of the node $1 as the node $2 sees it. A node may resolve its own name to loopback.
 ip_of() {
   local host
   host=$(sinfo --noheader --all --nodes "$1" --format %o | sed -n 1p)
-  srun --nodes 1 --ntasks 1 --nodelist "$2" --overlap --export ALL \
-    python -c 'import socket, sys; print(socket.gethostbyname(sys.argv[1]))' "$host"
+  choose_node "$2"
+  "${on_node[@]}" python -c 'import socket, sys; print(socket.gethostbyname(sys.argv[1]))' "$host"
 }
 
 free_port() {
@@ -136,8 +154,8 @@ start_cluster() {
 
   for node; do
     ip=$(ip_of "$node" "$head")
-    srun --nodes 1 --ntasks 1 --nodelist "$node" --overlap --export ALL \
-      bash -c "$(declare -f ray_node ray_worker); ray_worker \"\$@\"" ray_worker \
+    choose_node "$node"
+    "${on_node[@]}" bash -c "$(declare -f ray_node ray_worker); ray_worker \"\$@\"" ray_worker \
       --address "$address" --node-ip-address "$ip" >"$scratch/$node.log" 2>&1 &
     worker_pids[$node]=$!
   done
@@ -205,6 +223,9 @@ declare -A worker_pids=()
 trap 'time_is_up=true; say "the time limit is near, so the search is stopped."' USR1
 [[ $MAX_REQUEUES =~ ^(0|[1-9][0-9]*)$ ]] || refuse "EMG_TUNE_MAX_REQUEUES must be a whole number, not '$MAX_REQUEUES'."
 read_arguments "$@"
+if [[ -z ${SLURM_CPUS_PER_TASK:-}${SLURM_CPUS_PER_GPU:-} && ${SLURM_CPUS_ON_NODE:-0} -le 2 ]]; then
+  say "only ${SLURM_CPUS_ON_NODE:-0} core(s) on this node. Ask sbatch for more, as with --cpus-per-task=4 --mem=16G."
+fi
 
 scratch=$(mktemp -d /tmp/emg.XXXXXX) # not under TMPDIR, which may be too long for Ray's sockets
 trap clean_up EXIT

@@ -110,6 +110,36 @@ def test_a_search_on_one_node_is_stopped_while_it_starts_and_a_later_job_resumes
     assert (folder.state(), folder.search().address, len(folder.trials())) == ("finished", None, total)
 
 
+RAY_THAT_NOTES_ITS_GPUS = """#!/bin/bash
+grep -o -- '--num-gpus [0-9]*' <<<"$*" >>offered
+echo Ray runtime started
+exec sleep 300
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("options", "gpus"),
+    [
+        ("--mem=2G", 0),
+        ("--gpus-per-node=1 --cpus-per-gpu=1 --mem-per-gpu=1G", 2),
+        ("--gpus=4 --cpus-per-task=1 --mem-per-cpu=1G", 4),
+        ("--gpus=6 --cpus-per-task=1", 6),
+    ],
+)
+def test_each_way_of_asking_for_resources_gives_ray_all_the_jobs_gpus(options, gpus, slurm, tmp_path):
+    (tmp_path / "bin").mkdir()
+    for name, script in {"ray": RAY_THAT_NOTES_ITS_GPUS, "emg-tune": "#!/bin/sh\n"}.items():
+        (tmp_path / "bin" / name).write_text(script)
+        (tmp_path / "bin" / name).chmod(0o755)
+    path = f"{tmp_path / 'bin'}:{environment()['PATH']}"
+    job = slurm.submit("search", "robust", nodes=2, cwd=tmp_path, options=options.split(), PATH=path)
+    assert slurm.ended(job)["JobState"] == "COMPLETED", output(tmp_path, job)
+    offered = [int(line.split()[1]) for line in (tmp_path / "offered").read_text().splitlines()]
+    assert (len(offered), sum(offered)) == (2, gpus)
+    assert ("Ask sbatch for more" in output(tmp_path, job)) == ("--cpus" not in options)
+
+
 @pytest.mark.slow
 def test_a_refused_search_fails_its_job(slurm, tmp_path):
     job = slurm.submit("resume", "absent", nodes=1, cwd=tmp_path)

@@ -1,4 +1,4 @@
-"""A SLURM cluster of two nodes with one core each, on loopback. Use it within `own_network`."""
+"""A SLURM cluster of two nodes with one core and three make-believe GPUs each, on loopback. Use it within `own_network`."""
 
 import re
 import shutil
@@ -31,6 +31,7 @@ SelectType=select/cons_tres
 SchedulerParameters=sched_interval=1,batch_sched_delay=0
 SlurmdParameters=config_overrides
 ReturnToService=2
+GresTypes=gpu
 {nodes}
 PartitionName=all Nodes=ALL Default=YES State=UP
 """
@@ -42,10 +43,13 @@ class Slurm:
             pytest.skip("needs SLURM (Debian's slurmctld, slurmd and slurm-client)")
         self.root = Path(tempfile.mkdtemp(prefix="slurm"))
         nodes = "\n".join(
-            f"NodeName={name} NodeHostname={name} NodeAddr={ip} Port={port} CPUs=1 RealMemory=8000"
+            f"NodeName={name} NodeHostname={name} NodeAddr={ip} Port={port} CPUs=1 RealMemory=8000 Gres=gpu:3"
             for name, (ip, port) in NODES.items()
         )
         (self.root / "slurm.conf").write_text(_CONFIG.format(root=self.root, nodes=nodes))
+        for number, device in enumerate(("null", "zero", "full")):  # SLURM only checks that a GPU's device exists
+            (self.root / f"gpu{number}").symlink_to(f"/dev/{device}")
+        (self.root / "gres.conf").write_text(f"Name=gpu File={self.root}/gpu[0-2]\n")
         self.env = {"SLURM_CONF": str(self.root / "slurm.conf")}
         self.daemons = [Server(["slurmctld", "-D"], self.root / "controller.log", 6817, **self.env)]
         for name, (_, port) in NODES.items():
@@ -65,9 +69,9 @@ class Slurm:
         assert done.returncode == 0, done.stderr
         return done.stdout.strip()
 
-    def submit(self, *arguments, nodes, cwd, **env):
+    def submit(self, *arguments, nodes, cwd, options=("--cpus-per-task", 1), **env):
         """Submit the job script, and return the job's id."""
-        options = ("--parsable", "--nodes", nodes, "--cpus-per-task", 1)
+        options = ("--parsable", "--nodes", nodes, *options)
         return self.call("sbatch", *options, ROOT / "slurm/job.sh", *arguments, cwd=cwd, **env)
 
     def job(self, job):
