@@ -27,6 +27,14 @@ class DistributedContext:
             return torch.cuda.is_bf16_supported(including_emulation=False)
         return bool(torch.cpu.get_capabilities().get("avx512_bf16")) and onednn_has_bfloat16()
 
+    def make_repeatable(self) -> None:
+        """On a GPU, have this process use only kernels that give the same result every time, as the CPU's do."""
+        if self.device.startswith("cuda"):
+            torch.backends.cudnn.deterministic, torch.backends.cudnn.benchmark = True, False
+            if not torch.get_deterministic_debug_mode():  # a user's part may need a kernel that has no such form
+                torch.set_deterministic_debug_mode("warn")
+            torch.utils.deterministic.fill_uninitialized_memory = False  # type: ignore[attr-defined]
+
     def wrap(self, network: nn.Module) -> nn.Module:
         """The network as it is trained: with several workers, its gradients are averaged over them."""
         if self.size == 1:

@@ -42,6 +42,7 @@ class Trainer:
     def __init__(
         self, network: Network, training: TrainingSet, config: Config, context: DistributedContext, seed: int
     ) -> None:
+        context.make_repeatable()
         data = training.input_cache.data
         classes = len(data.description.classes)
         self.network = network.to(context.device)

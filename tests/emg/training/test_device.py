@@ -150,3 +150,23 @@ def test_a_restored_member_of_a_vote_goes_to_the_device(data, monkeypatch):
     monkeypatch.setattr(Validation, "scores", refuse)
     with pytest.raises(LookupError, match=r"\['meta', 'meta'\]"), pytest.warns(UserWarning, match="non-meta"):
         list(run_trial(trial, data, META, checkpoint))
+
+
+def test_training_on_a_gpu_asks_for_kernels_that_repeat(data, monkeypatch):
+    class Gpu(str):
+        """`meta` to PyTorch, and CUDA to our code."""
+
+        def startswith(self, prefix):
+            return prefix == "cuda"
+
+    cudnn, config = torch.backends.cudnn, quick(**SMALL, precision="float32")
+    monkeypatch.setattr(cudnn, "deterministic", False)
+    monkeypatch.setattr(cudnn, "benchmark", True)
+    monkeypatch.setattr(torch.utils.deterministic, "fill_uninitialized_memory", True)
+    fold = fold_data.FoldData(data, config, folds_of(data, config.split)[0], 0, META)
+    network = new_member(config.model, config, fold.pipeline.preprocessor, 5)
+    try:
+        Trainer(network, fold.training, config, DistributedContext(Gpu("meta")), 0)
+        assert (cudnn.deterministic, cudnn.benchmark, torch.get_deterministic_debug_mode()) == (True, False, 1)
+    finally:
+        torch.set_deterministic_debug_mode("default")
