@@ -2,6 +2,7 @@
 
 import os
 import time
+from pathlib import Path
 
 import torch
 
@@ -41,6 +42,21 @@ def _raise_unless_training(module, inputs):
 class Dies(Term):
     def forward(self, batch):
         os._exit(1)
+
+
+class BreaksCudaOnce(Term):
+    """As after a real CUDA error, no network runs in that process again. The file $BROKE says that it happened."""
+
+    def forward(self, batch):
+        if not (broke := Path(os.environ["BROKE"])).exists():
+            broke.touch()
+            torch.nn.modules.module.register_module_forward_pre_hook(_raise_cuda_error)
+            _raise_cuda_error()
+        return 0 * batch.losses.mean()
+
+
+def _raise_cuda_error(*_):
+    raise torch.AcceleratorError("CUDA error: an illegal memory access was encountered")
 
 
 class Slow(Term):

@@ -39,9 +39,11 @@ def drive(folder: Folder, scratch: Path, began: float) -> None:
         modules = packed_modules(header, scratch / "modules") if header.address else {}
         start_ray(header.address, scratch, modules, _warm_workers(folder, header))
         from tuner.evaluation.plan import FinalTestPlan
+        from tuner.execution.moved_folders import check_data_in_place
         from tuner.execution.ray.runner import Runner
         from tuner.searching.plan import SearchPlan
 
+        check_data_in_place(header)
         plan = FinalTestPlan(folder) if folder.is_test else SearchPlan(folder)
     gc.freeze()  # or every full collection would search all that the libraries hold
     plan.count_from(began)

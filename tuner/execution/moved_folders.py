@@ -1,13 +1,13 @@
-"""Finding a data set or a checkpoint folder again after it was moved together with the results folder."""
+"""Finding a data set or a checkpoint folder again after a move, and noticing that a data set has gone."""
 
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 from emg.data.store import open_dataset
-from emg.errors import InputError
+from emg.errors import InputError, RunError
 from tuner.store.checkpoints import subfolder_name
-from tuner.store.records import Folder, Search
+from tuner.store.records import Folder, Header, Search
 
 
 def data_folder(folder: Folder, recorded: str, fingerprint: str) -> Path:
@@ -40,3 +40,13 @@ def _candidates(folder: Folder, recorded: Path) -> Iterator[Path]:
         for start in range(len(names) + 1):
             yield ancestor.joinpath(*names[start:])
     yield recorded
+
+
+def check_data_in_place(header: Header) -> None:
+    """Stop the work if its data set is no longer where it was when the command checked it."""
+    with suppress(InputError, OSError):
+        if open_dataset(header.data.path).fingerprint == header.data.fingerprint:
+            return
+    raise RunError(
+        f"its data set, {header.data.path}, was replaced or removed. Put it back, or name the original with --data"
+    )

@@ -31,6 +31,7 @@ RELIED_ON = [
     ("ray.dashboard.modules.dashboard_sdk", "", ["logging.getLogger(__name__)"]),
     ("ray.air.execution._internal.actor_manager", "RayActorManager._actor_task_failed", ["RayActorError"]),
     ("ray.train.torch", "TorchTrainer._create_default_callbacks", ["PlacementGroupCleanerCallback()"]),
+    ("ray.train.v2._internal.execution.callback", "ControllerCallback.after_controller_start", ["train_run_context"]),
     ("ray.train.torch.config", "TorchConfig", ["def backend_cls("]),
     ("ray.train.torch.config", "_TorchBackend.on_start", ["worker_group.execute_single_async("]),
     ("ray.train.torch.config", "_set_torch_distributed_env_vars", ["()"]),

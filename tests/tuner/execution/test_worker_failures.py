@@ -34,7 +34,7 @@ def test_a_worker_that_cannot_get_the_data_set_says_why(tmp_path):
             raise ConnectionError("the driver's node is out of reach")
 
     assignment = CutOff(
-        "key", TrialRequest(Config()), None, str(tmp_path), "0" * 32, Resources(workers=2), "", "", False
+        "key", TrialRequest(Config()), None, str(tmp_path), "0" * 32, Resources(workers=2), "", "channel", False
     )
     (failure,) = reports_of(assignment, DistributedContext(rank=1, size=2))
     assert (failure.reason, failure.retryable) == ("ConnectionError: the driver's node is out of reach", True)

@@ -24,7 +24,8 @@ class Assignment:
     fingerprint: str
     resources: Resources
     scratch: str
-    channel_name: str
+    channel_name: str | None
+    """None if the driver has no `ReportChannel`: its Ray is private, and its trials need no TorchTrainer."""
     private_ray: bool
     """Whether the driver started Ray itself, so that every worker is on its machine."""
 
@@ -40,9 +41,13 @@ class Failure:
     reason: str
     retryable: bool = False
     """The fault lies with a worker or node, so running the trial again may succeed."""
+    lacks_data: bool = False
+    """The worker could not get the data set."""
+    ends_process: bool = False
+    """The worker's process must not run another trial."""
     details: str = field(default_factory=traceback.format_exc)
 
     @classmethod
-    def of(cls, error: Exception, retryable: bool = False) -> "Failure":
+    def of(cls, error: Exception, retryable: bool = False, lacks_data: bool = False) -> "Failure":
         written_for_users = isinstance(error, InputError | RunError)
-        return cls(str(error) if written_for_users else f"{type(error).__name__}: {error}", retryable)
+        return cls(str(error) if written_for_users else f"{type(error).__name__}: {error}", retryable, lacks_data)

@@ -9,6 +9,7 @@ import os
 import socket
 import sys
 import time
+from collections.abc import Callable
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -193,6 +194,34 @@ def trainer_without_cleaner() -> Any:
             return [each for each in callbacks if type(each).__name__ != "PlacementGroupCleanerCallback"]
 
     return Trainer
+
+
+def at_controller_start(action: Callable[[], None]) -> Any:
+    """A callback for a RunConfig, which calls `action` in Train's controller."""
+    from ray.train.v2._internal.execution.callback import ControllerCallback
+
+    class AtStart(ControllerCallback):
+        def after_controller_start(self, train_run_context: Any) -> None:
+            action()
+
+    return AtStart()
+
+
+def torch_config_after(preparation: Callable[[], None], backend: str) -> Any:
+    """A TorchConfig whose workers each call `preparation` before they connect to each other."""
+    from ray.train.torch.config import TorchConfig, _TorchBackend
+
+    class PreparedBackend(_TorchBackend):
+        def on_start(self, worker_group: Any, backend_config: TorchConfig) -> None:
+            worker_group.execute(preparation)
+            super().on_start(worker_group, backend_config)
+
+    class PreparedConfig(TorchConfig):
+        @property
+        def backend_cls(self) -> type:
+            return PreparedBackend
+
+    return PreparedConfig(backend)
 
 
 def file_rendezvous_config(backend: str, file: Path) -> Any:

@@ -1,8 +1,11 @@
 """The actor through which Train workers report to their Tune actor, and nodes fetch the data set."""
 
 import asyncio
+from functools import cached_property
 from pathlib import Path
+from typing import Any, BinaryIO
 
+import ray
 from ray.util import remove_placement_group
 from ray.util.placement_group import PlacementGroup
 
@@ -24,12 +27,17 @@ class ReportChannel:
         self._reports: dict[str, asyncio.Queue[Report | Failure]] = {}
         self._answers: dict[str, asyncio.Queue[bool]] = {}
         self._groups: dict[str, PlacementGroup] = {}
+        self._controllers: dict[str, Any] = {}
+
+    @cached_property
+    def _data(self) -> BinaryIO:
+        """It stays open, so that a node gets the pieces of one file even if another takes its place meanwhile."""
+        return self._data_file.open("rb")
 
     async def data_chunk(self, offset: int) -> bytes:
         """The piece of the data set's file that begins at `offset`; empty at the end."""
-        with self._data_file.open("rb") as file:
-            file.seek(offset)
-            return file.read(CHUNK_BYTES)
+        self._data.seek(offset)
+        return self._data.read(CHUNK_BYTES)
 
     async def open(self, key: str) -> None:
         self._reports[key], self._answers[key] = asyncio.Queue(), asyncio.Queue()
@@ -37,6 +45,14 @@ class ReportChannel:
     async def note_group(self, key: str, placement_group: PlacementGroup) -> None:
         """Remember the placement group that holds a trial's workers, in case they have to be killed."""
         self._groups[key] = placement_group
+
+    async def note_controller(self, key: str, controller: Any) -> None:
+        self._controllers[key] = controller
+
+    async def end_controller(self, key: str) -> None:
+        """End a trial's Train controller. Train leaves that to Ray's counting of handles, which can miss one."""
+        if key in self._controllers:
+            ray.kill(self._controllers.pop(key))
 
     async def post(self, key: str, report: Report) -> bool:
         """Hand over a report, and wait to hear whether to go on."""

@@ -18,6 +18,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from emg.data.store import FILE_NAME
 from tuner.execution.capacity import check_fits, trials_at_once, trials_to_start
+from tuner.execution.moved_folders import check_data_in_place
 from tuner.execution.ray.assignment import Assignment, Failure
 from tuner.execution.ray.internals import survive_lost_reports
 from tuner.execution.ray.report_channel import ReportChannel
@@ -56,13 +57,15 @@ class Runner:
         self.running: dict[str, Job] = {}
         self.done = False
         self._slots, self._counted_at = 0, 0.0
-        self._channel_name, self._channel = f"emg-tune-{secrets.token_hex(8)}", None
+        needs_channel = self.resources.uses_trainer or not self.private_ray
+        self._channel_name = f"emg-tune-{secrets.token_hex(8)}" if needs_channel else None
+        self._channel: Any = None
 
     def run(self) -> bool:
         """Run the plan's jobs. Returns True once there are no more, and False if the user stopped it."""
         check_fits(self.resources, cluster_nodes(), cluster=not self.private_ray)
         node = ray.get_runtime_context().get_node_id()
-        if self.resources.uses_trainer or not self.private_ray:
+        if self._channel_name:
             options = {"num_cpus": 0, "scheduling_strategy": NodeAffinitySchedulingStrategy(node, soft=False)}
             actor = ray.remote(ReportChannel).options(name=self._channel_name, **options)
             self._channel = actor.remote(str(Path(self.plan.header.data.path, FILE_NAME)))
@@ -122,16 +125,19 @@ class Runner:
 
     @_halting
     def on_result(self, key: str, envelope: Envelope) -> bool:
-        """Pass a report to the plan, and return whether the trial goes on."""
+        """Pass a report to the plan, and return whether the actor is to take another step."""
         job, report = self.running[key], envelope.report
         assert report is not None
         envelope.report = None
         if isinstance(report, Failure):
             print(report.details, flush=True)
+            if report.lacks_data:  # if the driver lacks it too, no retry can succeed and no trial is to blame
+                check_data_in_place(self.plan.header)
             record = self.plan.on_crash if report.retryable else self.plan.on_failure
             record(job, report.reason)
             self._release(key, crashed=report.retryable)
-            return False
+            # Tune would reuse an actor that we stop, so an unusable one gets a last step, in which it exits.
+            return report.ends_process and not self.resources.uses_trainer
         goes_on = self.plan.on_report(job, report, envelope.seconds)
         if not goes_on:
             self._release(key, crashed=False)

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import psutil
 import ray
 import ray.train.torch
 
@@ -26,6 +27,7 @@ def trainer_reports(assignment: Assignment) -> Generator[Report | Failure, None,
     ray.get(channel.open.remote(key))
     with ThreadPoolExecutor(1) as pool:
         fitting = pool.submit(trainer.fit)
+        fitting.add_done_callback(lambda _: channel.end_controller.remote(key))
         try:
             while True:
                 ended = fitting.done()  # asked first, so that a failure reported just before the end is still taken
@@ -45,7 +47,8 @@ def _trainer(assignment: Assignment) -> Any:
         rendezvous = Path(assignment.scratch) / f"{assignment.key}.rendezvous"
         torch_config = internals.file_rendezvous_config(backend, rendezvous)
     else:
-        torch_config = ray.train.torch.TorchConfig(backend)
+        torch_config = internals.torch_config_after(_use_rays_interface, backend)
+    announcer = internals.at_controller_start(partial(_announce_controller, assignment))
     return internals.trainer_without_cleaner()(
         partial(_train, assignment),
         torch_config=torch_config,
@@ -54,8 +57,24 @@ def _trainer(assignment: Assignment) -> Any:
             use_gpu=resources.gpus > 0,
             resources_per_worker={"CPU": resources.cpus} | ({"GPU": resources.gpus} if resources.gpus else {}),
         ),
-        run_config=ray.train.RunConfig(name=assignment.key, storage_path=assignment.scratch),
+        run_config=ray.train.RunConfig(name=assignment.key, storage_path=assignment.scratch, callbacks=[announcer]),
     )
+
+
+def _announce_controller(assignment: Assignment) -> None:
+    controller = ray.get_runtime_context().current_actor
+    ray.get(assignment.channel().note_controller.remote(assignment.key, controller))
+
+
+def _use_rays_interface() -> None:
+    """Have Gloo listen on the network interface of this node's Ray address, unless the user has named another.
+
+    Gloo would take the address of the host's name. On many systems that is loopback, which other nodes cannot reach.
+    """
+    own = ray.util.get_node_ip_address()
+    for interface, addresses in psutil.net_if_addrs().items():
+        if any(each.address == own for each in addresses):
+            os.environ.setdefault("GLOO_SOCKET_IFNAME", interface)
 
 
 def _train(assignment: Assignment) -> None:

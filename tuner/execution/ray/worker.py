@@ -1,5 +1,6 @@
 """What every process that trains does: get the data set, then run the trial."""
 
+import re
 from collections.abc import Generator
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from tuner.execution.ray.assignment import Assignment, Failure
 from tuner.execution.ray.runtime import restore_home
 
 _opened: dict[tuple[str, bool], DataSet] = {}
+_CUDA_ERROR = re.compile(r"\b(CUDA( driver)?|cuDNN|cuFFT|cusolver) error|\bCU(BLAS|DNN)_STATUS_")
 
 
 def reports_of(assignment: Assignment, context: DistributedContext) -> Generator[Report | Failure, None, None]:
@@ -28,14 +30,29 @@ def reports_of(assignment: Assignment, context: DistributedContext) -> Generator
     try:
         data = _data_set(assignment)
     except Exception as error:
-        yield Failure.of(error, retryable=True)  # another node may have the room or the access that this one lacks
+        # Another node may have the room or the access that this one lacks.
+        yield Failure.of(error, retryable=True, lacks_data=True)
         return
     try:
         yield from run_trial(assignment.trial, data, context, assignment.checkpoint)
     except Exception as error:
         if context.size > 1 and _is_lost_peer(error):
             raise
-        yield Failure.of(error)
+        if _is_gpus_fault(error, shared=0 < assignment.resources.gpus < 1):
+            yield Failure(f"{type(error).__name__}: {error}".splitlines()[0], retryable=True, ends_process=True)
+        else:
+            yield Failure.of(error)
+
+
+def _is_gpus_fault(error: Exception, shared: bool) -> bool:
+    """Whether a new process may succeed where this one failed.
+
+    After a CUDA error, every further use of the GPU in this process may fail. And on a `shared` GPU, the memory that
+    was lacking may be other trials', or what earlier trials left in this process.
+    """
+    if isinstance(error, torch.OutOfMemoryError):
+        return shared
+    return isinstance(error, torch.AcceleratorError) or bool(_CUDA_ERROR.search(str(error)))
 
 
 def _is_lost_peer(error: Exception) -> bool:
@@ -53,11 +70,12 @@ def _data_set(assignment: Assignment) -> DataSet:
             data = open_dataset(assignment.data_folder)
         except (InputError, OSError):
             data = None
-        if data is None or data.fingerprint != assignment.fingerprint:
+        if assignment.channel_name and (data is None or data.fingerprint != assignment.fingerprint):
             data = open_dataset(_fetched(assignment))
-        if data.fingerprint != assignment.fingerprint:
-            data.path.unlink()
-            raise RunError(f"{assignment.data_folder} was replaced while the search ran.")
+            if data.fingerprint != assignment.fingerprint:
+                data.path.unlink(missing_ok=True)
+        if data is None or data.fingerprint != assignment.fingerprint:
+            raise RunError(f"{assignment.data_folder} did not hold the data set that the work began with.")
         _opened[key] = data if assignment.trial.final else data.without_test_users()
     return _opened[key]
 
