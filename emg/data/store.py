@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, replace
@@ -21,6 +22,7 @@ FORMAT_VERSION = 2
 """Version 2 adds background. A file without any is written as version 1, which every release reads."""
 FILE_NAME = "dataset.h5"
 _BACKGROUND = "background"
+_TABLES_BYTES = 16 << 20  # allowed for all that the file holds beside its samples
 
 # `offset` is a sample of the signal; `session` numbers the (user, session) pairs; span bounds count from the offset.
 RECORDING = np.dtype([("offset", "<i8"), ("length", "<i8"), ("user", "<i4"), ("session", "<i4")])
@@ -160,7 +162,9 @@ def write_contents(folder: Path, contents: Contents, background: Contents | None
     _check_distinct(folder, contents.split)
     if background:
         _check_distinct(folder, background.split)
-    with replacing(folder / FILE_NAME) as scratch, h5py.File(scratch, "w", locking=False) as file:
+    # HDF5 can crash the process if the disk fills up while it writes.
+    room = sum(math.prod(each.shape) * np.dtype(each.dtype).itemsize for each in (contents, background) if each)
+    with replacing(folder / FILE_NAME, room + _TABLES_BYTES) as scratch, h5py.File(scratch, "w", locking=False) as file:
         included = _write_group(file.create_group(_BACKGROUND), background) if background else ""
         _write_group(file, contents, included)
         file.attrs["format_version"] = FORMAT_VERSION if background else 1

@@ -96,10 +96,10 @@ def test_a_full_cache_is_named_with_the_way_out(work, small_disk, cohort, tmp_pa
         work(tmp_path, cohort)
 
 
-def test_a_write_that_cannot_fit_does_not_begin(small_disk):
-    message = rf"{re.escape(str(small_disk))}: the disk is full.* Free some space\.$"
-    with pytest.raises(OSError, match=message), replacing(small_disk / "file", room_bytes=100_000):
-        pytest.fail("it began")
+def test_a_data_set_that_does_not_fit_names_its_folder_and_leaves_nothing(small_disk):
+    with pytest.raises(OSError, match=rf"{re.escape(str(small_disk))}: the disk is full.* Free some space\.$"):
+        simulate(small_disk, users=12, reps=3, seconds=1.5)
+    assert not names(small_disk)
 
 
 def test_other_errors_of_a_write_pass_unchanged(tmp_path):
