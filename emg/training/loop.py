@@ -97,13 +97,6 @@ class Trainer:
         shape = self.training.input_cache.preprocessor.input_shape
         return self.network.precomputed(windows.reshape(len(windows), *shape))
 
-    def backward(self, inputs: Tensor, gestures: Tensor, users: Tensor, progress: float) -> Tensor:
-        """Set the gradients of one global batch, such as `TrainingSet.epoch` yields, and return its loss."""
-        context = self.context
-        share = self._network_input(inputs[context.share_of(len(inputs))].to(context.device).mT)
-        gestures, users = gestures.to(context.device), users.to(context.device)
-        return context.summed(self._backward(share, gestures, users, self.weights[gestures], progress)) / context.size
-
     def _backward(self, share: Tensor, gestures: Tensor, users: Tensor, weights: Tensor, progress: float) -> Tensor:
         """Set the gradients of one global batch. Its loss is the mean of what the workers return."""
         with mixed_precision(share.device.type, True, self.network) if self.bfloat16 else nullcontext():

@@ -16,6 +16,14 @@ from emg.training.loop import Trainer
 CLIP_NORM = 0.25
 
 
+def loss_of(trainer, inputs, gestures, users):
+    """The loss of one global batch, half way through the training."""
+    context = trainer.context
+    share = trainer._network_input(inputs[context.share_of(len(inputs))].mT)
+    own = trainer._backward(share, gestures, users, trainer.weights[gestures], progress=0.5)
+    return context.summed(own).item() / context.size
+
+
 def gradients(data, context):
     found = {}
     cases = {kind: (kind, None) for kind in LOSSES.paths} | {"clipped": ("grl", CLIP_NORM)}
@@ -29,7 +37,7 @@ def gradients(data, context):
             new_member("mhcnn", config, fold_data.pipeline.preprocessor, 5), fold_data.training, config, context, 0
         )
         batch = next(fold_data.training.epoch(config, trainer.loss.balanced_batches, 0))
-        losses = [trainer.backward(*batch, progress=0.5).item()]
+        losses = [loss_of(trainer, *batch)]
         trainer.epoch = 1
         losses.append(trainer.train_epoch())  # one step, for which each worker prepares only its share
         found[name] = {
