@@ -79,6 +79,7 @@ def test_a_detached_search_spans_both_nodes_and_its_winner_is_tested(cluster):
     found, log = ask(cluster, "status", "wide"), ask(cluster, "logs", "wide", "--lines", 2000)["log"]
     assert (found["state"], len(found["trials"])) == ("finished", 2)
     assert len(set(re.findall(r"TorchTrainer worker \d of 2 runs trials-0\S+ on node (\w+)", log))) == 2
+    assert "Gloo's interface is lo" in log
     assert log.count("Copied the data set") == len(list(cluster.worker_disk.glob("cache/data/*/dataset.h5"))) == 1
     assert_stores_agree(on_head(cluster, "wide"), 2, TRACKING)
     wait_until(lambda: free_cpus(cluster) == 2, 30)

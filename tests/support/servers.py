@@ -188,6 +188,8 @@ class Cluster:
 def running_cluster(cohort, worker=True, **env):
     """A started `Cluster` in a network of its own, with `cohort` on its laptop. `env` goes to all its processes."""
     with own_network():
+        for address in (HEAD, WORKER):  # a real node's address is that of one of its interfaces
+            subprocess.run(["ip", "address", "add", f"{address}/8", "dev", "lo"], check=True)
         made = Cluster()
         made.client |= env
         try:

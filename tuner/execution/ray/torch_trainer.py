@@ -74,7 +74,7 @@ def _use_rays_interface() -> None:
     own = ray.util.get_node_ip_address()
     for interface, addresses in psutil.net_if_addrs().items():
         if any(each.address == own for each in addresses):
-            os.environ.setdefault("GLOO_SOCKET_IFNAME", interface)
+            print(f"Gloo's interface is {os.environ.setdefault('GLOO_SOCKET_IFNAME', interface)}")
 
 
 def _train(assignment: Assignment) -> None:
