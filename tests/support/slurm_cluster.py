@@ -1,4 +1,4 @@
-"""A SLURM cluster of two nodes, each with one core and three stand-in GPUs, on loopback. Use it within `own_network`."""
+"""A SLURM cluster of two nodes, each with one core and three stand-in GPUs, on loopback. Use it in `own_network`."""
 
 import re
 import shutil
