@@ -33,15 +33,17 @@ class Experiment:
         self.run_ids: dict[str, str] = {}
         self.delivered: set[str] = set()
         """The keys of the runs that need nothing more, because they are complete or the user has deleted them."""
-        self._deleted_ids: set[str] = set()
+        self.deleted_ids: set[str] = set()
+        self._parameters: dict[str, set[str]] = {}
         token = None
         while True:
             page = client.search_runs([experiment_id], run_view_type=ViewType.ALL, page_token=token)
             for run in page:
                 key = run.data.tags.get(_KEY_TAG)
                 self.run_ids[key] = run.info.run_id
+                self._parameters[run.info.run_id] = set(run.data.params)
                 if is_deleted(run.info):
-                    self._deleted_ids.add(run.info.run_id)
+                    self.deleted_ids.add(run.info.run_id)
                 if _DONE_TAG in run.data.tags or is_deleted(run.info):
                     self.delivered.add(key)
             if not (token := page.token):
@@ -61,14 +63,17 @@ class Experiment:
         params: Mapping[str, Any] | None = None,
         tags: Mapping[str, Any] | None = None,
     ) -> None:
-        """Log in as few requests as MLflow allows. A deleted run, which MLflow would refuse, is passed over."""
+        """Log in as few requests as MLflow allows. It would refuse a deleted run, and a parameter that it has."""
         from mlflow.entities import Metric as Point
         from mlflow.entities import Param, RunTag
 
-        if run_id in self._deleted_ids:
+        if run_id in self.deleted_ids:
             return
         points = [Point(name, value, int(moment * 1000), step) for name, value, moment, step in metrics]
         pairs = [Param(parameter_name(key), label(value)[:5000]) for key, value in (params or {}).items()]
+        known = self._parameters.setdefault(run_id, set())
+        pairs = [pair for pair in pairs if pair.key not in known]
+        known.update(pair.key for pair in pairs)
         labels = [RunTag(key, label(value)[:5000]) for key, value in (tags or {}).items() if value is not None]
         while points or pairs or labels:
             self.client.log_batch(run_id, points[:_BATCH], pairs[:100], labels)
@@ -78,21 +83,22 @@ class Experiment:
         """Name the run's data set, and its `use`, in MLflow's Dataset column."""
         from mlflow.entities import Dataset, DatasetInput, InputTag
 
-        if run_id in self._deleted_ids:
+        if run_id in self.deleted_ids:
             return
         profile = {f"{part}_users": len(users) for part, users in data.users.items()} | {"simulated": data.simulated}
         source = json.dumps({"uri": data.path})
         dataset = Dataset(data.name, data.fingerprint[:_DIGEST_LENGTH], "local", source, profile=json.dumps(profile))
         self.client.log_inputs(run_id, [DatasetInput(dataset, [InputTag("mlflow.data.context", use)])])
 
-    def set_status(self, run_id: str, status: str, ended: float | None = None) -> None:
+    def set_status(self, run_id: str, status: str, ended: float) -> None:
+        """`ended` comes from the records, so that sending again does not lengthen the run."""
         if status == "RUNNING":
             self.client.update_run(run_id, status)
         else:
-            self.client.set_terminated(run_id, status, int((ended or time.time()) * 1000))
+            self.client.set_terminated(run_id, status, int(ended * 1000))
 
     def finish(self, key: str, status: str, ended: float | None) -> None:
         """Close a run that will not change again."""
-        self.set_status(self.run_ids[key], status, ended)
+        self.set_status(self.run_ids[key], status, ended or time.time())
         self.client.set_tag(self.run_ids[key], _DONE_TAG, "true")
         self.delivered.add(key)

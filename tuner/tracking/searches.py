@@ -5,13 +5,14 @@ from typing import Any
 import yaml
 
 from tuner.formatting.csv_text import csv_text
-from tuner.searching.leaderboard import RankedTrial, ranked_trials, winner
-from tuner.spaces.document import flattened
+from tuner.searching.leaderboard import RankedTrial, ranked_trials, why_behind, winner
+from tuner.searching.status import winner_warnings
 from tuner.spaces.space import Space
 from tuner.store.records import BASELINE, Folder, Search, TrialRecord
 from tuner.store.records.scores import Scores
 from tuner.store.records.usability import Usability
 from tuner.tracking.experiment import Experiment, Metric
+from tuner.tracking.parameters import parameters_of
 from tuner.tracking.store import experiment_for
 from tuner.tracking.views import save_trials_view
 
@@ -28,13 +29,14 @@ def epoch_metrics(trial: TrialRecord, first: int = 0) -> list[Metric]:
     """The metrics of a trial's epochs from number `first` on.
 
     Validation scores get the prefix `val_`. With folds or per-user models it is `fold_val_`, since each epoch then
-    scores only some of the users, and not the same ones throughout.
+    scores only some of the users, and not the same ones throughout. The training loss then goes first, as MLflow's
+    Compare page opens on the first metric that its runs share.
     """
     prefix = "fold_val_" if trial.has_folds else "val_"
     return [
         (name if name == "train_loss" else prefix + name.removeprefix("val_"), value, epoch["time"], step)
         for step, epoch in enumerate(trial.epochs[first:], first + 1)
-        for name, value in epoch.items()
+        for name, value in sorted(epoch.items(), key=lambda item: trial.has_folds and item[0] != "train_loss")
         if name != "time"
     ]
 
@@ -53,6 +55,19 @@ def _figures(scores: Scores, usability: Usability) -> dict[str, float]:
     return figures | {name: float(value) for name, value in limited.items() if value is not None}
 
 
+def _why(entry: RankedTrial, search: Search, ranked: list[RankedTrial]) -> str:
+    """Why the winner stands above higher objectives, or one of those below it. Empty for any other trial."""
+    best = winner(ranked)
+    if best is None:
+        return ""
+    if entry is not best:
+        why = why_behind(entry, best)
+        return f"It is ranked below trial {best.trial.id}, because {why}." if why else ""
+    higher = [(each.trial.id, why) for each in ranked if (why := why_behind(each, best))]
+    first = [f"Trial {number} has a higher objective, but {why}." for number, why in higher[:1]]
+    return " ".join([*first, *winner_warnings(search, ranked)])
+
+
 class SearchMirror:
     """Keeps a search's MLflow experiment in step with its records."""
 
@@ -63,7 +78,7 @@ class SearchMirror:
         self.parent = self.experiment.run("search", search.name, search.created)
         self._sent: dict[str, object] = {}
         self._epochs: dict[int, int] = {}
-        if "search" not in self.experiment.delivered:
+        if self.parent not in self.experiment.deleted_ids:
             about = {
                 "data": search.data.name,
                 "data_fingerprint": search.data.fingerprint,
@@ -74,18 +89,20 @@ class SearchMirror:
             self.experiment.log_data(self.parent, search.data, "training")
 
     def sync(self) -> None:
-        from tuner.report.figures import search_figures  # slow: better while the search runs than at its end
-
         search, moment = self.folder.search(), self._latest_ending()
         ranked = ranked_trials(self.folder)
-        if "search" in self.experiment.delivered:  # the user deleted it
-            return
         for entry in sorted(ranked, key=lambda each: each.trial.id):
             self._trial(entry.trial, search)
             if entry.seeds and self._changed(f"confirmed-{entry.trial.id}", entry.scores):
                 run_id = self.experiment.run_ids[f"trial-{entry.trial.id}"]
                 self.experiment.log(run_id, self._summary(entry, "confirmed_", entry.trial.ended or moment))
         self._order(search, ranked, moment)
+        if self.parent not in self.experiment.deleted_ids:
+            self._search(search, ranked, moment)
+
+    def _search(self, search: Search, ranked: list[RankedTrial], moment: float) -> None:
+        from tuner.report.figures import search_figures  # slow: better while the search runs than at its end
+
         best = winner(ranked)
         if self._changed("search", (search.state, best and best.scores)):
             tags = {"state": search.state, "reason": search.reason, "best_trial": best and best.trial.id}
@@ -95,7 +112,7 @@ class SearchMirror:
             if search.state == "finished":
                 for name, figure in search_figures(ranked).items():
                     self.experiment.client.log_figure(self.parent, figure, f"{name}.png")
-            self.experiment.set_status(self.parent, _STATUS[search.state])
+            self.experiment.set_status(self.parent, _STATUS[search.state], search.created + search.seconds)
         report = self.folder.report_file
         if report.exists() and self._changed("report", report.stat().st_mtime_ns):
             self.experiment.client.log_artifact(self.parent, str(report))
@@ -109,26 +126,28 @@ class SearchMirror:
         run_id = experiment.run(key, key, trial.started, self.parent)
         if trial.id not in self._epochs:
             experiment.log_data(run_id, search.data, "training")
-        metrics = epoch_metrics(trial, self._epochs.get(trial.id, 0))
-        # A parameter cannot be logged twice, so swept ones wait for their final value.
-        params = flattened(trial.config) | trial.params | {"seed": trial.seed}
-        if trial.state == "running":
-            params = {} if trial.id in self._epochs else {k: v for k, v in params.items() if k not in trial.sweep}
+        # MLflow's Compare page opens on a run's first metric, which must not be the score of a single fold.
+        epochs = 0 if trial.state == "running" and trial.has_folds else len(trial.epochs)
+        metrics = epoch_metrics(trial, self._epochs.get(trial.id, 0)) if epochs else []
+        params = parameters_of(trial.config) | trial.params | {"seed": trial.seed}
+        if trial.state == "running":  # a parameter cannot change, so swept ones wait for their final value
+            params = {name: value for name, value in params.items() if name not in trial.sweep}
         elif trial.scores:
             figures = _figures(trial.scores, trial.usability)
-            metrics += [(name, value, trial.ended or trial.started, 0) for name, value in figures.items()]
+            metrics = [(name, value, trial.last_active, 0) for name, value in figures.items()] + metrics
         tags = {
             "kind": "trial",
             "trial": trial.id,
             "state": state,
             "reason": trial.reason,
             "baseline": trial.id == BASELINE,
+            "ensemble_of": trial.ensemble_of or None,
         }
         tags["cross_user"] = trial.config.get("split", {}).get("kind", "users") == "users"
         experiment.log(run_id, metrics, params, tags)
-        self._epochs[trial.id] = len(trial.epochs)
+        self._epochs[trial.id] = epochs
         if trial.state == "running":
-            experiment.set_status(run_id, _STATUS[state])
+            experiment.set_status(run_id, _STATUS[state], trial.last_active)
             return
         if trial.users:
             rows = {user: {"user": user, **values} for user, values in trial.users.items()}
@@ -136,7 +155,7 @@ class SearchMirror:
                 rows[user][f"{search.settings.scenarios}_over_scenarios"] = accuracy
             table = csv_text(rows.values())
             experiment.client.log_text(run_id, table, "validation_users.csv")
-        experiment.finish(key, _STATUS[state], trial.ended)
+        experiment.finish(key, _STATUS[state], trial.last_active)
 
     def _latest_ending(self) -> float:
         """When a training last ended. It dates the figures that change, since MLflow shows a step's latest value."""
@@ -147,13 +166,16 @@ class SearchMirror:
         """Save the view of the trials, best first.
 
         Ranks also heed confirmation, limits and pruning. Each trial shifts them, so they wait for the search to end.
+        The tag `why` explains the ranks that the objectives do not.
         """
         experiment, ended = self.experiment, search.state != "running"
         if not self._changed("order", ended and [each.trial.id for each in ranked]):
             return
         for rank, entry in enumerate(ranked if ended else [], 1):
             point = ("rank", float(rank), moment, len(ranked))
-            experiment.log(experiment.run_ids[f"trial-{entry.trial.id}"], [point])
+            experiment.log(
+                experiment.run_ids[f"trial-{entry.trial.id}"], [point], tags={"why": _why(entry, search, ranked)}
+            )
         searched = Space.of(search.space, ring=True).distributions
         save_trials_view(experiment.client, experiment.id, searched, ranked=ended)
 

@@ -16,6 +16,7 @@ from tuner.store.records.scores import Scores
 from tuner.terminal.live import live_view
 from tuner.tracking.searches import SearchMirror
 from tuner.tracking.store import open_client
+from tuner.trials.plan import Job
 
 LR = {"lr": {"loguniform": [1e-4, 1e-2]}}
 IN_PARTS = {
@@ -74,7 +75,15 @@ def test_optuna_and_mlflow_get_no_value_for_such_a_trial(plan):
     mirror.sync()
     metrics = [client.get_run(mirror.experiment.run_ids[f"trial-{trial}"]).data.metrics for trial in range(4)]
     assert metrics[0]["objective"] == pytest.approx(0.6) and "val_objective" not in metrics[0]
-    assert all(own.keys() == {"fold_val_objective", "fold_val_loss", "train_loss"} for own in metrics[1:])
+    assert all(own.keys() == {"fold_val_objective", "fold_val_loss", "train_loss"} for own in metrics[1:3])
+    assert not metrics[3]
+
+    plan.on_report(Job("trials", plan.trials[3]), report(1, easy=95, hard=60), 1)
+    mirror.sync()
+    runs = [client.get_run(mirror.experiment.run_ids[f"trial-{trial}"]) for trial in range(4)]
+    first_metrics = [next(iter(run.data.metrics)) for run in runs]  # which is what MLflow's Compare page opens on
+    assert first_metrics == ["objective", "train_loss", "train_loss", "objective"]
+    assert len(client.get_metric_history(runs[3].info.run_id, "fold_val_objective")) == 2
 
 
 @pytest.mark.parametrize(

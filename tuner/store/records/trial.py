@@ -66,6 +66,11 @@ class TrialRecord(BaseModel):
     """Whether those trials were named beforehand by the space, and not chosen by their scores."""
 
     @property
+    def last_active(self) -> float:
+        """When it ended, or else when it last reported."""
+        return self.ended or (self.epochs[-1]["time"] if self.epochs else self.started)
+
+    @property
     def is_default(self) -> bool:
         """Whether it is the baseline or the default ensemble, which no score picked."""
         return self.id == BASELINE or self.is_default_ensemble
