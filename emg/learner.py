@@ -17,3 +17,7 @@ class Learner:
         for name in self.learnt:
             value = state[name.lstrip("_")]
             setattr(self, name, value.copy() if value.ndim else value.item())
+
+    def is_spoilt(self) -> bool:
+        """Whether wild samples have ruined what was learnt, as they could in earlier releases."""
+        return not all(np.isfinite(value).all() for value in self.state().values())

@@ -23,6 +23,8 @@ _RIDGE = 0.01
 _PRIOR_PROBES = 10  # the population counts as this many probes in a session's mean power
 _MOST_NATS = 8  # the most log-likelihood that one window can hold against a placement
 _INFORMATION_WEIGHT = 2
+_WILD = 100**2  # times the power of the population's strongest channel; such a probe counts as the population's
+_SPOILT = 10**2  # likewise, for a whole session's mean
 _BONUS_PROBES = 30  # after this many probes, the bonus is down to twice its final value
 
 
@@ -134,8 +136,13 @@ class Aligner(Learner):
         scores[:, 0] += self._bonus * (1 + _BONUS_PROBES / evidence[:, -1])
         return scores.argmax(1)
 
+    def is_spoilt(self) -> bool:
+        mean_power = self._power / (self._probes_seen + _PRIOR_PROBES)
+        return super().is_spoilt() or mean_power.max() > _SPOILT * self._model.population.max()
+
     def _scores(self, power: np.ndarray) -> np.ndarray:
         """The evidence after each of the next probes, given their power per channel."""
+        power[power.max(1) > _WILD * self._model.population.max()] = self._model.population
         counts = self._probes_seen + np.arange(1, len(power) + 1)[:, None]
         totals = np.cumsum([self._power, *power], axis=0)[1:]
         likelihoods = self._model.log_likelihoods(_log_amplitudes(power, totals / (counts + _PRIOR_PROBES)))

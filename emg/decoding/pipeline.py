@@ -18,6 +18,7 @@ from emg.models.fast import fast_form
 from emg.models.network import Network, Shape
 from emg.models.precision import mixed_precision
 from emg.signal.preprocessor import Preprocessor
+from emg.signal.wild import device_limit
 
 _CHUNK_VALUES = 256 * 8 * 40
 # skops trusts scikit-learn's estimators by itself; these are the inner types that ours hold.
@@ -44,6 +45,10 @@ class Pipeline:
 
     adaptation: Adaptation
     members: list[Member]
+    sample_limit: np.ndarray
+    """Per channel, the magnitude beyond which a recorded sample is wild."""
+    limit_is_fitted: bool = True
+    """Earlier releases stored none, so theirs is only that of the device."""
 
     @property
     def preprocessor(self) -> Preprocessor:
@@ -86,6 +91,7 @@ class Pipeline:
             "front": asdict(self.preprocessor),
             "scaling": torch.from_numpy(adaptation.scaling),
             adaptation.stored_as: {name: torch.from_numpy(value) for name, value in adaptation.fitted.items()} or None,
+            "sample_limit": torch.from_numpy(self.sample_limit),
             "members": [member_state(member) for member in self.members],
         }
 
@@ -96,7 +102,10 @@ class Pipeline:
         members = [new_member(name, config, preprocessor, classes) for name in config.members]
         for member, saved in zip(members, state["members"], strict=True):
             restore_member(member, saved)
-        return cls(kind(preprocessor, classes, rest, state["scaling"].numpy(), fitted), members)
+        adaptation = kind(preprocessor, classes, rest, state["scaling"].numpy(), fitted)
+        if "sample_limit" in state:
+            return cls(adaptation, members, state["sample_limit"].numpy())
+        return cls(adaptation, members, device_limit(preprocessor.full_scale, preprocessor.channels), False)
 
 
 def new_member(name: str, config: Config, preprocessor: Preprocessor, classes: int) -> Member:

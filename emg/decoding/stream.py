@@ -1,5 +1,6 @@
 """Streaming: decisions as samples arrive."""
 
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -13,22 +14,30 @@ from emg.decoding.pipeline import Pipeline
 from emg.decoding.stream_file import ModelDigests, read_state, save_state
 from emg.errors import InputError
 from emg.signal.input_cache import gather_windows
-from emg.signal.scaling import normalised, reordered
+from emg.signal.scaling import frame_tamer, normalised, reordered
+from emg.signal.step import Transform
+from emg.signal.wild import Tamer
 
 _BLOCK = 4096  # samples at a time, so that a long recording needs no more memory than a short one
+_LARGEST_INPUT = 1e9  # keeps a member's output finite where its pipeline has no fitted limit on samples
 
 
 class _Arriving(Passage):
     """A recording as it arrives at one pipeline. The passage is its latest block of samples."""
 
-    def __init__(self, pipeline: Pipeline) -> None:
-        self._pipeline, self._filters = pipeline, pipeline.preprocessor.start_filters()
+    def __init__(self, pipeline: Pipeline, config: Config) -> None:
+        self._pipeline, preprocessor = pipeline, pipeline.preprocessor
+        self._transforms: list[Transform] = [Tamer(pipeline.sample_limit), preprocessor.start_filters()]
+        if not (pipeline.limit_is_fitted or preprocessor.features):
+            self._transforms.append(frame_tamer(config.norm, pipeline.adaptation.scaling, preprocessor))
         self._buffered = np.zeros((0, pipeline.preprocessor.channels), np.float32)
         self._dropped = self._seen = 0
         """How many filtered samples precede the buffered ones, and how many of these were in an earlier block."""
 
     def take(self, samples: np.ndarray) -> None:
-        self._buffered = np.concatenate([self._buffered, self._filters(samples)], dtype=np.float32)
+        for transform in self._transforms:
+            samples = transform(samples)
+        self._buffered = np.concatenate([self._buffered, samples], dtype=np.float32)
 
     def advance(self, received: int, first: int, stop: int) -> None:
         """Move on to the block that ends with sample number `received`, and completes windows `first` to `stop` - 1."""
@@ -57,6 +66,7 @@ class _Arriving(Passage):
             return np.zeros((0, self._pipeline.adaptation.classes), np.float32)
         windows = gather_windows(frames, starts, preprocessor.frame_grid.length)
         windows = normalised(windows, estimates.shift, estimates.gain)
+        windows.clip(-_LARGEST_INPUT, _LARGEST_INPUT, out=windows)
         return self._pipeline.probabilities(reordered(windows, estimates.placements, preprocessor))
 
 
@@ -65,7 +75,7 @@ class Stream:
 
     def __init__(self, ensemble: Ensemble, config: Config, digests: ModelDigests | None = None) -> None:
         self._ensemble, self._config, self._digests = ensemble, config, digests or ModelDigests()
-        self._preprocessor = ensemble.first.preprocessor
+        self._preprocessor, self._decoders = ensemble.first.preprocessor, ensemble.decoders(config)
         self.reset()
 
     def reset(self) -> None:
@@ -80,13 +90,18 @@ class Stream:
     def restore(self, path: Path | str) -> None:
         """Go on from what a stream of the same model saved, as that stream would have after `new_recording`."""
         learners = self._chain.learners()
-        for name, state in read_state(Path(path), self._digests, learners).items():
+        states, from_earlier_release = read_state(Path(path), self._digests, learners)
+        for name, state in states.items():
             learners[name].restore(state)
+        if from_earlier_release and any(part.is_spoilt() for part in learners.values()):
+            message = "Warning: %s: wild samples have ruined this state, so the wearer is learnt anew."
+            logging.getLogger("emg-tune").warning(message, path)
+            self.reset()
         self.new_recording()
 
     def new_recording(self) -> None:
         """Declare a gap in the signal, which no window spans. What was learnt of the wearer is kept."""
-        self._passages = {pipeline: _Arriving(pipeline) for pipeline in self._ensemble}
+        self._passages = {each: _Arriving(each, own) for own, pipelines in self._decoders for each in pipelines}
         self._received = self._windows = 0
         self._last_window: np.ndarray | None = None
 

@@ -31,8 +31,10 @@ def save_state(path: Path, digests: ModelDigests, parts: Mapping[str, Learner]) 
     write_bytes(path, buffer.getvalue())
 
 
-def read_state(path: Path, digests: ModelDigests, parts: Mapping[str, Learner]) -> dict[str, dict[str, np.ndarray]]:
-    """The saved state of each of `parts`, if the file was saved by a stream of the same model."""
+def read_state(
+    path: Path, digests: ModelDigests, parts: Mapping[str, Learner]
+) -> tuple[dict[str, dict[str, np.ndarray]], bool]:
+    """The state of each of `parts` that a stream of the same model saved, and whether an earlier release did so."""
     if not path.is_file():
         raise InputError(f"{path}: no such file. A stream's `save` writes it.")
     try:
@@ -41,7 +43,8 @@ def read_state(path: Path, digests: ModelDigests, parts: Mapping[str, Learner]) 
             key, own = ("content", digests.content) if "content" in stored else ("model", digests.file)
             if stored[key].item() != own:
                 raise InputError(f"{path}: was saved by a stream of another model. Load that model, or start anew.")
-            return {name: {key: stored[f"{name}/{key}"] for key in part.state()} for name, part in parts.items()}
+            states = {name: {key: stored[f"{name}/{key}"] for key in part.state()} for name, part in parts.items()}
+            return states, "content" not in stored
     except InputError:
         raise
     except (zipfile.BadZipFile, KeyError, TypeError, ValueError, EOFError, zlib.error):

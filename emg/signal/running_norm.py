@@ -8,6 +8,7 @@ import scipy  # its slow submodules load on first use
 from emg.learner import Learner
 
 _EPSILON = 1e-6  # relative to the population's variance, so that the signal's unit does not matter
+_SPOILT = 10**2  # times the population's largest second moment
 
 
 def shift_and_gain(moments: np.ndarray, population: np.ndarray, pooling: float) -> tuple[np.ndarray, np.ndarray]:
@@ -59,6 +60,10 @@ class RunningNorm(Learner):
                 values[1:], self._state = scipy.signal.lfilter(*average, values[1:], axis=0, zi=self._state)
             moments = values[at + 1]
         return shift_and_gain(moments, self._population, self._pooling)
+
+    def is_spoilt(self) -> bool:
+        weight = self._prior + self._seen if self._cumulative else self._keep
+        return super().is_spoilt() or self._state[0, 1].max() > weight * _SPOILT * self._population[1].max()
 
 
 class PopulationMatcher(RunningNorm):

@@ -10,8 +10,11 @@ from emg.data.windows import Windows
 from emg.signal.input_cache import InputCache
 from emg.signal.preprocessor import Preprocessor
 from emg.signal.running_norm import PopulationMatcher, RunningNorm, shift_and_gain
+from emg.signal.wild import Tamer
 
 _SAMPLE_VALUES = 4_000_000
+_WILD, _WILD_FEATURE = 100, 1000  # times the training users' usual magnitude; a feature can be a square
+_SETTLING_S = 1
 
 
 def fit_scaling(norm: Norm, input_cache: InputCache, spans: np.ndarray, windows: Windows) -> np.ndarray:
@@ -59,6 +62,18 @@ def _fit_fixed(kind: str, input_cache: InputCache, windows: Windows) -> np.ndarr
     return np.stack([shift, 1 / np.where(spread > 0, spread, 1)])
 
 
+def frame_tamer(norm: Norm, scaling: np.ndarray, preprocessor: Preprocessor) -> Tamer:
+    """A guard against wild frames, which samples within their own limit can give once a filter removes an offset."""
+    if norm.kind == "running":
+        usual = np.sqrt(scaling[-1])
+    else:  # quartiles may both lie within rest
+        usual = np.abs(scaling[0]) + (10 if norm.kind == "robust" else 1) / scaling[1]
+    if preprocessor.takes_signal:  # a channel that was quiet in training need not be so on a new wearer
+        usual = np.full_like(usual, usual.max())
+    settling = round(_SETTLING_S * preprocessor.frame_rate_hz) if preprocessor.has_signal else 0
+    return Tamer(np.where(usual > 0, (_WILD if preprocessor.takes_signal else _WILD_FEATURE) * usual, np.inf), settling)
+
+
 class Normaliser:
     """The shift and gain through one session: fixed, or those of a RunningNorm."""
 
@@ -66,7 +81,7 @@ class Normaliser:
         self._scaling, self._last_frame = scaling, preprocessor.frame_grid.length - 1
         self.running: RunningNorm | None = None
         if norm.kind == "running":
-            rate_hz = preprocessor.frame_rate_hz
+            rate_hz, self._tamed = preprocessor.frame_rate_hz, frame_tamer(norm, scaling, preprocessor)
             options = math.inf if norm.cumulative else norm.tau_s * rate_hz, norm.prior_s * rate_hz, norm.pooling
             matched = not norm.in_training
             self.running = (
@@ -77,7 +92,10 @@ class Normaliser:
         """Take in stretches of frames, and return the shift and gain (2, windows, columns) as each window ends."""
         if not self.running:
             return _fixed(self._scaling, sum(len(wanted) for *_, wanted in stretches))
-        found = [self.running.update(frames, starts[wanted] + self._last_frame) for frames, starts, wanted in stretches]
+        found = [
+            self.running.update(self._tamed(frames), starts[wanted] + self._last_frame)
+            for frames, starts, wanted in stretches
+        ]
         return np.concatenate(found, axis=1)
 
 

@@ -20,6 +20,7 @@ from emg.evaluation.sessions import Part
 from emg.signal.input_cache import InputCache
 from emg.signal.preprocessor import Preprocessor, preprocessor_for
 from emg.signal.scaling import alike_round_the_ring, fit_scaling
+from emg.signal.wild import fit_limit, tamed_data
 from emg.training.batches import TrainingSet
 from emg.training.distributed import DistributedContext
 from emg.training.ranking import user_ranking
@@ -40,6 +41,10 @@ def input_cache_for(data: DataSet, preprocessor: Preprocessor) -> InputCache:
     return _input_caches[key]
 
 
+def _input_caches_of(ensemble: Ensemble, data: DataSet) -> dict[Pipeline, InputCache]:
+    return {each: input_cache_for(tamed_data(data, each.sample_limit), each.preprocessor) for each in ensemble}
+
+
 class FoldData:
     """The data of one fold, and the pipeline whose preprocessing was fitted on its training part.
 
@@ -57,7 +62,9 @@ class FoldData:
         pretrained: Pipeline | None = None,
         ranking: np.ndarray | None = None,
     ) -> None:
-        data = cut_between_parts(data, config.split)
+        self._recorded = data = cut_between_parts(data, config.split)
+        self._limit = pretrained.sample_limit if pretrained else fit_limit(data, fold.train.spans)
+        data = tamed_data(data, self._limit)
         self.data, self.config, self.seed, self.context = data, config, seed, context
         preprocessor = preprocessor_for(config, data)
         if config.split.train_users or config.split.first_reps:
@@ -70,7 +77,7 @@ class FoldData:
         training = TrainingPart(self.input_cache, fold.train.spans, self.windows(fold.train, "training"))
         background = self._background(preprocessor)
         adaptation = pretrained.adaptation if pretrained else self._new_adaptation(training)
-        self.pipeline = Pipeline(adaptation, [])
+        self.pipeline = Pipeline(adaptation, [], self._limit)
         self.training = TrainingSet(self.input_cache, training.windows, *adaptation.fit(config, training, background))
         if background:
             norms = adaptation.norms(config, background)
@@ -88,6 +95,7 @@ class FoldData:
         data, fold = self.data.background, self.fold.background
         if not (data and fold and self.config.background_share):
             return None
+        data = tamed_data(data, self._limit)
         labelled = labelled_windows(data, _AS_RECORDED, preprocessor.grid, fold.train)
         windows = select(labelled, fold.train, _AS_RECORDED, data.rest)
         return TrainingPart(input_cache_for(data, preprocessor), fold.train.spans, windows) if len(windows) else None
@@ -111,13 +119,13 @@ class FoldData:
 
     def part(self, ensemble: Ensemble, selection: Selection, steps: dict[Scenario, int]) -> Part:
         """The labelled recordings in `selection`, to be played to `ensemble` with control measured."""
-        caches = {pipeline: input_cache_for(self.data, pipeline.preprocessor) for pipeline in ensemble}
+        caches = _input_caches_of(ensemble, self._recorded)
         return Part(ensemble, caches, self.labelled, self.config.window, selection, self.seed, steps)
 
     def background_part(self, ensemble: Ensemble, selection: Selection, step: int) -> Part:
         """The background recordings in `selection`, of which `ensemble` is to classify every `step`-th window."""
         background = self.data.background
         assert background is not None
-        caches = {pipeline: input_cache_for(background, pipeline.preprocessor) for pipeline in ensemble}
+        caches = _input_caches_of(ensemble, background)
         labelled = labelled_windows(background, _AS_RECORDED, self.pipeline.preprocessor.grid, selection)
         return Part(ensemble, caches, labelled, _AS_RECORDED, selection, self.seed, {"shuffled": step}, background=True)

@@ -19,6 +19,7 @@ from emg.signal.preprocessor import Preprocessor
 _PLACEMENT_PRIOR_S = 10  # after this much admitted signal, the unrotated placement's bonus is down to twice its value
 _MOST_REST_S = 8  # the most rest that counts towards the placement; about as much as one gesture gives
 _DISAGREEMENT = 0.05  # the weight of the odds that the activity detector is wrong
+_WILD = 100  # times the usual amplitude of the strongest channel, where an envelope reaches 30. It is never admitted
 _FLOOR = 1e-3
 _CHUNK_VALUES = 1 << 18
 _MOST_PROBES = 128  # that are taken in at once
@@ -73,6 +74,7 @@ class WearerMemory(Learner):
         self._keep = math.exp(-1 / self._capacity)
         self._repeats = max(1, round(config.memory.repeat_s * self._probes_per_s))
         self._least_activity = math.log(config.memory.activity / (1 - config.memory.activity))  # as log odds
+        self._wild_log_amplitude = math.log(_WILD * population.amplitude.max())
         self._usual_means = population.means[: len(population.active)] @ population.personal_axes
         self._prior = config.norm.prior_s * self._probes_per_s
         self._block = min(_MOST_PROBES, ceil_div(_CHUNK_VALUES, len(self._orders) * population.means.size))
@@ -95,6 +97,7 @@ class WearerMemory(Learner):
         """Take in the next stretches of signal, and return the estimates at their windows that are to be decided."""
         floor = float(self._population.power_floor)
         probes, wanted, self._windows_seen = read(stretches, self._windows_seen, self._probe_step, self._length, floor)
+        probes = probes.at(probes.descriptors[:, : self._channels].max(1) <= self._wild_log_amplitude)
         parts, done = [], 0
         for first in range(0, len(probes.numbers), self._block):
             admitted = self._admit(probes.at(slice(first, first + self._block)))
@@ -114,6 +117,12 @@ class WearerMemory(Learner):
     def restore(self, state: dict[str, np.ndarray]) -> None:
         super().restore(state)
         self._latest = None
+
+    def is_spoilt(self) -> bool:
+        pattern_spread, level_spread = self._population.spreads
+        level = self._points.mean(1, keepdims=True)
+        log_amplitudes = (self._points - level) * pattern_spread + level * level_spread
+        return super().is_spoilt() or bool((log_amplitudes > self._wild_log_amplitude).any())
 
     def _points_of(self, descriptors: np.ndarray) -> np.ndarray:
         """Log amplitudes, scaled so that a change of effort counts less than a change of pattern."""

@@ -1,0 +1,108 @@
+"""Wild samples: values far beyond any in the training data, as a glitch or a corrupt packet gives.
+
+One of them outweighs hours of signal in a sum of squares, and rings on in a filter. So each is replaced before
+anything else sees it, in training, in playback and in a stream alike.
+"""
+
+import hashlib
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from emg.data.store import DataSet
+
+_BLOCKS, _BLOCK_SAMPLES = 500, 32
+_PEAKS = 8  # times the usual peak of the strongest gesture
+_FEATURE_PEAKS = 128  # ready-made features can be high powers of the signal
+_FULL_SCALES = 4
+_LARGEST = 1e15  # its square is finite in float32
+_LAG = 32
+
+
+def device_limit(full_scale: float | None, channels: int) -> np.ndarray:
+    """Per channel, the limit that holds without a look at the training data."""
+    return np.full(channels, _FULL_SCALES * full_scale if full_scale else _LARGEST)
+
+
+def fit_limit(data: DataSet, training: np.ndarray) -> np.ndarray:
+    """Per channel, the magnitude beyond which a sample is wild, from a sample of the `training` spans.
+
+    It is rounded up to a power of two, so that most folds have the same.
+    """
+    spans, ready_made = data.spans[training], data.description.kind == "features"
+    lengths = (spans["stop"] - spans["start"]).astype(np.int64)
+    rng, peaks = np.random.default_rng(0), [np.zeros(data.channels)]
+    gestures = np.unique(spans["gesture"][lengths > 0])
+    for gesture in gestures:
+        weights = lengths * (spans["gesture"] == gesture)
+        own = rng.choice(len(spans), max(20, _BLOCKS // len(gestures)), p=weights / weights.sum())
+        within = (rng.integers(lengths[own])[:, None] + np.arange(_BLOCK_SAMPLES)) % lengths[own, None]
+        firsts = data.recordings["offset"][spans["recording"][own]] + spans["start"][own]
+        blocks = np.abs(data.signal.take(firsts[:, None] + within, 0).astype(float))
+        usual = np.quantile(blocks.max(1 if ready_made else (1, 2)), 0.9, axis=0, method="lower")
+        peaks.append(np.broadcast_to(usual, data.channels))
+    peak = np.max(peaks, axis=0)
+    limit = (_FEATURE_PEAKS if ready_made else _PEAKS) * 2 ** np.ceil(np.log2(np.where(peak > 0, peak, _LARGEST)))
+    return np.minimum(limit, device_limit(None if ready_made else data.description.full_scale, data.channels))
+
+
+class Tamer:
+    """Replaces each value beyond its channel's `limit` by the one `_LAG` rows earlier, or at the start by 0.
+
+    So a burst repeats the signal before it; a flat line would be learnt as the wearer's rest. In filtered signal the
+    next `settling` rows are replaced too, since the filter rings.
+    """
+
+    def __init__(self, limit: np.ndarray, settling: int = 0) -> None:
+        self._limit, self._lowest, self._settling = limit, float(limit.min()), settling
+        self._unsettled, self._before = 0, np.zeros((_LAG, len(limit)))
+
+    def __call__(self, rows: np.ndarray) -> np.ndarray:
+        if len(rows) and (self._unsettled or rows.max() > self._lowest or rows.min() < -self._lowest):
+            rows = self._replaced(rows)
+        self._before = np.concatenate([self._before, rows[-_LAG:]])[-_LAG:]
+        return rows
+
+    def _replaced(self, rows: np.ndarray) -> np.ndarray:
+        wild, index = (rows > self._limit) | (rows < -self._limit), np.arange(len(rows))
+        if self._settling:
+            ends = np.maximum.accumulate(np.where(wild.any(1), index + 1 + self._settling, self._unsettled))
+            wild, self._unsettled = wild | (index < ends)[:, None], max(0, int(ends[-1]) - len(rows))
+        if not wild.any():
+            return rows
+        joined = np.concatenate([self._before.astype(rows.dtype), rows])
+        for row in np.flatnonzero(wild.any(1)):
+            joined[_LAG + row, wild[row]] = joined[row, wild[row]]
+        return joined[_LAG:]
+
+
+def tamed_data(data: DataSet, limit: np.ndarray) -> DataSet:
+    """`data` itself if it has no wild sample. Otherwise it gets another fingerprint, and so frames of its own."""
+    return _tamed_data(data, tuple(limit.tolist()))
+
+
+@lru_cache(maxsize=8)
+def _tamed_data(data: DataSet, limit: tuple[float, ...]) -> DataSet:
+    signal = None
+    if data.signal.dtype.kind in "iu" and np.iinfo(data.signal.dtype).max + 1 <= min(limit):
+        return data
+    for offset, length in data.recordings[["offset", "length"]].tolist():
+        samples = data.signal[offset : offset + length]
+        replaced = Tamer(np.array(limit))(samples)
+        if replaced is not samples:
+            rows = np.flatnonzero((replaced != samples).any(1))
+            signal = _private_copy(data.signal) if signal is None else signal
+            signal[offset + rows] = replaced[rows]
+    if signal is None:
+        return data
+    fingerprint = hashlib.sha256(f"{data.fingerprint} {limit}".encode()).hexdigest()[: len(data.fingerprint)]
+    return replace(data, signal=signal, fingerprint=fingerprint)
+
+
+def _private_copy(signal: np.ndarray) -> np.ndarray:
+    """A copy to write to. Of a mapped file, only the pages that are written take memory."""
+    mapped = signal.base
+    if isinstance(mapped, np.memmap) and mapped.filename and mapped.shape == signal.shape:
+        return np.asarray(np.memmap(mapped.filename, signal.dtype, "c", mapped.offset, signal.shape))
+    return signal.copy()
