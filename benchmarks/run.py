@@ -9,7 +9,20 @@ from functools import partial
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import accuracy, ceilings, cohorts, compute, cores, race, revision, scale, service, study, workers
+from benchmarks import (
+    accuracy,
+    ceilings,
+    cohorts,
+    compute,
+    cores,
+    effects,
+    race,
+    revision,
+    scale,
+    service,
+    study,
+    workers,
+)
 from benchmarks.measuring import ROOT, Skipped
 
 QUICK = (
@@ -28,6 +41,7 @@ def main() -> None:
     if given.seeds < 1 or given.minutes <= 0:
         parser.error("--seeds and --minutes must be above 0")
     known = {benchmark.__name__: benchmark for benchmark in (*QUICK, study.epn612, cohorts.cohorts, ceilings.ceilings)}
+    known |= {"effects": effects.simulated}
     known["search"] = partial(race.search, given.seeds, given.minutes)
     if unknown := set(given.names) - set(known):
         sys.exit(f"Unknown benchmark {unknown.pop()}. Known: {', '.join(known)}.")

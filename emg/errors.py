@@ -3,6 +3,9 @@
 import difflib
 from collections.abc import Iterable
 
+DIVERGED = "training diverged"
+"""How the reason begins for which a trial fails when its loss or its weights are no longer numbers."""
+
 
 class InputError(ValueError):
     """Bad input. The message names the file, the place, the cause and the remedy."""

@@ -21,7 +21,7 @@ config:
   norm:
     kind: {choice: [none, running], default: running}
     cumulative: {choice: [true, false], default: true}    # true is an infinite tau
-    tau_s: {loguniform: [5, 300], default: 30}            # {sweep: [...]} would try several on each trial's weights
+    tau_s: {loguniform: [5, 300], default: 30}            # also tried on the baseline's weights
   augment:
     rotation: {uniform: [0, 1.5], default: 0.5}
     gain: {uniform: [0, 0.6], default: 0.2}
@@ -34,4 +34,6 @@ config:
   epoch_windows: 32000
   val_every: 10
   split: {final: refit}                                   # the tested model also learns from the validation users
+# `--effects` trains three folds for each of nearly 40 values and each seed, so on a laptop it needs a smaller trial.
+for_effects: {models: {mhcnn: {filters: 16, width: 64}}, epochs: 1, epoch_windows: 48000}
 search: {trials: 40, confirm: {top: 3, seeds: 2}}

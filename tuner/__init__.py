@@ -11,12 +11,13 @@ if TYPE_CHECKING:
     from emg.decoding.model import load_model
     from emg.errors import InputError, RunError
     from emg.readers.preparing.prepare import prepare
-    from tuner.api import compare, export, resume, search, status, test
+    from tuner.api import compare, effects, export, resume, search, status, test
 
 __all__ = [
     "InputError",
     "RunError",
     "compare",
+    "effects",
     "export",
     "load_model",
     "prepare",

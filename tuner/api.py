@@ -10,6 +10,7 @@ from typing import Any
 from emg.data.people import leaked_test_users
 from emg.data.store import open_dataset
 from emg.errors import InputError
+from tuner.effect_study.findings import findings_of
 from tuner.evaluation.configs import read_request
 from tuner.evaluation.results import FinalTestOutcome, results_of
 from tuner.evaluation.usage_log import logged_use
@@ -46,6 +47,7 @@ def search(
     gpus: float | None = None,
     seed: int | None = None,
     overrides: Mapping[str, Any] | None = None,
+    effects: bool | str | Sequence[str] = False,
     start_from: str | None = None,
     address: str | None = None,
     storage: str | None = None,
@@ -54,7 +56,13 @@ def search(
     results: PathLike = RESULTS,
     progress: bool = True,
 ) -> dict[str, Any]:
-    """Search `space` (a file or a shipped name) on the data set's training and validation users."""
+    """Search `space` (a file or a shipped name) on the data set's training and validation users.
+
+    With `effects`, measure what its settings do instead of looking for a winner: all, or those at the given keys.
+    """
+    if effects:
+        keys = [effects] if isinstance(effects, str) else effects
+        overrides = {**(overrides or {}), "search.effects": keys if keys is True else list(keys)}
     began, path = clock.time(), find_space(space)
     folder = search_folder(results, f"{path.stem}-{datetime.now():%Y%m%d-%H%M%S}" if name is None else name)
     dataset, address = open_dataset(data), cluster_at(address)
@@ -123,6 +131,11 @@ def status(name: str, *, results: PathLike = RESULTS) -> dict[str, Any]:
 def compare(name: str, *, results: PathLike = RESULTS) -> dict[str, Any]:
     """Every finished trial's paired change against the search's baseline, on the validation users."""
     return compare_trials(client.current(existing_search(results, name))).model_dump()
+
+
+def effects(name: str, *, margin: float | None = None, results: PathLike = RESULTS) -> dict[str, Any]:
+    """What each searched setting changes in the objective. Within `margin` points, that is no effect."""
+    return findings_of(client.current(existing_search(results, name)), margin).model_dump()
 
 
 def export(name: str, out: PathLike, *, top: int | None = 1, results: PathLike = RESULTS) -> dict[str, Any]:

@@ -130,7 +130,8 @@ class Config(Section):
 
 
 SWEEPABLE = (
-    *("norm.tau_s", "norm.prior_s", "align.bonus", "adapt", "smooth_ms", "reject.threshold", "reject.hold_ms"),
+    *("norm.tau_s", "norm.cumulative", "norm.prior_s"),
+    *("align.bonus", "adapt", "smooth_ms", "reject.threshold", "reject.hold_ms"),
     *("memory.seconds", "memory.repeat_s", "memory.radius", "memory.activity"),
 )
 """Keys that do not affect training, and so can be tried on one set of weights."""

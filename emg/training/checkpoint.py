@@ -33,7 +33,7 @@ class Checkpoint:
     """All that is needed to go on with a trial. The field names are the stored keys."""
 
     outcomes: list[Outcome]
-    """Per combination of swept values, what validation found in the finished folds."""
+    """Per combination of swept values and then per variation, what validation found in the finished folds."""
     fold: int = 0
     """The number of finished folds."""
     decoders: list[PipelineState] = field(default_factory=list)

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from emg.config import Config
-from emg.errors import RunError
+from emg.errors import DIVERGED, RunError
 from emg.losses.term import Batch, Task
 from emg.losses.total import TotalLoss
 from emg.models.network import Network
@@ -66,7 +66,7 @@ class Trainer:
         mean = self.queue_epoch().item()
         finite = torch.stack([weight.isfinite().all() for weight in self.network.parameters()])
         if not (math.isfinite(mean) and finite.all()):
-            raise RunError(f"training diverged in epoch {self.epoch} (loss {mean:.3g}, lr {self.config.lr:.3g})")
+            raise RunError(f"{DIVERGED} in epoch {self.epoch} (loss {mean:.3g}, lr {self.config.lr:.3g})")
         return mean
 
     def queue_epoch(self) -> Tensor:

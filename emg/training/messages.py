@@ -24,6 +24,8 @@ class TrialRequest:
     pictures: bool = False
     for_ensemble: bool = False
     """Whether the last report is to hold what an ensemble is chosen by: `predictions` and `decision_ms`."""
+    variations: list[dict[str, Any]] = field(default_factory=list)
+    """Further values to try on the trained weights. Unlike a sweep's, they never change the trial's own result."""
 
 
 class SweepPoint(BaseModel):
@@ -33,6 +35,8 @@ class SweepPoint(BaseModel):
     objective: float
     false_activations_per_min: float | None
     delay_ms: float
+    users: dict[str, float] = {}
+    """Each user's balanced accuracy. Records before format 4 lack it."""
 
 
 @dataclass
@@ -58,6 +62,8 @@ class Report:
     """In the last report only: the `TestResult` in stored form, which is empty unless the trial is final."""
     sweep_points: list[SweepPoint] = field(default_factory=list)
     """In the last report only: every point of the sweep."""
+    variation_points: list[SweepPoint] = field(default_factory=list)
+    """In the last report only: what each variation gave."""
     predictions: list[bytes] = field(default_factory=list)
     """In the last report only: per fold, the packed predictions for its validation users at the sweep's first point."""
     decision_ms: float | None = None

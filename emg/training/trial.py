@@ -50,14 +50,14 @@ class _TrialRunner:
             dict(zip(trial.sweep, values, strict=True)) for values in itertools.product(*trial.sweep.values())
         ]
         self.swept_configs = [self.config.updated(point) for point in self.sweep_points]
-        for config in self.swept_configs:
+        self.varied_configs = [self.config.updated(values) for values in trial.variations]
+        for config in self.swept_configs + self.varied_configs:
             for decoder in config.decoders:
                 check_split_by_row(decoder, data)
         self._best_result: ValidationResult | None = None
         """Of the member that was fitted last."""
-        self.state = (
-            Checkpoint.from_bytes(checkpoint) if checkpoint else Checkpoint([Outcome() for _ in self.sweep_points])
-        )
+        outcomes = [Outcome() for _ in self.swept_configs + self.varied_configs]
+        self.state = Checkpoint.from_bytes(checkpoint) if checkpoint else Checkpoint(outcomes)
 
     @property
     def _in_last_fold(self) -> bool:
@@ -150,7 +150,7 @@ class _TrialRunner:
         return validation
 
     def _validate(self, validation: Validation) -> None:
-        """Add a finished fold's validation users to the outcome of each point of the sweep."""
+        """Add a finished fold's validation users to the outcome of each point of the sweep, and of each variation."""
         state, members = self.state, validation.fold_data.pipeline.members
         if validation.fold_data.fold.val is None:
             return
@@ -161,6 +161,8 @@ class _TrialRunner:
             results = [self._best_result]
         else:
             results = validation.scores(members, self.swept_configs)
+        if self.varied_configs:  # apart from the rest, so that they cannot change how the trial's own are played
+            results += validation.scores(members, self.varied_configs)
         state.outcomes = [earlier + own.outcome for earlier, own in zip(state.outcomes, results, strict=True)]
         if self.trial.for_ensemble:
             state.predictions.append(packed_predictions(results[0].predictions))
@@ -190,8 +192,14 @@ class _TrialRunner:
                 objective=own.summary(self.trial.objective)["objective"],
                 false_activations_per_min=own.false_activations_per_min(),
                 delay_ms=own.delay_ms(config),
+                users=own.accuracies(self.trial.objective),
             )
-            for values, config, own in zip(self.sweep_points, self.swept_configs, self.state.outcomes, strict=True)
+            for values, config, own in zip(
+                self.sweep_points + self.trial.variations,
+                self.swept_configs + self.varied_configs,
+                self.state.outcomes,
+                strict=True,
+            )
             if values and own.users
         ]
         return Report(
@@ -201,7 +209,8 @@ class _TrialRunner:
             outcome=outcome,
             swept=swept,
             result=self.state.test.to_dict(),
-            sweep_points=points,
+            sweep_points=[point for point in points if point.values in self.sweep_points],
+            variation_points=[point for point in points if point.values in self.trial.variations],
             predictions=self.state.predictions,
             decision_ms=self._decision_ms(last_pipelines) if self.trial.for_ensemble else None,
         )
@@ -217,7 +226,7 @@ class _TrialRunner:
 
         Until the first fold has finished, the outcome is that of the best epoch, and there is no point yet.
         """
-        outcomes, objective = self.state.outcomes, self.trial.objective
+        outcomes, objective = self.state.outcomes[: len(self.sweep_points)], self.trial.objective
         if not outcomes[0].users:
             return self.state.fit.best_outcome or Outcome(), {}
         merits = [

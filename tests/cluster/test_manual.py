@@ -73,7 +73,7 @@ def test_results(fetched, tmp_path):
     assert any(warning.endswith("have their recordings: eval-Female0.") for warning in result["warnings"])
     assert len(walk(daily, tmp_path)["test"]["results"][0]["background"]["people"]) == 2
     walk(studies, tmp_path)
-    assert [each["state"] for each in run("status", cwd=tmp_path)["searches"]] == ["finished"] * 4
+    assert [each["state"] for each in run("status", cwd=tmp_path)["searches"]] == ["finished"] * 3
 
 
 def test_the_tutorial_and_the_python_examples(tmp_path):

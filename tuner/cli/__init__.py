@@ -12,13 +12,13 @@ from typer.core import TyperGroup
 
 from emg.errors import InputError, RunError
 from emg.importing import search_working_folder_last
-from tuner.cli import data, demo, doctor, results, searching, spaces, testing
+from tuner.cli import data, demo, doctor, effects, results, searching, spaces, testing
 from tuner.cli.output import emit, err
 
 _HEADINGS = {
     "From recordings to a model": "demo data search export test predict",
     "Following a search": "status logs stop resume",
-    "Results": "report compare table results ui sync",
+    "Results": "effects report compare table results ui sync",
 }
 
 
@@ -48,6 +48,7 @@ for command in (
     spaces.spaces,
     searching.search,
     searching.status,
+    effects.effects,
     searching.compare,
     searching.logs,
     searching.stop,

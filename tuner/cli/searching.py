@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from emg.errors import InputError
+from tuner.cli.effects import show_effects
 from tuner.cli.output import Address, Data, Gpus, Json, Name, Results, Workers, command_line, emit, out
 from tuner.formatting.numbers import duration, percent
 from tuner.formatting.words import counted
@@ -22,6 +24,8 @@ _SHOWN = 10
 def search(
     space: Annotated[str, typer.Argument(help="`auto`, another name from `emg-tune spaces`, or a YAML file.")],
     data: Data,
+    keys: Annotated[list[str] | None, typer.Argument(help="With --effects: measure only these settings.")] = None,
+    effects: Annotated[bool, typer.Option("--effects", help="Measure the settings, not look for a winner.")] = False,
     name: Annotated[str | None, typer.Option(help="By default, the space's name and the time.")] = None,
     trials: Annotated[int | None, typer.Option(help="How many trials.")] = None,
     time: Annotated[str | None, typer.Option(help="How long, such as 20m or 1h30m.")] = None,
@@ -41,6 +45,9 @@ def search(
     from tuner import api
     from tuner.spaces.loading import parse_overrides
 
+    named = [key for part in keys or [] for key in part.replace(",", " ").split()]
+    if named and not effects:
+        raise InputError(f"'{named[0]}' is one argument too many. To measure that setting, add --effects.")
     found = api.search(
         space,
         data,
@@ -51,6 +58,7 @@ def search(
         gpus=gpus,
         seed=seed,
         overrides=parse_overrides(assignments or []),
+        effects=named or effects,
         start_from=start_from,
         address=address,
         storage=storage,
@@ -168,11 +176,18 @@ def _show_status(found: "SearchStatus", everything: bool = False) -> None:
 
 
 def _show_with_next_step(results: Path, printed: dict[str, Any]) -> None:
+    from tuner import api
     from tuner.searching.status import SearchStatus
+    from tuner.terminal.tables import progress_line
 
     found = SearchStatus(**printed)
-    _show_status(found)
     name = found.name
+    if found.measures_effects and found.state == "finished":
+        out.print(progress_line(found))
+        show_effects(api.effects(name, results=results))
+        out.print(f"Next: {command_line('effects', name, '--format', 'latex', results=results)}")
+        return
+    _show_status(found)
     steps = {"running": ("status", name), "stopped": ("resume", name), "finished": ("export", name, "--out", "DIR")}
     if found.state in steps:
         out.print(f"Next: {command_line(*steps[found.state], results=results)}")
@@ -220,3 +235,14 @@ def _show_plan(plan: dict[str, Any]) -> None:
         f"Time:       {duration(plan['trial_seconds'])} for the baseline trial and {duration(plan['total_seconds'])} "
         f"in all, without pruning or early stopping (measured on this machine's {plan['measured_on'].upper()})"
     )
+    if covered := plan.get("effects"):
+        out.print(f"Effects:    {_coverage_text(covered)}")
+
+
+def _coverage_text(covered: dict[str, Any]) -> str:
+    text = f"{counted(covered['values'], 'value')} of {counted(len(covered['keys']), 'setting')}"
+    text += f" on {counted(covered['users'], 'user')} take {counted(covered['trials_per_seed'], 'trial')} a seed. "
+    if covered["seeds"] >= 1:
+        return text + f"The budget covers all of them with about {covered['seeds']:.1f} seeds."
+    text += f"The budget covers {covered['values_covered']} of the values, with one seed"
+    return text + (f", and none of {', '.join(covered['keys_missed'])}." if covered["keys_missed"] else ".")

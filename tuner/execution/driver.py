@@ -38,13 +38,15 @@ def drive(folder: Folder, scratch: Path, began: float) -> None:
     with collector_paused():
         modules = packed_modules(header, scratch / "modules") if header.address else {}
         start_ray(header.address, scratch, modules, _warm_workers(folder, header))
+        from tuner.effect_study.plan import EffectsPlan
         from tuner.evaluation.plan import FinalTestPlan
         from tuner.execution.moved_folders import check_data_in_place
         from tuner.execution.ray.runner import Runner
         from tuner.searching.plan import SearchPlan
 
         check_data_in_place(header)
-        plan = FinalTestPlan(folder) if folder.is_test else SearchPlan(folder)
+        search_plan = EffectsPlan if header.settings.effects else SearchPlan
+        plan = FinalTestPlan(folder) if folder.is_test else search_plan(folder)
     gc.freeze()  # or every full collection would search all that the libraries hold
     plan.count_from(began)
     done = Runner(plan, scratch).run()

@@ -6,11 +6,13 @@ from typing import Any
 import torch
 
 from emg.config import Config
+from emg.data.splits import folds_of
 from emg.data.store import DataSet
 from emg.training.allocator import keep_freed_memory
 from emg.training.messages import TrialRequest
 from tuner.execution.capacity import Node, check_fits, trials_at_once
 from tuner.execution.rehearsal import trial_seconds
+from tuner.spaces.contrasts import Design
 from tuner.spaces.loading import Loaded
 
 _TRAINER_START_S = 8
@@ -26,7 +28,7 @@ def plan_of(loaded: Loaded, data: DataSet, nodes: list[Node], cluster: bool) -> 
     threads = torch.get_num_threads()
     torch.set_num_threads(settings.cpus)
     try:
-        sweep = loaded.space.sweep(loaded.space.defaults())
+        sweep = {} if settings.effects else loaded.space.sweep(loaded.space.defaults())  # there, only a few have one
         baseline = TrialRequest(Config.model_validate(loaded.space.tree), objective=settings.goal, sweep=sweep)
         seconds = trial_seconds(baseline, data.without_test_users(), device, settings.workers)
     finally:
@@ -34,7 +36,7 @@ def plan_of(loaded: Loaded, data: DataSet, nodes: list[Node], cluster: bool) -> 
     seconds += _TRAINER_START_S if settings.uses_trainer else 0
     seconds += _WORKER_GROUP_START_S if settings.workers > 1 else 0
     trials = (settings.trials or math.inf) + settings.confirm.top * settings.confirm.seeds
-    return {
+    plan = {
         "trials": settings.trials,
         "trials_at_once": slots,
         "parameters": list(loaded.space.distributions),
@@ -44,4 +46,27 @@ def plan_of(loaded: Loaded, data: DataSet, nodes: list[Node], cluster: bool) -> 
         "measured_on": device,
         "trial_seconds": seconds,
         "total_seconds": min(settings.time or math.inf, math.ceil(min(trials, 1e9) / slots) * seconds),
+    }
+    if settings.effects:
+        affordable = slots * int(settings.time // seconds) if settings.time else math.inf
+        plan["effects"] = _coverage(loaded, data, max(1, int(min(trials, affordable))))
+    return plan
+
+
+def _coverage(loaded: Loaded, data: DataSet, trials: int) -> dict[str, Any]:
+    """What a study of effects measures with so many `trials`."""
+    design = Design(loaded.space, loaded.settings.measured_keys)
+    contrasts = [each for each in design.contrasts if each.key in design.conditions]
+    reached = list(design.trainings)[:trials]
+    covered = [each.key for each in contrasts if design.trained_point(each.changes) in reached]
+    keys = list(dict.fromkeys(each.key for each in contrasts))
+    folds = folds_of(data, Config.model_validate(loaded.space.tree).split)
+    return {
+        "keys": keys,
+        "values": len(contrasts),
+        "users": len({user for fold in folds if fold.val for user in data.span_users[fold.val.spans].tolist()}),
+        "trials_per_seed": len(design.trainings),
+        "seeds": trials / len(design.trainings),
+        "values_covered": len(covered),
+        "keys_missed": [key for key in keys if key not in covered],
     }

@@ -1,7 +1,7 @@
 """What a chart shows, apart from the library that draws it. All text is literal; drawers escape it."""
 
 import colorsys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -88,7 +88,33 @@ class Bars(Chart):
     name_title: str
     value_title: str
     levels: dict[str, float] = field(default_factory=dict)
-    horizontal: bool = False
+
+
+class ForestRow(NamedTuple):
+    """One estimate of a forest plot."""
+
+    name: str
+    value: float
+    interval: tuple[float, float]
+    group: str
+
+
+@dataclass(frozen=True)
+class Forest(Chart):
+    """A forest plot: changes with their intervals, one below the other, and a band of ±`margin` around no change."""
+
+    rows: list[ForestRow]
+    colours: dict[str, str]
+    """By group."""
+    value_title: str
+    margin: float
+
+    def groups(self) -> Iterator[Series]:
+        """Each group's changes as a series, whose x is the number of the row."""
+        for group, colour in self.colours.items():
+            if places := [place for place, row in enumerate(self.rows) if row.group == group]:
+                names, values, intervals, _ = zip(*(self.rows[place] for place in places), strict=True)
+                yield Series(group, places, values, colour, notes=names, intervals=intervals)
 
 
 @dataclass(frozen=True)

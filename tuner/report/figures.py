@@ -11,8 +11,24 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from tuner.effect_study.findings import Findings
 from tuner.evaluation.results import ConfigResult
-from tuner.report.charts import BLUE, INK, SHADES, Axis, Bars, Chart, Heat, Panel, Plot, Stretches, Timeline, shortened
+from tuner.report.charts import (
+    BLUE,
+    INK,
+    SHADES,
+    Axis,
+    Bars,
+    Chart,
+    Forest,
+    Heat,
+    Panel,
+    Plot,
+    Stretches,
+    Timeline,
+    shortened,
+)
+from tuner.report.effects_chart import effects_chart
 from tuner.report.result_charts import result_charts
 from tuner.report.scaling import scaling_charts
 from tuner.searching.leaderboard import RankedTrial
@@ -31,6 +47,10 @@ def search_figures(ranked: list[RankedTrial]) -> dict[str, Figure]:
     return {name: _figure(chart) for name, chart in scaling_charts(ranked).items()}
 
 
+def effects_figure(findings: Findings) -> Figure:
+    return _figure(effects_chart(findings))
+
+
 def _escaped(text: str) -> str:
     """Text escaped for Matplotlib, which reads what lies between dollar signs as mathematics."""
     return text.replace("$", r"\$")
@@ -46,6 +66,8 @@ def _figure(chart: Chart) -> Figure:
     match chart:
         case Bars():
             _bars(figure.subplots(), chart)
+        case Forest():
+            _forest(figure, chart)
         case Heat():
             _heat(figure, chart)
         case Plot():
@@ -75,6 +97,18 @@ def _bars(axes: Axes, chart: Bars) -> None:
     axes.set(ylim=(0, 100), xlim=(-0.6, count - 0.4), ylabel=chart.value_title)
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)
     _name(axes.xaxis, chart.names, chart.name_title)
+
+
+def _forest(figure: Figure, chart: Forest) -> None:
+    figure.set_figheight(1.8 + 0.22 * len(chart.rows))
+    axes = figure.subplots()
+    axes.axvspan(-chart.margin, chart.margin, color=INK, alpha=0.1, linewidth=0)
+    axes.axvline(0, color=INK, linewidth=1)
+    for series in chart.groups():
+        axes.errorbar(series.y, series.x, xerr=series.whiskers, fmt="o", color=series.colour, label=series.name)
+    axes.set_yticks(range(len(chart.rows)), [_escaped(shortened(row.name, 36)) for row in chart.rows])
+    axes.set(ylim=(len(chart.rows) - 0.4, -0.6), xlabel=chart.value_title)
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False)
 
 
 def _heat(figure: Figure, chart: Heat) -> None:

@@ -12,6 +12,7 @@ from tuner.report.charts import (
     Axis,
     Bars,
     Chart,
+    Forest,
     Heat,
     Panel,
     Parallel,
@@ -42,6 +43,8 @@ def plotly_figures(chart: Chart) -> list[Json]:
             return [_panel(panel, chart.small) for panel in chart.panels]
         case Bars():
             return [_bars(chart)]
+        case Forest():
+            return [_forest(chart)]
         case Heat():
             return [_heat(chart)]
         case Parallel():
@@ -125,26 +128,34 @@ def _whiskers(series: Series) -> Json:
 
 
 def _bars(chart: Bars) -> Json:
-    across, along = "yx" if chart.horizontal else "xy"
     names = [_literal(name) for name in chart.names]
-    bars = {"type": "bar", across: names, along: chart.values, "marker": {"color": BLUE}, "showlegend": False}
-    bars |= {"orientation": "h" if chart.horizontal else "v", "insidetextanchor": "start"}
-    bars |= {"textposition": "outside" if chart.horizontal else "auto", "cliponaxis": False}
-    bars |= {"hovertemplate": f"%{{{across}}}: %{{{along}:.1f}}%<extra></extra>"}
+    bars = {"type": "bar", "x": names, "y": chart.values, "marker": {"color": BLUE}, "showlegend": False}
+    bars |= {"insidetextanchor": "start", "cliponaxis": False, "hovertemplate": "%{x}: %{y:.1f}%<extra></extra>"}
     if len(names) <= 30:
-        bars["texttemplate"] = f"%{{{along}:.0f}}%"
+        bars["texttemplate"] = "%{y:.0f}%"
     levels = [
-        {"type": "line", f"{across}ref": "paper", f"{across}0": 0, f"{across}1": 1, f"{along}0": at, f"{along}1": at}
+        {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": at, "y1": at}
         | {"line": {"color": INK, "width": 1.2, "dash": dash}, "name": f"{name} {at:.1f}%", "showlegend": True}
         for (name, at), dash in zip(chart.levels.items(), ("dash", "dot"), strict=False)
     ]
-    axes = {
-        f"{across}axis": _names(chart.name_title, autorange="reversed" if chart.horizontal else True),
-        f"{along}axis": _axis(Axis(chart.value_title, span=(0, 105))),
-    }
-    height = 100 + 26 * len(names) if chart.horizontal else 360
+    axes = {"xaxis": _names(chart.name_title), "yaxis": _axis(Axis(chart.value_title, span=(0, 105)))}
     gap = 0.2 if len(names) < 100 else 0
-    return _figure([bars], height, shapes=levels, showlegend=bool(levels), bargap=gap, **axes)
+    return _figure([bars], 360, shapes=levels, showlegend=bool(levels), bargap=gap, **axes)
+
+
+def _forest(chart: Forest) -> Json:
+    data = []
+    for series in chart.groups():
+        below, above = series.whiskers.tolist()
+        error = {"array": above, "arrayminus": below, "color": series.colour, "thickness": 1.5, "width": 0}
+        trace = _trace(series, 9) | {"x": series.y, "y": series.x, "error_x": error}
+        data.append(trace | {"hovertemplate": "%{hovertext}: %{x:+.1f}<extra></extra>"})
+    band = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "x0": -chart.margin, "x1": chart.margin}
+    band |= {"fillcolor": _GRID, "line": {"width": 0}, "layer": "below"}
+    names: dict[float, str] = {place: shortened(row.name, 36) for place, row in enumerate(chart.rows)}
+    rows = _axis(Axis(ticks=names, span=(len(names) - 0.4, -0.6)), showticklabels=True, showline=False)
+    changes = _axis(Axis(chart.value_title), zeroline=True, zerolinecolor=INK, zerolinewidth=1)
+    return _figure(data, 130 + 22 * len(names), xaxis=changes, yaxis=rows, shapes=[band], showlegend=True)
 
 
 def _heat(chart: Heat) -> Json:

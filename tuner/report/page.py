@@ -8,12 +8,14 @@ from importlib.resources import files
 from jinja2 import Environment, StrictUndefined
 from plotly.offline import get_plotlyjs
 
+from tuner.effect_study.findings import findings_of
 from tuner.evaluation.results import ConfigResult, pictures_of, results_of
 from tuner.formatting.control import BACKGROUND_CAVEAT, MEASURES, measure_text
 from tuner.formatting.numbers import percent
 from tuner.report.charts import Chart
+from tuner.report.effects_chart import effects_chart
 from tuner.report.interactive import plotly_figures
-from tuner.report.parameters import importance, parallel_coordinates, scales_of, shown
+from tuner.report.parameters import parallel_coordinates, scales_of
 from tuner.report.result_charts import result_charts
 from tuner.report.scaling import scaling_charts
 from tuner.report.search_charts import history, mean_against_std, scored, users_by_trials
@@ -21,6 +23,7 @@ from tuner.report.summary import interval_text, result_summary, search_summary
 from tuner.report.trade_off import trade_off_charts
 from tuner.searching.leaderboard import RankedTrial, ranked_trials
 from tuner.searching.status import search_caveats
+from tuner.spaces.distribution import shown
 from tuner.spaces.space import Space
 from tuner.store.records import BASELINE, FinalTest, Folder, Search, final_tests
 
@@ -83,7 +86,7 @@ def report_page(folder: Folder) -> str:
         search=search,
         summary=search_summary(search, folder.state(), ranked),
         caveats=list(dict.fromkeys(notes)),
-        charts=_search_charts(search, ranked, tests),
+        charts=_search_charts(folder, ranked, tests),
         tests=tests,
         baseline=BASELINE,
         measures=MEASURES,
@@ -111,20 +114,19 @@ def _leaderboard(search: Search, ranked: list[RankedTrial]) -> Leaderboard:
     return board
 
 
-def _search_charts(search: Search, ranked: list[RankedTrial], tests: list[TestSection]) -> dict[str, Chart]:
-    with_scores = scored(ranked)
+def _search_charts(folder: Folder, ranked: list[RankedTrial], tests: list[TestSection]) -> dict[str, Chart]:
+    search, with_scores = folder.search(), [each for each in scored(ranked) if not each.trial.is_repeat]
     if not with_scores:
         return {}
     # An ensemble is no point of the space, so the charts of parameters leave it out.
-    ended = [each for each in ranked if each.trial.state in ("finished", "pruned") and not each.trial.ensemble_of]
     points = [each for each in with_scores if not each.trial.ensemble_of]
     distributions = Space.of(search.space, ring=True).distributions
     tested = {result.origin.trial for test in tests for result in test.results if result.given}
     return {
+        "effects": effects_chart(findings_of(folder)),
         **scaling_charts(with_scores),
         **trade_off_charts(with_scores, search.settings.limits, tested),
         "history": history(with_scores),
-        "parameter_importance": importance(ended, scales_of(ended, distributions)),
         "parallel": parallel_coordinates(points, scales_of(points, distributions)),
         "mean_std": mean_against_std(with_scores),
         "users_trials": users_by_trials(with_scores),

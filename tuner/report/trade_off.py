@@ -8,9 +8,9 @@ from emg.training.messages import SweepPoint
 from tuner.formatting.control import activations_and_delay
 from tuner.formatting.numbers import percent
 from tuner.report.charts import GREEN, INK, RED, Axis, Chart, Panel, Plot, Series
-from tuner.report.parameters import shown
 from tuner.report.search_charts import score, trial_series
 from tuner.searching.leaderboard import RankedTrial
+from tuner.spaces.distribution import shown
 
 _TICKS = (0, 0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500)
 

@@ -47,6 +47,7 @@ def export_best(folder: Folder, out: Path, top: int | None) -> Export:
     if top is not None and top < 1:
         raise InputError(f"--top must be at least 1, not {top}.")
     search, ranked = folder.search(), ranked_trials(folder)
+    ranked = [each for each in ranked if not each.trial.is_repeat]
     finished = [(each, each.scores) for each in ranked if each.trial.state == "finished" and each.scores]
     if search.settings.objective == "pareto" and top is not None:
         front = pareto_front(ranked)

@@ -84,7 +84,7 @@ def _moved_behind(default: RankedTrial, ranked: list[RankedTrial], goal: Objecti
 
 def ranked_by_own_scores(trials: list[TrialRecord]) -> list[RankedTrial]:
     """The trials in order of their own scores, which all come from the search's seed."""
-    return sorted(map(_own, trials), key=_merit, reverse=True)
+    return sorted((_own(trial) for trial in trials if not trial.is_repeat), key=_merit, reverse=True)
 
 
 def finalists(trials: list[TrialRecord], settings: Settings) -> list[TrialRecord]:
@@ -126,7 +126,7 @@ def pareto_front(ranked: list[RankedTrial]) -> list[int]:
     Confirmed trials are judged among themselves by their confirmations, and the others by the search's own scores.
     Only trials that meet the limits count; if none does, the front is the nearest one.
     """
-    finished = [each for each in ranked if each.trial.state == "finished"]
+    finished = [each for each in ranked if each.trial.state == "finished" and not each.trial.is_repeat]
     eligible = [each for each in finished if each.excess == finished[0].excess]
     own = {each.trial.id: each.trial.scores for each in eligible if each.trial.scores}
     confirmed = {each.trial.id: each.scores for each in eligible if each.seeds and each.scores}
@@ -168,4 +168,4 @@ def _merit(entry: RankedTrial) -> tuple[float, ...]:
     progress = trial.spent if entry.scores is None and trial.state != "failed" else 0
     finished, confirmed = trial.state == "finished", entry.seeds > 0
     excess = entry.excess if entry.scores else math.inf
-    return finished, excess == 0, confirmed, -excess, score, progress, -trial.id
+    return not trial.is_repeat, finished, excess == 0, confirmed, -excess, score, progress, -trial.id

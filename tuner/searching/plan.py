@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from pydantic import ValidationError
 
-from emg.config import Config
+from emg.config import SWEEPABLE, Config
 from emg.data.store import open_dataset
 from emg.training.messages import Report, TrialRequest
 from tuner.searching.budget import deadline, end_of_trials, model_in_turn
@@ -13,6 +13,7 @@ from tuner.searching.ensemble import ChosenEnsemble, EnsembleMaker, candidates, 
 from tuner.searching.leaderboard import finalists
 from tuner.searching.pruning import PRUNERS, rivals_at, rung_passed
 from tuner.searching.study import Study
+from tuner.spaces.contrasts import Design
 from tuner.spaces.document import Params
 from tuner.spaces.portfolio import first_points
 from tuner.spaces.space import Space
@@ -117,26 +118,36 @@ class SearchPlan(Plan):
         return len(without_ensembles(self.trials))
 
     def _next_params(self) -> Params | None:
-        """The next trial's parameters, or None if the models share the time and none of them has enough left."""
+        """The next trial's parameters, or None if all have been tried, or no model has enough of its time left."""
         number, models = len(self.trials), self.space.distributions.get("model")
         if self._tried < len(self.presets):
             return self.study.ask(number, self.presets[self._tried])
         if not (self.settings.share_time and models):
-            return self.study.ask(number, None)
+            return self.study.ask_for_new(number)
         model = model_in_turn(models.values, self.trials, self._seconds_left)
-        return None if model is None else self.study.ask(number, None, given={"model": model})
+        return None if model is None else self.study.ask_for_new(number, given={"model": model})
 
     def _new_trial(self, params: Params) -> Job | None:
-        """The next trial. If its sampled values do not go together, it is recorded as failed and None is returned."""
-        number, tree = len(self.trials), self.space.filled(params)
-        job = Job(
-            "trials",
-            TrialRecord(id=number, params=params, config=tree, seed=self.settings.seed, sweep=self.space.sweep(params)),
-        )
+        number, tree, sweep = len(self.trials), self.space.filled(params), self.space.sweep(params)
+        record = TrialRecord(id=number, params=params, config=tree, seed=self.settings.seed, sweep=sweep)
+        if number == BASELINE:
+            record.variations = self._variations_of_baseline()
+        return self._checked(record)
+
+    def _variations_of_baseline(self) -> list[Params]:
+        """The sampled settings that need no training. With the memory, playing them would cost as much as training."""
+        sampled = [key for key, found in self.space.distributions.items() if key in SWEEPABLE and found.kind != "sweep"]
+        if not sampled or Config.model_validate(self.space.tree).memory.enabled:
+            return []
+        return Design(self.space, sampled).trainings[()].variations
+
+    def _checked(self, record: TrialRecord) -> Job | None:
+        """The trial's job. If its values do not go together, it is recorded as failed and None is returned."""
+        job = Job("trials", record)
         try:
-            job.record.config = Config.model_validate(tree).model_dump()
+            record.config = Config.model_validate(record.config).model_dump()
         except ValidationError as error:
-            self.trials.append(job.record)
+            self.trials.append(record)
             self.on_failure(job, f"its values do not go together: {error.errors()[0]['msg']}")
             return None
         return job

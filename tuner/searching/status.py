@@ -42,6 +42,8 @@ class TrialStatus(WithScores):
     reason: str | None
     ensemble_of: list[int] = Field(default_factory=list)
     """The trials that vote in this one, if it is an ensemble."""
+    repeat_of: int | None = None
+    """The trial that this one trains again with another seed, in a study of effects."""
 
 
 class SearchStatus(BaseModel):
@@ -56,6 +58,7 @@ class SearchStatus(BaseModel):
     seconds: float
     confirming: int
     """How many confirmations are under way."""
+    measures_effects: bool = False
     limits: Limits
     pareto_front: list[int]
     warnings: list[str]
@@ -81,6 +84,7 @@ def status_of(folder: Folder, intervals: bool = True) -> SearchStatus:
             seconds=each.trial.seconds,
             reason=each.trial.reason,
             ensemble_of=each.trial.ensemble_of,
+            repeat_of=each.trial.confirmed_trial,
         )
         for rank, each in enumerate(ranked)
     ]
@@ -94,6 +98,7 @@ def status_of(folder: Folder, intervals: bool = True) -> SearchStatus:
         planned_seconds=search.settings.time,
         seconds=search.seconds,
         confirming=sum(each.state == "running" for each in folder.trials("confirmations")),
+        measures_effects=bool(search.settings.effects),
         limits=search.settings.limits,
         pareto_front=pareto_front(ranked),
         warnings=search_caveats(search, ranked),
@@ -105,7 +110,12 @@ def search_caveats(search: Search, ranked: list[RankedTrial]) -> list[str]:
     """The warnings that go with a leaderboard."""
     if not ranked:
         return caveats(search, None, 0)
-    return [*winner_warnings(search, ranked), *caveats(search, ranked[0].trial.config, len(ranked[0].users))]
+    notes = [*winner_warnings(search, ranked), *caveats(search, ranked[0].trial.config, len(ranked[0].users))]
+    settings, tried = search.settings, sum(not each.trial.ensemble_of for each in ranked)
+    if search.state == "finished" and settings.time is None and tried < (settings.trials or 0):
+        cause = "further seeds would settle no more verdicts" if settings.effects else "the space has no other config"
+        notes.append(f"It ended after {tried} of {settings.trials} trials, since {cause}.")
+    return notes
 
 
 def winner_warnings(search: Search, ranked: list[RankedTrial]) -> list[str]:

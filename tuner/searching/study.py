@@ -1,6 +1,7 @@
 """The stored Optuna study. Its trial numbers are the search's trial ids."""
 
 import warnings
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,7 @@ from tuner.store.records import TrialRecord
 from tuner.store.records.scores import Scores
 
 FILE_NAME = "optuna.db"
+_RANDOM_DRAWS = 500
 _STATES = {"finished": TrialState.COMPLETE, "pruned": TrialState.PRUNED, "failed": TrialState.FAIL}
 
 
@@ -40,7 +42,7 @@ class Study:
         )
         known = self._study.get_trials(deepcopy=False)
         told = {trial.number for trial in known if trial.state.is_finished()}
-        self._count = len(known)
+        self._count, self._exhausted = len(known), False
         for record in trials:
             if record.id >= self._count and not record.ensemble_of:
                 self.ask(record.id, record.params)
@@ -59,6 +61,39 @@ class Study:
         trial = self._study.ask() if number >= self._count else optuna.Trial(self._study, self._storage_id(number))
         self._count = max(self._count, number + 1)
         return self._space.sample(partial(_suggest, trial))
+
+    def ask_for_new(self, number: int, given: Params | None = None) -> Params | None:
+        """The sampler's parameters, or random ones if a trial has had those. None if there seem to be no others."""
+        tried = [
+            {key: value for key, value in record.params.items() if key not in record.sweep}
+            for record in self._records
+            if not record.ensemble_of
+        ]
+        if number < self._count or not any(map(self._can_recur, tried)):
+            return self.ask(number, None, given)
+        seed = derived_seed(self._settings.seed, number)
+        new = None if self._exhausted else next((p for p in self._proposals(seed, given) if p not in tried), None)
+        self._exhausted = new is None
+        return None if new is None else self.ask(number, new)
+
+    def _can_recur(self, params: Params) -> bool:
+        distributions = [self._space.distributions[key] for key in params]
+        return all(each.listed or each.whole for each in distributions)
+
+    def _proposals(self, seed: int, given: Params | None) -> Iterator[Params]:
+        """What the sampler would choose, and then random points. They are drawn in a scratch study, and not stored."""
+        if self._settings.sampler == "gp":
+            yield self._gp_proposal(seed, given)
+        else:
+            sampler = self._holding(given, self._sampler(seed, chooses=True))
+            scratch = optuna.create_study(directions=self._study.directions, sampler=sampler)
+            scratch.add_trials(self._study.get_trials(deepcopy=False))
+            yield self._space.sample(partial(_suggest, scratch.ask()))
+        at_random = optuna.samplers.RandomSampler(seed)
+        for held in (given, None):
+            scratch = optuna.create_study(sampler=self._holding(held, at_random))
+            for _ in range(_RANDOM_DRAWS):
+                yield self._space.sample(partial(_suggest, scratch.ask()))
 
     def tell(self, record: TrialRecord) -> None:
         """Record how a trial ended.

@@ -40,10 +40,15 @@ class Distribution:
 
 
 def label(value: Any) -> str:
-    """A value as it is shown, and as Optuna and MLflow store a choice."""
+    """A value in full, as Optuna and MLflow store a choice."""
     if isinstance(value, str):
         return value
     return "inf" if value == math.inf else json.dumps(value)
+
+
+def shown(value: Any) -> str:
+    """A value as people read it, with a number cut to three digits."""
+    return f"{value:.3g}" if isinstance(value, float) and abs(value) < 1000 else label(value)
 
 
 def distribution_of(node: Any, built_in: Any) -> Distribution | None:

@@ -15,6 +15,7 @@ from emg.data.store import DataSet
 from emg.errors import InputError, did_you_mean
 from emg.files import check_version
 from tuner.spaces.document import ConfigTree, Document, Params, note, parse_document, read_document
+from tuner.spaces.effect_study import fit_config_to_study, settings_of_study
 from tuner.spaces.notes import (
     note_idle_options,
     note_missing_background,
@@ -99,23 +100,25 @@ def load_space(
     `overrides` have dotted keys, which are in `config` unless they start with `search.`. `flags` are search settings.
     `start_from` holds the values of configs whose nearest points in the space are to be tried first.
     """
-    document = read_sections(find_space(space), "search space", ("search", "for_features"))
+    document = read_sections(find_space(space), "search space", ("search", "for_features", "for_effects"))
     if data.description.kind == "features" and "for_features" in document.tree:
         with located(document, "for_features"):
             other = find_space(str(document.tree["for_features"]))
         note(f"The data set holds ready-made features, so the space {other.stem} is searched in place of this one.")
-        document = read_sections(other, "search space", ("search",))
+        document = read_sections(other, "search space", ("search", "for_effects"))
     for key, value in overrides.items():
         document.set(key if key.split(".")[0] in ("config", "search") else f"config.{key}", value, "--set")
     flags = {key: value for key, value in (flags or {}).items() if value is not None}
-    if "time" in flags and "search.trials" not in overrides:
-        flags.setdefault("trials", None)  # a time that the user gave replaces the file's number of trials
+    if ("time" in flags or overrides.get("search.effects")) and "search.trials" not in overrides:
+        flags.setdefault("trials", None)  # the file's number of trials was meant for another time or purpose
     for key, value in flags.items():
         document.set(f"search.{key}", value, f"--{key}")
     settings = validated(Settings, document.tree.get("search"), document, "search")
     keep_earlier_results(document)
 
     written, seen = document.tree["config"], data.without_test_users()
+    if settings.effects:
+        fit_config_to_study(document, seen)
     sized = size_to_data(document, seen, settings.time)
     _cut_to_data(written, seen)
     whole = Space.of(written, data.description.ring, document)
@@ -124,9 +127,15 @@ def load_space(
     if settings.drop_unfit:
         drop_unfit_choices(document, seen)
     found = Space.of(written, data.description.ring, document)
-    _check(found, settings, seen, document)
-    settings = _with_number_of_trials(settings, found, document)
-    settings = _with_points(settings, found, [*start_from, *voters, *portfolio], voters)
+    if settings.effects:
+        if start_from:
+            raise InputError("--from: a study of effects begins with the defaults and has no sampler. Leave it out.")
+        settings = settings_of_study(settings, found, document)
+        _check(found, settings, seen, document)
+    else:
+        _check(found, settings, seen, document)
+        settings = _with_number_of_trials(settings, found, document)
+        settings = _with_points(settings, found, [*start_from, *voters, *portfolio], voters)
     if start_from and settings.sampler == "grid":
         raise InputError(f"--from: {space} is a grid, which tries each of its points anyway. Leave --from out.")
 
@@ -137,7 +146,7 @@ def load_space(
     note_missing_signal(written, data)
     note_missing_background(written, data)
     note_unchosen_terms(found, document)
-    note_idle_options(found, settings, document, is_users_own)
+    note_idle_options(found, Settings() if settings.effects else settings, document, is_users_own)
     return Loaded(written, settings, found, tuple(sized))
 
 

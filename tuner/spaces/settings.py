@@ -86,6 +86,15 @@ class Settings(Resources):
     ensemble: Ensemble = Ensemble()
     must_beat_baseline: bool = False
     """Rank the baseline above every trial whose lead over it is within the noise."""
+    effects: bool | list[str] = False
+    """Measure the settings' effects instead of looking for a winner: all of them, or those at these keys."""
+    margin: Annotated[Positive, Field(lt=100)] = 1
+    """The change in the objective, in points, within which a setting has no effect."""
+
+    @property
+    def measured_keys(self) -> list[str]:
+        """The keys that `effects` names. Without any, all are measured."""
+        return self.effects if isinstance(self.effects, list) else []
 
     @property
     def goal(self) -> Objective:

@@ -31,6 +31,7 @@ def data_record(data: DataSet) -> Data:
         simulated=data.description.simulated,
         classes=list(data.description.classes),
         rest=data.rest,
+        ring=data.description.ring,
         users={part: list(getattr(data.split, part)) for part in ("train", "val", "test")},
     )
 

@@ -13,18 +13,18 @@ from tuner.formatting.numbers import duration, percent
 from tuner.formatting.words import counted
 from tuner.searching.comparison import SearchComparison
 from tuner.searching.status import SearchStatus, TrialStatus
-from tuner.spaces.distribution import label
+from tuner.spaces.distribution import shown
 from tuner.spaces.document import Params
 from tuner.store.records import BASELINE
 
 _UNCONFIRMED = "Not confirmed: one seed each, so not comparable with the confirmed scores"
 _OVER_LIMITS = "Over the limits, the nearest first"
+_REPEATS = "Further seeds of the trials above"
 _UNSCORED = "No score on all folds and models"
 
 
 def params_text(params: Params) -> str:
-    shown = {key: f"{value:.3g}" if isinstance(value, float) else label(value) for key, value in params.items()}
-    return " ".join(f"{key}={value}" for key, value in shown.items())
+    return " ".join(f"{key}={shown(value)}" for key, value in params.items())
 
 
 def progress_line(status: SearchStatus) -> str:
@@ -77,6 +77,8 @@ def leaderboard(trials: list[TrialStatus]) -> Group:
 
 
 def _heading(trial: TrialStatus, any_confirmed: bool) -> str | None:
+    if trial.repeat_of is not None:
+        return _REPEATS
     if trial.scores is None:
         return None if trial.state == "failed" else _UNSCORED
     headings = [_OVER_LIMITS] if trial.meets_limits is False else []

@@ -4,6 +4,7 @@ from typing import Any
 
 import yaml
 
+from tuner.effect_study.findings import findings_of
 from tuner.formatting.csv_text import csv_text
 from tuner.searching.leaderboard import RankedTrial, ranked_trials, why_behind, winner
 from tuner.searching.status import winner_warnings
@@ -102,6 +103,7 @@ class SearchMirror:
 
     def _search(self, search: Search, ranked: list[RankedTrial], moment: float) -> None:
         from tuner.report.figures import search_figures  # slow: better while the search runs than at its end
+        from tuner.tracking.effects import log_effects
 
         best = winner(ranked)
         if self._changed("search", (search.state, best and best.scores)):
@@ -112,6 +114,8 @@ class SearchMirror:
             if search.state == "finished":
                 for name, figure in search_figures(ranked).items():
                     self.experiment.client.log_figure(self.parent, figure, f"{name}.png")
+            if search.state != "running":
+                log_effects(self.experiment, self.parent, findings_of(self.folder), moment, len(ranked))
             self.experiment.set_status(self.parent, _STATUS[search.state], search.created + search.seconds)
         report = self.folder.report_file
         if report.exists() and self._changed("report", report.stat().st_mtime_ns):

@@ -59,9 +59,8 @@ class Plan:
         return self.settings.goal
 
     def request_for(self, job: Job) -> TrialRequest:
-        return TrialRequest(
-            Config.model_validate(job.record.config), job.record.seed, self.objective(job), job.record.sweep
-        )
+        record, config = job.record, Config.model_validate(job.record.config)
+        return TrialRequest(config, record.seed, self.objective(job), record.sweep, variations=record.variations)
 
     def prune_reason(self, job: Job, report: Report) -> str | None:
         return None
@@ -103,7 +102,7 @@ class Plan:
             self._note_validation(job, report.outcome, report.swept)
         if report.result is not None:
             record.test = Measurements.model_validate(report.result) if report.result else None
-            record.sweep_points = report.sweep_points
+            record.sweep_points, record.variation_points = report.sweep_points, report.variation_points
             record.params |= report.swept
             record.config = Config.model_validate(record.config).updated(report.swept).model_dump()
             self._keep_predictions(job, report)

@@ -182,3 +182,12 @@ def test_the_user_adversary_does_not_wreck_training(cohort):
     *_, epoch, _ = run_trial(TrialRequest(quick(loss__kind="grl", norm__kind="running", epoch_windows=12800)), cohort)
     guessing = np.log(len(cohort.description.classes)) + np.log(len(cohort.split.train))
     assert epoch.metrics["train_loss"] < guessing and epoch.metrics["mean"] > 0.6
+
+
+def test_variations_score_each_user_as_a_trial_with_that_value_would_and_leave_the_trials_own_result(cohort):
+    config, short = quick(norm__kind="running", epochs=1, split__folds=2), {"norm.tau_s": 0.5}
+    plain, other = last_report(config, cohort), last_report(config.updated(short), cohort)
+    varied = last_report(config, cohort, variations=[short])
+    assert varied.users == plain.users != other.users and not varied.sweep_points
+    (point,) = varied.variation_points
+    assert point.values == short and point.users == other.outcome.accuracies(Objective())

@@ -14,7 +14,7 @@ from tuner.evaluation.results import results_of
 from tuner.report.page import report_page
 from tuner.searching.leaderboard import pareto_front, ranked_trials
 
-SEARCH_CHARTS = {"history", "parameter_importance", "parallel", "mean_std", "users_trials"}
+SEARCH_CHARTS = {"history", "parallel", "mean_std", "users_trials"}
 TEST_CHARTS = {"test_users", "confusion", "embedding_pca", "tsne", "importance"}
 LIMITS = Limits(false_activations_per_min=5)
 HOSTILE = ["</script><script>alert(1)", "<b>x</b>", '<a href="x">y</a>', "$x^$", "=1+1", "&lt;%{x}"]
@@ -59,8 +59,8 @@ def test_five_trials_show_the_recorded_values(tmp_path, opened):
     folder = fake_search(tmp_path, 5, 6, confirm=1)
     result, ranked = results_of(fake_test(folder))[0], ranked_trials(folder)[:4]
     with opened(folder) as page:
-        assert drawn(page) == SEARCH_CHARTS - {"parameter_importance"} | TEST_CHARTS
-        assert "takes 8 scored trials" in page.inner_text("[data-chart=parameter_importance]")
+        assert drawn(page) == SEARCH_CHARTS | TEST_CHARTS
+        assert "Not measured, wholly or in part: " in page.inner_text("[data-chart=effects]")
         summary = page.inner_text("#summary")
         assert f"Trial {ranked[0].trial.id} leads with an objective of {ranked[0].scores.objective:.1%}" in summary
         assert "is better than the baseline (objective +" in summary and "6 users better, 0 worse" in summary
@@ -85,7 +85,7 @@ def test_five_hundred_trials_of_many_users(tmp_path, opened):
     ranked = ranked_trials(folder)
     summaries = {each.trial.id: each.scores for each in ranked}
     with opened(folder) as page:
-        assert drawn(page) == SEARCH_CHARTS | TEST_CHARTS
+        assert drawn(page) == SEARCH_CHARTS | TEST_CHARTS | {"effects"}
         assert page.locator("canvas").count() == 0
         assert page.locator("[data-trial]").count() == 400
         assert page.locator("[data-trial]:visible").count() == 21
@@ -94,7 +94,6 @@ def test_five_hundred_trials_of_many_users(tmp_path, opened):
         assert 10 < len(texts(page, "users_trials", ".ytick text")) < 60
         assert "Only" not in page.inner_text("#caveats")
 
-        assert traces(page, "parameter_importance")[0]["y"][0] == "lr"
         best = max(each.scores.objective for each in ranked if each.trial.state == "finished")
         record = traces(page, "history")[0]["y"]
         assert record == sorted(record) and record[-1] == pytest.approx(100 * best)
@@ -139,7 +138,6 @@ def test_hostile_names_stay_text(tmp_path, opened):
     with opened(folder) as page:
         for chart in (
             "users_trials",
-            "parameter_importance",
             "parallel",
             "confusion",
             "tsne",
@@ -184,15 +182,10 @@ def test_user_scaling_is_drawn_with_whiskers(tmp_path, opened):
         ({"trials": 0}, set(), "no winner"),
         ({"states": ["failed"]}, set(), "Failed trials (5)"),
         ({"states": ["running"]}, set(), "5 running"),
-        ({"states": ["pruned"]}, SEARCH_CHARTS - {"parameter_importance"}, "no winner"),
-        ({"states": ["failed", "finished", "running"]}, SEARCH_CHARTS - {"parameter_importance"}, "0 (baseline)"),
+        ({"states": ["pruned"]}, SEARCH_CHARTS, "no winner"),
+        ({"states": ["failed", "finished", "running"]}, SEARCH_CHARTS, "0 (baseline)"),
         ({"trials": 1, "users": 1}, {"history", "mean_std", "users_trials"}, "Trial 0, the baseline, leads"),
         ({"trials": 12, "space": {}}, {"history", "mean_std", "users_trials"}, "No parameter differs"),
-        (
-            {"trials": 12, "accuracy": lambda _: 2},
-            SEARCH_CHARTS - {"parameter_importance"},
-            "Nothing in the parameters",
-        ),
     ],
 )
 def test_what_cannot_be_drawn_is_left_out_or_explained(tmp_path, options, charts, words):
@@ -212,13 +205,20 @@ def test_a_running_search_within_users_says_both(tmp_path):
     assert "is still running" in html and "Not cross-user" in html
 
 
-def test_one_good_trial_at_a_lonely_value_is_not_taken_for_an_effect(tmp_path):
-    params = [{"adapt": int(number >= 9)} for number in range(12)]
-    for number, dropout in {0: 0.1, 1: 0.15, 2: 0.2, 3: 0.3, 11: 0.89}.items():
-        params[number]["dropout"] = dropout
-    space = {"adapt": {"choice": [0, 1]}, "dropout": {"uniform": [0, 0.9]}}
-    folder = fake_search(tmp_path, params, space=space, states=["finished"], accuracy=lambda p: 0.4 + 0.4 * p["adapt"])
-    assert written(report_page(folder))["parameter_importance"][0]["data"][0]["y"] == ["adapt", "dropout"]
+def test_effects_are_drawn_in_points_with_their_verdicts(tmp_path, opened):
+    space = {
+        "model": "mlp",
+        "features": {"set": {"choice": ["WENG", HOSTILE[1]]}},
+        "adapt": {"choice": [0, 1]},
+        "dropout": {"uniform": [0, 0.9]},
+    }
+    params = [{}, {"adapt": 1}, {"features.set": HOSTILE[1]}, {"adapt": 1, "dropout": 0.9}]
+    options = {"states": ["finished"], "accuracy": lambda p: 0.4 + 0.4 * p.get("adapt", 0), "noise": 0.01}
+    with opened(fake_search(tmp_path, params, 12, space=space, **options)) as page:
+        (better,) = [trace for trace in traces(page, "effects") if trace["name"] == "better"]
+        assert better["hovertext"] == ["adapt = 1"] and better["x"] == pytest.approx([40], abs=2)
+        assert {"adapt = 1", f"features.set = {HOSTILE[1]}"} <= texts(page, "effects")
+        assert "Not measured, wholly or in part: dropout." in page.inner_text("[data-chart=effects]")
 
 
 def test_parallel_coordinates_place_values_on_their_scales(tmp_path):

@@ -23,6 +23,8 @@ class Data(BaseModel):
     rest: int | None
     users: dict[str, list[str]]
     """The users of `train`, `val` and `test`."""
+    ring: bool = True
+    """Whether the electrodes form a ring. Records before format 4 do not say, and a ring lets most settings act."""
 
 
 class Header(BaseModel):

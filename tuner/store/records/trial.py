@@ -28,7 +28,7 @@ class TrialRecord(BaseModel):
     seed: int
     sweep: dict[str, list[Any]] = {}
     confirmed_trial: int | None = Field(default=None, exclude=True)
-    """Of a confirmation: the id of the trial that it trains again. `Folder` stores it under the key `repeats`."""
+    """The trial that this one trains again with another seed, if any. `Folder` stores it under the key `repeats`."""
     tested_config: int | None = Field(default=None, exclude=True)
     """In a final test: the position of its config among the test's. It too is stored under `repeats`."""
     started: float = Field(default_factory=time.time)
@@ -55,6 +55,9 @@ class TrialRecord(BaseModel):
     usability: Usability = Usability()
     """From the same users as `summary`, so it can be set beside other trials' only where `scores` can."""
     sweep_points: list[SweepPoint] = []
+    variations: list[Params] = []
+    """Values that are tried on its weights only for their effect. Unlike a sweep's, none of them becomes its own."""
+    variation_points: list[SweepPoint] = []
     test: Measurements | None = None
     predictions: list[str] = []
     """The files among the checkpoints, one per fold, with its predictions. They stay while it may join an ensemble."""
@@ -74,6 +77,10 @@ class TrialRecord(BaseModel):
     def is_default(self) -> bool:
         """Whether it is the baseline or the default ensemble, which no score picked."""
         return self.id == BASELINE or self.is_default_ensemble
+
+    @property
+    def is_repeat(self) -> bool:
+        return self.confirmed_trial is not None
 
     @property
     def unswept_config(self) -> Config:

@@ -1,0 +1,48 @@
+"""The command that says which settings matter."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from tuner.cli.output import Json, Name, Results, emit, out
+from tuner.store.paths import RESULTS
+
+
+def effects(
+    name: Name,
+    margin: Annotated[float | None, typer.Option(help="The points within which a change is no effect; 1.")] = None,
+    table_format: Annotated[
+        Literal["markdown", "csv", "latex"] | None, typer.Option("--format", help="Print a paper's table.")
+    ] = None,
+    to: Annotated[Path | None, typer.Option("--out", help="Write that table here instead of printing it.")] = None,
+    results: Results = RESULTS,
+    as_json: Json = False,
+) -> None:
+    """Show what each of a search's settings changes in the objective."""
+    from emg.files import write_bytes
+    from tuner import api
+    from tuner.effect_study.findings import Findings
+    from tuner.effect_study.table import table_text
+
+    found = api.effects(name, margin=margin, results=results)
+    if not (table_format or to):
+        emit(as_json, found, show_effects)
+        return
+    by_suffix = {".csv": "csv", ".tex": "latex"}.get(to.suffix if to else "", "markdown")
+    text = table_text(Findings(**found), table_format or by_suffix)
+    if to:
+        write_bytes(to, text.encode())
+    emit(as_json, found, lambda _: print(f"Wrote {to}\n" if to else text, end=""))
+
+
+def show_effects(printed: dict[str, Any]) -> None:
+    from tuner.effect_study.findings import Findings
+    from tuner.effect_study.table import caption
+    from tuner.terminal.effects import effects_table
+
+    found = Findings(**printed)
+    if found.effects:
+        out.print(effects_table(found), soft_wrap=False)
+    for text in (caption(found), *found.warnings):
+        out.print(text)
