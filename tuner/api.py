@@ -12,6 +12,7 @@ from emg.data.store import open_dataset
 from emg.errors import InputError
 from tuner.effect_study.findings import findings_of
 from tuner.evaluation.configs import read_request
+from tuner.evaluation.naming import check_no_test_named, new_test_folder
 from tuner.evaluation.results import FinalTestOutcome, results_of
 from tuner.evaluation.usage_log import logged_use
 from tuner.execution import operations
@@ -28,7 +29,7 @@ from tuner.spaces.document import Document
 from tuner.spaces.loading import find_space, load_space
 from tuner.store.paths import RESULTS
 from tuner.store.provenance import data_record, versions
-from tuner.store.records import TESTS, FinalTest, Folder, Search, existing_search, search_folder
+from tuner.store.records import FinalTest, Search, existing_search, search_folder
 from tuner.terminal.live import live_view
 from tuner.tracking.final_tests import run_ids_of
 from tuner.tracking.sync import sync_pending
@@ -68,6 +69,7 @@ def search(
     dataset, address = open_dataset(data), cluster_at(address)
     if not dry_run:
         operations.check_unused(folder)
+        check_no_test_named(folder)
     flags = {
         "trials": trials,
         "time": time,
@@ -147,6 +149,7 @@ def test(
     configs: PathLike | Sequence[PathLike],
     data: PathLike,
     *,
+    name: str | None = None,
     seeds: int = 1,
     baseline: bool = True,
     workers: int | None = None,
@@ -169,8 +172,8 @@ def test(
         if value is not None:
             flags.set(f"search.{key}", value, f"--{key}")
     paths = [Path(configs)] if isinstance(configs, Path | str) else list(map(Path, configs))
-    request = read_request(paths, dataset, baseline, flags)
-    folder = Folder(Path(results, TESTS, f"{datetime.now():%Y%m%d-%H%M%S-%f}"))
+    request = read_request(paths, dataset, baseline, flags, Path(results))
+    folder = new_test_folder(Path(results), name)
     folder.results.mkdir(parents=True, exist_ok=True)
     with logged_use(dataset, folder) as uses, live_view(progress) as watch, _synced_before_and_after(folder.results):
         header = FinalTest(
@@ -182,13 +185,16 @@ def test(
             configs=request.configs,
             seeds=seeds,
             openings=uses,
-            leaked=leaked_test_users(dataset),
+            leaked=[user for part in (dataset, dataset.background) if part for user in leaked_test_users(part)],
         )
         (client.start if address and is_http(address) else operations.start)(folder, header, Launch(began, watch))
     found, run_ids = results_of(folder), run_ids_of(folder)
     for result in found:
         result.run_id = run_ids.get(result.index)
     return FinalTestOutcome(
+        name=header.name,
+        data=header.data.name,
+        data_fingerprint=header.data.fingerprint,
         results=[result for result in found if result.given],
         baselines=[result for result in found if not result.given],
         test_openings=uses,

@@ -69,7 +69,7 @@ def test_results(fetched, tmp_path):
     strangers, daily, studies = command_blocks("results.md")
     walk([words for words in commands("README.md") if words[0] == "data"], tmp_path)
     (result,) = walk(strangers, tmp_path)["test"]["results"]
-    assert len(result["users"]) == 18 and result["mean"] > 1 / 7
+    assert len(result["users"]) == 17 and list(result["not_strangers"]) == ["eval-Female0"] and result["mean"] > 1 / 7
     assert any(warning.endswith("have their recordings: eval-Female0.") for warning in result["warnings"])
     assert len(walk(daily, tmp_path)["test"]["results"][0]["background"]["people"]) == 2
     walk(studies, tmp_path)

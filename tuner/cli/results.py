@@ -5,9 +5,11 @@ from typing import Annotated, Literal
 
 import typer
 
-from emg.errors import InputError
-from tuner.cli.output import Json, Name, Results, emit, out
+from tuner.cli.output import Json, Name, Results, emit, err, out
+from tuner.formatting.words import first_few
 from tuner.store.paths import RESULTS
+
+_TESTS_SHOWN = 10
 
 
 def ui(
@@ -55,35 +57,43 @@ def report(
 
 
 def results(
+    name: Annotated[str | None, typer.Argument(help="A test, or a search for its tests; by default, all.")] = None,
     to: Annotated[Path | None, typer.Option("--out", help="Write the CSV here instead of printing it.")] = None,
     results: Results = RESULTS,
     as_json: Json = False,
 ) -> None:
-    """Print the results of all tests as one CSV, with one row per config and user."""
+    """Print the results of tests as one CSV, with one row per config and user."""
     from emg.files import write_bytes
+    from tuner.evaluation.naming import named_tests
     from tuner.evaluation.results import result_rows
     from tuner.formatting.csv_text import csv_text
 
-    rows = result_rows(results)
-    if not rows:
-        raise InputError(f"{results}: holds no test results yet. Run `emg-tune test` first.")
+    rows = result_rows(named_tests(results, name))
     if to:
         write_bytes(to, csv_text(rows).encode())
     emit(as_json, {"rows": rows}, lambda _: print(f"Wrote {to}\n" if to else csv_text(rows), end=""))
 
 
 def table(
-    name: Annotated[str | None, typer.Argument(help="A search; by default, whichever was tested last.")] = None,
+    name: Annotated[str | None, typer.Argument(help="A test or a search; by default, the latest test.")] = None,
     table_format: Annotated[Literal["markdown", "csv", "latex"], typer.Option("--format")] = "markdown",
     to: Annotated[Path | None, typer.Option("--out", help="Write the table here instead of printing it.")] = None,
     results: Results = RESULTS,
     as_json: Json = False,
 ) -> None:
-    """Print the latest test as a paper's table: configs, window variants and metrics, as mean ± std."""
-    from emg.files import write_bytes
-    from tuner.evaluation.table import latest_table, table_text
+    """Print a test as a paper's table: configs, window variants and metrics, as mean ± std.
 
-    rows = latest_table(results, name)
+    A search stands for its latest test on the data set that was searched.
+    """
+    from emg.files import write_bytes
+    from tuner.evaluation.naming import described, main_test, named_tests
+    from tuner.evaluation.table import table_rows, table_text
+
+    tests = named_tests(results, name)
+    shown = main_test(tests, name)
+    if others := [described(test) for test in reversed(tests) if test is not shown]:
+        err.print(f"This is the test {described(shown)}. To print another, name it: {first_few(others, _TESTS_SHOWN)}")
+    rows = table_rows(shown)
     text = table_text(rows, table_format)
     if to:
         write_bytes(to, text.encode())

@@ -49,6 +49,7 @@ def export(
 def test(
     configs: Annotated[list[Path], typer.Argument(help="Config files, folders of them, or a shipped name.")],
     data: Data,
+    name: Annotated[str | None, typer.Option(help="A name for `table` and `results`; by default, the time.")] = None,
     seeds: Annotated[int, typer.Option(help="Trainings per config, averaged user by user.")] = 1,
     baseline: Annotated[bool, typer.Option(help="Also train the search's baseline, and compare.")] = True,
     workers: Workers = None,
@@ -65,6 +66,7 @@ def test(
     found = api.test(
         configs,
         data,
+        name=name,
         seeds=seeds,
         baseline=baseline,
         workers=workers,
@@ -112,6 +114,8 @@ def predict(
 
 def show_test(outcome: "FinalTestOutcome") -> None:
     """Print a test's results for people."""
+    if outcome.name and outcome.data_fingerprint:
+        out.print(f"Test {outcome.name} on {outcome.data} ({outcome.data_fingerprint[:8]})")
     for result in outcome.results:
         _show_scores(result)
         _show_in_use(result)
@@ -154,6 +158,8 @@ def _show_in_use(result: "ConfigResult") -> None:
 def _show_details(result: "ConfigResult") -> None:
     users = [f"{user} {percent(value)}" for user, value in result.users.items()]
     out.print(f"  users, worst first: {first_few(users, _USERS_SHOWN)}")
+    if apart := [f"{user} {percent(own.balanced_accuracy)}" for user, own in result.not_strangers.items()]:
+        out.print(f"  not strangers, so not counted: {first_few(apart, _USERS_SHOWN)}")
     if len(result.variants) > 1:
         variants = ", ".join(f"{name} {percent(scores.objective)}" for name, scores in result.variants.items())
         out.print(f"  objective by the way that gestures are cut from recordings: {variants}")

@@ -1,13 +1,15 @@
 """Reading the config files that a final test is given."""
 
 from dataclasses import dataclass
+from functools import cache, partial
 from pathlib import Path
 
 from emg.data.names import natural
 from emg.data.store import DataSet
 from emg.errors import InputError
 from tuner.evaluation.settings import goal_and_origin, limits_place, note_search_only_settings, shared_settings
-from tuner.spaces.config_file import complete
+from tuner.evaluation.strangers import seen_by_search
+from tuner.spaces.config_file import Seen, complete
 from tuner.spaces.document import ConfigTree, Document
 from tuner.spaces.loading import read_sections, shipped_spaces
 from tuner.spaces.older_files import keep_earlier_results
@@ -16,7 +18,7 @@ from tuner.spaces.space import Space
 from tuner.spaces.validation import check_batch_size, check_limits, checked_config, data_checker, validated
 from tuner.store.records import BASELINE, Tested
 
-_SECTIONS = ("origin", "validation", "objective", "baseline", "search")
+_SECTIONS = ("origin", "validation", "objective", "baseline", "search", "seen")
 
 
 @dataclass(frozen=True)
@@ -28,8 +30,13 @@ class Request:
     settings: Settings
 
 
-def read_request(paths: list[Path], data: DataSet, with_baselines: bool, flags: Document | None = None) -> Request:
-    """Read and check the files. `flags` holds the caller's settings under `search`, and they win over the files'."""
+def read_request(
+    paths: list[Path], data: DataSet, with_baselines: bool, flags: Document | None = None, results: Path | None = None
+) -> Request:
+    """Read and check the files. `flags` holds the caller's settings under `search`, and they win over the files'.
+
+    `results` is where the searches that the files came from may be found.
+    """
     flags = flags or Document("test", {})
     paths = [path for given in paths for path in _config_files(given)]
     files = [_read(path) for path in paths]
@@ -39,6 +46,7 @@ def read_request(paths: list[Path], data: DataSet, with_baselines: bool, flags: 
     settings = shared_settings(files, flags)
 
     given, baselines = [], []
+    seen_by = cache(partial(seen_by_search, data, results=results))  # the files of one search share the answer
     for path, file in zip(paths, files, strict=True):
         config = _checked(file, "config", data, settings)
         if config["split"]["kind"] == "users" and not data.split.test:
@@ -46,7 +54,9 @@ def read_request(paths: list[Path], data: DataSet, with_baselines: bool, flags: 
         objective, origin = goal_and_origin(file, flags)
         check_limits(objective.limits, data, config["split"]["kind"] == "rows", *limits_place(file, flags))
         label = f"{origin.search}/{path.name}" if origin.search else path.name
-        given.append(Tested(label=label, config=config, objective=objective, origin=origin))
+        exported = validated(Seen, file.tree["seen"], file, "seen") if file.tree.get("seen") else None
+        seen = seen_by(origin.model_copy(update={"trial": None, "seed": 0}), exported)
+        given.append(Tested(label=label, config=config, objective=objective, origin=origin, seen=seen))
         has_baseline = with_baselines and file.tree.get("baseline") is not None
         baselines.append(_checked(file, "baseline", data, settings) if has_baseline else None)
     return Request(_with_baselines(given, baselines), settings)
@@ -85,12 +95,16 @@ def _with_baselines(given: list[Tested], baselines: list[ConfigTree | None]) -> 
     for own, config in zip(given, baselines, strict=True):
         if config is None:
             continue
-        trainings = [(each.config, each.objective, each.origin.seed) for each in tested]
-        wanted = (config, own.objective, own.origin.seed)
+        trainings = [(each.config, each.objective, each.origin.seed, each.seen) for each in tested]
+        wanted = (config, own.objective, own.origin.seed, own.seen)
         if wanted in trainings:
             own.baseline = trainings.index(wanted)
             continue
         own.baseline = len(tested)
         label, origin = f"{own.origin.search or own.label}/baseline", own.origin.model_copy(update={"trial": BASELINE})
-        tested.append(Tested(label=label, config=config, objective=own.objective, origin=origin, given=False))
+        tested.append(
+            own.model_copy(
+                update={"label": label, "config": config, "origin": origin, "baseline": None, "given": False}
+            )
+        )
     return tested

@@ -1,12 +1,10 @@
 """What a final test found, worked out from its records."""
 
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
-from emg.data.names import some
 from emg.evaluation.metrics import user_metrics
 from emg.evaluation.outcome import Outcome
 from emg.evaluation.statistics import interval
@@ -19,10 +17,11 @@ from tuner.evaluation.in_use import (
     mean_measures,
     scenario_results,
 )
+from tuner.evaluation.strangers import Reason, not_strangers, stranger_warnings, without_users
 from tuner.formatting.csv_text import Row
 from tuner.spaces.config_file import Origin
-from tuner.store.records import FinalTest, Folder, Tested, TrialRecord, final_tests
-from tuner.store.records.measurements import Counts, Pictures
+from tuner.store.records import FinalTest, Folder, Tested, TrialRecord
+from tuner.store.records.measurements import Counts, Measurements, Pictures
 from tuner.store.records.scores import Scores, UserMetrics, WithScores
 from tuner.store.records.usability import Usability
 from tuner.trials.better import BaselineComparison, Contender, compare_with_baselines
@@ -31,8 +30,15 @@ from tuner.trials.caveats import caveats, limits_text, usability_text
 _OTHER_DATA = "The config was searched on another data set or split: check that the search saw none of these users."
 
 
+class NotStranger(BaseModel):
+    """A test user who counts towards no figure."""
+
+    reason: Reason
+    balanced_accuracy: float
+
+
 class ConfigResult(WithScores):
-    """How one config did on the test users. Its seeds are averaged user by user.
+    """How one config did on the test users who are strangers to it. Its seeds are averaged user by user.
 
     Every figure is from the `shuffled` scenario, except those of `scenarios` and `background`.
     """
@@ -46,6 +52,7 @@ class ConfigResult(WithScores):
     interval: tuple[float, float] | None
     users: dict[str, float]
     """Each user's balanced accuracy, worst first."""
+    not_strangers: dict[str, NotStranger] = Field(default_factory=dict)
     metrics: dict[str, UserMetrics]
     variants: dict[str, Scores]
     """The scores under each window variant. All other fields are for the config's own."""
@@ -69,6 +76,9 @@ class ConfigResult(WithScores):
 class FinalTestOutcome(BaseModel):
     """What `test` reports."""
 
+    name: str | None = None
+    data: str | None = None
+    data_fingerprint: str | None = None
     results: list[ConfigResult]
     baselines: list[ConfigResult]
     test_openings: int
@@ -100,13 +110,14 @@ def first_training(folder: Folder, result: ConfigResult) -> TrialRecord:
 
 def pictures_of(folder: Folder, result: ConfigResult) -> Pictures:
     measured = first_training(folder, result).test
-    return measured.pictures if measured and measured.pictures else Pictures()
+    pictures = without_users(measured, result.not_strangers).pictures if measured else None
+    return pictures or Pictures()
 
 
-def result_rows(results: Path) -> list[Row]:
-    """Every test in a results folder as a table, with one row per config and user."""
+def result_rows(tests: list[Folder]) -> list[Row]:
+    """The tests as a table, with one row per config and user who counts."""
     rows: list[Row] = []
-    for folder in final_tests(results):
+    for folder in tests:
         data = folder.test().data
         for result in _uncompared_results(folder):
             about = {
@@ -124,7 +135,8 @@ def result_rows(results: Path) -> list[Row]:
             }
             if result.background:
                 in_use["background_false_activations_per_min"] = result.background.false_activations_per_min
-            rows += [{**about, **user_row(result, user), **in_use} for user in result.metrics]
+            more = {"data_fingerprint": data.fingerprint, "not_strangers": " ".join(result.not_strangers)}
+            rows += [{**about, **user_row(result, user), **in_use, **more} for user in result.metrics]
     return rows
 
 
@@ -143,12 +155,31 @@ def finished_trainings(folder: Folder) -> dict[int, list[TrialRecord]]:
     return {index: trials for index, trials in by_config.items() if len(trials) == test.seeds}
 
 
-def variant_metrics(trials: list[TrialRecord], rest: int | None) -> dict[str, dict[str, UserMetrics]]:
-    """One config's metrics per window variant and test user, averaged over its `trials`, one per seed."""
-    seeds = [trial.test.variants for trial in trials if trial.test]
+def counted_measurements(
+    test: FinalTest, index: int, trials: list[TrialRecord]
+) -> tuple[list[Measurements], list[str]]:
+    """What each seed of a config measured on those who count, and who is left out for being no stranger.
+
+    If no test user is a stranger they all count, and the result is not cross-user.
+    """
+    tested, seeds = test.configs[index], [trial.test for trial in trials if trial.test]
+    apart = not_strangers(test, tested)
+    if not apart or apart.keys() >= seeds[0].variants[tested.config["window"]["variant"]].keys():
+        return seeds, []
+    return [without_users(seed, apart) for seed in seeds], list(apart)
+
+
+def is_cross_user(test: FinalTest, index: int, left_out: list[str]) -> bool:
+    """Whether a config's figures, without the users who are `left_out`, are those of strangers."""
+    tested = test.configs[index]
+    return tested.config["split"]["kind"] == "users" and set(not_strangers(test, tested)) <= set(left_out)
+
+
+def variant_metrics(seeds: list[Measurements], rest: int | None) -> dict[str, dict[str, UserMetrics]]:
+    """One config's metrics per window variant and test user, averaged over its seeds."""
     return {
-        variant: {user: _averaged([seed[variant][user] for seed in seeds], rest) for user in users}
-        for variant, users in seeds[0].items()
+        variant: {user: _averaged([seed.variants[variant][user] for seed in seeds], rest) for user in users}
+        for variant, users in seeds[0].variants.items()
     }
 
 
@@ -160,16 +191,12 @@ def _uncompared_results(folder: Folder) -> Iterator[ConfigResult]:
 
 def _result(folder: Folder, test: FinalTest, index: int, trials: list[TrialRecord]) -> ConfigResult:
     tested = test.configs[index]
-    seeds = [trial.test.variants for trial in trials if trial.test]
-    metrics = variant_metrics(trials, test.data.rest)
+    seeds, left_out = counted_measurements(test, index, trials)
+    metrics = variant_metrics(seeds, test.data.rest)
     variants = {variant: Scores.of(_accuracies(users).values(), tested.objective) for variant, users in metrics.items()}
     own_variant = tested.config["window"]["variant"]
     accuracies = _accuracies(metrics[own_variant])
-    outcomes = [
-        trial.test.outcome or Outcome(scenarios={"shuffled": trial.test.variants[own_variant]})
-        for trial in trials
-        if trial.test
-    ]
+    outcomes = [seed.outcome or Outcome(scenarios={"shuffled": seed.variants[own_variant]}) for seed in seeds]
     users = {user: own | control_of_user(outcomes, user) for user, own in metrics[own_variant].items()}
     control, background = mean_measures(list(users.values())), background_result(outcomes)
     usability = against_limits(tested, control, background)
@@ -182,19 +209,31 @@ def _result(folder: Folder, test: FinalTest, index: int, trials: list[TrialRecor
         scores=variants[own_variant],
         interval=interval(list(accuracies.values()), tested.objective),
         users=dict(sorted(accuracies.items(), key=lambda item: item[1])),
+        not_strangers=_listed_apart(test, tested, trials, left_out),
         metrics=users,
         variants=variants,
         scenarios=scenario_results(outcomes, tested.objective, test.data.rest),
         control=control,
         background=background,
         meets_limits=usability.meets_limits,
-        confusion=np.sum([counts for seed in seeds for counts in seed[own_variant].values()], axis=0).tolist(),
+        confusion=np.sum([counts for seed in seeds for counts in seed.variants[own_variant].values()], axis=0).tolist(),
         classes=test.data.classes,
         seeds=[trial.seed for trial in trials],
-        cross_user=_is_cross_user(tested),
-        warnings=_warnings(test, tested, len(accuracies), usability),
+        cross_user=is_cross_user(test, index, left_out),
+        warnings=_warnings(test, tested, len(accuracies), usability)
+        + stranger_warnings(not_strangers(test, tested), bool(left_out)),
         model=str(model) if model.is_file() else None,
     )
+
+
+def _listed_apart(
+    test: FinalTest, tested: Tested, trials: list[TrialRecord], left_out: list[str]
+) -> dict[str, NotStranger]:
+    """The scores of the labelled users among those who are `left_out`."""
+    reasons, variant = not_strangers(test, tested), tested.config["window"]["variant"]
+    seeds = [trial.test.variants[variant] for trial in trials if trial.test]
+    users = {user: _averaged([seed[user] for seed in seeds], test.data.rest) for user in left_out if user in seeds[0]}
+    return {user: NotStranger(reason=reasons[user], balanced_accuracy=own) for user, own in _accuracies(users).items()}
 
 
 def _warnings(test: FinalTest, tested: Tested, users: int, usability: Usability) -> list[str]:
@@ -206,13 +245,7 @@ def _warnings(test: FinalTest, tested: Tested, users: int, usability: Usability)
         )
     if tested.origin.data_fingerprint not in (None, test.data.fingerprint):
         warnings.append(_OTHER_DATA)
-    if _is_cross_user(tested) and test.leaked:
-        warnings.append(f"Not strangers, as training or validation users have their recordings: {some(test.leaked)}.")
     return warnings
-
-
-def _is_cross_user(tested: Tested) -> bool:
-    return tested.config["split"]["kind"] == "users"
 
 
 def _accuracies(users: dict[str, UserMetrics]) -> dict[str, float]:

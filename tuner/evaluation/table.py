@@ -1,19 +1,18 @@
 """A final test as a paper's table: each config under each window variant, as mean ± std over the test users."""
 
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Literal
 
 import numpy as np
 from pydantic import BaseModel
 
-from emg.errors import InputError
-from tuner.evaluation.results import finished_trainings, variant_metrics
+from emg.data.names import some
+from tuner.evaluation.results import counted_measurements, finished_trainings, is_cross_user, variant_metrics
 from tuner.formatting.csv_text import csv_text
 from tuner.formatting.markup import latex_table, markdown_table
 from tuner.spaces.distribution import label
 from tuner.spaces.document import flattened
-from tuner.store.records import Folder, Tested, final_tests
+from tuner.store.records import Folder, Tested
 from tuner.store.records.scores import UserMetrics
 
 TableFormat = Literal["markdown", "csv", "latex"]
@@ -42,16 +41,36 @@ class TableRow(BaseModel):
     users: int
     metrics: dict[str, Spread]
     """A metric that is undefined for every user is left out."""
+    test: str
+    data: str
+    data_fingerprint: str
+    cross_user: bool
+    not_strangers: list[str]
+    """The test users who are left out."""
 
 
-def latest_table(results: Path, search: str | None) -> list[TableRow]:
-    """The table of the latest test that has results; if `search` is given, of the latest with configs from it."""
-    for folder in reversed(final_tests(results)):
-        searches = {tested.origin.search for tested in folder.test().configs}
-        if (search is None or search in searches) and (rows := _rows(folder)):
-            return rows
-    of_search = "" if search is None else f" for a search named '{search}'"
-    raise InputError(f"{results}: holds no test results{of_search}. Run `emg-tune test` first.")
+def table_rows(folder: Folder) -> list[TableRow]:
+    """The table of one test, and so of one data set."""
+    test = folder.test()
+    settings, rows = _differing_settings(test.configs), []
+    for index, trials in finished_trainings(folder).items():
+        seeds, left_out = counted_measurements(test, index, trials)
+        rows += [
+            TableRow(
+                config=test.configs[index].label,
+                settings=settings[index],
+                variant=variant,
+                users=len(users),
+                metrics=_spreads(users.values()),
+                test=folder.path.name,
+                data=test.data.name,
+                data_fingerprint=test.data.fingerprint,
+                cross_user=is_cross_user(test, index, left_out),
+                not_strangers=left_out,
+            )
+            for variant, users in variant_metrics(seeds, test.data.rest).items()
+        ]
+    return rows
 
 
 def table_text(rows: list[TableRow], table_format: TableFormat) -> str:
@@ -60,6 +79,8 @@ def table_text(rows: list[TableRow], table_format: TableFormat) -> str:
         return csv_text(
             {"config": row.config, **row.settings, "variant": row.variant, "users": row.users}
             | {f"{name}_{part}": value for name, spread in row.metrics.items() for part, value in spread}
+            | row.model_dump(include={"test", "data", "data_fingerprint", "cross_user"})
+            | {"not_strangers": " ".join(row.not_strangers)}
             for row in rows
         )
     names = ["Config", *rows[0].settings, "Variant"]
@@ -68,23 +89,20 @@ def table_text(rows: list[TableRow], table_format: TableFormat) -> str:
         [row.config, *row.settings.values(), row.variant, *(_cell(row.metrics.get(name)) for name in _HEADINGS)]
         for row in rows
     ]
-    return (markdown_table if table_format == "markdown" else latex_table)(headings, cells, text_columns=len(names))
+    if table_format == "markdown":
+        return f"{markdown_table(headings, cells, text_columns=len(names))}\n{_caption(rows)}\n"
+    return f"{latex_table(headings, cells, text_columns=len(names))}% {_caption(rows)}\n"
 
 
-def _rows(folder: Folder) -> list[TableRow]:
-    test = folder.test()
-    settings = _differing_settings(test.configs)
-    return [
-        TableRow(
-            config=test.configs[index].label,
-            settings=settings[index],
-            variant=variant,
-            users=len(users),
-            metrics=_spreads(users.values()),
-        )
-        for index, trials in finished_trainings(folder).items()
-        for variant, users in variant_metrics(trials, test.data.rest).items()
-    ]
+def _caption(rows: list[TableRow]) -> str:
+    """One line that says where the figures are from, and of whom."""
+    first = rows[0]
+    caption = f"Test {first.test} on {first.data} ({first.data_fingerprint[:8]})."
+    if left_out := dict.fromkeys(user for row in rows for user in row.not_strangers):
+        caption += f" Left out where they are no strangers: {some(left_out)}."
+    if within_user := dict.fromkeys(row.config for row in rows if not row.cross_user):
+        caption += f" Not cross-user: {some(within_user)}."
+    return " ".join(caption.split())
 
 
 def _differing_settings(configs: list[Tested]) -> list[dict[str, str]]:

@@ -60,17 +60,22 @@ class Leaderboard:
 class TestSection:
     """A final test's results for the configs of this search."""
 
+    name: str
     header: FinalTest
     results: list[ConfigResult]
     charts: dict[int, dict[str, Chart]]
     """The charts of each given config, by its `index`."""
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(dict.fromkeys(note for result in self.results for note in result.warnings))
 
 
 def report_page(folder: Folder) -> str:
     search, ranked = folder.search(), ranked_trials(folder)
     tests = _tests(folder, search)
     board, notes = _leaderboard(search, ranked), search_caveats(search, ranked)
-    notes += [note for test in tests for result in test.results for note in result.warnings]
+    notes += tests[0].warnings if tests else []
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.filters |= {
@@ -134,14 +139,19 @@ def _search_charts(folder: Folder, ranked: list[RankedTrial], tests: list[TestSe
 
 
 def _tests(folder: Folder, search: Search) -> list[TestSection]:
-    """The tests that have a result for a config exported from this search, newest first."""
+    """The tests that have a result for a config exported from this search.
+
+    Those on the data set that was searched come first, and then the newest.
+    """
     sections = []
-    for place in reversed(final_tests(folder.results)):
+    for place in final_tests(folder.results):
         test = place.test()
         if not any(tested.origin.search_id == search.id for tested in test.configs):
             continue
         results = [result for result in results_of(place) if result.origin.search_id == search.id]
         charts = {each.index: result_charts(each, pictures_of(place, each)) for each in results if each.given}
         if results:
-            sections.append(TestSection(test, results, charts))
-    return sections
+            sections.append(TestSection(place.path.name, test, results, charts))
+    return sorted(
+        sections, key=lambda each: (each.header.data.fingerprint != search.data.fingerprint, -each.header.created)
+    )

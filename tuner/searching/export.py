@@ -12,7 +12,7 @@ from emg.files import write_bytes
 from tuner.searching.leaderboard import RankedTrial, pareto_front, ranked_trials
 from tuner.searching.status import winner_warnings
 from tuner.spaces.config_file import Origin, complete
-from tuner.spaces.document import ConfigTree
+from tuner.spaces.document import ConfigTree, scalar
 from tuner.spaces.loading import FORMAT_VERSION
 from tuner.store.records import BASELINE, Folder, Search, TrialRecord
 from tuner.store.records.scores import Scores, WithScores
@@ -37,6 +37,11 @@ class Export(BaseModel):
 
 class _ReadableDumper(yaml.SafeDumper):
     """A YAML writer that puts one key on each line, and keeps lists of plain values on their key's line."""
+
+    def represent_scalar(self, tag: str, value: Any, style: str | None = None) -> yaml.ScalarNode:
+        """Text such as `12e3` needs no quotes in YAML 1.1, but we would read it as a number."""
+        is_ambiguous = tag.endswith(":str") and scalar(value) != value
+        return super().represent_scalar(tag, value, "'" if is_ambiguous else style)
 
     def represent_sequence(self, tag: str, sequence: Any, flow_style: bool | None = None) -> yaml.SequenceNode:
         return super().represent_sequence(tag, sequence, not any(isinstance(item, dict) for item in sequence))
@@ -112,6 +117,8 @@ def _config_file(
         "config": complete(Config.model_validate(trial.config)),
         "baseline": baseline,
     }
+    if search.data.seen:
+        content["seen"] = search.data.seen.model_dump(mode="json")
     notes = [f"Rank {rank} of the search '{search.name}'. `baseline` is what `emg-tune test` compares it with."]
     if trial.ensemble_of:
         notes.append(f"It is a vote of trials {', '.join(map(str, trial.ensemble_of))}; see `ensemble` in the config.")

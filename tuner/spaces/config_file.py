@@ -23,6 +23,14 @@ class Origin(Section):
         return {name: value for name, value in dump(self).items() if value is not None}
 
 
+class Seen(Section):
+    """Whom a search trained and validated on, so that no test takes them for strangers."""
+
+    users: tuple[str, ...] = ()
+    recordings: tuple[str, ...] = ()
+    """The marks of each one's first and last recording, by which they are known under any id."""
+
+
 def complete(config: Config) -> ConfigTree:
     """The config with every option of its parts spelt out, and those of unused parts dropped."""
     from emg.losses.total import active_terms

@@ -1,11 +1,14 @@
 """What is recorded of the data and the software, and what must still hold when a search is resumed."""
 
 from importlib.metadata import PackageNotFoundError, version
+from itertools import islice
 from pathlib import Path
 
+from emg.data.people import marks_of
 from emg.data.store import DataSet, open_dataset
 from emg.errors import InputError
 from tuner.formatting.words import first_few
+from tuner.spaces.config_file import Seen
 from tuner.spaces.document import flattened
 from tuner.spaces.loading import load_space
 from tuner.store.records import Data, Search
@@ -33,7 +36,20 @@ def data_record(data: DataSet) -> Data:
         rest=data.rest,
         ring=data.description.ring,
         users={part: list(getattr(data.split, part)) for part in ("train", "val", "test")},
+        seen=seen_record(data),
     )
+
+
+def seen_record(data: DataSet) -> Seen:
+    """Whom a search of `data` sees."""
+    people = [(part, user) for part in (data, data.background) if part for user in part.split.train + part.split.val]
+    marks = [
+        mark
+        for part, user in people
+        for backwards in (False, True)
+        for mark in islice(marks_of(part, user, backwards), 1)
+    ]
+    return Seen(users=tuple(dict.fromkeys(user for _, user in people)), recordings=tuple(dict.fromkeys(marks)))
 
 
 def unchanged_data(search: Search, folder: Path | str | None) -> DataSet:

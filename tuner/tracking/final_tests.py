@@ -11,7 +11,7 @@ from tuner.evaluation.results import ConfigResult, first_training, pictures_of, 
 from tuner.formatting.control import BACKGROUND_CAVEAT
 from tuner.formatting.csv_text import csv_text
 from tuner.spaces.document import flattened
-from tuner.store.records import FinalTest, Folder
+from tuner.store.records import Data, FinalTest, Folder
 from tuner.tracking.experiment import Experiment
 from tuner.tracking.logged_model import log_model
 from tuner.tracking.searches import epoch_metrics
@@ -38,6 +38,9 @@ def _figures(result: ConfigResult) -> dict[str, float]:
     if result.background:
         figures["background_false_activations_per_min"] = result.background.false_activations_per_min
     figures |= {f"user/{_in_metric_name(user)}": accuracy for user, accuracy in result.users.items()}
+    figures |= {
+        f"not_stranger/{_in_metric_name(user)}": own.balanced_accuracy for user, own in result.not_strangers.items()
+    }
     return {name: float(value) for name, value in figures.items() if value is not None}
 
 
@@ -58,18 +61,21 @@ class FinalTestMirror:
         if test.state == "running":
             return
         for result in results_of(self.folder):
-            experiment = self._experiment(result.origin.search or "tests", result.origin.search_id or "tests")
+            experiment = self._experiment(
+                result.origin.search or "tests", result.origin.search_id or "tests", test.data
+            )
             key = f"test-{test.id}-{result.index}"
-            run_ids[result.index] = experiment.run(key, f"test {result.label}", test.created)
+            elsewhere = "" if result.origin.data_fingerprint == test.data.fingerprint else f" on {test.data.label}"
+            run_ids[result.index] = experiment.run(key, f"test {result.label}{elsewhere}", test.created)
             if key not in experiment.delivered:
                 self._record(experiment, run_ids[result.index], test, result)
                 experiment.finish(key, "FINISHED", first_training(self.folder, result).ended)
         write_json(self.folder.path / RUN_IDS, run_ids)
 
-    def _experiment(self, name: str, search_id: str) -> Experiment:
+    def _experiment(self, name: str, search_id: str, data: Data) -> Experiment:
         if search_id not in self._experiments:
             experiment_id = experiment_for(self.client, self.folder.results, name, search_id)
-            save_tests_view(self.client, experiment_id)
+            save_tests_view(self.client, experiment_id, data)
             self._experiments[search_id] = Experiment(self.client, experiment_id)
         return self._experiments[search_id]
 
@@ -86,7 +92,7 @@ class FinalTestMirror:
         if result.background:
             notes.append(BACKGROUND_CAVEAT)
         tags = {"kind": "test", "trial_run_id": trial, "test_openings": test.openings, "data": test.data.name}
-        tags |= {"cross_user": result.cross_user, "simulated": test.data.simulated}
+        tags |= {"cross_user": result.cross_user, "simulated": test.data.simulated, "test": self.folder.path.name}
         metrics = [(f"test_{name}", value, test.created, 0) for name, value in _figures(result).items()]
         experiment.log(
             run_id,

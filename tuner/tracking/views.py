@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterable
 from typing import Any
 
+from tuner.store.records import Data
 from tuner.tracking.experiment import parameter_name
 
 TRIALS, TESTS = "trials", "tests"
@@ -18,13 +19,35 @@ def save_trials_view(client: Any, experiment_id: str, searched: Iterable[str], r
     columns = [_column("metrics", name) for name in ("objective", "confirmed_objective", "rank")]
     columns += [_column("params", parameter_name(key)) for key in list(searched)[:_MOST_PARAMETERS]]
     order = _column("metrics", "rank" if ranked else "objective")
-    _save(client, experiment_id, TRIALS, "trial", order, ranked, [*columns, _column("tags", "state")])
+    _save(
+        client,
+        experiment_id,
+        TRIALS,
+        "Trials",
+        "tags.kind = 'trial'",
+        order,
+        ranked,
+        [*columns, _column("tags", "state")],
+    )
 
 
-def save_tests_view(client: Any, experiment_id: str) -> None:
+def save_tests_view(client: Any, experiment_id: str, data: Data) -> None:
+    """The tests on one data set, by objective. Each data set has its own view, and the first has the key `TESTS`."""
+    on_data = f" and datasets.digest LIKE '{data.fingerprint[:8]}%'"
+    first = client.get_experiment(experiment_id).tags.get(_TAG_PREFIX + TESTS, "")
+    view = TESTS if on_data in first or "datasets.digest" not in first else f"{TESTS}-{data.fingerprint[:8]}"
     columns = [_column("metrics", f"test_{name}") for name in _SCORES]
     columns += [_column("attributes", name) for name in ("Dataset", "Models")]
-    _save(client, experiment_id, TESTS, "test", columns[0], False, columns)
+    _save(
+        client,
+        experiment_id,
+        view,
+        f"Tests on {data.label}",
+        f"tags.kind = 'test'{on_data}",
+        columns[0],
+        False,
+        columns,
+    )
 
 
 def has_view(experiment: Any, view: str) -> bool:
@@ -44,13 +67,13 @@ def _column(kind: str, name: str) -> str:
 
 
 def _save(
-    client: Any, experiment_id: str, view: str, kind: str, order: str, ascending: bool, columns: list[str]
+    client: Any, experiment_id: str, view: str, title: str, runs: str, order: str, ascending: bool, columns: list[str]
 ) -> None:
     state = {
-        "searchFilter": f"tags.kind = '{kind}'",
+        "searchFilter": runs,
         "orderByKey": order,
         "orderByAsc": ascending,
         "selectedColumns": columns,
     }
-    saved = {"name": view.capitalize(), "createdAt": int(time.time() * 1000), "state": json.dumps(state)}
+    saved = {"name": title, "createdAt": int(time.time() * 1000), "state": json.dumps(state)}
     client.set_experiment_tag(experiment_id, _TAG_PREFIX + view, json.dumps(saved))

@@ -66,7 +66,7 @@ def test_it_is_printed_with_a_warning_of_the_broken_limit(folder, capsys):
 
 
 def test_it_reaches_the_csv_and_mlflow(folder):
-    row = result_rows(folder.results)[0]
+    row = result_rows([folder])[0]
     assert (row["user"], row["balanced_accuracy"], row["onset_delay_ms"]) == ("ta", 1, 240)
     assert (row["mostly_rest_balanced_accuracy"], row["mostly_rest_objective"]) == pytest.approx((0.6, 0.5))
     client = open_client(folder.results)

@@ -7,7 +7,8 @@ import pytest
 
 from emg.config import Config, Objective
 from emg.errors import InputError
-from tuner.evaluation.table import latest_table, table_text
+from tuner.evaluation.naming import named_tests
+from tuner.evaluation.table import table_rows, table_text
 from tuner.spaces.config_file import Origin, complete
 from tuner.spaces.settings import Settings
 from tuner.store import records
@@ -23,7 +24,9 @@ def results(tmp_path):
         records.Tested(label=label, config=config, objective=Objective(), origin=Origin(search="grid"))
         for label, config in zip(["a_1|&", "b"], configs, strict=True)
     ]
-    data = records.Data(path="", fingerprint="", name="made", simulated=True, classes=["r", "g"], rest=0, users={})
+    data = records.Data(
+        path="", fingerprint="0123456789", name="made", simulated=True, classes=["r", "g"], rest=0, users={}
+    )
     folder.save_header(records.FinalTest(name="t", data=data, settings=Settings(), configs=tested, seeds=1, openings=1))
     for index, config in enumerate(configs):
         variants = {"raw": {"1": PERFECT, "2": HALF}, "segmented": {"1": PERFECT, "2": PERFECT}}
@@ -33,15 +36,16 @@ def results(tmp_path):
 
 
 def test_markdown(results):
-    lines = table_text(latest_table(results, "grid"), "markdown").splitlines()
+    lines = table_text(table_rows(*named_tests(results, "grid")), "markdown").splitlines()
     assert lines[0].startswith("| Config | loss.kind | loss.terms | Variant | Accuracy (%) | Active accuracy (%) |")
     assert lines[2] == r"| a_1\|& | base |  | raw | 93.8 ± 6.2 | 75.0 ± 25.0 | 87.5 ± 12.5 | 89.7 ± 10.3 |"
     assert lines[5] == "| b | cvar | trp | segmented |" + " 100.0 ± 0.0 |" * 4
 
 
 def test_latex_and_csv(results):
-    rows = latest_table(results, None)
-    latex = table_text(rows, "latex").splitlines()
+    rows = table_rows(*named_tests(results, None))
+    *latex, caption = table_text(rows, "latex").splitlines()
+    assert caption == "% Test first on made (01234567)."
     assert (latex[0], latex[-1]) == (r"\begin{tabular}{llllrrrr}", r"\end{tabular}") and r"Accuracy (\%)" in latex[2]
     assert latex[4].startswith(r"a\_1\textbar{}\& & base &  & raw & 93.8 $\pm$ 6.2 & ") and latex[4].endswith(r" \\")
     first, *others = csv.DictReader(io.StringIO(table_text(rows, "csv")))
@@ -49,5 +53,5 @@ def test_latex_and_csv(results):
 
 
 def test_a_search_that_was_not_tested_is_named(results):
-    with pytest.raises(InputError, match="no test results for a search named 'other'"):
-        latest_table(results, "other")
+    with pytest.raises(InputError, match="no test results for a search or test named 'other'"):
+        named_tests(results, "other")

@@ -198,6 +198,21 @@ def test_the_logged_model_has_no_pickle_and_loads_from_the_registry_after_a_move
     np.testing.assert_allclose(np.transpose([found[f"p_{name}"] for name in model.classes]), expected.probabilities)
 
 
+def test_no_view_ranks_tests_on_two_data_sets_together(results):
+    add_test(results)
+    header = shutil.copytree(results / "_tests/first", results / "_tests/second") / "test.json"
+    content = json.loads(header.read_text())
+    content["data"] |= {"name": "lab", "fingerprint": "ab" * 16}
+    header.write_text(json.dumps(content | {"id": "2"}))
+    command("sync", results=results)
+    client = client_of(results)
+    experiment = client.get_experiment_by_name("old")
+    views = [json.loads(json.loads(view)["state"]) for key, view in experiment.tags.items() if "State.tests" in key]
+    shown = [client.search_runs([experiment.experiment_id], view["searchFilter"]) for view in views]
+    names = sorted([run.info.run_name for run in runs] for runs in shown)
+    assert names == [["test old/1.yaml"], ["test old/1.yaml on lab (abababab)"]]
+
+
 def test_runs_name_their_data_and_each_test_user_is_a_metric(results):
     add_test(results)
     record = results / "_tests/first/trials/0.json"

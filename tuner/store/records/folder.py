@@ -93,7 +93,7 @@ class Folder:
 def search_folder(results: Path | str, name: str) -> Folder:
     if not re.fullmatch(r"[^\W_][\w.+-]{0,99}", name) or name.lower().startswith(("mlflow.", "readme.")):
         raise InputError(
-            f"'{name}' cannot name a search. Use up to 100 letters, digits, dots, hyphens and underscores, "
+            f"'{name}' cannot name a search or a test. Use up to 100 letters, digits, dots, hyphens and underscores, "
             "starting with a letter or digit."
         )
     return Folder(Path(results) / name)
@@ -112,7 +112,7 @@ def searches(results: Path | str) -> list[Folder]:
 
 
 def final_tests(results: Path | str) -> list[Folder]:
-    """The folders of all final tests, oldest first."""
+    """The folders of all final tests, in the order of their names."""
     return [Folder(path.parent) for path in sorted(Path(results).glob(f"{TESTS}/*/test.json"))]
 
 

@@ -7,7 +7,7 @@ from typing import Literal
 from pydantic import BaseModel, Field, field_validator
 
 from emg.config import Objective
-from tuner.spaces.config_file import Origin
+from tuner.spaces.config_file import Origin, Seen
 from tuner.spaces.document import ConfigTree, Params
 from tuner.spaces.settings import Settings
 
@@ -25,6 +25,13 @@ class Data(BaseModel):
     """The users of `train`, `val` and `test`."""
     ring: bool = True
     """Whether the electrodes form a ring. Records before format 4 do not say, and a ring lets most settings act."""
+    seen: Seen | None = None
+    """Everyone outside the test part, the background's people included. Older records lack it."""
+
+    @property
+    def label(self) -> str:
+        """The name, with enough of the fingerprint to tell it from other data sets of that name."""
+        return f"{self.name} ({self.fingerprint[:8]})"
 
 
 class Header(BaseModel):
@@ -69,6 +76,8 @@ class Tested(BaseModel):
     """The position of the config that this one is compared with."""
     given: bool = True
     """False for a baseline that is trained only for that comparison."""
+    seen: list[str] = []
+    """The test users, and test people of the background, whom the config's search trained or validated on."""
 
 
 class FinalTest(Header):
@@ -79,4 +88,4 @@ class FinalTest(Header):
     openings: int
     """How many times the data set's test users have been scored, this time included, by the test-usage log."""
     leaked: list[str] = []
-    """The test users who share a recording with a training or validation user."""
+    """The test users, and test people of the background, who are one person with someone in another part."""
