@@ -207,6 +207,11 @@ def _check(space: Space, settings: Settings, data: DataSet, document: Document) 
         check(config)
         check_batch_size(config, settings.workers, document, "config")
     by_row = any(config.split.kind == "rows" for config in configs)
+    if by_row and data.description.kind == "signal":
+        for key in space.distributions:
+            if key == "window" or (key.startswith("window.") and key != "window.rest_thinning"):
+                cause = "one trial's validation rows would be another's test rows"
+                raise document.error(f"config.{key}", f"cannot be searched with a split by row: {cause}.")
     check_limits(settings.limits, data, by_row, document, "search.limits")
 
 

@@ -31,6 +31,11 @@ def load(cohort, tmp_path):
     return loaded
 
 
+def test_a_split_by_row_cannot_search_what_the_rows_are(load):
+    with pytest.raises(InputError, match=r"window\.stride_ms: cannot be searched with a split by row"):
+        load("config: {split: {kind: rows}, norm: {kind: standard}, window: {stride_ms: {choice: [200, 300]}}}")
+
+
 def test_only_what_can_affect_a_trial_is_sampled(load):
     space = load(EXAMPLE).space
     assert space.defaults() == {"loss.kind": "base", "loss.trp.weight": 0, "norm.kind": "none", "lr": 1e-4}
