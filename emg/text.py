@@ -61,6 +61,11 @@ def is_legacy(content: bytes) -> bool:
     return not (content.isascii() or _declared(content)) and content.decode(errors="ignore").encode() != content
 
 
+def is_wide(content: bytes) -> bool:
+    """Whether `content` starts like UTF-16 or UTF-32."""
+    return _declared(content) not in (None, "utf-8")
+
+
 def _declared(content: bytes) -> str | None:
     by_bom = next((encoding for bom, encoding in _BYTE_ORDER_MARKS if content.startswith(bom)), None)
     return by_bom or _ZEROS.get("".join("x" if byte else "0" for byte in content[:4]))

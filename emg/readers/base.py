@@ -1,17 +1,21 @@
 """The base class of readers, their options, and what they report about a file."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar, Literal, TypedDict
+from typing import ClassVar, Literal, TypedDict, get_args
 
-from emg.data.names import natural
+import numpy as np
+
+from emg.data.names import natural, some
 from emg.data.recording import Description, Recording, Split
 from emg.data.users import default_split
 from emg.errors import InputError
 from emg.readers.source import File
 
 LISTED_PROBLEMS = 20
+RATE_TOLERANCE = 0.005  # 1,260 Hz may stand for 1,259.259
 
 Verdict = Literal["signal", "doubtful", "steady", "flat"]
 """What a column looks like in one file: EMG, perhaps something else, constant or two-valued, or a dead electrode."""
@@ -43,6 +47,8 @@ class Options:
     ignore_label: tuple[str, ...] = ()
     ignore_column: tuple[str, ...] = ()
     channel: tuple[str, ...] = ()
+    variable: str | None = None
+    first_line: int | None = None
 
 
 @dataclass
@@ -69,6 +75,29 @@ class Findings:
         else:
             self.unlisted += count
 
+    def include(self, part: "Findings") -> None:
+        """Add what was found in one of the file's tables. All of them must have the same channels and rate."""
+        names, own = ([channel["name"] for channel in each.channels] for each in (part, self))
+        if names and own and names != own:
+            raise InputError(f"{part.file}: its channels are {some(names)}, but the file's first are {some(own)}.")
+        if part.rate_hz and self.rate_hz and not math.isclose(part.rate_hz, self.rate_hz, rel_tol=RATE_TOLERANCE):
+            raise InputError(
+                f"{part.file}: sampled at {part.rate_hz:g} Hz, but the file starts at {self.rate_hz:g} Hz."
+            )
+        for unit, count in part.lost.items():
+            self.lost[unit] = self.lost.get(unit, 0) + count
+        room = LISTED_PROBLEMS - len(self.problems)
+        self.problems += part.problems[:room]
+        self.unlisted += part.unlisted + len(part.problems[room:])
+        self.notes = list(dict.fromkeys(self.notes + part.notes))
+        self.channel_names, self.rate_hz = part.channel_names, self.rate_hz or part.rate_hz
+        for channel, other in zip(self.channels, part.channels, strict=False):
+            if channel["unit"] != other["unit"]:
+                raise InputError(f"{part.file}: its signal is in {other['unit']}, but was in {channel['unit']} before.")
+            channel["verdict"] = min(channel["verdict"], other["verdict"], key=get_args(Verdict).index)
+            channel["dtype"] = np.result_type(channel["dtype"], other["dtype"]).name
+        self.channels = self.channels or list(part.channels)
+
     def discard(self, message: str) -> None:
         """Record that nothing of the file can be used."""
         self.problems, self.lost, self.unlisted = [message], {"file": 1}, 0
@@ -81,7 +110,7 @@ class Reader(ABC):
     """What the data set and messages call the layout. It is the same as the reader's key in `READERS`."""
     accepts: ClassVar[tuple[str, ...]] = ()
     """The options of `prepare` that this reader honours, out of `pattern`, `label_column`, `user_column`,
-    `ignore_column`, `channel` and `pinch`. The others are refused.
+    `ignore_column`, `channel`, `variable`, `first_line` and `pinch`. The others are refused.
     """
     rate_hz: ClassVar[float | None] = None
     """The layout's sampling rate, unless its files or the user say it."""

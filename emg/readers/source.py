@@ -2,6 +2,8 @@
 
 import bz2
 import copy
+import gzip
+import io
 import lzma
 import os
 import zipfile
@@ -20,6 +22,7 @@ MAX_ZIP_BYTES = 2**38
 MAX_ZIP_RATIO = 200
 _RATIO_FREE_BYTES = 2**24  # a small file of constant rows may pack as tightly as it likes
 _PIECE_BYTES = 2**12
+_GZIP_SIGNATURE = b"\x1f\x8b\x08"
 _STRAY = {"__macosx", "thumbs.db", "desktop.ini"}
 
 
@@ -49,12 +52,30 @@ class File:
 
     @property
     def suffix(self) -> str:
-        return Path(self.name).suffix.lower()
+        """The suffix of its content, so `.csv` also for `a.csv.gz`."""
+        return Path(self.name.lower().removesuffix(".gz").replace(".xdfz", ".xdf")).suffix
 
     def with_fields(self, **fields: str) -> "File":
         return replace(self, fields=self.fields | fields)
 
     def read(self) -> bytes:
+        """Its content, unpacked if it is a gzip file."""
+        content = self._stored()
+        if not content.startswith(_GZIP_SIGNATURE):
+            return content
+        limit = min(MAX_FILE_BYTES, max(_RATIO_FREE_BYTES, MAX_ZIP_RATIO * (self.packed_size or self.size)))
+        try:
+            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(limit + 1)
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError(f"{self.name}: not a whole gzip file ({error}).") from None
+        if len(content) > limit:
+            raise InputError(
+                f"{self.name}: unpacks to more than the limit of {limit:,} bytes for a gzip file of its size. "
+                "If you trust it, unpack it."
+            )
+        return content
+
+    def _stored(self) -> bytes:
         check_size(self.name, self.size, MAX_FILE_BYTES)
         if self.member is None:
             return read_bytes(self.path, max_bytes=MAX_FILE_BYTES)

@@ -109,7 +109,63 @@ def noraxon(old=False, units=True):
     return [*title, ",".join(f'"{name}"' for name in header), *lines(columns, ",")]
 
 
+def labchart(times=True):
+    rows = lines([*[np.arange(ROWS) / 1000] * times, *emg(2).T, motion(1)[:, 0]], "\t")
+    rows[0] += "\t#* go"
+    rows[150] += "\t#1 again, 2"
+    keys = ["Interval=\t0.001 s", "ExcelDateTime=\t4.5292e+04\t01/01/24 12:00:00.000", "TimeFormat=\tStartOfBlock"]
+    return [*keys, "ChannelTitle=\tFlexor\tExtensor\tGrip", "Range=\t10.000 mV\t10.000 mV\t500.0 N", *rows]
+
+
+def biopac(times=False, counts=f"{ROWS}", separator="\t"):
+    listed = ["EMG, left", "mV", "EMG (5 - 250 Hz)", "mV", "Clench", "kg"]
+    listed[0] = listed[0].replace(",", "" if separator == "," else ",")
+    header = [["ms"] * times + ["CH1", "CH2", "CH40", ""], [""] * times + [counts] * 3 + [""]]
+    rows = lines([*[np.arange(ROWS) / 2] * times, *emg(2).T, motion(1)[:, 0]], separator, separator)
+    return ["trial.acq", "0.5 msec/sample", "3 channels", *listed, *map(separator.join, header), *rows]
+
+
+def vicon(markers_first=False):
+    frames = np.arange(ROWS)
+    groups, names = ",,Plate - Force,,Wireless EMG - Voltage,,Box - Voltage", "Frame,Sub Frame,Fx,Fy,FCR,FCU,Aux"
+    rows = lines([1 + frames // 20, frames % 20, *motion(2).T, *emg(2).T, emg(1)[:, 0]], ",")
+    devices = ["Devices", "2000", groups, names, ",,N,N,V,V,V", *rows, ""]
+    markers = ["Trajectories", "100", ",,Ann:WRIST,,", "Frame,Sub Frame,X,Y,Z", ",,mm,mm,mm"]
+    markers += [*lines([1 + frames[:60], 0 * frames[:60], *motion(3, 60).T], ","), ""]
+    return markers + devices if markers_first else devices + markers
+
+
+def labview():
+    rows = lines([np.arange(ROWS) / 2000, *emg(2).T], "\t")
+    rows[7] += "\tsqueeze"
+    top = ["LabVIEW Measurement", "Writer_Version\t2", "Date\t2024/01/01", "***End_of_Header***", "", "Channels\t2"]
+    keys = [f"Samples\t{ROWS}\t{ROWS}", "Y_Unit_Label\tVolts\tVolts", "X0\t0.0\t0.0", "Delta_X\t0.000500\t0.000500"]
+    return [*top, *keys, "***End_of_Header***", "X_Value\tFCR\tFCU\tComment", *rows]
+
+
+def qualisys():
+    keys = [f"NO_OF_SAMPLES\t{ROWS}", "FREQUENCY\t1500", "CHANNEL_NAMES\tFCR\tFCU\tECR", "CHANNEL_GAIN\t1\t1\t1"]
+    return [*keys, *lines(emg(3).T, "\t")]
+
+
+def logger():
+    rows = lines(emg(2).T, ",")
+    rows.insert(100, "# battery low")
+    top = ["# Notch frequency: 50 Hz", "# IMU sample rate: 100 Hz", "# Sampling rate: 1.5 kHz"]
+    return [*top, "a,b", "(uV),(uV)", *rows, "End of recording", "Samples,300"]
+
+
 EXPORTS = {
+    "labchart": (labchart(), 2, 1000),
+    "labchart without times": (labchart(times=False), 2, 1000),
+    "biopac": (biopac(), 2, 2000),
+    "biopac with times": (biopac(True, f"{ROWS} samples", ","), 2, 2000),
+    "biopac cut since": (biopac(counts="4000"), 2, 2000),
+    "vicon": (vicon(), 2, 2000),
+    "vicon with markers first": (vicon(True), 2, 2000),
+    "labview": (labview(), 2, 2000),
+    "qualisys": (qualisys(), 3, 1500),
+    "logger": (logger(), 2, 1500),
     "cyton": (openbci(8, 10, 250), 8, 250),
     "daisy": (openbci(16, 10, 125), 16, 125),
     "ganglion": (openbci(4, 5, 200, period=201), 4, 200),

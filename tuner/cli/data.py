@@ -45,6 +45,13 @@ def prepare(
     ignore_label: Annotated[list[str] | None, _option("Leave this label out. Repeatable.", "LABEL")] = None,
     ignore_column: Ignored = None,
     channel: Channels = None,
+    variable: Annotated[
+        str | None,
+        _option("The array, stream or worksheet of EMG, such as 'rec.emg' or 'x:trial,time,channel'.", "NAME"),
+    ] = None,
+    first_line: Annotated[
+        int | None, _option("The line at which each text table begins. Default: find it.", "N")
+    ] = None,
     rest_label: Annotated[str | None, _option("The label that means rest.", "LABEL")] = None,
     skip_damaged: Annotated[bool, typer.Option("--skip-damaged", help="Leave damage out, and count it.")] = False,
     ring: Annotated[bool | None, _option("Whether the electrodes, in order, go evenly round the arm.")] = None,
@@ -74,6 +81,8 @@ def prepare(
             ignore_label=ignore_label or (),
             ignore_column=ignore_column or (),
             channel=channel or (),
+            variable=variable,
+            first_line=first_line,
             rest_label=rest_label,
             skip_damaged=skip_damaged,
             ring=ring,

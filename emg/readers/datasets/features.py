@@ -9,9 +9,9 @@ import numpy as np
 from emg.data.recording import Description, Recording
 from emg.readers.base import Findings
 from emg.readers.datasets.table import TableReader
-from emg.readers.formats.opening import open_sheet
 from emg.readers.source import File
 from emg.readers.tables.pattern import match, tables_among
+from emg.readers.tables.sheet import Sheet
 from emg.readers.tables.spans import recordings
 
 _FINGERS = ("index", "middle", "ring", "little", "thumb", "rest", "victory")
@@ -22,15 +22,16 @@ class Features(TableReader):
 
     name = "features"
     rate_hz = 1.0  # a row is a window, whatever its length
+    holds_features = True
     gesture_names: ClassVar[dict[str, str]] = {}
 
     def select(self, files: Sequence[File]) -> list[File]:
         return match(self.options.pattern, files) if self.options.pattern else tables_among(files)
 
-    def read(self, file: File, findings: Findings) -> Iterable[Recording]:
+    def read_sheet(self, sheet: Sheet, file: File, findings: Findings) -> Iterable[Recording]:
         label_column = self.options.label_column or (None if "label" in file.fields else "-1")
         options = replace(self.options, label_column=label_column)
-        table = self.table(open_sheet(file, features=True), options, findings, features=True)
+        table = self.table(sheet, options, findings, features=True)
         if self.gesture_names:
             labels = [self.gesture_names.get(label, label) for label in table.annotations["label"]]
             table.annotations["label"] = np.array(labels, object)

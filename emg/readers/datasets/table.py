@@ -4,13 +4,15 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import ClassVar
 
+from emg.data.names import canonical, some
 from emg.data.recording import Description, Recording
 from emg.errors import InputError
 from emg.readers.base import Findings, Options, Reader, UnsuitableError
-from emg.readers.formats.opening import open_sheet
+from emg.readers.formats.opening import open_sheets
 from emg.readers.source import File
 from emg.readers.tables.columns import Table, read_table
 from emg.readers.tables.events import event_spans
+from emg.readers.tables.guided_training import DETAILS, gesture_names, is_rest
 from emg.readers.tables.pattern import match, tables_among
 from emg.readers.tables.rates import check_rate, own_rate
 from emg.readers.tables.sheet import Sheet
@@ -18,7 +20,7 @@ from emg.readers.tables.sidecars import passed_over_notes, with_companions, with
 from emg.readers.tables.spans import recordings
 
 _NO_LABEL = "Put {label} in --pattern, or pass --label-column."
-_MAY_HOLD_EVENTS = (".edf", ".bdf", ".hea")
+_MAY_HOLD_LABELS = (".edf", ".bdf", ".hea", ".c3d", ".xdf", ".acq", ".mat", ".h5", ".hdf5", ".hdf", ".npz")
 _GENERAL_LAYOUTS = ("table", "features", "bids")
 
 
@@ -26,7 +28,17 @@ class TableReader(Reader):
     """The reader of general tables, which takes users and labels from the paths, the rows or the events."""
 
     name = "table"
-    accepts: ClassVar[tuple[str, ...]] = ("pattern", "label_column", "user_column", "ignore_column", "channel")
+    accepts: ClassVar[tuple[str, ...]] = (
+        "pattern",
+        "label_column",
+        "user_column",
+        "ignore_column",
+        "channel",
+        "variable",
+        "first_line",
+    )
+    _guided: tuple[File, ...] = ()
+    holds_features: ClassVar[bool] = False
     _notes: tuple[str, ...] = ()
 
     def select(self, files: Sequence[File]) -> list[File]:
@@ -37,18 +49,43 @@ class TableReader(Reader):
         if pattern and self._notes:
             wanted = match(pattern, wanted)  # numbers the repetitions without those files
         selected = with_companions(wanted, files)
-        if not selected or not (pattern or options.user_column or len(selected) == 1):
+        if not selected or not (
+            pattern or options.user_column or "{user}" in (options.variable or "") or len(selected) == 1
+        ):
             return []
         for role, column in (("label", options.label_column), ("user", options.user_column)):
             if column and f"{{{role}}}" in pattern:
                 raise InputError(f"--pattern has {{{role}}} and --{role}-column is given. Keep one of them.")
-        if not (options.label_column or "{label}" in pattern or selected[0].suffix in _MAY_HOLD_EVENTS):
+        if not (options.label_column or "{label}" in pattern or selected[0].suffix in _MAY_HOLD_LABELS):
             raise InputError(f"Nothing says the gesture. {_NO_LABEL}")
+        if "{label}" in pattern:  # one file for each of the sidecars
+            self._guided = tuple({file.companions[0].name: file for file in selected if file.companions}.values())
         return selected
 
     def read(self, file: File, findings: Findings) -> Iterable[Recording]:
-        sheet, options = open_sheet(file), self.options
-        file, events = self.labelled(file, sheet), sheet.metadata.events
+        options = self.options
+        names = gesture_names(file) if "label" in file.fields else {}
+        # A gesture that --ignore-label gives by its number keeps that.
+        if (number := canonical(file.fields.get("label"))) in names and number not in options.ignore_label:
+            file = file.with_fields(label=names[number])
+            findings.notes.append(f"The gestures' names come from {DETAILS}.")
+        elif names and number.isdigit() and number not in names:
+            raise InputError(f"{file.name}: {file.companions[0].name} names no gesture {number}.")
+        for sheet in open_sheets(file, options, self.holds_features):
+            name = f"{file.name}, {sheet.metadata.part}" if sheet.metadata.part else file.name
+            found = Findings(name)
+            made = self.read_sheet(sheet, replace(file, name=name).with_fields(**sheet.metadata.fields), found)
+            findings.include(found)
+            yield from made
+
+    def read_sheet(self, sheet: Sheet, file: File, findings: Findings) -> Iterable[Recording]:
+        """The recordings in one of a file's tables."""
+        file, events, options = self.labelled(file, sheet), sheet.metadata.events, self.options
+        if len(events) > 1 and file.suffix == ".xdf" and not (options.label_column or "label" in file.fields):
+            raise UnsuitableError(f"{file.name}: it has several streams of markers ({some(events)}). {_NO_LABEL}")
+        if not (options.label_column or "label" in file.fields) and (own := sheet.metadata.label_column):
+            options = replace(options, label_column=own)
+            findings.notes.append(f"The gestures come from '{own}'. To choose, pass --label-column.")
         source = options.label_column or next(iter(events), None)
         from_events = "label" not in file.fields and source in events
         if not (from_events or options.label_column or "label" in file.fields):
@@ -79,4 +116,10 @@ class TableReader(Reader):
 
     def describe(self, users: Sequence[str], gestures: set[str], rate_hz: float) -> Description:
         name = "" if self.name in _GENERAL_LAYOUTS else self.name  # without one, it is called after its folder
-        return replace(super().describe(users, gestures, rate_hz), name=name, notes=self._notes)
+        description = replace(super().describe(users, gestures, rate_hz), name=name, notes=self._notes)
+        rests = [gesture for gesture in gestures & set(self.guided_names().values()) if is_rest(gesture)]
+        return replace(description, rest=rests[0]) if len(rests) == 1 else description
+
+    def guided_names(self) -> dict[str, str]:
+        """The gestures' names by their numbers, where LibEMG's guided training recorded the files."""
+        return {number: name for file in self._guided for number, name in gesture_names(file).items()}

@@ -1,9 +1,15 @@
-"""Opening a file of any kind: a container by its suffix, and a device's export by its content."""
+"""Opening a file of any kind: a container by its suffix or signature, and a device's export by its content."""
 
+from collections.abc import Sequence
+
+from emg.data.names import some
 from emg.errors import InputError
+from emg.readers.base import Options, UnsuitableError
 from emg.readers.formats import (
+    acq,
     bids,
     brainflow,
+    c3d_record,
     delsys,
     edf,
     hdf5,
@@ -14,42 +20,87 @@ from emg.readers.formats import (
     opensignals,
     parquet,
     wfdb_record,
+    xdf,
     xlsx,
 )
+from emg.readers.formats.arrays import array_sheets
 from emg.readers.formats.limits import NUMBER_BYTES, Allowance
-from emg.readers.formats.variables import variables_sheet
+from emg.readers.formats.signatures import format_of, is_binary
 from emg.readers.source import File
 from emg.readers.tables.sheet import Sheet
 from emg.readers.tables.text_sheet import Text, TextSheet
+from emg.readers.tables.text_tables import text_sheets
 
-_VARIABLES = {".npy": npy.load, ".mat": matlab.load_mat, ".h5": hdf5.load, ".hdf5": hdf5.load, ".hdf": hdf5.load}
+_SUFFIXES = {
+    "NumPy": (".npy",),
+    "NumPy archive": (".npz",),
+    "MATLAB": (".mat",),
+    "HDF5": (".h5", ".hdf5", ".hdf"),
+    "EDF": (".edf", ".bdf"),
+    "WFDB": (".hea",),
+    "Parquet": (".parquet",),
+    "C3D": (".c3d",),
+    "XDF": (".xdf",),
+    "AcqKnowledge": (".acq",),
+    "Excel": (".xlsx",),
+}
+_VARIABLES = {"NumPy": npy.load, "NumPy archive": npy.load_archive, "MATLAB": matlab.load_mat, "HDF5": hdf5.load}
+_TABLES = {"WFDB": wfdb_record.sheet, "Parquet": parquet.sheet, "C3D": c3d_record.sheet, "AcqKnowledge": acq.sheet}
+_ARCHIVES = ("zip", "gzip", "bzip2", "xz", "Zstandard", "7-Zip", "RAR", "tar")
 _DEVICES = (openbci.sheet, opensignals.sheet, delsys.discover_sheet, delsys.emgworks_sheet, noraxon.sheet)
+_LINE_BYTES = 32
 
 
-def open_sheet(file: File, features: bool = False) -> Sheet:
-    """The table in `file`. In an array the longer axis is time, unless it holds `features`."""
-    sheet = _sheet(file, features)
-    Allowance(file).charge(in_memory=NUMBER_BYTES * sheet.length * len(sheet.names))  # short columns are padded
-    return (
-        brainflow.recognised(sheet)
-        if isinstance(sheet, TextSheet) and not sheet.metadata.in_order and not features
-        else sheet
-    )
+def open_sheets(file: File, options: Options, features: bool = False) -> Sequence[Sheet]:
+    """The tables in `file`: one, or one for each trial. In an array the longer axis is time, except in `features`."""
+    sheets = _sheets(file, options, features)
+    cells = sum(sheet.length * len(sheet.names) for sheet in sheets)  # short columns will be padded
+    Allowance(file).charge(in_memory=NUMBER_BYTES * cells)
+    if not features and isinstance(first := sheets[0], TextSheet) and len(sheets) == 1 and not first.metadata.in_order:
+        return [first if first.metadata.rates_hz else brainflow.recognised(first)]
+    return sheets
 
 
-def _sheet(file: File, features: bool) -> Sheet:
-    if file.suffix in _VARIABLES:
-        return variables_sheet(_VARIABLES[file.suffix](file), file.name, longer_axis_is_time=not features)
-    if file.suffix in (".edf", ".bdf"):
-        return bids.with_sidecars(edf.sheet(file), file)
-    if file.suffix == ".hea":
-        return wfdb_record.sheet(file)
-    if file.suffix == ".parquet":
-        return parquet.sheet(file)
+def open_sheet(file: File, options: Options | None = None) -> Sheet:
+    """The table in a file that must hold just one."""
+    sheets = open_sheets(file, options or Options())
+    if len(sheets) > 1:
+        parts = some((sheet.metadata.part for sheet in sheets), 4)
+        raise UnsuitableError(f"{file.name}: it holds {len(sheets)} recordings ({parts}). Save each in its own file.")
+    return sheets[0]
+
+
+def _sheets(file: File, options: Options, features: bool) -> Sequence[Sheet]:
     if file.suffix == ".xls":
         raise InputError(f"{file.name}: Excel's old format is not read. Save it as .xlsx or .csv.")
-    text = Text.of(xlsx.as_csv(file) if file.suffix == ".xlsx" else file.read(), file.name)
-    for device_sheet in _DEVICES:
+    kind = next((kind for kind, suffixes in _SUFFIXES.items() if file.suffix in suffixes), None)
+    content = b"" if kind else file.read()
+    kind = kind or format_of(content)
+    if options.first_line and kind not in (None, "Excel"):
+        raise UnsuitableError(f"{file.name}: --first-line applies to text and workbooks, not to {kind} files.")
+    if kind in _VARIABLES:
+        return array_sheets(_VARIABLES[kind](file), file.name, options.variable, features)
+    if kind == "XDF":
+        return [xdf.sheet(file, options.variable)]
+    if kind == "Excel":
+        return _of_text(xlsx.as_csv(file, options.variable), file, options)
+    if options.variable:
+        raise UnsuitableError(f"{file.name}: it holds no variables. For --variable, name columns with --channel.")
+    if kind == "EDF":
+        return [bids.with_sidecars(edf.sheet(file), file)]
+    if kind in _TABLES:
+        return [_TABLES[kind](file)]
+    if kind or is_binary(content):
+        remedy = "Unpack it first." if kind in _ARCHIVES else "Export it as text, MATLAB or EDF."
+        what = f"in the {kind} format, which" if kind else "of an unknown format, which"
+        raise InputError(f"{file.name}: a binary file {what} is not read as a recording. {remedy}")
+    return _of_text(content, file, options)
+
+
+def _of_text(content: bytes, file: File, options: Options) -> Sequence[Sheet]:
+    Allowance(file).charge(in_memory=_LINE_BYTES * max(content.count(b"\n"), content.count(b"\r")))
+    text = Text.of(content, file.name)
+    for device_sheet in () if options.first_line else _DEVICES:
         if sheet := device_sheet(text):
-            return sheet
-    return TextSheet(text)
+            return [sheet]
+    return text_sheets(text, options.first_line)

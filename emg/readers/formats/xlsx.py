@@ -17,8 +17,8 @@ _SMALL_SHEET_SHARE = 0.1
 _MAX_ROWS = 2**20  # Excel's own limit
 
 
-def as_csv(file: File) -> bytes:
-    """The one worksheet that holds the recording. Others may hold a few numbers, as a sheet of notes does."""
+def as_csv(file: File, wanted: str | None) -> bytes:
+    """The worksheet that is `wanted`, or else the one that holds the recording. Others may hold notes."""
     openpyxl = require("openpyxl", "xlsx", file)
     allowance = Allowance(file)
     with reading(file, "Excel"), warnings.catch_warnings():
@@ -29,9 +29,13 @@ def as_csv(file: File) -> bytes:
             sheet.reset_dimensions()  # some programs state too few rows
             sheets[sheet.title] = _text(sheet.iter_rows(values_only=True), file, allowance)
         most = max(map(len, sheets.values()))
+    if wanted:
+        if wanted not in sheets:
+            raise InputError(f"{file.name}: --variable '{wanted}' names no worksheet. It has {some(sheets)}.")
+        return sheets[wanted].encode()
     large = [title for title, text in sheets.items() if len(text) >= _SMALL_SHEET_SHARE * most]
     if len(large) > 1 and most:
-        raise UnsuitableError(f"{file.name}: several sheets hold data ({some(large)}). Save each in its own file.")
+        raise UnsuitableError(f"{file.name}: several sheets hold data ({some(large)}). Name one with --variable.")
     return sheets[large[0]].encode()
 
 

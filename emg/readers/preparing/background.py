@@ -9,7 +9,7 @@ from emg.data.recording import Description, Recording, Split
 from emg.data.users import among, shuffled, split_of
 from emg.errors import InputError
 from emg.readers.base import Findings, Options, Reader
-from emg.readers.formats.opening import open_sheet
+from emg.readers.formats.opening import open_sheets
 from emg.readers.preparing.unlabelled import read_like
 from emg.readers.source import File, list_files
 from emg.readers.tables.pattern import TABLE_SUFFIXES, tables_among
@@ -36,11 +36,16 @@ class BackgroundReader(Reader):
         return list(files)
 
     def read(self, file: File, findings: Findings) -> Iterable[Recording]:
-        table, found = read_like(open_sheet(file), self.options, self.channels, file.name)
-        vars(findings).update(vars(found))
-        check_rate(table, f"--background: {file.name}", self.options.rate_hz, "the labelled recordings are at")
-        findings.channels = [channel | {"verdict": "signal"} for channel in table.channels]
-        return recordings(replace(table, annotations={}), file)
+        try:
+            sheets = open_sheets(file, self.options)
+        except InputError:  # --variable and --first-line were given for the labelled files, which may be otherwise
+            sheets = open_sheets(file, Options())
+        for sheet in sheets:
+            table, found = read_like(sheet, self.options, self.channels, file.name)
+            findings.include(found)
+            check_rate(table, f"--background: {file.name}", self.options.rate_hz, "the labelled recordings are at")
+            findings.channels = [channel | {"verdict": "signal"} for channel in table.channels]
+            yield from recordings(replace(table, annotations={}), file)
 
 
 def background_files(source: Path) -> tuple[list[File], tuple[str, ...]]:

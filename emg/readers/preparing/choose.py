@@ -6,7 +6,7 @@ from emg.errors import InputError
 from emg.readers import READERS
 from emg.readers.base import Options, Reader
 from emg.readers.source import File, list_files
-from emg.readers.tables.pattern import advice
+from emg.readers.tables.suggestion import advice
 
 _GENERAL = ("features", "table")  # they take any table, so they are never detected
 
@@ -14,7 +14,7 @@ _GENERAL = ("features", "table")  # they take any table, so they are never detec
 def choose(source: Path, format: str | None, options: Options) -> tuple[Reader, list[File]]:
     """The reader that `format` names or whose layout `source` has, and the files that it will read."""
     files = list_files(source)
-    if format is None and (options.pattern or options.label_column or options.user_column):
+    if format is None and (options.pattern or options.label_column or options.user_column or options.variable):
         is_bids = not (options.pattern or options.user_column) and READERS.load("bids")(options).select(files)
         format = "bids" if is_bids else "table"
     names = [format] if format else [name for name in READERS.paths if name not in _GENERAL]
@@ -37,7 +37,16 @@ def choose(source: Path, format: str | None, options: Options) -> tuple[Reader, 
 
 def check_options(reader: Reader) -> None:
     """Refuse an option that the reader would pass over."""
-    for option in ("pattern", "label_column", "user_column", "ignore_column", "channel", "pinch"):
+    for option in (
+        "pattern",
+        "label_column",
+        "user_column",
+        "ignore_column",
+        "channel",
+        "variable",
+        "first_line",
+        "pinch",
+    ):
         if getattr(reader.options, option) and option not in reader.accepts:
             flag = "--" + option.replace("_", "-")
             raise InputError(f"{flag} does not apply to the format '{reader.name}'. Leave it out.")

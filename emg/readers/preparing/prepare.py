@@ -17,6 +17,7 @@ from emg.data.users import UserList, among, continued, override
 from emg.errors import InputError, did_you_mean
 from emg.readers.base import Options, Reader
 from emg.readers.datasets.libemg import Handler, OfflineDataHandler
+from emg.readers.datasets.table import TableReader
 from emg.readers.preparing.background import BackgroundReader, background_files, check_takes_background, split_people
 from emg.readers.preparing.choose import check_options, choose
 from emg.readers.preparing.staging import Progress, Shard, stage, staging_folder
@@ -40,6 +41,8 @@ def prepare(
     ignore_label: str | int | Iterable[str | int] = (),
     ignore_column: str | int | Iterable[str | int] = (),
     channel: str | int | Iterable[str | int] = (),
+    variable: str | None = None,
+    first_line: int | None = None,
     rest_label: str | int | None = None,
     skip_damaged: bool = False,
     ring: bool | None = None,
@@ -58,9 +61,12 @@ def prepare(
         raise InputError(f"{out}: a file is in the way. --out names a folder.")
     if rate_hz is not None and not 0 < rate_hz < math.inf:
         raise InputError(f"--rate must be a positive number of samples a second, not {rate_hz}.")
+    if first_line is not None and first_line < 1:
+        raise InputError(f"--first-line counts from 1, so it cannot be {first_line}.")
     ignored = tuple(sorted(map(canonical, _texts(ignore_label))))
     label_name, user_name = (None if name is None else str(name) for name in (label_column, user_column))
     options = Options(pattern, label_name, user_name, pinch, rate_hz, ignored, _texts(ignore_column), _texts(channel))
+    options = replace(options, variable=variable, first_line=first_line)
     if isinstance(source, str | os.PathLike):
         reader, files = choose(Path(source), format, options)
     else:
@@ -185,7 +191,8 @@ def _describe(reader: Reader, found: Survey, users: list[str], rest_label: str |
         raise InputError(f"The format '{reader.name}' does not list the gesture '{unlisted.pop()}' it read.")
     rest = description.rest if description.rest in gestures else None
     if rest_label is not None:
-        rest = spelt.get(canonical(rest_label))
+        numbered = reader.guided_names() if isinstance(reader, TableReader) else {}
+        rest = spelt.get(canonical(rest_label)) or numbered.get(canonical(rest_label))
         if rest not in gestures:
             hint = did_you_mean(str(rest_label), sorted(gestures, key=natural))
             raise InputError(f"--rest-label: no gesture that is kept is called '{rest_label}'. {hint}")

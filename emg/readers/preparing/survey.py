@@ -1,5 +1,6 @@
 """A survey of the shards: what they hold in all, and which files disagree with the others."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -16,6 +17,9 @@ from emg.readers.tables.clock import same_rate
 
 Value = TypeVar("Value")
 
+_MANY_FILES = 4
+_LISTED_FILES = 12
+_PLACE = re.compile(r": ((?:line|row) \d[^:]*)(?=: )")
 _WINDOW_S = 0.2  # a shorter piece between two damaged rows is as good as lost
 
 
@@ -47,11 +51,24 @@ class Survey:
         return {findings.file for findings in self.damaged if "file" in findings.lost}
 
     def problems(self) -> list[str]:
-        lines = []
+        """A line for each damaged place. A cause that many files share is said once, with a list of the others."""
+        found: list[tuple[str, str, str, str]] = []
         for findings in self.damaged:
-            lines += findings.problems
-            if findings.unlisted:
-                lines.append(f"{findings.file}: {findings.unlisted:,} more damaged places")
+            more = [f"{findings.file}: {findings.unlisted:,} more damaged places"] if findings.unlisted else []
+            for problem in findings.problems + more:
+                place = _PLACE.match(text := problem.removeprefix(findings.file))
+                found.append((findings.file, place[1] if place else "", text[place.end() if place else 0 :], problem))
+        sharing: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+        for file, at, cause, _ in found:
+            sharing[cause][file] += [at] if at else []
+        lines, said = [], set()
+        for _, _, cause, problem in found:
+            if len(files := sharing[cause]) < _MANY_FILES:
+                lines.append(problem)
+            elif cause not in said:
+                said.add(cause)
+                listed = some((file + (f" ({some(at, 3)})" if at else "") for file, at in files.items()), _LISTED_FILES)
+                lines += [problem, f"  The same holds for {len(files):,} files: {listed}"]
         return lines
 
     def lost(self) -> Counter[str]:

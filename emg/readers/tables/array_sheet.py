@@ -16,11 +16,17 @@ class ArraySheet(Sheet):
     def __init__(
         self, columns: Sequence[np.ndarray], names: Sequence[str | None] = (), metadata: Metadata | None = None
     ) -> None:
-        self._columns = columns
+        self._columns = list(columns)
         self.names = list(names) or [None] * len(columns)
         self.numeric = [is_numeric(column) for column in columns]
         self.length = max(map(len, columns), default=0)
         self.metadata = metadata or Metadata()
+
+    def add(self, name: str, column: np.ndarray, numeric: bool = False) -> None:
+        """Append a column. Unless it counts as `numeric`, it can hold labels or users, but is no channel."""
+        self._columns.append(column)
+        self.names.append(name)
+        self.numeric.append(numeric)
 
     def rows(self, numbers: list[int], texts: list[int], most: int | None = None) -> Rows:
         count = max((len(self._columns[column][:most]) for column in numbers + texts), default=0)

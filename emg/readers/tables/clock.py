@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from emg.readers.base import RATE_TOLERANCE
 from emg.readers.tables.headers import units_per_second
 
 UNIX_TIME = 9e8
@@ -14,14 +15,13 @@ UNIX_TIME = 9e8
 
 _ANY_UNIT = (1, 1e3, 1e6, 1e9)
 _TYPICAL_HZ = 600  # of the rates that differ by factors of 1,000, an EMG device has the one nearest to this
-_STATED_TOLERANCE = 0.005  # 1,260 Hz may stand for 1,259.259
 _EVEN_TOLERANCE = 0.02  # a device's oscillator drifts, but 500 Hz is not 512
 _UNEVEN_TOLERANCE = 0.1  # a computer that stamps samples as they arrive is late by turns, and loses some
 _TIME_OF_DAY = re.compile(r"(\d\d?):(\d\d):(\d\d)(?:[.,](\d+))?(?![:\d])")
 
 
 def same_rate(one_hz: float, other_hz: float) -> bool:
-    return math.isclose(one_hz, other_hz, rel_tol=_STATED_TOLERANCE)
+    return math.isclose(one_hz, other_hz, rel_tol=RATE_TOLERANCE)
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class Clock:
     @property
     def is_exact(self) -> bool:
         """Whether it gives the rate as well as a header would."""
-        return self.is_even and self.precision < _STATED_TOLERANCE / 2
+        return self.is_even and self.precision < RATE_TOLERANCE / 2
 
     def rate_hz(self, likely: Iterable[float] = ()) -> float:
         """The rate: one of `likely`, or else a whole number, if the times are not precise enough to rule that out."""

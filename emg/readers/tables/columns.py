@@ -19,6 +19,8 @@ from emg.readers.tables.timing import common_length, common_rate
 
 _TIMED_ROWS = 20_000
 _DATED_ROWS = 20
+_MOST_RESTARTS = 0.002
+_LARGEST_COUNTER = 256
 _DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}")
 
 
@@ -180,8 +182,11 @@ def _tells_time(name: str | None, values: np.ndarray) -> bool:
     steps = np.diff(values)
     if role_of(name) == "time" or re.search("time", name or "", re.IGNORECASE):
         return bool(units_per_second(name) or values.min() > UNIX_TIME or np.median(steps[steps != 0]) != 1)
-    is_fractional = (values % 1 != 0).any() and (steps >= 0).mean() > 0.99
-    return role_of(name) is None and bool(is_fractional or UNIX_TIME < values.min() < values[-1])
+    if (values % 1 != 0).any():
+        return bool((steps >= 0).mean() > 0.99)
+    # Whole numbers that rise by more than 1 are milliseconds or microseconds. A counter with such steps wraps round.
+    strides = np.median(steps) > 1 and (steps >= 0).mean() > 1 - _MOST_RESTARTS and values.max() > _LARGEST_COUNTER
+    return role_of(name) is None and bool(strides or UNIX_TIME < values.min() < values[-1])
 
 
 def _time_of(channel: int, times: list[int]) -> int:
@@ -192,9 +197,11 @@ def _time_of(channel: int, times: list[int]) -> int:
 def _written_clock(sheet: Sheet, columns: list[int]) -> Clock | None:
     """The pace of a column of times such as 12:00:01.250."""
     for column in columns:
-        if not sheet.numeric[column] and role_of(sheet.names[column]) == "time":
+        if not sheet.numeric[column] and np.isfinite(seconds_of_day(sheet.rows([], [column], 5).cells[:, 0])).any():
             times = seconds_of_day(sheet.rows([], [column], _TIMED_ROWS).cells[:, 0])
-            if clock := Clock.of(sheet.title(column), "seconds", times):
+            # Without the name of a time, one that seldom changes may say when each trial began.
+            ticks = role_of(sheet.names[column]) == "time" or np.count_nonzero(np.diff(times)) > len(times) / 20
+            if ticks and (clock := Clock.of(sheet.title(column), "seconds", times)):
                 return clock
     return None
 

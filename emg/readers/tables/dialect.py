@@ -12,6 +12,7 @@ _SAMPLE_LINES = 200
 _GOLDEN_RATIO = 1.618034
 _DATE_OR_TIME = re.compile(r".*\d(:\d|[-/]\w+[-/]\d)|\d+\.\d+\.\d{4}")
 _STARTS_AS_NUMBER = re.compile(r"['(+-]*[.,]?\d")
+_OPTIONAL_NAMES = re.compile("comment|remark|note|annotation|marker|event|trigger", re.IGNORECASE)
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}{}\d{{3}}"
 
 
@@ -28,6 +29,8 @@ class Dialect:
     """Remarks on lines that were passed over, but could have been data."""
     ragged: bool = False
     """Whether rows get shorter as columns end."""
+    optional: int = 0
+    """How many of the last columns a row may leave out, as it may a marker or a comment."""
 
 
 def split_cells(line: str, separator: str | None) -> list[str]:
@@ -48,24 +51,48 @@ def parse_number(cell: str, decimal_comma: bool = True) -> float | None:
         return None
 
 
-def sniff(lines: list[str], name: str) -> Dialect:
-    """Work out the dialect of `lines`, none of which is blank, from rows spread over the file."""
-    separator = separator_of(lines)
-    rows = _sampled_rows(lines, separator, name)
+def is_remark(cells: Sequence[str], separator: str | None) -> bool:
+    """Whether the cells after a row's last number are words, and not the rest of another row."""
+    filled = [cell for cell in cells if cell.strip()]
+    judged = filled if separator else filled[:1]  # between spaces, `trial 2` is two cells
+    return all(not _meant_as_number(cell) and re.search(r"[^\W\d_]", cell) for cell in judged)
+
+
+def sniff(lines: list[str], name: str, start: int = 0, is_given: bool = False) -> Dialect:
+    """Work out the dialect of `lines`, none of which is blank, from rows spread over the file.
+
+    The lines before `start` are known to be no rows. If that `is_given` by the user, they need not be a header.
+    """
+    separator = separator_of(lines[start:])
+    rows = _sampled_rows(lines[start:], separator, name)
     ragged = _is_ragged(rows)
     width = len(rows[0]) if ragged else _usual_width(rows)
     columns = _columns(rows, width, ragged)
     numeric = [_is_numeric(column) for column in columns]
-    first = _first_row(lines, separator, numeric)
+    first = start if is_given else _first_row(lines, separator, numeric, start)
     numbered = first < len(lines) - 1 and _counts_columns(split_cells(lines[first], separator))
-    if numbered:
-        first += 1
+    first += numbered
+    above = lines[:first]
+    counted = _counts_samples(lines, first, separator)
+    first += counted
     filled = max(index + 1 for index, column in enumerate(columns) if any(column))
-    names = _header(lines[:first], separator, filled, width, name)
-    cells = [cell for column, kept in zip(columns, numeric, strict=True) if kept for cell in column]
+    needed = filled
+    while needed > 1 and not numeric[needed - 1] and _is_sparse(columns[needed - 1]):
+        needed -= 1
+    names = _with_optional(above, lines[first:], separator, needed, numeric)
+    optional = len(names) - needed if names else 0
+    try:
+        names = names or _header(above, separator, filled, width, name)
+    except InputError:
+        if not (is_given or needed < filled):
+            raise
+        names = [None] * filled if is_given else _header(above, separator, needed, width, name)
+    numeric = [*numeric[: len(names) - optional], *[False] * optional]
+    cells = [cell for column, kept in zip(columns, numeric, strict=False) if kept for cell in column]
     comma = _has_decimal_comma(cells, separator, name)
-    notes = _notes(lines[:first], separator, numbered)
-    return Dialect(separator, comma, names, numeric[: len(names)], first, notes, ragged)
+    notes = _notes(above[start:] if start > 1 else above, separator, numbered)
+    notes += ["A row that counts the samples was taken for part of the header."] * counted
+    return Dialect(separator, comma, names, numeric, first, notes, ragged and not optional, optional)
 
 
 def sniff_rows(lines: list[str], header: Sequence[str], ragged: bool, name: str) -> Dialect:
@@ -82,7 +109,7 @@ def sniff_rows(lines: list[str], header: Sequence[str], ragged: bool, name: str)
     return Dialect(separator, _has_decimal_comma(cells, separator, name), names, numeric, 0, [], ragged)
 
 
-def _sample(lines: list[str]) -> list[str]:
+def sample(lines: list[str]) -> list[str]:
     """Lines from all over the file. They are unevenly spaced, or they could all miss a slower signal's values."""
     stride = max(1, len(lines) // _SAMPLE_LINES)
     picked = (lines[part * stride + int(part * _GOLDEN_RATIO % 1 * stride)] for part in range(len(lines) // stride))
@@ -90,7 +117,7 @@ def _sample(lines: list[str]) -> list[str]:
 
 
 def _sampled_rows(lines: list[str], separator: str | None, name: str) -> list[list[str]]:
-    rows = [row for line in _sample(lines) if _count_numbers(row := split_cells(line, separator))]
+    rows = [row for line in sample(lines) if _count_numbers(row := split_cells(line, separator))]
     if not rows:
         raise InputError(f"{name}: holds no rows of numbers.")
     return rows
@@ -126,7 +153,7 @@ def _count_numbers(row: list[str]) -> int:
 
 
 def separator_of(lines: list[str]) -> str | None:
-    holding = [line.strip() for line in _sample(lines) if re.search(r"\d", line)]
+    holding = [line.strip() for line in sample(lines) if re.search(r"\d", line)]
     for separator in (";", "\t", "|"):
         if sum(separator in line for line in holding) * 2 > len(holding):
             return separator
@@ -148,12 +175,12 @@ def _is_numeric(column: list[str]) -> bool:
     return count > 0 and count * 3 >= sum(map(bool, column))
 
 
-def _first_row(lines: list[str], separator: str | None, numeric: list[bool]) -> int:
+def _first_row(lines: list[str], separator: str | None, numeric: list[bool], start: int) -> int:
     """Where the rows begin. Under a header, any line that holds a number is one, however torn."""
     under_header = False
     for position, line in enumerate(lines):
         row = split_cells(line, separator)
-        if _is_row(line, separator, numeric) or (under_header and _count_numbers(row)):
+        if position >= start and (_is_row(line, separator, numeric) or (under_header and _count_numbers(row))):
             return position
         is_header = len(row) == len(numeric) > 2 and all(row) and not _count_numbers(row)
         under_header |= is_header and separator is not None and not line.startswith("#")
@@ -180,17 +207,60 @@ def _counts_columns(row: list[str]) -> bool:
     return len(numbers) >= 3 and numbers in counts
 
 
+def _counts_samples(lines: list[str], first: int, separator: str | None) -> bool:
+    """Whether the line `first`, under a header, gives the length of each channel and is no sample."""
+    if not 0 < first < len(lines) - 2:
+        return False
+    cells = {at: cell for at, cell in enumerate(split_cells(lines[first], separator)) if cell}
+    if not all(re.fullmatch(r"[1-9]\d{1,11}", cell) for cell in cells.values()):
+        return False
+    counts, following = [int(cell) for cell in cells.values()], len(lines) - first - 1
+    is_long = first > 2  # a row of names alone is seldom followed by counts
+    if max(counts, default=0) == following and (is_long or len(counts) > 1):
+        return all(min(abs(following / 2**halved - count) for halved in range(10)) <= 1 for count in counts)
+    # The file may have been cut since. Counts are still alike, and unlike the samples.
+    rows = [split_cells(line, separator) for line in lines[first + 1 : first + _SAMPLE_LINES]]
+    values = [value for row in rows for at in cells if at < len(row) and (value := parse_number(row[at]))]
+    is_unlike = max(map(abs, values), default=0) < min(counts, default=0) / 2 or (
+        len(counts) > 1 and sum(value % 1 != 0 for value in values) > 0.9 * len(values)
+    )
+    return is_long and len(set(counts)) == 1 and is_unlike
+
+
+def _is_sparse(column: list[str]) -> bool:
+    return sum(map(bool, column)) * 2 < len(column)
+
+
+def _with_optional(
+    above: list[str], rows: list[str], separator: str | None, needed: int, numeric: list[bool]
+) -> list[str | None]:
+    """The names, if they go on beyond the `needed` cells with some for a marker or a comment; otherwise none."""
+    names = split_cells(above[-1].lstrip("# "), separator) if above else []
+    while names and not names[-1]:
+        names.pop()
+    more = names[needed:]
+    if not (more and all(names[1:]) and numeric[needed - 1]):
+        return []
+    if all(_OPTIONAL_NAMES.search(name) for name in more):
+        return list(names)
+    full = (row for line in rows if len(row := split_cells(line, separator)) == len(names) and row[-1])
+    example = next(full, None) if separator and len(more) == 1 and len(numeric) <= len(names) else None
+    return list(names) if example and is_remark(example[needed:], separator) else []
+
+
 def _header(above: list[str], separator: str | None, filled: int, width: int, name: str) -> list[str | None]:
     """The columns' names. Of the `width` cells of a row, those after `filled` are empty."""
     rows = [split_cells(line.lstrip("# "), separator) for line in above[-20:]]
     for row in rows:
         while row and not row[-1]:
             row.pop()
-    fitting = [row for row in rows if filled <= len(row) <= width and all(row[1:])]
+    fitting = [row for row in rows if filled <= len(row) <= width and all(row[1:]) and not _gives_values(row)]
     if fitting:
         # A row of units under the header repeats itself, and a title comes before it.
         return list(max(reversed(fitting), key=lambda row: len(set(row))))
     if separator and rows and not above[-1].startswith("#") and len(rows[-1]) > max(2, filled / 2):
+        if _gives_values(rows[-1]):
+            return [None] * filled
         if len(rows[-1]) != filled:
             raise InputError(
                 f"{name}: the header names {len(rows[-1])} columns, but the rows hold {filled}. Correct the "
@@ -198,6 +268,13 @@ def _header(above: list[str], separator: str | None, filled: int, width: int, na
             )
         return [cell or None for cell in rows[-1]]
     return [None] * filled
+
+
+def _gives_values(row: list[str]) -> bool:
+    """Whether a row above the table is a key with numbers, such as `Gain,1,1`, and so holds no names."""
+    values = row if _count_numbers(row[:1]) else row[1:]
+    numbering = ([str(start + at) for at in range(len(values))] for start in (0, 1))
+    return _count_numbers(values) == len(values) > 0 and values not in numbering
 
 
 def _has_decimal_comma(cells: list[str], separator: str | None, name: str) -> bool:

@@ -34,6 +34,14 @@ class Metadata:
     in_order: bool = True
     """Whether the columns' order is the electrodes'. In a plain table, the numbers in their names decide."""
     notes: Sequence[str] = ()
+    part: str = ""
+    """What the table is called among several in one file, such as a trial."""
+    fields: dict[str, str] = field(default_factory=dict)
+    """The user, session or label that its place in the file gives it."""
+    label_column: str | None = None
+    """The column that holds the gesture, if no option says otherwise."""
+    misfits: dict[str, str] = field(default_factory=dict)
+    """Why each of the file's other arrays is no column, by its name."""
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from emg.readers.tables.dialect import Dialect, parse_number, separator_of, sniff, sniff_rows, split_cells
+from emg.readers.tables.dialect import Dialect, is_remark, parse_number, separator_of, sniff, sniff_rows, split_cells
 from emg.readers.tables.sheet import Metadata, Rows, Sheet, usable
 from emg.text import decode, is_legacy
 
@@ -64,6 +64,11 @@ class TextSheet(Sheet):
         """The table whose rows begin at the line `first`, for a device whose header has been read."""
         return cls(text, replace(sniff_rows(text.lines[first:], names, ragged, text.name), first=first))
 
+    @property
+    def first_place(self) -> int:
+        """The number of its first row's line."""
+        return int(self._places[0]) if self.length else 0
+
     def stating(self, metadata: Metadata) -> "TextSheet":
         self.metadata = replace(metadata, notes=[*self.metadata.notes, *metadata.notes])
         return self
@@ -80,14 +85,15 @@ class TextSheet(Sheet):
             ]
         # Where columns may end early, a row is short only if a later one is longer.
         longest_from_here = np.maximum.accumulate(np.where(widths > width, 0, widths)[::-1])[::-1]
-        rows.torn[:] = widths != (longest_from_here if self._dialect.ragged else width)
+        needed = width - self._dialect.optional
+        rows.torn[:] = widths != longest_from_here if self._dialect.ragged else (widths < needed) | (widths > width)
         values[rows.torn], cells[rows.torn] = np.nan, ""
         values[~usable(values)] = np.nan
         return rows
 
     def fault(self, row: int, columns: Sequence[int]) -> str:
         cells = split_cells(self._lines[row], self._dialect.separator)
-        if self._width(cells) == len(self.names):
+        if 0 <= len(self.names) - self._width(cells) <= self._dialect.optional:
             for column in columns:
                 if not usable(np.array(parse_number(cells[column], self._dialect.decimal_comma), float)):
                     cause = f"holds '{cells[column][:40]}', not a finite number" if cells[column] else "is empty"
@@ -95,8 +101,10 @@ class TextSheet(Sheet):
         return f"{len(cells)} values, where the other rows have {len(self.names)}"
 
     def _width(self, cells: Sequence[str]) -> int:
-        """How many cells a row has. Blanks after the table do not count, nor do a ragged table's side notes."""
+        """How many cells a row has. Blanks after the table do not count, nor do remarks in words."""
         beyond = cells[len(self.names) :]
+        if self.numeric[len(self.names) - self._dialect.optional - 1] and is_remark(beyond, self._dialect.separator):
+            beyond = []
         runs_on = any(cell.strip() for cell in (beyond[:1] if self._dialect.ragged else beyond))
         return len(cells) if runs_on else min(len(cells), len(self.names))
 

@@ -7,7 +7,7 @@ from scipy.io import savemat
 from emg.errors import InputError
 from emg.readers.preparing.prepare import prepare
 from emg.readers.preparing.unlabelled import read_signal
-from emg.readers.tables.pattern import suggest
+from emg.readers.tables.suggestion import suggest
 
 SIGNAL = noise(0)
 LABELS = np.repeat([0, 1], 25)

@@ -1,6 +1,7 @@
 """The exports of devices are read with a pattern alone."""
 
 import csv
+import gzip
 import io
 import json
 import re
@@ -62,6 +63,7 @@ def workbook(lines):
 
 SAVINGS = {
     "as written": lambda lines: lines,
+    "gzip": lambda lines: gzip.compress("\n".join(lines).encode()),
     "semicolons": lambda lines: saved_again(lines, ";").encode("utf-8-sig"),
     "quoted": lambda lines: saved_again(lines, ",", quoting=csv.QUOTE_ALL).encode(),
     "unicode text": lambda lines: saved_again(lines, "\t").encode("utf-16"),
@@ -77,7 +79,7 @@ def test_an_export_reads_back_exactly(read, device, saving):
     np.testing.assert_array_equal(data.signal, emg(channels).astype(np.float32))
 
 
-@pytest.mark.parametrize("device", ["ganglion", "opensignals", "discover", "noraxon"])
+@pytest.mark.parametrize("device", ["ganglion", "opensignals", "discover", "noraxon", "vicon", "labchart"])
 def test_an_export_that_was_saved_as_a_workbook(read, device):
     lines, channels, rate_hz = EXPORTS[device]
     data = read(workbook(lines), ".xlsx")
@@ -105,6 +107,12 @@ def test_another_rate_is_refused_by_prepare_and_for_a_model(read, tmp_path, devi
         ("padded emgworks", ("Force 1: EMG 1", "Force 2: EMG 2"), "V"),
         ("old noraxon", ("RT FLEX.CARP.R,uV", "RT ADD MAG,uV"), "µV"),
         ("opensignals", ("CH1", "CH3"), ""),
+        ("labchart", ("Flexor", "Extensor"), "mV"),
+        ("biopac", ("EMG, left", "EMG (5 - 250 Hz)"), "mV"),
+        ("vicon", ("FCR", "FCU"), "V"),
+        ("labview", ("FCR", "FCU"), "V"),
+        ("qualisys", ("FCR", "FCU", "ECR"), ""),
+        ("logger", ("a", "b"), "µV"),
     ],
 )
 def test_names_and_units_are_kept(read, device, names, unit):
@@ -140,7 +148,9 @@ def test_an_export_that_shows_no_emg_is_a_question(read, lines):
         read(lines, rate_hz=250 if len(lines) == devices.ROWS else None)
 
 
-@pytest.mark.parametrize("device", ["cyton", "brainflow cyton", "opensignals", "emgworks", "discover", "noraxon"])
+@pytest.mark.parametrize(
+    "device", ["cyton", "brainflow cyton", "opensignals", "emgworks", "discover", "noraxon", "vicon", "biopac"]
+)
 @pytest.mark.parametrize("tear", [lambda line: line[:9], lambda line: f"{line}5{line}"], ids=["cut", "joined"])
 def test_a_torn_row_is_damage(read, device, tear):
     lines = list(EXPORTS[device][0])
@@ -152,21 +162,34 @@ def test_a_torn_row_is_damage(read, device, tear):
 CASES = ["opensignals", "openbci_ganglion", "brainflow", "emgworks", "emgworks_two_rates", "ninapro_db2", "bids_edf"]
 
 
-@pytest.mark.parametrize("all_options", [True, False])
-@pytest.mark.parametrize("case", CASES)
+LAB_CASES = [
+    *("labchart_mat", "labchart_txt", "biopac_txt", "biopac_mat", "biopac_mat_wrong_rate", "vicon_csv", "csv_gz"),
+    *("vicon_csv_wrong_rate", "libemg_sgt", "mat_trials_in_cells", "biopatrec", "mat_label_other_length"),
+    *("binary_c3d", "binary_xdf", "binary_acq", "suggested_pattern"),
+]
+WITHOUT_RATE = [*CASES, *LAB_CASES[:4], "vicon_csv"]
+
+
+@pytest.mark.parametrize(
+    ("case", "all_options"), [(case, True) for case in CASES + LAB_CASES] + [(case, False) for case in WITHOUT_RATE]
+)
 def test_the_sample_folders(recordings, tmp_path, monkeypatch, capsys, case, all_options):
-    expected = json.loads((recordings / "device-files/expected.json").read_text())[case]
+    folder = recordings / ("device-files" if case in CASES else "lab-files")
+    expected = json.loads((folder / "expected.json").read_text())[case]
     options = shlex.split(expected["options"])
     options = options if all_options else options[:2] * (options[0] == "--pattern")
-    command = ["data", "prepare", recordings / "device-files" / case, "--out", tmp_path, "--json", *options]
+    command = ["data", "prepare", folder / case, "--out", tmp_path, "--json", *options]
     monkeypatch.setattr(sys, "argv", ["emg-tune", *map(str, command)])
     monkeypatch.setattr(sys, "path", list(sys.path))
     with pytest.raises(SystemExit):
         main()
     result = json.loads(capsys.readouterr().out)
     if "users" not in expected:
-        assert all(word in result["error"] for word in expected["refusal_names"])
+        assert all(word in result["error"] for word in expected["refusal_names"]), result["error"]
+        assert len(result["error"].splitlines()) < 15
         return
     counts = ("users", "recordings", "samples", "channels", "rate_hz")
     assert [result.get(key, result) for key in counts] == [expected[key] for key in counts]
+    if "gestures" in expected:
+        assert (result["classes"], result["rest"]) == (expected["gestures"], expected["rest"])
     assert np.abs(open_dataset(tmp_path).signal.astype(float)).sum() == pytest.approx(expected["signal_abs_sum"])

@@ -1,5 +1,6 @@
 """Small files that stand for huge contents are refused before they are unpacked."""
 
+import gzip
 import io
 import struct
 import tracemalloc
@@ -90,6 +91,9 @@ WRITERS = {
     "cells.mat": mat_cells,
     "uneven.edf": edf_uneven,
     "skew.hea": wfdb_skewed,
+    "zeros.csv.gz": lambda path: write(path, gzip.compress(b"0" * 2**25)),
+    "lines.csv.gz": lambda path: write(path, gzip.compress(b"1\n" * 2**22)),
+    "bytes.npz": lambda path: np.savez_compressed(path, emg=SIGNAL, more=np.zeros(10**7, "i1")),
     "wide.csv": lambda path: write(path, ",".join(map(str, noise(0, 1, 3000)[0])) + "\nx" * 3000),
 }
 

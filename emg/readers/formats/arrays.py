@@ -1,0 +1,142 @@
+"""Turning the arrays of a MATLAB, HDF5 or NumPy file into tables, one for each trial."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from emg.data.names import some
+from emg.readers.formats.beside import Beside, surroundings
+from emg.readers.formats.joined import joined_sheets
+from emg.readers.formats.trials import Trial, axes_of, cycle_events, per_trial, trials_of
+from emg.readers.formats.variables import Choice, choose, flattened, folder_of, listed, name_of, variable_of
+from emg.readers.tables.array_sheet import ArraySheet, is_numeric
+from emg.readers.tables.headers import role_of, words
+from emg.readers.tables.sheet import Metadata
+
+_TRIAL_WORDS = r"\b(trials?|epochs?|reps?|repetitions?|segments?|recordings?|runs?|blocks?)\b"
+_SHORTEST_NOTED = 20
+
+
+def array_sheets(variables: Mapping[str, object], file: str, wanted: str | None, features: bool) -> list[ArraySheet]:
+    """The tables in `variables`. `wanted` is the value of `--variable`. In `features` a row is never a channel."""
+    found = dict(flattened(dict(variables)))
+    name, axes = axes_of(wanted)
+    choices = choose(found, name, file)
+    sheets: list[ArraySheet] = []
+    for choice in choices:
+        others = {path for other in choices if other is not choice for path in other.paths}
+        own = {path: value for path, value in found.items() if path not in others} if others else found
+        made = list(_sheets(own, choice, axes, file, features))
+        for sheet in made:
+            part = sheet.metadata.part or (choice.paths[0].replace("#", "") if len(choices) > 1 else "")
+            sheet.metadata = replace(sheet.metadata, fields=choice.fields, part=part)
+        sheets += made
+    notes = _notes(found, [path for choice in choices for path in choice.paths])
+    sheets[0].metadata = replace(sheets[0].metadata, notes=[*notes, *sheets[0].metadata.notes])
+    return sheets
+
+
+def _notes(found: Mapping[str, object], taken: list[str]) -> list[str]:
+    if len(found) == 1:
+        return []
+    variables = dict.fromkeys(map(variable_of, taken))
+    passed = dict.fromkeys(
+        variable_of(path)
+        for path, value in found.items()
+        if isinstance(value, np.ndarray) and is_numeric(value) and value.size >= _SHORTEST_NOTED
+    )
+    others = [f"'{name}'" for name in passed if name not in variables]
+    more = f" Not taken for signal: {some(others)}. To choose, pass --variable." if others else ""
+    return [f"The signal is the variable {some(repr(name) for name in variables)}.{more}"]
+
+
+def _sheets(
+    found: Mapping[str, object], choice: Choice, axes: Sequence[str], file: str, features: bool
+) -> Iterator[ArraySheet]:
+    arrays = {path: np.asarray(found[path]) for path in choice.paths}
+    around = list(surroundings(found, choice.paths))
+    if all(array.ndim == 1 for array in arrays.values()):
+        if len(arrays) == 1 and (joined := joined_sheets(arrays[choice.paths[0]], around[0], file)):
+            yield from joined
+            return
+        if len(arrays) > 1 and not _are_trials(arrays, axes):
+            yield _of_vectors(arrays, around)
+            return
+    trials = trials_of(arrays, around, axes, file, features)
+    for trial in trials:
+        yield _of_matrix(trial, len(trials))
+
+
+def _are_trials(vectors: Mapping[str, np.ndarray], axes: Sequence[str]) -> bool:
+    """Whether vectors are the trials of one channel. Otherwise they are the channels of one recording."""
+    variables = set(map(variable_of, vectors))
+    return "trial" in axes or (len(variables) == 1 and bool(re.search(_TRIAL_WORDS, words(variables.pop()))))
+
+
+def _of_matrix(trial: Trial, count: int) -> ArraySheet:
+    beside, (length, width) = trial.beside, trial.matrix.shape
+    names = beside.names(width, sure_only=width in (length, *trial.grid) and width > 1) or [""] * width
+    if count > 1 and width == 1 and not beside.names(1, sure_only=True):
+        names = [""]  # a trial's own `label` is no channel's name
+    sheet = _with_vectors(list(trial.matrix.T), [name or None for name in names], beside)
+    label_column = None
+    for name, value, is_label in per_trial(trial, count):
+        if name not in sheet.names:
+            sheet.add(name, np.full(length, value, object))
+            label_column = name if is_label and not label_column else label_column
+    rates = beside.rates_hz()
+    rates = np.empty(0) if rates is None else rates
+    if len(rates) not in (1, width):
+        rates = np.atleast_1d(trial.own(rates) or [])
+    rates_hz = dict(enumerate(np.resize(rates, width).tolist())) if len(rates) else {}
+    sheet.metadata = replace(
+        sheet.metadata,
+        rates_hz=rates_hz,
+        units=dict(enumerate(beside.units(width))),
+        label_column=label_column,
+        part=trial.part if count > 1 else "",
+        notes=trial.notes,
+    )
+    return cycle_events(sheet, beside)
+
+
+def _of_vectors(vectors: Mapping[str, np.ndarray], around: Sequence[Beside]) -> ArraySheet:
+    """One recording with a vector for each column."""
+    count, names = len(vectors), [name_of(path) for path in vectors]
+    notes = []
+    if len(set(names)) < count:  # they are cells, or each lies in a struct with its own name, unit and rate
+        titles = [(beside.names(1) or [""])[0] for beside in around]
+        folders = [name_of(folder_of(path)) for path in vectors]
+        options = (around[0].names(count), titles, folders)
+        names = next((each for each in options if each and len(set(each)) == count), [""] * count)
+        notes.append(f"The vectors {listed(vectors).partition(' (')[0]} were taken for channels, not for trials.")
+    sheet = _with_vectors(list(vectors.values()), [name or None for name in names], around[0])
+    rates_hz, units = {}, {}
+    for at, beside in enumerate(around):
+        if (rates := beside.rates_hz()) is not None and len(rates) in (1, count):
+            rates_hz[at] = float(rates[at % len(rates)])
+        if stated := beside.units(count):
+            units[at] = stated[at]
+    sheet.metadata = replace(sheet.metadata, rates_hz=rates_hz, units=units, notes=notes)
+    return sheet
+
+
+def _with_vectors(channels: list[np.ndarray], names: list[str | None], beside: Beside) -> ArraySheet:
+    """The channels, and the vectors of their length. Those may be labels, users or times, but are no channels."""
+    sheet, length, misfits = ArraySheet(channels, names), max(map(len, channels)), {}
+    for path, value in beside.values.items():
+        if isinstance(value, np.ndarray) and value.shape == (length,):
+            sheet.add(name_of(path), value, numeric=_is_clock(name_of(path), value))
+        elif isinstance(value, np.ndarray):
+            shape = " x ".join(map(str, value.shape))
+            misfits[name_of(path)] = f"holds {shape} values, but the signal has {length} samples"
+    sheet.metadata = Metadata(misfits=misfits)
+    return sheet
+
+
+def _is_clock(name: str, values: np.ndarray) -> bool:
+    if not is_numeric(values):
+        return False
+    return role_of(name) == "time" or (len(values) > _SHORTEST_NOTED and bool((values[1:] > values[:-1]).all()))
