@@ -5,6 +5,7 @@ from pathlib import Path
 from emg.errors import InputError
 from emg.readers import READERS
 from emg.readers.base import Options, Reader
+from emg.readers.datasets.table import TableReader
 from emg.readers.source import File, list_files
 from emg.readers.tables.suggestion import advice
 
@@ -37,16 +38,7 @@ def choose(source: Path, format: str | None, options: Options) -> tuple[Reader, 
 
 def check_options(reader: Reader) -> None:
     """Refuse an option that the reader would pass over."""
-    for option in (
-        "pattern",
-        "label_column",
-        "user_column",
-        "ignore_column",
-        "channel",
-        "variable",
-        "first_line",
-        "pinch",
-    ):
+    for option in (*TableReader.accepts, "pinch"):
         if getattr(reader.options, option) and option not in reader.accepts:
             flag = "--" + option.replace("_", "-")
             raise InputError(f"{flag} does not apply to the format '{reader.name}'. Leave it out.")
