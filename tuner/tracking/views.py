@@ -27,7 +27,7 @@ def save_trials_view(client: Any, experiment_id: str, searched: Iterable[str], r
         "tags.kind = 'trial'",
         order,
         ranked,
-        [*columns, _column("tags", "state")],
+        [*columns, _column("tags", "state"), _column("tags", "why")],
     )
 
 

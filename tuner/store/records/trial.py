@@ -62,7 +62,7 @@ class TrialRecord(BaseModel):
     predictions: list[str] = []
     """The files among the checkpoints, one per fold, with its predictions. They stay while it may join an ensemble."""
     decision_ms: float | None = None
-    """The processor time of one streamed decision, if the search chooses an ensemble."""
+    """The estimated processor time of one streamed decision, if the search chooses an ensemble."""
     ensemble_of: list[int] = []
     """The trials that vote in this one, if it is an ensemble. It is scored from their predictions."""
     is_default_ensemble: bool = False
