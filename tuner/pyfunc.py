@@ -6,6 +6,7 @@ JSON.
 
 import hashlib
 import json
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -59,7 +60,9 @@ class RecordingDecoder:
         found = model.decide(np.asarray(model_input))
         columns = {"time_s": found.samples / model.rate_hz, "gesture": np.array(model.classes, object)[found.gestures]}
         probabilities = zip(model.classes, found.probabilities.T.astype(float), strict=True)
-        return pd.DataFrame(columns | {f"p_{name}": values for name, values in probabilities})
+        decisions = pd.DataFrame(columns | {f"p_{name}": values for name, values in probabilities})
+        decisions.attrs["signal_warnings"] = [asdict(each) for each in found.warnings]
+        return decisions
 
 
 def _load_pyfunc(data_path: str) -> RecordingDecoder:

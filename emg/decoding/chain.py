@@ -9,6 +9,7 @@ import numpy as np
 from emg.adaptation.base import Estimates, Passage
 from emg.config import Config
 from emg.decoding.ensemble import Ensemble
+from emg.decoding.monitor import SignalWarning
 from emg.decoding.pipeline import Pipeline, soft_vote
 from emg.decoding.rejection import Rejector
 from emg.decoding.smoothing import Smoother
@@ -27,6 +28,8 @@ class Decisions:
     gestures: np.ndarray
     """Positions in the model's `classes`: the likeliest gesture, or rest where that was `rejected`."""
     rejected: np.ndarray
+    warnings: tuple[SignalWarning, ...] = ()
+    """Not per window: the ways in which a stream's signal was unlike the training data's meanwhile."""
 
 
 class Chain:

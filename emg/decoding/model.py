@@ -4,18 +4,20 @@ import hashlib
 import json
 import pickle
 from pathlib import Path
-from typing import Any, TypedDict, cast
+from typing import Any, NotRequired, TypedDict, cast
 
 import numpy as np
 
 from emg.config import Config
 from emg.decoding.chain import Decisions
 from emg.decoding.ensemble import Ensemble
+from emg.decoding.monitor import Monitor
 from emg.decoding.pipeline import PipelineState, unpacked
 from emg.decoding.stream import Stream
 from emg.decoding.stream_file import ModelDigests
 from emg.errors import InputError
 from emg.files import check_version
+from emg.signal.levels import Levels
 
 FORMAT_VERSION = 3
 
@@ -28,6 +30,10 @@ class ModelFile(TypedDict):
     pipelines: list[PipelineState]
     data: dict[str, Any]
     """The `Description` of the data set that it was trained on."""
+    channel_names: NotRequired[tuple[str, ...]]
+    unit: NotRequired[str]
+    levels: NotRequired[dict[str, Any] | None]
+    """The fields of that data's `Levels`. Earlier models lack these three."""
 
 
 class Model:
@@ -46,6 +52,8 @@ class Model:
             self._config = self._config.updated({"adapt": 0})
         self.rate_hz, self.channels = preprocessor.rate_hz, preprocessor.channels
         self.window_samples, self.stride_samples = preprocessor.grid
+        self.channel_names, self.unit = tuple(state.get("channel_names", ())), state.get("unit", "")
+        self._levels = Levels(**levels) if (levels := state.get("levels")) else None
 
     def stream(self) -> Stream:
         preprocessors = [pipeline.preprocessor for pipeline in self._ensemble]
@@ -74,7 +82,8 @@ class Model:
         self._session().fit(*arguments)
 
     def _session(self) -> Stream:
-        return Stream(self._ensemble, self._config, self._digests)
+        monitor = Monitor(self._levels, self.rate_hz, self.channel_names)
+        return Stream(self._ensemble, self._config, self._digests, monitor)
 
 
 def _content_digest(state: ModelFile) -> str:

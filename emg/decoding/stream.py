@@ -1,6 +1,7 @@
 """Streaming: decisions as samples arrive."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from emg.adaptation.base import Estimates, Passage, Stretch
 from emg.config import Config
 from emg.decoding.chain import Chain, Decisions
 from emg.decoding.ensemble import Ensemble
+from emg.decoding.monitor import Monitor, SignalWarning
 from emg.decoding.pipeline import Pipeline
 from emg.decoding.stream_file import ModelDigests, read_state, save_state
 from emg.errors import InputError
@@ -73,14 +75,23 @@ class _Arriving(Passage):
 class Stream:
     """A model at work on one wearer's session. What it learns of the wearer is kept until `reset`."""
 
-    def __init__(self, ensemble: Ensemble, config: Config, digests: ModelDigests | None = None) -> None:
+    def __init__(
+        self, ensemble: Ensemble, config: Config, digests: ModelDigests | None = None, monitor: Monitor | None = None
+    ) -> None:
         self._ensemble, self._config, self._digests = ensemble, config, digests or ModelDigests()
         self._preprocessor, self._decoders = ensemble.first.preprocessor, ensemble.decoders(config)
+        self._monitor = monitor or Monitor()
         self.reset()
+
+    @property
+    def warnings(self) -> tuple[SignalWarning, ...]:
+        """The ways in which the latest second of the signal was unlike the training data's."""
+        return self._monitor.warnings
 
     def reset(self) -> None:
         """Forget everything: a new wearer, or the band was put on anew."""
         self._chain = Chain(self._ensemble, self._config)
+        self._monitor.reset()
         self.new_recording()
 
     def save(self, path: Path | str) -> None:
@@ -122,7 +133,9 @@ class Stream:
             for passage in self._passages.values():
                 passage.advance(self._received, before, self._windows)
             votes.append(self._chain.vote(self._passages, _Arriving.classify))
-        return self._chain.decide(np.concatenate(votes), np.arange(first, self._windows))
+        decisions = self._chain.decide(np.concatenate(votes), np.arange(first, self._windows))
+        warnings = self._monitor.update(samples)
+        return replace(decisions, warnings=warnings) if warnings else decisions
 
     def predict_proba(self, windows: np.ndarray) -> np.ndarray:
         """The probabilities of windows (batch, channels, time) in the order recorded, as LibEMG cuts them.

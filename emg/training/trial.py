@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Generator, Iterator
 from dataclasses import asdict
 
+import numpy as np
 import torch
 
 from emg.config import Config
@@ -16,6 +17,7 @@ from emg.decoding.pipeline import Member, Pipeline, PipelineState, member_state,
 from emg.evaluation.outcome import Outcome
 from emg.evaluation.predictions import packed_predictions
 from emg.models.network import Network
+from emg.signal.levels import training_levels
 from emg.training.checkpoint import Checkpoint, FitState
 from emg.training.distributed import DistributedContext
 from emg.training.evaluation import TestEvaluator
@@ -180,11 +182,16 @@ class _TrialRunner:
 
     def _last_report(self, last_pipelines: list[Pipeline]) -> Report:
         outcome, swept = self._best_so_far()
+        trained = np.any([fold.train.spans for fold in self.folds], axis=0)
+        levels = training_levels(self.data, trained) if self.trial.final else None
         model = ModelFile(
             config=self.config.model_dump(),
             pipelines=self.state.pipelines,
             format_version=FORMAT_VERSION,
             data=asdict(self.data.description),
+            channel_names=self.data.channel_names,
+            unit=self.data.unit,
+            levels=asdict(levels) if levels else None,
         )
         points = [
             SweepPoint(

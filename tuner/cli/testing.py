@@ -1,5 +1,6 @@
 """The commands that follow a search: export, test and predict."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -7,7 +8,7 @@ import typer
 
 from emg.errors import InputError
 from tuner.cli.data import Channels
-from tuner.cli.output import Address, Data, Gpus, Ignored, Json, Name, Results, Workers, command_line, emit, out
+from tuner.cli.output import Address, Data, Gpus, Ignored, Json, Name, Results, Workers, command_line, emit, err, out
 from tuner.formatting.control import BACKGROUND_CAVEAT, measures_text
 from tuner.formatting.numbers import percent
 from tuner.formatting.words import first_few
@@ -80,7 +81,7 @@ def test(
 
 def predict(
     model: Annotated[Path, typer.Argument(help="A model that `test` saved.")],
-    file: Annotated[Path, typer.Argument(help="One recording, at the model's rate and in its data's units.")],
+    file: Annotated[Path, typer.Argument(help="One recording, at the model's rate. Its channels are found by name.")],
     to: Annotated[Path | None, typer.Option("--out", help="Write the CSV here instead of printing it.")] = None,
     ignore_column: Ignored = None,
     channel: Channels = None,
@@ -94,9 +95,20 @@ def predict(
 
     loaded = load_model(model)
     ready_made = loaded.window_samples == 1  # each row of features is a whole window
+    doubts: list[str] = []
     signal = read_signal(
-        file, loaded.channels, ignore_column or (), rate_hz=loaded.rate_hz, picked=channel or (), features=ready_made
+        file,
+        loaded.channels,
+        ignore_column or (),
+        rate_hz=loaded.rate_hz,
+        picked=channel or (),
+        features=ready_made,
+        names=loaded.channel_names,
+        unit=loaded.unit,
+        warn=doubts.append,
     )
+    for doubt in doubts:
+        err.print(f"Warning: {doubt}")
     if len(signal) < loaded.window_samples:
         raise InputError(f"{file}: has {len(signal)} samples, and one window takes {loaded.window_samples}.")
     found = loaded.decide(signal)
@@ -109,7 +121,12 @@ def predict(
     ]
     if to:
         write_bytes(to, csv_text(rows).encode())
-    emit(as_json, {"decisions": rows}, lambda _: print(f"Wrote {to}\n" if to else csv_text(rows), end=""))
+    result = {
+        "decisions": rows,
+        "warnings": [*doubts, *(each.message for each in found.warnings)],
+        "signal_warnings": [asdict(each) for each in found.warnings],
+    }
+    emit(as_json, result, lambda _: print(f"Wrote {to}\n" if to else csv_text(rows), end=""))
 
 
 def show_test(outcome: "FinalTestOutcome") -> None:

@@ -1,6 +1,7 @@
 """Reading a recording without labels, which must fit a model or a data set that already exists."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -15,9 +16,12 @@ from emg.readers.formats.opening import open_sheet
 from emg.readers.tables.array_sheet import ArraySheet
 from emg.readers.tables.channels import ASK
 from emg.readers.tables.columns import Table, read_table
+from emg.readers.tables.matching import are_named, by_names, doubt_about_order, in_unit, with_channels
 from emg.readers.tables.rates import check_rate
-from emg.readers.tables.sheet import Sheet
+from emg.readers.tables.sheet import Sheet, usable
 from emg.readers.tables.sidecars import lone_file
+
+_log = logging.getLogger("emg-tune")
 
 
 def read_signal(
@@ -28,10 +32,14 @@ def read_signal(
     rate_hz: float | None = None,
     picked: Sequence[str] = (),
     features: bool = False,
+    names: Sequence[str] = (),
+    unit: str = "",
+    warn: Callable[[str], None] = _log.warning,
 ) -> np.ndarray:
     """One file of any kind as (time, channels) float32. It is refused if it shows other channels or another rate.
 
     `ignored` and `picked` are the values of `--ignore-column` and `--channel`. Rows of `features` have no rate.
+    Where the file states its own, the channels are put in the order of `names`, and converted to `unit`.
     """
     file = lone_file(path)
     findings = Findings(file.name)
@@ -41,15 +49,24 @@ def read_signal(
     if findings.problems:
         raise InputError("\n".join([*findings.problems, "Mend these rows, or cut the file at them."]))
     check_rate(table, file.name, None if features else rate_hz, "the model needs")
-    if not picked and sheet.metadata.emg is None:
+    named = by_names(table, names)
+    if named is None and not picked and sheet.metadata.emg is None:
         table = without_spare_columns(table, channels)
+        named = by_names(table, names)
+    table = named or table
     if len(table.channels) != channels:
-        names = some((channel["name"] for channel in table.channels), 20)
+        own = some((channel["name"] for channel in table.channels), 20)
         raise InputError(
-            f"{path}: holds {len(table.channels)} channels, but {channels} are needed. It has {names}. "
+            f"{path}: holds {len(table.channels)} channels, but {channels} are needed. It has {own}. "
+            + (f"The model's are {some(names, 20)}. " if are_named(names) else "")
             + (ASK if len(table.channels) > channels else "Record with the same electrodes.")
         )
-    return table.signal.astype(np.float32)
+    if named is None and (doubt := doubt_about_order(table, names, str(path), bool(picked))):
+        warn(doubt)
+    signal = in_unit(table, unit, str(path), features).signal
+    if not usable(signal).all():
+        raise InputError(f"{path}: its values are too large once they are in {unit}. Check the unit that it states.")
+    return signal.astype(np.float32)
 
 
 def read_like(sheet: Sheet, options: Options, channels: int, file: str) -> tuple[Table, Findings]:
@@ -72,12 +89,15 @@ def read_like(sheet: Sheet, options: Options, channels: int, file: str) -> tuple
 
 
 def without_spare_columns(table: Table, channels: int) -> Table:
-    """`table` without its constant and two-valued columns, or a last one of labels, if that leaves `channels`."""
+    """`table` without its constant and two-valued columns, or a last one of labels, if that leaves `channels`.
+
+    A column of labels never takes the place of a dead channel.
+    """
     varying = [at for at, channel in enumerate(table.channels) if channel["verdict"] != "steady"]
     everything = list(range(len(table.channels)))
-    for kept in (everything, varying, _without_labels(table, varying), _without_labels(table, everything)):
+    for kept in (everything, _without_labels(table, varying), _without_labels(table, everything)):
         if len(kept) == channels:
-            return replace(table, signal=table.signal[:, kept], channels=[table.channels[at] for at in kept])
+            return with_channels(table, kept)
     return table
 
 

@@ -18,6 +18,7 @@ _ROLES = {
 _ROLE_ENDING = r"( ?(id|no|nr|number|name|index|time|s|sec|seconds|ms|us|μs|ns))?"
 _TIME_UNITS = {"s|secs?|seconds": 1.0, "ms|msec|millis|milliseconds": 1e3, "[uμ]s|micros|microseconds": 1e6, "ns": 1e9}
 _VOLT_SPELLINGS = {"v|volts?": "V", "mv|millivolts?": "mV", "[uμ]v|microvolts?": "µV", "nv": "nV"}
+_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")  # as East Asian keyboards type them
 _OTHER_UNITS = r"m?g|m/s.*|deg.*|°.*|dps|rad.*|n|n[ ·*]?m|kg|lbs?|k?pa|[mc]?m|[uμm]t|gauss|[uμ]s|k?ohms?|bpm|on|boolean"
 # Short words count only with an axis or alone, since `add mag` and `temp ant` are muscles.
 _OTHER_SENSORS = re.compile(
@@ -52,7 +53,7 @@ def units_per_second(name: str | None) -> float | None:
 
 def unit_in(name: str | None) -> str:
     """The unit at the end of a name such as `EMG 1 (mV)`, `biceps,uV` or `ch1_uV`, or else the empty string."""
-    found = re.search(r"[(\[,] *([^()\[\],]+?) *[)\]]?$|[_ ]([muµμ]V)$", name or "")
+    found = re.search(r"[(\[,] *([^()\[\],]+?) *[)\]]?$|[_ ]([muµμ]V)$", (name or "").translate(_BRACKETS))
     unit = spelt_unit(found[1] or found[2]) if found else ""
     return unit if unit in VOLTS or re.fullmatch(_OTHER_UNITS, canonical(unit)) else ""
 
@@ -65,7 +66,7 @@ def spelt_unit(unit: str) -> str:
 
 
 def without_unit(name: str) -> str:
-    return re.sub(r" *[(\[,][^()\[\],]*[)\]]?$", "", name) if unit_in(name) else name
+    return re.sub(r" *[(\[,][^()\[\],]*[)\]]?$", "", name.translate(_BRACKETS)) if unit_in(name) else name
 
 
 def is_other_sensor(name: str | None, unit: str) -> bool:
