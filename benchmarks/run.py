@@ -21,6 +21,7 @@ from benchmarks import (
     scale,
     service,
     study,
+    trimming,
     workers,
 )
 from benchmarks.measuring import ROOT, Skipped
@@ -41,7 +42,7 @@ def main() -> None:
     if given.seeds < 1 or given.minutes <= 0:
         parser.error("--seeds and --minutes must be above 0")
     known = {benchmark.__name__: benchmark for benchmark in (*QUICK, study.epn612, cohorts.cohorts, ceilings.ceilings)}
-    known |= {"effects": effects.simulated}
+    known |= {"effects": effects.simulated, "trimming": trimming.trimming}
     known["search"] = partial(race.search, given.seeds, given.minutes)
     if unknown := set(given.names) - set(known):
         sys.exit(f"Unknown benchmark {unknown.pop()}. Known: {', '.join(known)}.")

@@ -24,8 +24,13 @@ class Cohort:
     """A regular expression for the paths to keep. The licence file is kept too."""
     digest: str | None = None
     """`content_digest` of the recordings."""
+    users: int = 0
+    gestures: tuple[str, ...] = ()
+    device: str = ""
 
 
+_MYO = "Myo armband, 8 channels at 200 Hz"
+_WRIST = ("rest", "flexion", "extension", "radial deviation", "ulnar deviation")
 COHORTS = {
     "myo-armband": Cohort(
         "https://github.com/UlysseCoteAllard/MyoArmbandDataset",
@@ -34,6 +39,19 @@ COHORTS = {
         "4de3efef85356fbf565d96a150f386d99165cfee",
         r"(PreTrainingDataset/[^/]+/training0|EvaluationDataset/[^/]+/(training0|Test[01]))/classe_\d+\.dat",
         "ad90016bbc35a6fd252fb5b275c6b80fdb22410d7ea35fdc6395e0f149a9f502",
+        users=40,
+        gestures=(*_WRIST, "hand close", "hand open"),
+        device=_MYO,
+    ),
+    "myo-kanoga": Cohort(
+        "https://github.com/Suguru55/SS-STM_for_MyoDatasets",
+        "Apache-2.0",
+        "Kanoga et al., Biomedical Signal Processing and Control, 2021",
+        "25c3b2c96fb85705dce483e3513124c1f17f2c17",
+        r"data/sub\d+/M[1-8]T\d\.csv",
+        users=25,
+        gestures=(*_WRIST, "pronation", "supination", "hand close"),
+        device=_MYO,
     ),
     "myo-readings": Cohort(
         "https://github.com/aljazfrancic/myo-readings-dataset",
@@ -41,16 +59,25 @@ COHORTS = {
         "Aljaž Frančič and contributors, myo-readings-dataset",
         "2630b1dd8b83b2fa386f06d536f64254ad541ac5",
         r"_readings_right_hand/[^/]+/\d+\.txt",
+        users=38,
+        gestures=(*_WRIST, "pronation", "supination", "fist"),
+        device=_MYO,
     ),
     "epn612": Cohort(
         "https://zenodo.org/records/4421500",
         "see the download page",
         "Benalcázar et al., EMG-EPN-612, Escuela Politécnica Nacional, Zenodo record 4421500",
+        users=612,
+        gestures=("noGesture", "fist", "waveIn", "waveOut", "open", "pinch"),
+        device=_MYO,
     ),
     "ninapro-db1": Cohort(
         "https://ninapro.hevs.ch",
         "see the download page",
         "Atzori et al., IEEE TNSRE 23(1), 2015",
+        users=27,
+        gestures=("rest", "52 numbered movements"),
+        device="10 electrodes that give an envelope at 100 Hz",
     ),
 }
 

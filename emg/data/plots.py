@@ -60,6 +60,7 @@ def signal_figure(data: DataSet) -> Figure:
     title = f"User {user}, gesture '{data.description.classes[span['gesture']]}'"
     figure.suptitle(f"{title} ({data.origins()[recording]})", parse_math=False)
     _trace(axes["trace"], signal, start / rate_hz, rate_hz)
+    _bounds(axes["trace"], data, recording)
     _spectrum(axes["spectrum"], signal, rate_hz)
     _spectrogram(axes["spectrogram"], signal, start / rate_hz, rate_hz)
     return figure
@@ -70,7 +71,16 @@ def _trace(axes: Axes, signal: np.ndarray, start_s: float, rate_hz: float) -> No
     baselines = -gap * np.arange(len(signal))
     axes.plot(start_s + np.arange(signal.shape[1]) / rate_hz, signal.T + baselines, linewidth=0.5)
     axes.set_yticks(baselines, [str(channel + 1) for channel in range(len(signal))])
-    axes.set(title=f"Trace (channels {gap:.3g} units apart)", xlabel="Time (s)", ylabel="Channel")
+    axes.set(title=f"Trace (channels {gap:.3g} units apart)", ylabel="Channel")
+
+
+def _bounds(axes: Axes, data: DataSet, recording: int) -> None:
+    """Shade what counts as a gesture in the trace: the marked contraction, or else all that carries its label."""
+    shown = axes.get_xlim()
+    spans = data.spans[(data.spans["recording"] == recording) & (data.spans["gesture"] != data.rest)]
+    for start, stop in spans[["active_start", "active_stop"]].tolist():
+        axes.axvspan(start / data.description.rate_hz, stop / data.description.rate_hz, color="0.9", zorder=0)
+    axes.set(xlim=shown, xlabel="Time (s); what counts as a gesture is shaded")
 
 
 def _spectrum(axes: Axes, signal: np.ndarray, rate_hz: float) -> None:

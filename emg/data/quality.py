@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from emg.data.contractions import resting_shares
 from emg.data.names import plural, some
 from emg.data.people import FEWEST_SAMPLES, copies
+from emg.data.ring import turned_users
 from emg.data.store import DataSet
 from emg.errors import InputError
 
@@ -17,6 +19,7 @@ MUCH_LOST_NOTE = "Much of the signal was left out as damaged"
 """How a note starts that is also a warning."""
 
 _CLIPPED_SHARE = 0.01
+_RESTING_SHARE = 0.3
 _WILD_FACTOR = 20  # times the size that 99% of the samples stay within
 _WILD_PLACES_NAMED = 5
 
@@ -50,7 +53,8 @@ def warnings(data: DataSet, window_ms: float = 200.0) -> list[str]:
         damage += [f"In the background: {warning}" for warning in _wild_rows(data.background)]
     if data.description.kind == "features":
         return [*damage, *_missing_gestures(data), *_shared(data)]
-    return [*damage, *_channels(data), *_missing_gestures(data), *_short(data, window_ms), *_shared(data)]
+    labels = [*_missing_gestures(data), *_untrimmed(data)]
+    return [*damage, *_channels(data), *_turned(data), *labels, *_short(data, window_ms), *_shared(data)]
 
 
 def heavy_losses(data: DataSet) -> list[str]:
@@ -131,6 +135,23 @@ def _missing_gestures(data: DataSet) -> Iterator[str]:
     for gesture, name in enumerate(data.description.classes):
         if not has[:, gesture].all():
             yield f"Gesture '{name}' is missing for {_users(data, ~has[:, gesture])}."
+
+
+def _untrimmed(data: DataSet) -> Iterator[str]:
+    shares = resting_shares(data)
+    if (much := shares > _RESTING_SHARE).any():
+        yield (
+            f"About {shares[much].mean():.0%} of the time that is labelled as a gesture looks like rest, for "
+            f"{_users(data, much)}. Prepare the data set with --trim."
+        )
+
+
+def _turned(data: DataSet) -> Iterator[str]:
+    if users := turned_users(data):
+        yield (
+            f"The band looks turned or mirrored for {plural('user', len(users))} {some(users, 40)}. "
+            "align.enabled deals with that, and `auto` sets it."
+        )
 
 
 def _short(data: DataSet, window_ms: float) -> Iterator[str]:

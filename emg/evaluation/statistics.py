@@ -12,6 +12,7 @@ from emg.evaluation.metrics import objective_of
 ENOUGH_USERS = 20
 _RESAMPLES = 2000
 ALPHA = 0.05
+FEWEST_FOR_A_VERDICT = 6  # users; with fewer, even the smallest p of the permutation test is above ALPHA
 _PERMUTATIONS = 2048  # which is all of them for up to 12 users
 _PERMUTATIONS_PER_COMPARISON = 40  # so that the smallest p stays below ALPHA after the correction
 _BISECTIONS = 16

@@ -7,6 +7,7 @@ READERS = Registry(
     {
         "epn612": "emg.readers.datasets.epn612:Epn612",
         "myo-armband": "emg.readers.datasets.myo_armband:MyoArmband",
+        "myo-kanoga": "emg.readers.datasets.myo_kanoga:MyoKanoga",
         "myo-readings": "emg.readers.datasets.myo_readings:MyoReadings",
         "ninapro": "emg.readers.datasets.ninapro:NinaPro",
         "synapse": "emg.readers.datasets.synapse:Synapse",

@@ -1,25 +1,16 @@
-"""The ways in which a ring of electrodes can be worn, and what each does to the order of channels and of features."""
+"""What each way of wearing a ring of electrodes does to the order of features."""
 
 from functools import cache
 
 import numpy as np
 import scipy  # its slow submodules load on first use
 
+from emg.data.ring import placements as placements
 from emg.errors import InputError
 from emg.signal.features import extract
 
 _PROBE_WINDOWS = 32
 _TOLERANCE = 1e-3
-
-
-@cache
-def placements(channels: int) -> np.ndarray:
-    """The channel order of each placement, shaped (2 · channels, channels).
-
-    The rotations come first, and then the mirrored rotations. Placement 0 leaves the channels as they are.
-    """
-    index = np.arange(channels)
-    return np.concatenate([index[:, None] + index, index[:, None] - index]) % channels
 
 
 @cache

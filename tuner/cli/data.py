@@ -13,6 +13,7 @@ from tuner.formatting.words import counted
 
 if TYPE_CHECKING:
     from emg.data.fetch import Cohort
+    from emg.data.recording import Split
 
 app = typer.Typer(help="Make and inspect data sets.", no_args_is_help=True)
 
@@ -54,6 +55,8 @@ def prepare(
     ] = None,
     rest_label: Annotated[str | None, _option("The label that means rest.", "LABEL")] = None,
     skip_damaged: Annotated[bool, typer.Option("--skip-damaged", help="Leave damage out, and count it.")] = False,
+    rename: Annotated[list[str] | None, _option("Name a gesture; two may share a name. Repeatable.", "OLD=NEW")] = None,
+    trim: Annotated[bool, typer.Option("--trim", help="Mark where each contraction starts and ends.")] = False,
     ring: Annotated[bool | None, _option("Whether the electrodes, in order, go evenly round the arm.")] = None,
     pinch: Annotated[bool, typer.Option("--pinch", help="Keep EPN-612's pinch gesture.")] = False,
     background: Annotated[
@@ -85,13 +88,15 @@ def prepare(
             first_line=first_line,
             rest_label=rest_label,
             skip_damaged=skip_damaged,
+            rename=rename or (),
+            trim=trim,
             ring=ring,
             pinch=pinch,
             background=background,
             progress=progress,
         )
     emit(as_json, summary(data), _show_summary)
-    for warning in heavy_losses(data):
+    for warning in (*heavy_losses(data), *_too_few_for_a_verdict(data.split)):
         err.print(f"Warning: {warning}", style="bold yellow")
 
 
@@ -150,16 +155,23 @@ def simulate(
 
 @app.command()
 def fetch(
-    name: Annotated[str, typer.Argument(help="myo-armband, myo-readings, epn612 or ninapro-db1.")],
+    name: Annotated[str | None, typer.Argument(help="A public cohort. Without one, they are listed.")] = None,
     folder: Annotated[
         Path | None, typer.Option("--out", metavar="DIR", help="A new folder. Default: recordings/NAME.")
     ] = None,
     mirror: Annotated[str | None, _option("Another git repository that holds the commit.", "URL")] = None,
     as_json: Json = False,
 ) -> None:
-    """Download public recordings, or say where to."""
-    from emg.data.fetch import fetch, find_cohort
+    """Download public recordings, or list those that are known."""
+    from emg.data.fetch import COHORTS, fetch, find_cohort
 
+    if name is None:
+        if folder or mirror:
+            raise InputError(f"Name the cohort to fetch: {', '.join(COHORTS)}.")
+        keys = ("users", "gestures", "device", "licence", "citation", "url")
+        listed = [{"name": each} | {key: getattr(COHORTS[each], key) for key in keys} for each in COHORTS]
+        emit(as_json, {"cohorts": listed}, _show_cohorts)
+        return
     cohort = find_cohort(name)
     folder = (folder or Path("recordings", name)) if cohort.commit else None
     if folder:
@@ -167,6 +179,17 @@ def fetch(
             fetch(cohort, folder, mirror)
     facts = {key: getattr(cohort, key) for key in ("url", "commit", "digest", "licence", "citation")}
     emit(as_json, {"name": name, "path": folder, **facts}, lambda _: _show_fetched(name, cohort, folder))
+
+
+def _too_few_for_a_verdict(split: "Split") -> Iterator[str]:
+    from emg.evaluation.statistics import FEWEST_FOR_A_VERDICT
+
+    if 0 < len(split.test) < FEWEST_FOR_A_VERDICT:
+        yield (
+            f"With {counted(len(split.test), 'test user')}, `test` cannot find any config better than another: that "
+            f"takes {FEWEST_FOR_A_VERDICT}. Name as many in --test-users, or record more people. If few are then left "
+            "to train on, `data combine` adds other labs' users."
+        )
 
 
 @contextmanager
@@ -222,6 +245,13 @@ def _show_summary(result: dict[str, Any]) -> None:
         out.print(f"Warning: {warning}", style="yellow")
     if "plot" in result:
         out.print(f"Picture: {result['plot']}")
+
+
+def _show_cohorts(result: dict[str, Any]) -> None:
+    for cohort in result["cohorts"]:
+        out.print(f"{cohort['name']}: {counted(cohort['users'], 'user')}")
+        for key in ("gestures", "device", "licence"):
+            out.print(f"  {key.title():<9} {', '.join(cohort[key]) if key == 'gestures' else cohort[key]}")
 
 
 def _show_fetched(name: str, cohort: "Cohort", folder: Path | None) -> None:

@@ -9,6 +9,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
+from emg.data.contractions import Trimmer
 from emg.data.names import canonical, natural, some
 from emg.data.quality import MUCH_LOST_NOTE
 from emg.data.recording import Description, Recording, Span, Split
@@ -20,6 +21,7 @@ from emg.readers.datasets.libemg import Handler, OfflineDataHandler
 from emg.readers.datasets.table import TableReader
 from emg.readers.preparing.background import BackgroundReader, background_files, check_takes_background, split_people
 from emg.readers.preparing.choose import check_options, choose
+from emg.readers.preparing.renaming import Renames, new_names, parsed_renames, renamed, with_names
 from emg.readers.preparing.staging import Progress, Shard, stage, staging_folder
 from emg.readers.preparing.survey import Survey, survey
 from emg.readers.tables.clock import same_rate
@@ -45,6 +47,8 @@ def prepare(
     first_line: int | None = None,
     rest_label: str | int | None = None,
     skip_damaged: bool = False,
+    rename: Renames = (),
+    trim: bool = False,
     ring: bool | None = None,
     pinch: bool = False,
     background: Path | str | None = None,
@@ -67,6 +71,7 @@ def prepare(
     label_name, user_name = (None if name is None else str(name) for name in (label_column, user_column))
     options = Options(pattern, label_name, user_name, pinch, rate_hz, ignored, _texts(ignore_column), _texts(channel))
     options = replace(options, variable=variable, first_line=first_line)
+    renames = parsed_renames(rename)
     if isinstance(source, str | os.PathLike):
         reader, files = choose(Path(source), format, options)
     else:
@@ -82,13 +87,24 @@ def prepare(
         users = sorted(found.users, key=natural)
         earlier = _replaced_data_set(out)
         split, split_notes = _split(reader.split(users), earlier, val_users, test_users)
+        if rest_label is not None:  # it may be given by its new name
+            rest_label = next((old for old, new in renames.items() if new == canonical(rest_label)), rest_label)
         description = _describe(reader, found, users, rest_label)
+        names = new_names(description.classes, renames)
+        description = with_names(description, names)
         description = replace(
             description,
             ring=description.ring if ring is None else ring,
-            notes=(*description.notes, *found.notes, *_notes(found, split), *split_notes),
+            notes=(*description.notes, *found.notes, *_notes(found, description.classes, split), *split_notes),
         )
-        recordings, shape = _recordings(shards, found, ignored), (found.samples, found.channels)
+
+        def named() -> Iterator[Recording]:
+            return (renamed(recording, names) for recording in _recordings(shards, found, ignored))
+
+        if trim and description.kind == "features":
+            raise InputError("--trim needs the signal, and these files hold ready-made features. Leave it out.")
+        recordings = map(Trimmer(named(), description.rate_hz, description.rest), named()) if trim else named()
+        shape = (found.samples, found.channels)
         labelled = Contents(description, split, recordings, shape, found.dtype, found.names, found.unit)
         unlabelled = None
         if activities:
@@ -207,14 +223,14 @@ def _damage_notes(found: Survey) -> Iterator[str]:
         yield f"{MUCH_LOST_NOTE}: about {found.lost_share:.0%}. Without --skip-damaged, `data prepare` lists why."
 
 
-def _notes(found: Survey, split: Split) -> Iterator[str]:
+def _notes(found: Survey, classes: Sequence[str], split: Split) -> Iterator[str]:
     yield from _damage_notes(found)
     spellings = defaultdict(list)
-    for gesture in sorted(found.gestures):
+    for gesture in sorted(classes):
         spellings[re.sub(r"(?<=[^\W\d_])[\s_.-]+", "", gesture)].append(f"'{gesture}'")
     for alike in spellings.values():
         if len(alike) > 1:
-            yield f"{' and '.join(alike)} are read as different gestures. If they are one, spell them alike."
+            yield f"{' and '.join(alike)} are read as different gestures. If they are one, join them with --rename."
     parts = {"training": split.train, "validation": split.val, "test": split.test}
     if len(found.users) == 1:
         yield "There is one user only, so results will not be cross-user."

@@ -113,3 +113,18 @@ def test_a_terminal_that_lacks_a_names_letters(tmp_path):
         path.rename(path.with_name("кулак.csv"))
     command = start("data", "prepare", "in", "--out", "set", *READ, cwd=tmp_path, PYTHONIOENCODING="ascii")
     assert r"\u043a\u0443\u043b\u0430\u043a" in finish(command)[0]
+
+
+def test_prepare_renames_and_says_when_the_test_users_are_too_few(run, tmp_path):
+    write_tables(tmp_path / "in", users=range(1, 9))
+    arguments = ("prepare", "in", "--out", "set", *READ, "--rename", "fist=grip", "--trim", "--val-users", 8)
+    _, out, err = run(*arguments, "--test-users", "1-5")
+    assert "grip, rest" in out
+    assert "With 5 test users, `test` cannot find any config better than another" in err
+    assert "Warning" not in run(*arguments, "--test-users", "1-6")[2]
+
+
+def test_fetch_without_a_name_lists_the_public_cohorts(run):
+    assert "myo-kanoga: 25 users\n  Gestures  rest, flexion," in run("fetch")[1]
+    listed = json.loads(run("fetch", "--json")[1])["cohorts"]
+    assert all(cohort[key] for cohort in listed for key in ("users", "gestures", "device", "licence"))

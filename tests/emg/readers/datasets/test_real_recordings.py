@@ -35,6 +35,14 @@ def test_the_pinned_digest_is_that_of_myo_armband(recordings):
     assert content_digest(recordings / "myo-armband", cohort.recordings) == cohort.digest
 
 
+def test_myo_kanoga(recordings, tmp_path):
+    data = prepare(recordings / "myo-kanoga", tmp_path)
+    assert outline(data) == (COHORTS["myo-kanoga"].users, 1000, 8, 200, 8)
+    assert (data.description.classes, data.signal.dtype) == (COHORTS["myo-kanoga"].gestures, np.int8)
+    gestures = data.spans[data.spans["gesture"] != data.rest]
+    assert np.median(gestures["active_start"]) / 200 == pytest.approx(1.5, abs=0.2)
+
+
 def test_epn612(recordings, tmp_path):
     data = prepare(recordings / "epn612", tmp_path, val_users="12")
     assert outline(data) == (2, 500, 8, 200, 5)

@@ -1,0 +1,94 @@
+"""How a ring of electrodes was worn, as far as labelled gestures show it."""
+
+from functools import cache, lru_cache
+
+import numpy as np
+
+from emg.data.recording import is_rest
+from emg.data.store import DataSet
+
+_SPANS_PER_GESTURE = 4
+_LONGEST_S = 5
+_FLOOR = 0.02  # of a gesture's strongest channel, so that a dead one has a logarithm
+_ROUNDS = 8
+_CLEARLY_NEARER, _LEAST_DISTANCE = 0.5, 0.1
+
+
+@cache
+def placements(channels: int) -> np.ndarray:
+    """The channel order of each placement, shaped (2 · channels, channels).
+
+    The rotations come first, and then the mirrored rotations. Placement 0 leaves the channels as they are.
+    """
+    index = np.arange(channels)
+    return np.concatenate([index[:, None] + index, index[:, None] - index]) % channels
+
+
+def placement_text(placement: int, channels: int) -> str:
+    mirrored, turn = divmod(placement, channels)
+    if mirrored:
+        return "mirrored"
+    return f"turned by {min(turn, channels - turn)}" if turn else "not turned"
+
+
+@lru_cache(maxsize=4)
+def session_patterns(data: DataSet) -> np.ndarray:
+    """Each channel's log amplitude, shaped (sessions, gestures, channels), over a few spans of each session alone.
+
+    It is NaN for rest, and for a gesture that a session lacks.
+    """
+    sessions = data.recordings["session"]
+    shape = (sessions.max() + 1, len(data.description.classes))
+    sums, counts = np.zeros((*shape, data.channels)), np.zeros(shape, np.int64)
+    longest = max(2, round(_LONGEST_S * data.description.rate_hz))
+    spans = data.spans[~is_rest(data.spans["gesture"], data.rest)]
+    for recording, gesture, start, stop in spans[["recording", "gesture", "active_start", "active_stop"]].tolist():
+        if counts[sessions[recording], gesture] < _SPANS_PER_GESTURE and stop - start > 1:
+            amplitudes = data.samples(recording)[start : min(stop, start + longest)].std(0, dtype=float)
+            sums[sessions[recording], gesture] += amplitudes
+            counts[sessions[recording], gesture] += amplitudes.any()
+    means = sums / np.where(counts, counts, np.nan)[:, :, None]
+    return np.asarray(np.log(np.maximum(means, _FLOOR * means.max(2, keepdims=True))))
+
+
+def distances(patterns: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    """How unlike `usual` (gestures, channels) each of `patterns` is under each placement: (sessions, placements).
+
+    Effort tells nothing of the placement, so each gesture's overall strength is left out.
+    """
+    differences = patterns[:, :, placements(usual.shape[1])] - usual[:, None]
+    return _mean_of_known(differences.var(3).swapaxes(0, 1), missing=0)
+
+
+def mean_pattern(patterns: np.ndarray, placed: np.ndarray) -> np.ndarray:
+    """The mean (gestures, channels) of the sessions' `patterns`, each under its placement."""
+    orders = placements(patterns.shape[2])[placed]
+    return _mean_of_known(np.take_along_axis(patterns, orders[:, None], axis=2))
+
+
+def usual_pattern(patterns: np.ndarray) -> np.ndarray:
+    """The mean of the sessions' `patterns` once they are turned to agree, as most of them wore the band."""
+    orders = placements(patterns.shape[2])
+    usual = mean_pattern(patterns, np.zeros(len(patterns), int))
+    for _ in range(_ROUNDS):
+        placed = distances(patterns, usual).argmin(1)
+        usual = mean_pattern(patterns, placed)
+    return np.asarray(usual[:, orders[np.bincount(placed).argmax()].argsort()])
+
+
+def turned_users(data: DataSet) -> list[str]:
+    """The users of whom a session is clearly nearer to the usual pattern once it is turned or mirrored."""
+    patterns = session_patterns(data)
+    telling = np.flatnonzero(np.isfinite(patterns[:, :, 0]).sum(1) > 1)
+    if not data.description.ring or len(telling) < 3:
+        return []
+    found = distances(patterns[telling], usual_pattern(patterns[telling]))
+    turned = telling[(found.min(1) < _CLEARLY_NEARER * found[:, 0]) & (found[:, 0] > _LEAST_DISTANCE)]
+    users = np.unique(data.recordings["user"][np.isin(data.recordings["session"], turned)])
+    return [data.users[user] for user in users]
+
+
+def _mean_of_known(values: np.ndarray, missing: float = np.nan) -> np.ndarray:
+    """The mean over the first axis of the values that are not NaN, or `missing` where all are."""
+    counts = np.isfinite(values).sum(0)
+    return np.where(counts, np.nansum(values, axis=0) / np.maximum(counts, 1), missing)

@@ -1,0 +1,59 @@
+"""The eight single motions of the Myo data set of Kanoga and others."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from emg.data.contractions import Trimmer
+from emg.data.recording import Description, Recording
+from emg.errors import InputError
+from emg.readers.base import Findings, Options, Reader
+from emg.readers.datasets import myo
+from emg.readers.source import File
+from emg.readers.tables.columns import read_table
+from emg.readers.tables.spans import recordings
+from emg.readers.tables.text_sheet import Text, TextSheet
+
+_GESTURES = (
+    "rest",
+    "flexion",
+    "extension",
+    "radial deviation",
+    "ulnar deviation",
+    "pronation",
+    "supination",
+    "hand close",
+)
+_PATH = re.compile(r"/sub(\d+)/M([1-8])T([1-9])\.csv$")
+_SCALE = 128  # the files hold the armband's values divided by this
+_ROUNDING = 0.01  # and most of them to five digits only
+
+
+class MyoKanoga(Reader):
+    name = "myo-kanoga"
+    rate_hz = myo.RATE_HZ
+
+    def select(self, files: Sequence[File]) -> list[File]:
+        return [
+            file.with_fields(user=found[1], label=_GESTURES[int(found[2]) - 1], rep=str(int(found[3]) - 1))
+            for file in files
+            if (found := _PATH.search(file.location))
+        ]
+
+    def read(self, file: File, findings: Findings) -> Iterable[Recording]:
+        """Every trial begins and ends with rest, so its contraction is always marked."""
+        return map(Trimmer((), myo.RATE_HZ, _GESTURES[0]), self._untrimmed(file, findings))
+
+    def _untrimmed(self, file: File, findings: Findings) -> Iterator[Recording]:
+        table = read_table(TextSheet(Text.of(file.read(), file.name)), Options(), findings)
+        if table.signal.shape[1] != myo.CHANNELS:
+            raise InputError(f"{file.name}: holds {table.signal.shape[1]} channels, not {myo.CHANNELS}.")
+        values = table.signal.astype(float) * _SCALE
+        values = np.where(np.abs(values - values.round()) < _ROUNDING, values.round(), values)
+        table.reject(~myo.in_range(values), f"times {_SCALE}, {myo.OUT_OF_RANGE}", findings)
+        return (replace(each, signal=(each.signal * _SCALE).round()) for each in recordings(table, file))
+
+    def describe(self, users: Sequence[str], gestures: set[str], rate_hz: float) -> Description:
+        return myo.description(self.name, rate_hz, _GESTURES)
