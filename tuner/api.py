@@ -4,6 +4,7 @@ import time as clock
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from tuner.execution import operations
 from tuner.execution.addresses import cluster_at, is_http
 from tuner.execution.capacity import this_machine
 from tuner.execution.driver_process import started_driver
+from tuner.execution.fold_searches import with_searched_folds
 from tuner.execution.options import Launch, ResumeChanges
 from tuner.remote import client
 from tuner.searching.comparison import compare_trials
@@ -29,7 +31,7 @@ from tuner.spaces.document import Document
 from tuner.spaces.loading import find_space, load_space
 from tuner.store.paths import RESULTS
 from tuner.store.provenance import data_record, versions
-from tuner.store.records import FinalTest, Search, existing_search, search_folder
+from tuner.store.records import FinalTest, Folder, Search, existing_search, search_folder
 from tuner.terminal.live import live_view
 from tuner.tracking.final_tests import run_ids_of
 from tuner.tracking.sync import sync_pending
@@ -152,6 +154,8 @@ def test(
     name: str | None = None,
     seeds: int = 1,
     baseline: bool = True,
+    folds: int | str | None = None,
+    time: str | float | None = None,
     workers: int | None = None,
     cpus: int | None = None,
     gpus: float | None = None,
@@ -161,6 +165,9 @@ def test(
     progress: bool = True,
 ) -> dict[str, Any]:
     """Train each config afresh and score the test users. A config is a file, a folder of them or a shipped name.
+
+    With `folds`, a number or `all`, everyone is scored in turn. A search space then stands for its defaults, or for
+    each fold's winner if it is searched there for a `time`.
 
     `overrides` are keys of a file's `search:` section, such as `retries`. They and the flags win over the files.
     """
@@ -172,9 +179,13 @@ def test(
         if value is not None:
             flags.set(f"search.{key}", value, f"--{key}")
     paths = [Path(configs)] if isinstance(configs, Path | str) else list(map(Path, configs))
-    request = read_request(paths, dataset, baseline, flags, Path(results))
+    request = read_request(paths, dataset, baseline, flags, Path(results), folds, time)
     folder = new_test_folder(Path(results), name)
     folder.results.mkdir(parents=True, exist_ok=True)
+    tested = request.configs
+    if time is not None:
+        tested = with_searched_folds(request, dataset, folder, baseline, partial(_search_fold, address, progress))
+        began = clock.time()
     with logged_use(dataset, folder) as uses, live_view(progress) as watch, _synced_before_and_after(folder.results):
         header = FinalTest(
             name=folder.path.name,
@@ -182,7 +193,8 @@ def test(
             settings=request.settings,
             address=address,
             versions=versions(),
-            configs=request.configs,
+            configs=tested,
+            folds=request.folds,
             seeds=seeds,
             openings=uses,
             leaked=[user for part in (dataset, dataset.background) if part for user in leaked_test_users(part)],
@@ -202,6 +214,16 @@ def test(
 
 
 test.__test__ = False  # type: ignore[attr-defined]  # or pytest would collect it from users' test files
+
+
+def _search_fold(address: str | None, progress: bool, folder: Folder, search: Search) -> None:
+    if folder.header_file.exists():
+        resume(search.name, data=search.data.path, results=folder.results, progress=progress)
+        return
+    through_jobs = address and is_http(address)
+    search.address, search.settings = address, operations.absolute_storage(search.settings, not through_jobs)
+    with live_view(progress) as watch:
+        (client.start if through_jobs else operations.start)(folder, search, Launch(clock.time(), watch))
 
 
 @contextmanager

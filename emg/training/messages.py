@@ -26,6 +26,8 @@ class TrialRequest:
     """Whether the last report is to hold what an ensemble is chosen by: `predictions` and `decision_ms`."""
     variations: list[dict[str, Any]] = field(default_factory=list)
     """Further values to try on the trained weights. Unlike a sweep's, they never change the trial's own result."""
+    held_out: tuple[str, ...] = ()
+    """The users who are the test part in place of the data set's own, in a fold of a test or in that fold's search."""
 
 
 class SweepPoint(BaseModel):

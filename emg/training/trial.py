@@ -8,6 +8,7 @@ import numpy as np
 import torch
 
 from emg.config import Config
+from emg.data.held_out import holding_out
 from emg.data.isolation import check_split_by_row
 from emg.data.splits import Fold, folds_of, pretraining_fold
 from emg.data.store import DataSet
@@ -43,6 +44,7 @@ class _TrialRunner:
     def __init__(
         self, trial: TrialRequest, data: DataSet, context: DistributedContext, checkpoint: bytes | None
     ) -> None:
+        data = holding_out(data, trial.held_out)
         if not trial.final and data.split.test:
             data = data.without_test_users()
         self.trial, self.data, self.context, self.config = trial, data, context, trial.config

@@ -53,6 +53,11 @@ def test(
     name: Annotated[str | None, typer.Option(help="A name for `table` and `results`; by default, the time.")] = None,
     seeds: Annotated[int, typer.Option(help="Trainings per config, averaged user by user.")] = 1,
     baseline: Annotated[bool, typer.Option(help="Also train the search's baseline, and compare.")] = True,
+    folds: Annotated[
+        str | None,
+        typer.Option(metavar="N|all", help="Score everyone, in N groups or one at a time. Takes a space too."),
+    ] = None,
+    time: Annotated[str | None, typer.Option(help="With --folds, search the space this long in each fold.")] = None,
     workers: Workers = None,
     cpus: Annotated[int | None, typer.Option(help="CPU cores per worker.")] = None,
     gpus: Gpus = None,
@@ -70,6 +75,8 @@ def test(
         name=name,
         seeds=seeds,
         baseline=baseline,
+        folds=folds,
+        time=time,
         workers=workers,
         cpus=cpus,
         gpus=gpus,
@@ -147,12 +154,12 @@ def show_test(outcome: "FinalTestOutcome") -> None:
 
 
 def _show_scores(result: "ConfigResult") -> None:
-    scores = result.scores
+    scores, folds = result.scores, f" in {result.folds} folds" if result.folds else ""
     bounds = f" (95% interval {' to '.join(map(percent, result.interval))})" if result.interval else ""
     out.print(f"{result.label}: test objective {percent(scores.objective)}{bounds}, with gestures shuffled")
     out.print(
         f"  balanced accuracy {percent(scores.mean)} ± {percent(scores.std)} over "
-        f"{len(result.users)} user(s), worst {percent(scores.worst)}"
+        f"{len(result.users)} user(s){folds}, worst {percent(scores.worst)}"
     )
 
 
@@ -173,8 +180,9 @@ def _show_in_use(result: "ConfigResult") -> None:
 
 
 def _show_details(result: "ConfigResult") -> None:
-    users = [f"{user} {percent(value)}" for user, value in result.users.items()]
-    out.print(f"  users, worst first: {first_few(users, _USERS_SHOWN)}")
+    marks = dict.fromkeys(result.guided_search, "*")
+    users = [f"{user}{marks.get(user, '')} {percent(value)}" for user, value in result.users.items()]
+    out.print(f"  users, worst first{' (* guided the search)' if marks else ''}: {first_few(users, _USERS_SHOWN)}")
     if apart := [f"{user} {percent(own.balanced_accuracy)}" for user, own in result.not_strangers.items()]:
         out.print(f"  not strangers, so not counted: {first_few(apart, _USERS_SHOWN)}")
     if len(result.variants) > 1:

@@ -4,21 +4,24 @@ from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
 
+from emg.config import Config
+from emg.data.held_out import held_out_groups, holding_out
 from emg.data.names import natural
 from emg.data.store import DataSet
 from emg.errors import InputError
+from tuner.evaluation.folds import is_space, spaces_by_fold
 from tuner.evaluation.settings import goal_and_origin, limits_place, note_search_only_settings, shared_settings
 from tuner.evaluation.strangers import seen_by_search
-from tuner.spaces.config_file import Seen, complete
+from tuner.spaces.config_file import Origin, Seen, complete
 from tuner.spaces.document import ConfigTree, Document
-from tuner.spaces.loading import read_sections, shipped_spaces
+from tuner.spaces.loading import Loaded, read_sections, shipped_spaces
 from tuner.spaces.older_files import keep_earlier_results
 from tuner.spaces.settings import Settings
-from tuner.spaces.space import Space
+from tuner.spaces.space import Space, overlap
 from tuner.spaces.validation import check_batch_size, check_limits, checked_config, data_checker, validated
 from tuner.store.records import BASELINE, Tested
 
-_SECTIONS = ("origin", "validation", "objective", "baseline", "search", "seen")
+_SECTIONS = ("origin", "validation", "objective", "baseline", "search", "seen", "for_features", "for_effects")
 
 
 @dataclass(frozen=True)
@@ -28,29 +31,58 @@ class Request:
     configs: list[Tested]
     """The given configs, then the baselines that are not among them."""
     settings: Settings
+    folds: list[list[str]]
+    """Whom each fold scores. Without folds, the data set's test users are scored."""
+    spaces: dict[int, list[Loaded]]
+    """Each fold's form of the files that are search spaces, by their position. `configs` has their defaults."""
 
 
 def read_request(
-    paths: list[Path], data: DataSet, with_baselines: bool, flags: Document | None = None, results: Path | None = None
+    paths: list[Path],
+    data: DataSet,
+    with_baselines: bool,
+    flags: Document | None = None,
+    results: Path | None = None,
+    folds: int | str | None = None,
+    time: str | float | None = None,
 ) -> Request:
     """Read and check the files. `flags` holds the caller's settings under `search`, and they win over the files'.
 
-    `results` is where the searches that the files came from may be found.
+    `results` is where the searches that the files came from may be found. With `folds` a file may be a search space,
+    which is fitted to the `time` that each fold would search it for.
     """
-    flags = flags or Document("test", {})
+    flags = flags or Document("test", {"search": {}})
+    groups = [] if folds is None else held_out_groups(data, folds)
     paths = [path for given in paths for path in _config_files(given)]
-    files = [_read(path) for path in paths]
-    for document in [flags, *files]:
+    files = [_read(path, bool(groups)) for path in paths]
+    spaces = {
+        index: spaces_by_fold(paths[index], data, groups, flags, time)
+        for index, file in enumerate(files)
+        if groups and is_space(file)
+    }
+    if time is not None:
+        _check_one_space_to_search(spaces)
+    for index, document in enumerate([flags, *files], -1):
         validated(Settings, document.tree.get("search"), document, "search")
-        note_search_only_settings(document)
+        if index not in spaces and not (document is flags and time):
+            note_search_only_settings(document)
     settings = shared_settings(files, flags)
 
-    given, baselines = [], []
-    seen_by = cache(partial(seen_by_search, data, results=results))  # the files of one search share the answer
-    for path, file in zip(paths, files, strict=True):
+    given: list[Tested] = []
+    baselines: list[ConfigTree | None] = []
+    # The files of one search share the answer.
+    seen_by = cache(partial(seen_by_search, data, results=results, everyone=bool(groups)))
+    data = holding_out(data, max(groups, key=len, default=()))  # the fold that leaves the fewest to train on
+    for index, (path, file) in enumerate(zip(paths, files, strict=True)):
+        if index in spaces:
+            given.append(_defaults_of(spaces[index], path.stem, file))
+            baselines.append(None)
+            continue
+        if groups:
+            _check_split_by_user(checked_config(file.tree["config"], file, "config").model_dump(), file)
         config = _checked(file, "config", data, settings)
         if config["split"]["kind"] == "users" and not data.split.test:
-            raise InputError(f"{data.path.parent}: has no test users. Prepare it with --test-users.")
+            raise InputError(f"{data.path.parent}: has no test users. Prepare it with --test-users, or give --folds.")
         objective, origin = goal_and_origin(file, flags)
         check_limits(objective.limits, data, config["split"]["kind"] == "rows", *limits_place(file, flags))
         label = f"{origin.search}/{path.name}" if origin.search else path.name
@@ -59,7 +91,29 @@ def read_request(
         given.append(Tested(label=label, config=config, objective=objective, origin=origin, seen=seen))
         has_baseline = with_baselines and file.tree.get("baseline") is not None
         baselines.append(_checked(file, "baseline", data, settings) if has_baseline else None)
-    return Request(_with_baselines(given, baselines), settings)
+    return Request(_with_baselines(given, baselines), settings, groups, spaces)
+
+
+def _defaults_of(by_fold: list[Loaded], label: str, file: Document) -> Tested:
+    configs = [complete(Config.model_validate(each.space.tree)) for each in by_fold]
+    _check_split_by_user(configs[0], file)
+    goal, origin = by_fold[0].settings.goal, Origin(seed=by_fold[0].settings.seed)
+    return Tested(label=label, config=configs[0], fold_configs=configs, objective=goal, origin=origin)
+
+
+def _check_split_by_user(config: ConfigTree, file: Document) -> None:
+    if (kind := config["split"]["kind"]) != "users":
+        raise file.error("config.split.kind", f"is {kind}, but --folds scores strangers, so it needs kind: users.")
+
+
+def _check_one_space_to_search(spaces: dict[int, list[Loaded]]) -> None:
+    if len(spaces) != 1:
+        raise InputError("--time is how long each fold searches, so it needs --folds and exactly one search space.")
+    ((loaded, *_),) = spaces.values()
+    if loaded.settings.effects:
+        raise InputError("--time tests each fold's winner, and a space with search.effects looks for none.")
+    if any(overlap(key, "window.variant") for key in loaded.space.distributions):
+        raise InputError("--time: window.variant decides which windows are scored, so folds cannot each choose one.")
 
 
 def _config_files(given: Path) -> list[Path]:
@@ -74,11 +128,14 @@ def _config_files(given: Path) -> list[Path]:
     raise InputError(f"{given}: {cause}. `emg-tune export NAME --out DIR` writes configs.")
 
 
-def _read(path: Path) -> Document:
+def _read(path: Path, may_be_space: bool) -> Document:
     file = read_sections(path, "config", _SECTIONS)
     keep_earlier_results(file)
-    for key in Space.of(file.tree["config"], True, file).distributions:
-        raise file.error(f"config.{key}", "is a distribution. `test` takes one config, as `export` writes it.")
+    for key in () if may_be_space else Space.of(file.tree["config"], True, file).distributions:
+        raise file.error(
+            f"config.{key}",
+            "is a distribution. `test` takes a config, as `export` writes it. A space needs --folds.",
+        )
     return file
 
 

@@ -10,7 +10,7 @@ from tuner.trials.plan import Job, Plan
 
 
 class FinalTestPlan(Plan):
-    """The trainings of a final test. They are numbered config by config, and within a config seed by seed."""
+    """The trainings of a final test. They are numbered by config, within that by seed, and within that by fold."""
 
     def __init__(self, folder: Folder) -> None:
         self.test = folder.test()
@@ -19,11 +19,13 @@ class FinalTestPlan(Plan):
 
     def create(self, slots: int) -> Job | None:
         number = len(self.trials)
-        index, seed_offset = divmod(number, self.test.seeds)
-        if index == len(self.test.configs):
+        if number == self.test.trainings:
             return None
+        before, fold = divmod(number, self.test.trainings_per_seed)
+        index, seed_offset = divmod(before, self.test.seeds)
         tested = self.test.configs[index]
-        config, seed = tested.config | {"val_every": 1}, tested.origin.seed + seed_offset
+        config = (tested.fold_configs[fold] if tested.fold_configs else tested.config) | {"val_every": 1}
+        seed = tested.origin.seed + seed_offset
         return Job("trials", TrialRecord(id=number, config=config, seed=seed, tested_config=index))
 
     def objective(self, job: Job) -> Objective:
@@ -31,17 +33,19 @@ class FinalTestPlan(Plan):
 
     def request_for(self, job: Job) -> TrialRequest:
         tested = self._tested(job.record)
-        is_first_seed = job.record.seed == tested.origin.seed
-        return replace(super().request_for(job), final=True, pictures=is_first_seed and tested.given)
+        fold = job.record.id % self.test.trainings_per_seed
+        is_first = job.record.seed == tested.origin.seed and fold == 0
+        held_out = tuple(self.test.folds[fold]) if self.test.folds else ()
+        return replace(super().request_for(job), final=True, pictures=is_first and tested.given, held_out=held_out)
 
     def keep(self, job: Job, weights: bytes) -> None:
-        if not job.record.config["split"]["per_user"]:  # else there is no one model to save
+        if not (self.test.folds or job.record.config["split"]["per_user"]):  # else there is no one model to save
             write_bytes(self.folder.path / "models" / f"{job.record.id}.pt", weights)
 
     def failure(self) -> str | None:
         """Why a given config failed. It is said only once all have ended, so that the others keep their results."""
         ended = [trial for trial in self.trials if trial.state != "running"]
-        if len(ended) < len(self.test.configs) * self.test.seeds:
+        if len(ended) < self.test.trainings:
             return None
         for trial in ended:
             if trial.state == "failed" and self._tested(trial).given:
@@ -49,4 +53,4 @@ class FinalTestPlan(Plan):
         return None
 
     def _tested(self, trial: TrialRecord) -> Tested:
-        return self.test.configs[trial.id // self.test.seeds]
+        return self.test.configs[trial.id // (self.test.seeds * self.test.trainings_per_seed)]

@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field
 from emg.evaluation.metrics import user_metrics
 from emg.evaluation.outcome import Outcome
 from emg.evaluation.statistics import interval
+from tuner.evaluation.folds import guide_warnings, guides, joined_folds
 from tuner.evaluation.in_use import (
     BackgroundResult,
     ScenarioResult,
@@ -24,7 +25,7 @@ from tuner.store.records import FinalTest, Folder, Tested, TrialRecord
 from tuner.store.records.measurements import Counts, Measurements, Pictures
 from tuner.store.records.scores import Scores, UserMetrics, WithScores
 from tuner.store.records.usability import Usability
-from tuner.trials.better import BaselineComparison, Contender, compare_with_baselines
+from tuner.trials.better import BaselineComparison, Contender, changed_keys, compare_with_baselines
 from tuner.trials.caveats import caveats, limits_text, usability_text
 
 _OTHER_DATA = "The config was searched on another data set or split: check that the search saw none of these users."
@@ -53,6 +54,10 @@ class ConfigResult(WithScores):
     users: dict[str, float]
     """Each user's balanced accuracy, worst first."""
     not_strangers: dict[str, NotStranger] = Field(default_factory=dict)
+    folds: int | None = None
+    """Into how many groups everyone was dealt, if this is a test in folds."""
+    guided_search: list[str] = Field(default_factory=list)
+    """Those of `users` whom the config's search saw. Only a test in folds counts any."""
     metrics: dict[str, UserMetrics]
     variants: dict[str, Scores]
     """The scores under each window variant. All other fields are for the config's own."""
@@ -99,13 +104,16 @@ def results_of(folder: Folder) -> list[ConfigResult]:
         if baseline != index and baseline in results and result.users.keys() & results[baseline].users.keys():
             contests[index] = contender(index), contender(baseline)
     for index, comparison in zip(contests, compare_with_baselines(list(contests.values())), strict=True):
+        own, other = test.configs[index], test.configs[test.configs[index].baseline or 0]
+        for configs in zip(own.fold_configs, other.fold_configs, strict=False):
+            comparison.changes += [key for key in changed_keys(*configs) if key not in comparison.changes]
         results[index].comparison = comparison
     return list(results.values())
 
 
 def first_training(folder: Folder, result: ConfigResult) -> TrialRecord:
     """The record of a config's first seed, which is the one with a saved model and pictures."""
-    return next(trial for trial in folder.trials() if trial.tested_config == result.index)
+    return finished_trainings(folder)[result.index][0]
 
 
 def pictures_of(folder: Folder, result: ConfigResult) -> Pictures:
@@ -143,16 +151,22 @@ def result_rows(tests: list[Folder]) -> list[Row]:
 def user_row(result: ConfigResult, user: str) -> Row:
     """One test user's metrics, and their balanced accuracy in each scenario."""
     scenarios = {f"{name}_balanced_accuracy": each.users.get(user) for name, each in result.scenarios.items()}
-    return {"user": user, **result.metrics[user], **scenarios}
+    marks = {"guided_search": user in result.guided_search} if result.folds else {}
+    return {"user": user, **result.metrics[user], **scenarios, **marks}
 
 
 def finished_trainings(folder: Folder) -> dict[int, list[TrialRecord]]:
-    """The trainings of each config whose seeds all finished, by the config's position."""
+    """The trainings of each config whose seeds all finished, by the config's position. A seed's folds count as one."""
     test, finished = folder.test(), [trial for trial in folder.trials() if trial.state == "finished"]
     by_config = {
         index: [each for each in finished if each.tested_config == index] for index in range(len(test.configs))
     }
-    return {index: trials for index, trials in by_config.items() if len(trials) == test.seeds}
+    folds = test.trainings_per_seed
+    return {
+        index: [joined_folds(trials[first : first + folds]) for first in range(0, len(trials), folds)]
+        for index, trials in by_config.items()
+        if len(trials) == test.seeds * folds
+    }
 
 
 def counted_measurements(
@@ -210,6 +224,8 @@ def _result(folder: Folder, test: FinalTest, index: int, trials: list[TrialRecor
         interval=interval(list(accuracies.values()), tested.objective),
         users=dict(sorted(accuracies.items(), key=lambda item: item[1])),
         not_strangers=_listed_apart(test, tested, trials, left_out),
+        folds=len(test.folds) or None,
+        guided_search=[user for user in guides(test, tested) if user in accuracies],
         metrics=users,
         variants=variants,
         scenarios=scenario_results(outcomes, tested.objective, test.data.rest),
@@ -221,7 +237,8 @@ def _result(folder: Folder, test: FinalTest, index: int, trials: list[TrialRecor
         seeds=[trial.seed for trial in trials],
         cross_user=is_cross_user(test, index, left_out),
         warnings=_warnings(test, tested, len(accuracies), usability)
-        + stranger_warnings(not_strangers(test, tested), bool(left_out)),
+        + stranger_warnings(not_strangers(test, tested), bool(left_out))
+        + guide_warnings(test, tested, accuracies),
         model=str(model) if model.is_file() else None,
     )
 

@@ -24,19 +24,25 @@ _REASONS: dict[Reason, str] = {
 Value = TypeVar("Value")
 
 
-def seen_by_search(data: DataSet, origin: Origin, exported: Seen | None, results: Path | None) -> list[str]:
+def seen_by_search(
+    data: DataSet, origin: Origin, exported: Seen | None, results: Path | None, everyone: bool = False
+) -> list[str]:
     """The test users, and test people of the background, whom a config's search trained or validated on.
 
     They are known by their recordings. An id counts only if `data` is of the search's cohort, since `3` is someone
     else in another: if it is in the same folder, or if some id comes with the recordings that the search saw.
+    With `everyone`, all users are looked at, and not only the test part.
     """
+    parts = [data, *filter(None, [data.background])]
+    scored = {part: part.users if everyone else part.split.test for part in parts}
     if origin.data_fingerprint == data.fingerprint:
-        return []
+        users = exported.users if exported else [user for part in parts for user in part.split.train + part.split.val]
+        return list(dict.fromkeys(user for part in parts for user in among(scored[part], users)))
     searched = _searched_data(origin, results) if results else None
     seen = exported or (_seen_in(searched) if searched else None)
     if seen is None:
         return []
-    marks, parts = set(seen.recordings), [data, *filter(None, [data.background])]
+    marks = set(seen.recordings)
 
     def has_mark(part: DataSet, user: str) -> bool:
         return bool(marks) and not marks.isdisjoint(marks_of(part, user))
@@ -46,16 +52,19 @@ def seen_by_search(data: DataSet, origin: Origin, exported: Seen | None, results
     )
     found: list[str] = []
     for part in parts:
-        known = set(among(part.split.test, seen.users) if same_cohort else ())
-        for person in people_among(part, part.split.test):
+        known = set(among(scored[part], seen.users) if same_cohort else ())
+        for person in people_among(part, scored[part]):
             if any(user in known or has_mark(part, user) for user in person):
                 found += person
     return list(dict.fromkeys(found))
 
 
 def not_strangers(test: FinalTest, tested: Tested) -> dict[str, Reason]:
-    """Why each of them is no stranger. A split that is not by user claims nobody as one, so it has none."""
-    if tested.config["split"]["kind"] != "users":
+    """Why each of them is no stranger. A split that is not by user claims nobody as one, so it has none.
+
+    Nor has a test in folds, which keeps copies together, and counts but marks those whom the search saw.
+    """
+    if test.folds or tested.config["split"]["kind"] != "users":
         return {}
     reasons: dict[str, Reason] = dict.fromkeys(tested.seen, "searched")
     return reasons | dict.fromkeys(test.leaked, "copied")

@@ -7,11 +7,12 @@ import numpy as np
 from pydantic import BaseModel
 
 from emg.data.names import some
+from tuner.evaluation.folds import guides
 from tuner.evaluation.results import counted_measurements, finished_trainings, is_cross_user, variant_metrics
 from tuner.formatting.csv_text import csv_text
 from tuner.formatting.markup import latex_table, markdown_table
 from tuner.spaces.distribution import label
-from tuner.spaces.document import flattened
+from tuner.spaces.document import ConfigTree, flattened
 from tuner.store.records import Folder, Tested
 from tuner.store.records.scores import UserMetrics
 
@@ -47,6 +48,9 @@ class TableRow(BaseModel):
     cross_user: bool
     not_strangers: list[str]
     """The test users who are left out."""
+    folds: int | None
+    guided_search: list[str]
+    """The users who count in a test in folds although the config's search saw them."""
 
 
 def table_rows(folder: Folder) -> list[TableRow]:
@@ -67,6 +71,8 @@ def table_rows(folder: Folder) -> list[TableRow]:
                 data_fingerprint=test.data.fingerprint,
                 cross_user=is_cross_user(test, index, left_out),
                 not_strangers=left_out,
+                folds=len(test.folds) or None,
+                guided_search=[user for user in guides(test, test.configs[index]) if user in users],
             )
             for variant, users in variant_metrics(seeds, test.data.rest).items()
         ]
@@ -81,6 +87,7 @@ def table_text(rows: list[TableRow], table_format: TableFormat) -> str:
             | {f"{name}_{part}": value for name, spread in row.metrics.items() for part, value in spread}
             | row.model_dump(include={"test", "data", "data_fingerprint", "cross_user"})
             | {"not_strangers": " ".join(row.not_strangers)}
+            | ({"folds": row.folds, "guided_search": " ".join(row.guided_search)} if row.folds else {})
             for row in rows
         )
     names = ["Config", *rows[0].settings, "Variant"]
@@ -98,6 +105,10 @@ def _caption(rows: list[TableRow]) -> str:
     """One line that says where the figures are from, and of whom."""
     first = rows[0]
     caption = f"Test {first.test} on {first.data} ({first.data_fingerprint[:8]})."
+    if first.folds:
+        caption += f" All {first.users} users, held out in {first.folds} folds."
+    if guided := dict.fromkeys(user for row in rows for user in row.guided_search):
+        caption += f" Users who guided a config's search: {some(guided)}."
     if left_out := dict.fromkeys(user for row in rows for user in row.not_strangers):
         caption += f" Left out where they are no strangers: {some(left_out)}."
     if within_user := dict.fromkeys(row.config for row in rows if not row.cross_user):
@@ -114,10 +125,17 @@ def _differing_settings(configs: list[Tested]) -> list[dict[str, str]]:
 
 
 def _settings(tested: Tested) -> dict[str, str]:
-    """A config's values by key. `loss.terms` names the terms that act beside `loss.kind`."""
-    loss = tested.config["loss"]
+    """A config's values by key, or `by fold` where its folds differ."""
+    folds = [_values(config) for config in tested.fold_configs or [tested.config]]
+    values = {key: {own[key] for own in folds if key in own} for own in folds for key in own}
+    return {key: own.pop() if len(own) == 1 else "by fold" for key, own in values.items()}
+
+
+def _values(config: ConfigTree) -> dict[str, str]:
+    """`loss.terms` names the terms that act beside `loss.kind`."""
+    loss = config["loss"]
     added = [name for name, options in loss.items() if isinstance(options, dict) and name != loss["kind"]]
-    return {key: label(value) for key, value in flattened(tested.config).items()} | {"loss.terms": " ".join(added)}
+    return {key: label(value) for key, value in flattened(config).items()} | {"loss.terms": " ".join(added)}
 
 
 def _spreads(users: Iterable[UserMetrics]) -> dict[str, Spread]:

@@ -64,7 +64,7 @@ def _warm_workers(folder: Folder, header: Header) -> WarmWorkers | None:
     if header.address or resources.uses_trainer or resources.gpus:
         return None
     count = trials_at_once(resources, this_machine(resources))
-    total = len(header.configs) * header.seeds if isinstance(header, FinalTest) else header.settings.trials
+    total = header.trainings if isinstance(header, FinalTest) else header.settings.trials
     if total:
         count = min(count, total - sum(trial.state != "running" for trial in without_ensembles(folder.trials())))
     return WarmWorkers(count, resources.cpus) if count > 0 else None

@@ -3,6 +3,8 @@
 import logging
 import math
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
@@ -74,6 +76,23 @@ class Document:
 def note(message: str) -> None:
     """Tell the user something that is no error."""
     logging.getLogger("emg-tune").warning("Note: %s", message)
+
+
+@contextmanager
+def notes_once() -> Iterator[None]:
+    """Within this, a note that was given already is not given again."""
+    given: set[str] = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        known = record.getMessage() in given
+        given.add(record.getMessage())
+        return not known
+
+    logging.getLogger("emg-tune").addFilter(is_new)
+    try:
+        yield
+    finally:
+        logging.getLogger("emg-tune").removeFilter(is_new)
 
 
 def read_document(path: Path) -> Document:

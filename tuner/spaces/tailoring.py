@@ -23,10 +23,16 @@ _FEWEST_WINDOWS, _MOST_PASSES = 16_000, 5
 _VALIDATION_STEP_MS = 100
 
 
+def keys_to_size(document: Document) -> list[str]:
+    """The keys of the document's config that are left to be fitted to the data."""
+    written = flattened(document.tree["config"])
+    return [key for key in ("split.kind", "split.folds", "epoch_windows", "val_every") if written.get(key) == "auto"]
+
+
 def size_to_data(document: Document, data: DataSet, seconds: float | None) -> list[str]:
     """Replace each `auto` in the document's config by a value that suits the data and the time. Return their keys."""
     written = flattened(document.tree["config"])
-    asked = [key for key in ("split.kind", "split.folds", "epoch_windows", "val_every") if written.get(key) == "auto"]
+    asked = keys_to_size(document)
     if not asked:
         return []
     tree = Space.of(document.tree["config"], data.description.ring, document).tree

@@ -4,6 +4,7 @@ from importlib.metadata import PackageNotFoundError, version
 from itertools import islice
 from pathlib import Path
 
+from emg.data.held_out import holding_out
 from emg.data.people import marks_of
 from emg.data.store import DataSet, open_dataset
 from emg.errors import InputError
@@ -56,7 +57,7 @@ def unchanged_data(search: Search, folder: Path | str | None) -> DataSet:
     """Open the search's data set, from `folder` if it has moved, and refuse one that has changed."""
     data = open_dataset(folder or search.data.path)
     if data.fingerprint == search.data.fingerprint:
-        return data
+        return holding_out(data, search.data.held_out)
     was, now = search.data, data_record(data)
     changes = [f"gestures were {was.classes} and are {now.classes}"] if was.classes != now.classes else []
     for part, users in was.users.items():

@@ -47,7 +47,7 @@ def live_view(enabled: bool) -> Iterator[Callable[[Folder], None] | None]:
 
 def _test_progress(folder: Folder) -> str:
     test = folder.test()
-    total = len(test.configs) * test.seeds
+    total = test.trainings
     done = sum(record.spent for record in folder.trials())
     return f"test: {done / total:.0%} of {total} training(s) | {duration(test.seconds)}"
 

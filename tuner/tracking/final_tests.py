@@ -93,6 +93,7 @@ class FinalTestMirror:
             notes.append(BACKGROUND_CAVEAT)
         tags = {"kind": "test", "trial_run_id": trial, "test_openings": test.openings, "data": test.data.name}
         tags |= {"cross_user": result.cross_user, "simulated": test.data.simulated, "test": self.folder.path.name}
+        tags |= {"folds": result.folds} if result.folds else {}
         metrics = [(f"test_{name}", value, test.created, 0) for name, value in _figures(result).items()]
         experiment.log(
             run_id,
@@ -109,6 +110,9 @@ class FinalTestMirror:
             ),
             "config.yaml": yaml.safe_dump({"config": first.config}, sort_keys=False),
         }
+        if by_fold := test.configs[result.index].fold_configs:
+            folds = [{"users": users, "config": config} for users, config in zip(test.folds, by_fold, strict=True)]
+            files["folds.yaml"] = yaml.safe_dump(folds, sort_keys=False)
         if result.background:
             rates = result.background.people.items()
             files["background.csv"] = csv_text(

@@ -65,12 +65,12 @@ def compare_with_baselines(contests: Sequence[tuple[Contender, Contender]]) -> l
     """One comparison per config and its baseline, corrected for how many there are."""
     comparisons = compare([Pairs.of(own.accuracies, other.accuracies, own.objective) for own, other in contests])
     return [
-        BaselineComparison(**dict(comparison), changes=_changed_keys(own.config, other.config))
+        BaselineComparison(**dict(comparison), changes=changed_keys(own.config, other.config))
         for comparison, (own, other) in zip(comparisons, contests, strict=True)
     ]
 
 
-def _changed_keys(config: ConfigTree, baseline: ConfigTree) -> list[str]:
+def changed_keys(config: ConfigTree, baseline: ConfigTree) -> list[str]:
     theirs = flattened(baseline)
     changed = [key for key, value in flattened(config).items() if key in theirs and value != theirs[key]]
     return [*changed, "ensemble"] if config.get("ensemble") and not baseline.get("ensemble") else changed

@@ -60,7 +60,10 @@ class Plan:
 
     def request_for(self, job: Job) -> TrialRequest:
         record, config = job.record, Config.model_validate(job.record.config)
-        return TrialRequest(config, record.seed, self.objective(job), record.sweep, variations=record.variations)
+        objective, held_out = self.objective(job), tuple(self.header.data.held_out)
+        return TrialRequest(
+            config, record.seed, objective, record.sweep, variations=record.variations, held_out=held_out
+        )
 
     def prune_reason(self, job: Job, report: Report) -> str | None:
         return None

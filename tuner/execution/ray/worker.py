@@ -64,7 +64,8 @@ def _is_lost_peer(error: Exception) -> bool:
 
 def _data_set(assignment: Assignment) -> DataSet:
     """Open the data set at the driver's path if this node sees the same data there, or else its own copy."""
-    key = (assignment.fingerprint, assignment.trial.final)
+    whole = assignment.trial.final or bool(assignment.trial.held_out)  # a fold's trial hides its own test users
+    key = (assignment.fingerprint, whole)
     if key not in _opened:
         try:
             data = open_dataset(assignment.data_folder)
@@ -76,7 +77,7 @@ def _data_set(assignment: Assignment) -> DataSet:
                 data.path.unlink(missing_ok=True)
         if data is None or data.fingerprint != assignment.fingerprint:
             raise RunError(f"{assignment.data_folder} did not hold the data set that the work began with.")
-        _opened[key] = data if assignment.trial.final else data.without_test_users()
+        _opened[key] = data if whole else data.without_test_users()
     return _opened[key]
 
 

@@ -27,6 +27,8 @@ class Data(BaseModel):
     """Whether the electrodes form a ring. Records before format 4 do not say, and a ring lets most settings act."""
     seen: Seen | None = None
     """Everyone outside the test part, the background's people included. Older records lack it."""
+    held_out: list[str] = []
+    """In the search of one fold of a test: whom that fold scores. They replace the data set's own test part."""
 
     @property
     def label(self) -> str:
@@ -78,6 +80,8 @@ class Tested(BaseModel):
     """False for a baseline that is trained only for that comparison."""
     seen: list[str] = []
     """The test users, and test people of the background, whom the config's search trained or validated on."""
+    fold_configs: list[ConfigTree] = []
+    """For a space that is tested in folds: its defaults or its winner in each fold. `config` is the first."""
 
 
 class FinalTest(Header):
@@ -89,3 +93,13 @@ class FinalTest(Header):
     """How many times the data set's test users have been scored, this time included, by the test-usage log."""
     leaked: list[str] = []
     """The test users, and test people of the background, who are one person with someone in another part."""
+    folds: list[list[str]] = []
+    """Whom each fold scores, if the test scores everyone in turn and not the data set's test users."""
+
+    @property
+    def trainings_per_seed(self) -> int:
+        return len(self.folds) or 1
+
+    @property
+    def trainings(self) -> int:
+        return len(self.configs) * self.seeds * self.trainings_per_seed

@@ -1,0 +1,67 @@
+"""A test in folds, which scores everyone: what each fold trains, and how the folds become one result."""
+
+from pathlib import Path
+from typing import Any
+
+from emg.data.held_out import holding_out
+from emg.data.names import some
+from emg.data.store import DataSet
+from tuner.formatting.numbers import percent
+from tuner.formatting.words import counted
+from tuner.spaces.document import Document, notes_once
+from tuner.spaces.loading import Loaded, load_space
+from tuner.spaces.space import Space
+from tuner.spaces.tailoring import keys_to_size
+from tuner.store.records import FinalTest, Tested, TrialRecord
+from tuner.store.records.measurements import Measurements
+from tuner.store.records.scores import Scores
+
+
+def is_space(file: Document) -> bool:
+    """Whether a file leaves values open, to be searched or to be fitted to the data."""
+    return bool(keys_to_size(file) or Space.of(file.tree["config"], True, file).distributions)
+
+
+def spaces_by_fold(
+    path: Path, data: DataSet, folds: list[list[str]], flags: Document, time: str | float | None
+) -> list[Loaded]:
+    """The space as each fold's search would have it, so fitted to the data without those whom the fold scores."""
+    overrides = {f"search.{key}": value for key, value in flags.tree["search"].items()}
+    with notes_once():
+        return [load_space(path, holding_out(data, users), overrides, {"time": time}) for users in folds]
+
+
+def joined_folds(trainings: list[TrialRecord]) -> TrialRecord:
+    """The record of one seed's first fold, with the measurements of all its folds."""
+    if len(trainings) == 1:
+        return trainings[0]
+    measured: dict[str, Any] = {}
+    for training in trainings:
+        measured = _united(measured, training.test.model_dump() if training.test else {})
+    ended = max(training.ended or 0 for training in trainings)
+    return trainings[0].model_copy(update={"test": Measurements.model_validate(measured), "ended": ended})
+
+
+def _united(first: Any, second: Any) -> Any:
+    """Two trees as one. Folds score different users, so no user's figures meet; of anything else the first stays."""
+    if not (isinstance(first, dict) and isinstance(second, dict)):
+        return first
+    return first | {key: _united(first[key], part) if key in first else part for key, part in second.items()}
+
+
+def guides(test: FinalTest, tested: Tested) -> list[str]:
+    """The users who count in a test in folds although the config's search saw them. None of them chose a baseline."""
+    return tested.seen if test.folds and tested.given else []
+
+
+def guide_warnings(test: FinalTest, tested: Tested, accuracies: dict[str, float]) -> list[str]:
+    guided = [user for user in guides(test, tested) if user in accuracies]
+    if not guided:
+        return []
+    others = [accuracy for user, accuracy in accuracies.items() if user not in guided]
+    warning = f"{counted(len(guided), 'user')} guided the search of {tested.label}, which may flatter their scores: "
+    warning += f"{some(guided)}."
+    if others:
+        warning += f" On the other {len(others)}, its objective is "
+        warning += f"{percent(Scores.of(others, tested.objective).objective)}."
+    return [warning]
