@@ -79,7 +79,7 @@ def resting_shares(data: DataSet) -> np.ndarray:
     """Per user, the share of their gestures' time that looks like rest, in a few of the spans without marked bounds."""
     spans, rate_hz = data.spans, data.description.rate_hz
     sessions = data.recordings["session"][spans["recording"]]
-    samples = defaultdict(list)
+    samples: dict[tuple[int, int, int], list[tuple[np.ndarray, bool]]] = defaultdict(list)
     for session, user, span in zip(sessions, data.span_users, spans, strict=True):
         if len(own := samples[session, user, span["gesture"]]) < _SPANS_PER_GESTURE:
             is_marked = span["active_stop"] - span["active_start"] < span["stop"] - span["start"]

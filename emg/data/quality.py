@@ -30,8 +30,16 @@ def summary(data: DataSet) -> dict[str, Any]:
     counts = {"users": len(data.users), "recordings": len(data.recordings), "samples": samples}
     stored = {"channels": channels, "dtype": data.signal.dtype.name, "fingerprint": data.fingerprint}
     stored |= {"channel_names": data.channel_names, "unit": data.unit or None}
-    parts = {"split": asdict(data.split), "background": _background(data.background) if data.background else None}
+    parts: dict[str, Any] = {
+        "split": asdict(data.split),
+        "background": _background(data.background) if data.background else None,
+    }
+    parts |= {"cohorts": _cohorts(data), "outside": _cohorts(data.outside) if data.outside else []}
     return {"path": str(data.path.parent), **description, **counts, **stored, **parts}
+
+
+def _cohorts(data: DataSet) -> list[dict[str, object]]:
+    return [{"name": part.name, "users": len(part.users), "gestures": part.gestures} for part in data.cohorts]
 
 
 def _background(data: DataSet) -> dict[str, object]:

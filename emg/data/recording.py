@@ -59,6 +59,18 @@ class Split:
     test: tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class CohortPart:
+    """The part of a combined data set that came from one cohort."""
+
+    name: str
+    source: str
+    """The name of the data set that it came from, which several parts can share."""
+    users: tuple[str, ...]
+    gestures: tuple[str, ...]
+    """Those of the combined data set's gestures that the cohort recorded."""
+
+
 def is_rest(gestures: Any, rest: int | None) -> Any:
     """A mask over an array or tensor of gestures; all false for a data set without rest."""
     return gestures == (-1 if rest is None else rest)

@@ -1,6 +1,6 @@
 """How a ring of electrodes was worn, as far as labelled gestures show it."""
 
-from functools import cache, lru_cache
+from functools import cache
 
 import numpy as np
 
@@ -31,9 +31,8 @@ def placement_text(placement: int, channels: int) -> str:
     return f"turned by {min(turn, channels - turn)}" if turn else "not turned"
 
 
-@lru_cache(maxsize=4)
-def session_patterns(data: DataSet) -> np.ndarray:
-    """Each channel's log amplitude, shaped (sessions, gestures, channels), over a few spans of each session alone.
+def session_patterns(data: DataSet, chosen: np.ndarray) -> np.ndarray:
+    """Each channel's log amplitude, shaped (sessions, gestures, channels), over a few of the `chosen` spans.
 
     It is NaN for rest, and for a gesture that a session lacks.
     """
@@ -41,7 +40,7 @@ def session_patterns(data: DataSet) -> np.ndarray:
     shape = (sessions.max() + 1, len(data.description.classes))
     sums, counts = np.zeros((*shape, data.channels)), np.zeros(shape, np.int64)
     longest = max(2, round(_LONGEST_S * data.description.rate_hz))
-    spans = data.spans[~is_rest(data.spans["gesture"], data.rest)]
+    spans = data.spans[chosen & ~is_rest(data.spans["gesture"], data.rest)]
     for recording, gesture, start, stop in spans[["recording", "gesture", "active_start", "active_stop"]].tolist():
         if counts[sessions[recording], gesture] < _SPANS_PER_GESTURE and stop - start > 1:
             amplitudes = data.samples(recording)[start : min(stop, start + longest)].std(0, dtype=float)
@@ -78,7 +77,7 @@ def usual_pattern(patterns: np.ndarray) -> np.ndarray:
 
 def turned_users(data: DataSet) -> list[str]:
     """The users of whom a session is clearly nearer to the usual pattern once it is turned or mirrored."""
-    patterns = session_patterns(data)
+    patterns = session_patterns(data, np.ones(len(data.spans), bool))
     telling = np.flatnonzero(np.isfinite(patterns[:, :, 0]).sum(1) > 1)
     if not data.description.ring or len(telling) < 3:
         return []

@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,14 +14,14 @@ import numpy as np
 
 from emg.cache import keep_if_cached
 from emg.data.names import canonical
-from emg.data.recording import Description, Recording, Split
+from emg.data.recording import CohortPart, Description, Recording, Span, Split
 from emg.errors import InputError
 from emg.files import check_version, replacing
 
-FORMAT_VERSION = 2
-"""Version 2 adds background. A file without any is written as version 1, which every release reads."""
+FORMAT_VERSION = 3
+"""Version 2 adds background, and 3 outside users. A file gets the lowest that holds it, so older releases read it."""
 FILE_NAME = "dataset.h5"
-_BACKGROUND = "background"
+_BACKGROUND, _OUTSIDE = "background", "outside"
 _TABLES_BYTES = 16 << 20  # allowed for all that the file holds beside its samples
 
 # `offset` is a sample of the signal; `session` numbers the (user, session) pairs; span bounds count from the offset.
@@ -52,6 +52,10 @@ class DataSet:
     channel_names: tuple[str, ...] = ()
     unit: str = ""
     """The channels' names and unit, as far as the files gave them. They are no part of the fingerprint."""
+    outside: "DataSet | None" = None
+    """Other cohorts' users, who only ever train. They have this data set's gestures, rate, scale and placement."""
+    cohorts: tuple[CohortPart, ...] = ()
+    """Which cohort each user came from, if the users were combined from several."""
 
     @property
     def channels(self) -> int:
@@ -80,6 +84,17 @@ class DataSet:
         with h5py.File(self.path, "r", locking=False) as file:
             return list(file[self.group]["origins"].asstr()[:])
 
+    def in_full(self) -> Iterator[Recording]:
+        """Each recording as it was written."""
+        with h5py.File(self.path, "r", locking=False) as file:
+            sessions = json.loads(file[self.group]["header"][()])["sessions"]
+        spans: list[list[Span]] = [[] for _ in self.recordings]
+        for recording, start, stop, gesture, rep, low, high in self.spans.tolist():
+            spans[recording].append(Span(start, stop, self.description.classes[gesture], rep, (low, high)))
+        for index, (row, origin) in enumerate(zip(self.recordings, self.origins(), strict=True)):
+            user, session = self.users[row["user"]], sessions[row["session"]]
+            yield Recording(user, session, self.samples(index), tuple(spans[index]), origin)
+
     def without_test_users(self) -> "DataSet":
         """The data set as a search gets it: no table entry leads to a test user's samples or labels."""
         kept = ~np.isin(self.recordings["user"], self.positions(self.split.test))
@@ -102,6 +117,15 @@ class Contents:
     dtype: np.dtype
     channel_names: tuple[str, ...] = ()
     unit: str = ""
+    cohorts: tuple[CohortPart, ...] = ()
+
+
+def contents_of(data: DataSet) -> Contents:
+    """What would write `data` again, without its background and outside users."""
+    about = (data.channel_names, data.unit, data.cohorts)
+    return Contents(
+        data.description, data.split, data.in_full(), (len(data.signal), data.channels), data.signal.dtype, *about
+    )
 
 
 def open_dataset(folder: Path | str) -> DataSet:
@@ -136,6 +160,8 @@ def _read_group(path: Path, group: h5py.Group) -> DataSet:
         group=group.name,
         channel_names=tuple(header.get("channel_names", ())),
         unit=header.get("unit", ""),
+        outside=_read_group(path, group[_OUTSIDE]) if _OUTSIDE in group else None,
+        cohorts=tuple(CohortPart(**_with_tuples(part)) for part in header.get("cohorts", ())),
     )
 
 
@@ -155,7 +181,9 @@ def write_dataset(
     return write_contents(folder, Contents(description, split, recordings, shape, dtype), background)
 
 
-def write_contents(folder: Path, contents: Contents, background: Contents | None = None) -> DataSet:
+def write_contents(
+    folder: Path, contents: Contents, background: Contents | None = None, outside: Contents | None = None
+) -> DataSet:
     """Write a data set as `write_dataset` does."""
     if not contents.description.name:
         contents = replace(contents, description=replace(contents.description, name=_name_of(folder)))
@@ -163,11 +191,14 @@ def write_contents(folder: Path, contents: Contents, background: Contents | None
     if background:
         _check_distinct(folder, background.split)
     # HDF5 can crash the process if the disk fills up while it writes.
-    room = sum(math.prod(each.shape) * np.dtype(each.dtype).itemsize for each in (contents, background) if each)
+    room = sum(
+        math.prod(each.shape) * np.dtype(each.dtype).itemsize for each in (contents, background, outside) if each
+    )
     with replacing(folder / FILE_NAME, room + _TABLES_BYTES) as scratch, h5py.File(scratch, "w", locking=False) as file:
         included = _write_group(file.create_group(_BACKGROUND), background) if background else ""
+        included += _write_group(file.create_group(_OUTSIDE), outside) if outside else ""
         _write_group(file, contents, included)
-        file.attrs["format_version"] = FORMAT_VERSION if background else 1
+        file.attrs["format_version"] = 3 if outside else 2 if background else 1
     return open_dataset(folder)
 
 
@@ -206,6 +237,8 @@ def _write_group(group: h5py.Group, contents: Contents, included: str = "") -> s
     if offset != shape[0]:
         raise ValueError(f"The recordings hold {offset} samples, not the announced {shape[0]}.")
     header: dict[str, object] = {"split": asdict(contents.split), "users": list(users)}
+    if contents.cohorts:
+        header["cohorts"] = [asdict(part) for part in contents.cohorts]
     content = asdict(replace(description, name="", notes=()))
     digest.update(recording_table + span_table + json.dumps([header, content]).encode())
     fingerprint = digest.hexdigest()[:32]

@@ -101,6 +101,23 @@ def prepare(
 
 
 @app.command()
+def combine(
+    own: Annotated[Path, typer.Argument(help="Your own data set.")],
+    others: Annotated[list[Path], typer.Option("--with", metavar="DIR", help="Another lab's data set. Repeatable.")],
+    folder: Out,
+    equal: Annotated[bool, typer.Option("--equal", help="Let their users validate and test too.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Add other labs' users to a data set, to train on."""
+    from emg.data.combine import combine
+    from emg.data.quality import summary
+
+    with err.status("Combining"):
+        data, combined = combine(own, others, folder, equal)
+    emit(as_json, summary(data) | {"combined": combined}, _show_combined)
+
+
+@app.command()
 def show(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A data set.")],
     plot: Annotated[bool, typer.Option("--plot", help="Draw every user's electrode patterns, and one signal.")] = False,
@@ -227,6 +244,9 @@ def _show_summary(result: dict[str, Any]) -> None:
     for part, title in (("train", "Training"), ("val", "Validation"), ("test", "Test")):
         users = result["split"][part]
         lines[title] = counted(len(users), "user") + (f": {some(users)}" if users else "")
+    for key in ("cohorts", "outside"):
+        if result[key]:
+            lines[key.title()] = ", ".join(f"{each['name']} ({counted(each['users'], 'user')})" for each in result[key])
     notes = list(result["notes"])
     if background := result["background"]:
         train, val, test = (some(background["split"][part]) for part in ("train", "val", "test"))
@@ -245,6 +265,30 @@ def _show_summary(result: dict[str, Any]) -> None:
         out.print(f"Warning: {warning}", style="yellow")
     if "plot" in result:
         out.print(f"Picture: {result['plot']}")
+
+
+def _show_combined(result: dict[str, Any]) -> None:
+    from emg.data.names import some
+
+    _show_summary(result)
+    for cohort in result["combined"]:
+        changes = [f"multiplied by {cohort['gain']:.3g}", *filter(None, [cohort["placement"]])]
+        if cohort["rate_hz"] != result["rate_hz"]:
+            changes.insert(0, f"resampled from {cohort['rate_hz']:g} Hz")
+        lines = {
+            "Matched": ", ".join(
+                name if name == ours else f"{name} as {ours}" for name, ours in cohort["matched"].items()
+            ),
+            "Left out": some(cohort["left_out"], 60),
+            "Lacks": some(cohort["lacks"], 60),
+            "Signal": ", ".join(changes),
+            "In both": cohort["in_both"] and f"{some(cohort['in_both'], 40)}, who are not added again",
+            "Note": " ".join(cohort["notes"]),
+        }
+        out.print(f"From {cohort['name']}: {counted(cohort['users'], 'user')}")
+        for title, text in lines.items():
+            if text:
+                out.print(f"  {title:<11} {text}")
 
 
 def _show_cohorts(result: dict[str, Any]) -> None:

@@ -185,6 +185,9 @@ def _show_details(result: "ConfigResult") -> None:
     out.print(f"  users, worst first{' (* guided the search)' if marks else ''}: {first_few(users, _USERS_SHOWN)}")
     if apart := [f"{user} {percent(own.balanced_accuracy)}" for user, own in result.not_strangers.items()]:
         out.print(f"  not strangers, so not counted: {first_few(apart, _USERS_SHOWN)}")
+    for name, own in result.cohorts.items():
+        accuracy = f"{percent(own.mean)} ± {percent(own.std)}"
+        out.print(f"  {name}: objective {percent(own.objective)}, balanced accuracy {accuracy}")
     if len(result.variants) > 1:
         variants = ", ".join(f"{name} {percent(scores.objective)}" for name, scores in result.variants.items())
         out.print(f"  objective by the way that gestures are cut from recordings: {variants}")

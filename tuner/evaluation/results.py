@@ -58,6 +58,8 @@ class ConfigResult(WithScores):
     """Into how many groups everyone was dealt, if this is a test in folds."""
     guided_search: list[str] = Field(default_factory=list)
     """Those of `users` whom the config's search saw. Only a test in folds counts any."""
+    cohorts: dict[str, Scores] = Field(default_factory=dict)
+    """The scores of each cohort's users, if several were combined as peers."""
     metrics: dict[str, UserMetrics]
     variants: dict[str, Scores]
     """The scores under each window variant. All other fields are for the config's own."""
@@ -226,6 +228,11 @@ def _result(folder: Folder, test: FinalTest, index: int, trials: list[TrialRecor
         not_strangers=_listed_apart(test, tested, trials, left_out),
         folds=len(test.folds) or None,
         guided_search=[user for user in guides(test, tested) if user in accuracies],
+        cohorts={
+            name: Scores.of(own, tested.objective)
+            for name, members in test.data.cohorts.items()
+            if (own := [accuracies[user] for user in members if user in accuracies])
+        },
         metrics=users,
         variants=variants,
         scenarios=scenario_results(outcomes, tested.objective, test.data.rest),

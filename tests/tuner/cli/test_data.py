@@ -128,3 +128,12 @@ def test_fetch_without_a_name_lists_the_public_cohorts(run):
     assert "myo-kanoga: 25 users\n  Gestures  rest, flexion," in run("fetch")[1]
     listed = json.loads(run("fetch", "--json")[1])["cohorts"]
     assert all(cohort[key] for cohort in listed for key in ("users", "gestures", "device", "licence"))
+
+
+def test_combine_says_what_it_matched_and_left_out(run):
+    run("simulate", "--out", "own", "--users", 4, "--gestures", 3, "--reps", 1)
+    run("simulate", "--out", "other", "--users", 3, "--gestures", 4, "--reps", 1, "--seed", 1)
+    code, out, _ = run("combine", "own", "--with", "other", "--out", "both")
+    assert code == 0
+    assert "From simulated-2: 3 users\n  Matched     rest, gesture1, gesture2\n  Left out    gesture3\n" in out
+    assert "Outside     simulated-2 (3 users)" in run("show", "both")[1]

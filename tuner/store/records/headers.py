@@ -29,6 +29,8 @@ class Data(BaseModel):
     """Everyone outside the test part, the background's people included. Older records lack it."""
     held_out: list[str] = []
     """In the search of one fold of a test: whom that fold scores. They replace the data set's own test part."""
+    cohorts: dict[str, list[str]] = {}
+    """The users of each cohort, if several were combined as peers."""
 
     @property
     def label(self) -> str:
