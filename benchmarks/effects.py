@@ -120,7 +120,7 @@ def noise_in(folder: Folder) -> dict[str, float]:
     trials = [trial for trial in folder.trials() if trial.state == "finished"]
     users, tables = list(trials[0].accuracies), {}
     for trial in sorted(trials, key=lambda trial: trial.seed):
-        first = trial.confirmed_trial if trial.is_repeat else trial.id
+        first = trial.repeat_of if trial.is_repeat else trial.id
         tables.setdefault(first, []).append([trial.accuracies[user] for user in users])
     default, *others = (np.array(table) for table in tables.values() if len(table) > 1)
     changes = [own[: len(default)] - default[: len(own)] for own in others]

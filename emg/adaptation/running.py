@@ -4,7 +4,7 @@ import numpy as np
 
 from emg.adaptation.alignment import Aligner, PowerModel, fit_power_model
 from emg.adaptation.base import Adaptation, Estimates, Passage, TrainingPart, Wearer
-from emg.adaptation.self_calibration import Adapter, log_powers_of
+from emg.adaptation.self_calibration import SelfCalibrator, log_powers_of
 from emg.config import Config
 from emg.learner import Learner
 from emg.signal.scaling import Normaliser
@@ -35,7 +35,7 @@ class _RunningWearer(Wearer):
         self._normaliser = Normaliser(config.norm, adaptation.scaling, preprocessor)
         self._aligner = Aligner(PowerModel(**fitted), preprocessor, config.align) if fitted else None
         adapts, self._length = config.adapt and preprocessor.has_signal, preprocessor.signal_grid.length
-        self._adapter = Adapter(config.adapt, preprocessor, adaptation.classes, step) if adapts else None
+        self._adapter = SelfCalibrator(config.adapt, preprocessor, adaptation.classes, step) if adapts else None
 
     def observe(self, passage: Passage) -> Estimates:
         shift, gain = passage.once(self._config.norm, lambda: self._normaliser.observe(passage.frames()))

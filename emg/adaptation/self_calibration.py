@@ -28,7 +28,7 @@ def log_powers_of(signal: Iterable[Stretch], length: int) -> np.ndarray:
     return np.concatenate(parts)
 
 
-class Adapter(Learner):
+class SelfCalibrator(Learner):
     """One session's self-calibration: one Gaussian per gesture over log power, which reweights the predictions.
 
     The Gaussians learn from the unadapted predictions alone, so a mistake cannot feed itself. They are refreshed once

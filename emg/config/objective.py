@@ -4,6 +4,9 @@ from typing import Literal
 
 from emg.config.fields import NonNegative, Positive, Section
 
+ObjectiveKind = Literal["mean_std", "worst", "worst_quarter", "pareto"]
+OverScenarios = Literal["shuffled", "mean", "worst"]
+
 
 class Limits(Section):
     """What a config must stay within to be chosen."""
@@ -19,8 +22,8 @@ class Limits(Section):
 class Objective(Section):
     """How the users' balanced accuracies become the one number that is maximised."""
 
-    kind: Literal["mean_std", "worst", "worst_quarter", "pareto"] = "mean_std"
+    kind: ObjectiveKind = "mean_std"
     k: NonNegative = 1
-    scenarios: Literal["shuffled", "mean", "worst"] = "shuffled"
+    scenarios: OverScenarios = "shuffled"
     """Which accuracy stands for a user: that in `shuffled`, or their mean or their worst over all scenarios."""
     limits: Limits = Limits()

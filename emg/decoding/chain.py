@@ -65,7 +65,11 @@ class Chain:
         return Decisions(numbers * stride + length, probabilities, *self._rejector.update(probabilities))
 
     def learners(self) -> dict[str, Learner]:
-        """All that learns, by its name in a stream's file. That counts adapters by decoder, and others by pipeline."""
+        """All that learns, by its name in a stream's file.
+
+        Parts are numbered by pipeline, as `norm0` and `norm1`. A decoder's folds share one self-calibration, so those
+        are numbered by decoder, as `adapter` and `adapter1`.
+        """
         named: dict[str, Learner | None] = {"smoother": self._smoother, "rejector": self._rejector}
         for decoder, wearers in enumerate(self._decoders):
             for number, wearer in enumerate(wearers.values(), decoder * len(wearers)):

@@ -4,13 +4,15 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from emg.config import Config
+from emg.config import SWEEPABLE, Config
 from emg.decoding.chain import Chain, Decisions
 from emg.evaluation.control import count_control
 from emg.evaluation.metrics import confusion
 from emg.evaluation.outcome import Outcome
 from emg.evaluation.playback import KnownInputs, Labels
 from emg.evaluation.sessions import PlayedSession
+
+_SWEPT_BEFORE_THE_VOTE = sorted({key.partition(".")[0] for key in SWEEPABLE} - {"smooth_ms", "reject"})
 
 
 def decide(
@@ -23,7 +25,7 @@ def decide(
             votes: dict[tuple[object, ...], np.ndarray] = {}
             for index, config in enumerate(configs):
                 chain = Chain(session.ensemble, config, session.step)
-                key = (config.norm, config.align, config.memory, config.adapt)
+                key = tuple(getattr(config, section) for section in _SWEPT_BEFORE_THE_VOTE)
                 if key not in votes:
                     votes[key] = chain.vote(session.playbacks, known.classify)
                 yield session, index, chain.decide(votes[key], np.concatenate(session.script.numbers))

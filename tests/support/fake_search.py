@@ -94,7 +94,7 @@ def fake_search(
         folder.save_trial(record(number, params, states[number % len(states)]))
     finalists = [each.trial for each in ranked_trials(folder)[:confirm]] if confirm else []
     for number, trial in enumerate(finalists * 2):
-        confirmation = record(number, trial.params, "finished", confirmed_trial=trial.id)
+        confirmation = record(number, trial.params, "finished", repeat_of=trial.id)
         confirmation.seed = 1 + number // confirm
         folder.save_trial(confirmation, "confirmations")
     return folder

@@ -25,8 +25,8 @@ class Evidence:
             if trial.id in self._points:
                 self._add(trial, trial.params)
         for confirmation in confirmations:
-            if confirmation.confirmed_trial in self._points:
-                self._add(confirmation, self._points[confirmation.confirmed_trial])
+            if confirmation.repeat_of in self._points:
+                self._add(confirmation, self._points[confirmation.repeat_of])
 
     def estimate(self, contrast: Contrast) -> Estimate | None:
         """A training that diverged has learnt nothing, so it counts as guessing."""

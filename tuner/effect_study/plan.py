@@ -57,7 +57,7 @@ class EffectsPlan(SearchPlan):
                 config=self.space.filled(values),
                 seed=seed,
                 variations=training.variations,
-                confirmed_trial=first.id if first else None,
+                repeat_of=first.id if first else None,
             )
             if job := self._checked(record):
                 return job

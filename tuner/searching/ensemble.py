@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from emg.config import SHARED_BY_ENSEMBLE, Config
 from emg.evaluation.outcome import Outcome
 from emg.evaluation.predictions import Predictions, same_windows, unpacked_predictions, vote
-from tuner.searching.ensemble_choice import choose_members
+from tuner.searching.ensemble_choice import choose_decoders
 from tuner.searching.leaderboard import ranked_by_own_scores
 from tuner.spaces.config_file import differences
 from tuner.spaces.distribution import label
 from tuner.spaces.document import Params, flattened
 from tuner.spaces.portfolio import first_points
-from tuner.spaces.settings import Ensemble
+from tuner.spaces.settings import EnsembleSettings
 from tuner.spaces.space import Space, overlap
 from tuner.store.checkpoints import Checkpoints
 from tuner.store.records import Header, TrialRecord
@@ -20,7 +20,7 @@ _BEST = 6
 
 
 @dataclass(frozen=True)
-class ChosenEnsemble:
+class MadeEnsemble:
     """Trials that vote, as one config, with what training that config would find on the validation users."""
 
     trials: list[TrialRecord]
@@ -42,7 +42,7 @@ def candidates(trials: list[TrialRecord], space: Space) -> list[TrialRecord]:
     return found
 
 
-def default_members(trials: list[TrialRecord], space: Space, ensemble: Ensemble) -> list[TrialRecord | Params]:
+def default_decoders(trials: list[TrialRecord], space: Space, ensemble: EnsembleSettings) -> list[TrialRecord | Params]:
     """The baseline and the trials at the points of `ensemble.default`. A point stands for itself until it is tried."""
 
     def is_at(trial: TrialRecord, point: Params) -> bool:
@@ -61,19 +61,19 @@ class EnsembleMaker:
         self.left_out: list[str] = []
         """A sentence on each trial that would have voted but does not."""
 
-    def default(self, named: list[TrialRecord | Params]) -> ChosenEnsemble | None:
+    def default(self, named: list[TrialRecord | Params]) -> MadeEnsemble | None:
         """The ensemble of the first of the `named` trials that fit the limits. No score has a say in it."""
-        members: list[TrialRecord] = []
+        decoders: list[TrialRecord] = []
         for trial in named:
             if not isinstance(trial, TrialRecord):
-                self.left_out.append("The default ensemble lacks a member, as the search ended before it was tried.")
-            elif why := self._why_unable(trial, members) or self._why_too_many([*members, trial]):
+                self.left_out.append("The default ensemble lacks a decoder, as the search ended before it was tried.")
+            elif why := self._why_unable(trial, decoders) or self._why_too_many([*decoders, trial]):
                 self.left_out.append(f"Trial {trial.id} is left out of the default ensemble: {why}.")
             else:
-                members.append(trial)
-        return self._ensemble_of(members, is_default=True)
+                decoders.append(trial)
+        return self._ensemble_of(decoders, is_default=True)
 
-    def chosen(self, ranked: list[TrialRecord]) -> ChosenEnsemble | None:
+    def chosen(self, ranked: list[TrialRecord]) -> MadeEnsemble | None:
         """The ensemble of some of the `ranked` candidates, unless one alone promises to do as well on other users."""
         able: list[TrialRecord] = []
         for trial in ranked:
@@ -82,16 +82,16 @@ class EnsembleMaker:
         if len(able) < 2:
             return None
         predictions, costs_ms = [self._predictions[each.id] for each in able], [each.decision_ms or 0 for each in able]
-        positions = choose_members(predictions, costs_ms, self._search.settings.goal, self._limits)
+        positions = choose_decoders(predictions, costs_ms, self._search.settings.goal, self._limits)
         if sum(sorted(costs_ms)[-self._limits.most :]) > self._limits.decision_ms:
-            at_no_cost = choose_members(predictions, [0] * len(able), self._search.settings.goal, self._limits)
+            at_no_cost = choose_decoders(predictions, [0] * len(able), self._search.settings.goal, self._limits)
             why = self._why_too_many([able[position] for position in at_no_cost])
             if why and (lost := [str(able[position].id) for position in at_no_cost if position not in positions]):
                 self.left_out.append(f"The chosen ensemble goes without trial(s) {', '.join(lost)}: {why}.")
         return self._ensemble_of([able[position] for position in positions], is_default=False)
 
-    def _why_unable(self, trial: TrialRecord, members: list[TrialRecord]) -> str | None:
-        """Why the trial cannot vote with the `members`. If it can, its predictions have been read."""
+    def _why_unable(self, trial: TrialRecord, decoders: list[TrialRecord]) -> str | None:
+        """Why the trial cannot vote with the `decoders`. If it can, its predictions have been read."""
         if trial.state != "finished":
             return f"it did not finish ({trial.reason})"
         config = trial.unswept_config
@@ -102,28 +102,28 @@ class EnsembleMaker:
         if not (folds and all(folds)):
             return "its predictions are lost"
         own = [session for fold in folds if fold for session in unpacked_predictions(fold)]
-        for first in members[:1]:
+        for first in decoders[:1]:
             if _shared(trial) != _shared(first) or not same_windows(own, self._predictions[first.id]):
                 return f"its windows, smoothing or rejection differ from those of trial {first.id}"
         self._predictions[trial.id] = own
         return None
 
-    def _why_too_many(self, members: list[TrialRecord]) -> str | None:
-        cost_ms, limits = sum(trial.decision_ms or 0 for trial in members), self._limits
-        if len(members) > limits.most:
+    def _why_too_many(self, decoders: list[TrialRecord]) -> str | None:
+        cost_ms, limits = sum(trial.decision_ms or 0 for trial in decoders), self._limits
+        if len(decoders) > limits.most:
             return f"search.ensemble.most is {limits.most}"
-        if len(members) > 1 and cost_ms > limits.decision_ms:
+        if len(decoders) > 1 and cost_ms > limits.decision_ms:
             return f"a decision would cost {cost_ms:.3g} ms, and search.ensemble.decision_ms is {limits.decision_ms:g}"
         return None
 
-    def _ensemble_of(self, members: list[TrialRecord], is_default: bool) -> ChosenEnsemble | None:
-        if len(members) < 2:
+    def _ensemble_of(self, decoders: list[TrialRecord], is_default: bool) -> MadeEnsemble | None:
+        if len(decoders) < 2:
             return None
-        first, *others = (trial.unswept_config for trial in members)
+        first, *others = (trial.unswept_config for trial in decoders)
         entries = [differences(other.model_dump(), first.model_dump()) for other in others]
-        sessions = vote([self._predictions[trial.id] for trial in members])
+        sessions = vote([self._predictions[trial.id] for trial in decoders])
         outcome = sum((session.outcome(first.reject, self._search.data.rest) for session in sessions), Outcome())
-        return ChosenEnsemble(members, first.updated({"ensemble": entries}), outcome, is_default)
+        return MadeEnsemble(decoders, first.updated({"ensemble": entries}), outcome, is_default)
 
 
 def _shared(trial: TrialRecord) -> Params:

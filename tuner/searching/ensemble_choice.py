@@ -14,34 +14,34 @@ from emg.arithmetic import ceil_div
 from emg.config import Objective
 from emg.evaluation.metrics import objective_of
 from emg.evaluation.predictions import Predictions
-from tuner.spaces.settings import Ensemble
+from tuner.spaces.settings import EnsembleSettings
 
 FEWEST_USERS = 4
 _HALVINGS = 40
 _MOST_WINDOWS = 40_000
-Members = tuple[int, ...]
+Decoders = tuple[int, ...]
 
 
-def choose_members(
-    candidates: Sequence[Sequence[Predictions]], costs_ms: Sequence[float], goal: Objective, limits: Ensemble
-) -> Members:
+def choose_decoders(
+    candidates: Sequence[Sequence[Predictions]], costs_ms: Sequence[float], goal: Objective, limits: EnsembleSettings
+) -> Decoders:
     """The positions of the `candidates` that are to vote, the best first. Fewer than two make no ensemble."""
     votes = _Votes(candidates, goal)
     accuracies = cache(votes.accuracies)
 
-    def objective(members: Members, users: np.ndarray) -> float:
-        return float(objective_of(accuracies(frozenset(members))[users], goal))
+    def objective(decoders: Decoders, users: np.ndarray) -> float:
+        return float(objective_of(accuracies(frozenset(decoders))[users], goal))
 
-    def grown(users: np.ndarray) -> Members:
+    def grown(users: np.ndarray) -> Decoders:
         """The candidates in the order in which they are added for these users, for as long as the limits allow."""
-        members: Members = ()
-        while len(members) < limits.most:
-            longer = [(*members, index) for index in range(len(candidates)) if index not in members]
+        decoders: Decoders = ()
+        while len(decoders) < limits.most:
+            longer = [(*decoders, index) for index in range(len(candidates)) if index not in decoders]
             affordable = [each for each in longer if sum(costs_ms[index] for index in each) <= limits.decision_ms]
             if not affordable:
                 break
-            members = max(affordable, key=lambda each: objective(each, users))
-        return members
+            decoders = max(affordable, key=lambda each: objective(each, users))
+        return decoders
 
     everyone = np.arange(votes.users)
     if votes.users < FEWEST_USERS or not grown(everyone):
@@ -49,8 +49,8 @@ def choose_members(
     rng, held_out = np.random.default_rng(0), np.zeros(limits.most)
     for _ in range(_HALVINGS):
         choosing, scoring = np.array_split(rng.permutation(everyone), 2)
-        members = grown(choosing)
-        held_out += [objective(members[:size], scoring) for size in range(1, limits.most + 1)]
+        decoders = grown(choosing)
+        held_out += [objective(decoders[:size], scoring) for size in range(1, limits.most + 1)]
     return grown(everyone)[: 1 + int(held_out.argmax())]
 
 
@@ -75,9 +75,12 @@ class _Votes:
         ]
         self._counts = self._per_cell(None)
 
-    def accuracies(self, members: frozenset[int]) -> np.ndarray:
-        """Each user's balanced accuracy under the vote of `members`, over the scenarios as the objective has it."""
-        decisions = np.add.reduce([self._probabilities[index] for index in members]).argmax(1)
+    def accuracies(self, decoders: frozenset[int]) -> np.ndarray:
+        """Each user's balanced accuracy under the vote of `decoders`, over the scenarios as the objective has it.
+
+        It is a quick form of `Outcome.accuracies`, on a sample of the windows and without rejection.
+        """
+        decisions = np.add.reduce([self._probabilities[index] for index in decoders]).argmax(1)
         recalls = np.ma.masked_array(self._per_cell(decisions == self._gestures), self._counts == 0) / self._counts
         per_scenario = recalls.mean(2)
         return (per_scenario.min(1) if self._goal.scenarios == "worst" else per_scenario.mean(1)).filled()

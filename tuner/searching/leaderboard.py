@@ -52,7 +52,7 @@ def ranked_trials(folder: Folder) -> list[RankedTrial]:
     ended: dict[int | None, dict[int, TrialRecord]] = {trial.id: {} for trial in trials}
     for confirmation in folder.trials("confirmations"):
         if confirmation.state in ("finished", "failed"):
-            ended.setdefault(confirmation.confirmed_trial, {})[confirmation.seed] = confirmation
+            ended.setdefault(confirmation.repeat_of, {})[confirmation.seed] = confirmation
     # Only seeds that every finalist has had count. Otherwise the first to be confirmed would lead, whatever it scored.
     seeds = [
         seed for seed in settings.confirmation_seeds if all(seed in ended[t.id] for t in finalists(trials, settings))
@@ -77,7 +77,8 @@ def _with_defaults_first(ranked: list[RankedTrial], goal: Objective) -> list[Ran
 def _moved_behind(default: RankedTrial, ranked: list[RankedTrial], goal: Objective) -> list[RankedTrial]:
     place, ahead, tied = ranked.index(default), list[RankedTrial](), list[RankedTrial]()
     for each in ranked[:place]:
-        pairs, picked_among = each.paired_with(default, goal), 0 if each.trial.is_default_ensemble else len(ranked) - 1
+        pairs = each.paired_with(default, goal)  # None if limits or a confirmation put it ahead: then there is no bar
+        picked_among = 0 if each.trial.is_default_ensemble else len(ranked) - 1  # all that was tried, finished or not
         (tied if pairs and not is_worth_choosing(pairs, picked_among) else ahead).append(each)
     return [*ahead, default, *tied, *ranked[place + 1 :]]
 
@@ -150,7 +151,11 @@ def _own(trial: TrialRecord) -> RankedTrial:
 
 
 def _confirmed(trial: TrialRecord, ended: dict[int, TrialRecord], seeds: list[int], limits: Limits) -> RankedTrial:
-    """The average over a trial's confirmations. The search's own seed is left out, as it got the trial chosen."""
+    """The average over a trial's confirmations. The search's own seed is left out, as it got the trial chosen.
+
+    `scores` averages the seeds' objectives, which is what one training can be expected to give. `users` averages each
+    user, for the intervals and the paired bars. Their objective is a little higher, as averaging narrows the spread.
+    """
     finished = [ended[seed] for seed in seeds if seed in ended and ended[seed].state == "finished"]
     if not (finished and ended.keys() >= set(seeds)):
         return _own(trial)
@@ -162,7 +167,7 @@ def _confirmed(trial: TrialRecord, ended: dict[int, TrialRecord], seeds: list[in
 
 
 def _merit(entry: RankedTrial) -> tuple[float, ...]:
-    """The sorting key. Trials without a score are ordered by how far they got."""
+    """The sorting key. Trials without a score are ordered by how far they got, and a study's repeats come last."""
     trial = entry.trial
     score = entry.scores.objective if entry.scores else -math.inf
     progress = trial.spent if entry.scores is None and trial.state != "failed" else 0

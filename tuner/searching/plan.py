@@ -9,7 +9,7 @@ from emg.config import SWEEPABLE, Config
 from emg.data.store import open_dataset
 from emg.training.messages import Report, TrialRequest
 from tuner.searching.budget import deadline, end_of_trials, model_in_turn
-from tuner.searching.ensemble import ChosenEnsemble, EnsembleMaker, candidates, default_members
+from tuner.searching.ensemble import EnsembleMaker, MadeEnsemble, candidates, default_decoders
 from tuner.searching.leaderboard import finalists
 from tuner.searching.pruning import PRUNERS, rivals_at, rung_passed
 from tuner.searching.study import Study
@@ -158,12 +158,12 @@ class SearchPlan(Plan):
             return
         self._ensemble_is_due = False
         maker = EnsembleMaker(self.checkpoints, self.header)
-        self._record_ensemble(maker.default(default_members(self.trials, self.space, self.settings.ensemble)))
+        self._record_ensemble(maker.default(default_decoders(self.trials, self.space, self.settings.ensemble)))
         self._record_ensemble(maker.chosen(candidates(self.trials, self.space)))
         self._search.left_out_of_ensembles = list(dict.fromkeys(maker.left_out))
         self.folder.save_header(self._search)
 
-    def _record_ensemble(self, chosen: ChosenEnsemble | None) -> None:
+    def _record_ensemble(self, chosen: MadeEnsemble | None) -> None:
         """Record an ensemble as a finished trial, unless there is none or it has been recorded before."""
         numbers = [trial.id for trial in chosen.trials] if chosen else []
         if chosen is None or any(set(trial.ensemble_of) == set(numbers) for trial in self.trials):
@@ -184,9 +184,9 @@ class SearchPlan(Plan):
         self._end(job, "finished", f"{which}a vote of trials {', '.join(map(str, numbers))}")
 
     def _drop_needless_predictions(self) -> None:
-        members = default_members(self.trials, self.space, self.settings.ensemble)
+        decoders = default_decoders(self.trials, self.space, self.settings.ensemble)
         needed = {
-            trial.id for trial in (*members, *candidates(self.trials, self.space)) if isinstance(trial, TrialRecord)
+            trial.id for trial in (*decoders, *candidates(self.trials, self.space)) if isinstance(trial, TrialRecord)
         }
         for trial in self.trials:
             if trial.predictions and trial.id not in needed:
@@ -197,14 +197,12 @@ class SearchPlan(Plan):
 
     def _new_confirmation(self) -> Job | None:
         """The next finalist and seed. One that the time limit cut off is made again when the search gets more time."""
-        made = {(each.confirmed_trial, each.seed) for each in self.confirmations if each.state != "pruned"}
+        made = {(each.repeat_of, each.seed) for each in self.confirmations if each.state != "pruned"}
         for seed in self.settings.confirmation_seeds:
             for trial in finalists(self.trials, self.settings):
                 if (trial.id, seed) not in made:
                     config, number = trial.config | {"val_every": 1}, len(self.confirmations)
-                    return Job(
-                        "confirmations", TrialRecord(id=number, config=config, seed=seed, confirmed_trial=trial.id)
-                    )
+                    return Job("confirmations", TrialRecord(id=number, config=config, seed=seed, repeat_of=trial.id))
         return None
 
     @property

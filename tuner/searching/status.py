@@ -16,7 +16,7 @@ from tuner.searching.leaderboard import (
 from tuner.spaces.document import Params
 from tuner.store.records import Folder, Search
 from tuner.store.records.scores import Scores, WithScores
-from tuner.store.records.trial import TrialState
+from tuner.store.records.trial import TrialState, without_ensembles
 from tuner.trials.better import findings
 from tuner.trials.caveats import caveats, limits_text, usability_text
 
@@ -84,7 +84,7 @@ def status_of(folder: Folder, intervals: bool = True) -> SearchStatus:
             seconds=each.trial.seconds,
             reason=each.trial.reason,
             ensemble_of=each.trial.ensemble_of,
-            repeat_of=each.trial.confirmed_trial,
+            repeat_of=each.trial.repeat_of,
         )
         for rank, each in enumerate(ranked)
     ]
@@ -111,7 +111,7 @@ def search_caveats(search: Search, ranked: list[RankedTrial]) -> list[str]:
     if not ranked:
         return caveats(search, None, 0)
     notes = [*winner_warnings(search, ranked), *caveats(search, ranked[0].trial.config, len(ranked[0].users))]
-    settings, tried = search.settings, sum(not each.trial.ensemble_of for each in ranked)
+    settings, tried = search.settings, len(without_ensembles([each.trial for each in ranked]))
     if search.state == "finished" and settings.time is None and tried < (settings.trials or 0):
         cause = "further seeds would settle no more verdicts" if settings.effects else "the space has no other config"
         notes.append(f"It ended after {tried} of {settings.trials} trials, since {cause}.")

@@ -6,7 +6,7 @@ from emg.evaluation.statistics import ENOUGH_USERS
 from tuner.spaces.contrasts import Design
 from tuner.spaces.distribution import label
 from tuner.spaces.document import Document, flattened, note
-from tuner.spaces.settings import Confirm, Ensemble, Settings
+from tuner.spaces.settings import Confirm, EnsembleSettings, Settings
 from tuner.spaces.space import Space, overlap
 
 _FOLDS = 3
@@ -48,5 +48,11 @@ def settings_of_study(settings: Settings, space: Space, document: Document) -> S
     trials = settings.trials or (None if settings.time else _USUAL_SEEDS * len(design.trainings))
     if trials and trials < len(design.trainings):
         note(f"Trying every value once takes {len(design.trainings)} trials, so {trials} will leave some unmeasured.")
-    unused = {"sampler": "random", "scheduler": "none", "portfolio": [], "confirm": Confirm(), "ensemble": Ensemble()}
+    unused = {
+        "sampler": "random",
+        "scheduler": "none",
+        "portfolio": [],
+        "confirm": Confirm(),
+        "ensemble": EnsembleSettings(),
+    }
     return settings.model_copy(update=unused | {"trials": trials})

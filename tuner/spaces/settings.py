@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, model_validator
 
 from emg.config import Count, Index, Limits, NonNegative, Objective, Positive, Section
+from emg.config.objective import ObjectiveKind, OverScenarios
 
 
 def seconds_of(duration: Any) -> Any:
@@ -49,7 +50,7 @@ class Confirm(Section):
     seeds: Count = 3
 
 
-class Ensemble(Section):
+class EnsembleSettings(Section):
     """The ensembles that a search makes of its trials: their limits, and one that is known beforehand."""
 
     most: Annotated[Count, Field(le=10)] = 1
@@ -71,9 +72,9 @@ class Settings(Resources):
     scheduler: Literal["asha", "paired", "none"] | None = "asha"
     grace: Annotated[float, Field(gt=0, lt=1)] = 0.15
     reduction: Annotated[float, Field(ge=1.5)] = 3
-    objective: Literal["mean_std", "worst", "worst_quarter", "pareto"] = "mean_std"
+    objective: ObjectiveKind = "mean_std"
     k: NonNegative = 1
-    scenarios: Literal["shuffled", "mean", "worst"] = "shuffled"
+    scenarios: OverScenarios = "shuffled"
     limits: Limits = Limits()
     confirm: Confirm = Confirm()
     storage: str | None = None
@@ -83,7 +84,7 @@ class Settings(Resources):
     """Leave out the choices that the data set rules out, instead of refusing the space."""
     share_time: bool = False
     """Give each choice of `model` the same time, and let the sampler choose only the rest."""
-    ensemble: Ensemble = Ensemble()
+    ensemble: EnsembleSettings = EnsembleSettings()
     must_beat_baseline: bool = False
     """Rank the baseline above every trial whose lead over it is within the noise."""
     effects: bool | list[str] = False

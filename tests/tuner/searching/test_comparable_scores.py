@@ -125,7 +125,7 @@ def test_the_charts_keep_to_the_searchs_own_seed(tmp_path):
     leader = ranked_trials(folder)[0].trial
     for number in (0, 1):
         users, scores = {"101": {"balanced_accuracy": 0.123}}, Scores(objective=0.123, mean=0.123, std=0, worst=0.123)
-        again = {"state": "finished", "confirmed_trial": leader.id, "users": users, "summary": scores}
+        again = {"state": "finished", "repeat_of": leader.id, "users": users, "summary": scores}
         folder.save_trial(TrialRecord(id=number, config=leader.config, seed=number + 1, **again), "confirmations")
     tables, _, charts = report_page(folder).partition('<section id="tests">')[0].partition('<section id="search">')
     assert "12.3%" in tables and "12.3%" not in charts

@@ -15,12 +15,12 @@ from tuner.evaluation.configs import read_request
 from tuner.execution import launcher
 from tuner.report.page import report_page
 from tuner.searching.budget import end_of_trials
-from tuner.searching.ensemble_choice import choose_members
+from tuner.searching.ensemble_choice import choose_decoders
 from tuner.searching.export import export_best
 from tuner.searching.plan import SearchPlan
 from tuner.searching.status import status_of
 from tuner.searching.warm_start import best_values
-from tuner.spaces.settings import Ensemble
+from tuner.spaces.settings import EnsembleSettings
 from tuner.terminal.tables import progress_line
 
 TRUTH = np.arange(600) % 3
@@ -38,7 +38,9 @@ def predictions(seed, skills=(1.0,) * 10):
 
 
 def chosen(candidates, costs_ms=None, **limits):
-    return choose_members(candidates, costs_ms or [1] * len(candidates), Objective(), Ensemble(**{"most": 4} | limits))
+    return choose_decoders(
+        candidates, costs_ms or [1] * len(candidates), Objective(), EnsembleSettings(**{"most": 4} | limits)
+    )
 
 
 def test_models_with_other_mistakes_join_and_copies_and_useless_ones_do_not():
@@ -181,7 +183,7 @@ def test_members_that_failed_or_were_never_tried_are_missed_aloud(cohort, tmp_pa
     plan.heartbeat(force=True)
     assert export_best(plan.folder, tmp_path / "best", 1).warnings[-2:] == [
         "Trial 1 is left out of the default ensemble: it did not finish (no memory).",
-        "The default ensemble lacks a member, as the search ended before it was tried.",
+        "The default ensemble lacks a decoder, as the search ended before it was tried.",
     ]
 
 
@@ -204,13 +206,13 @@ def test_the_default_ensemble_is_confirmed_although_luckier_trials_are_the_top_t
     plan = confirming_search(cohort, tmp_path)
     while job := plan.next_job(1):
         lucky = job.kind == "trials" and job.record.id > 1
-        finish(plan, job, [2 if lucky or job.record.confirmed_trial == 4 else 1] * 10)
+        finish(plan, job, [2 if lucky or job.record.repeat_of == 4 else 1] * 10)
     plan.header.state = "finished"
     plan.heartbeat(force=True)
     best = status_of(plan.folder).trials[0]
     assert (best.id, best.ensemble_of, best.confirmed_seeds) == (4, [0, 1], 1)
 
-    (confirmation,) = [each for each in plan.confirmations if each.confirmed_trial == 4]
+    (confirmation,) = [each for each in plan.confirmations if each.repeat_of == 4]
     (plan.folder.path / f"confirmations/{confirmation.id}.json").unlink()  # as an earlier release left it
     assert "The best were not all confirmed" in str(status_of(plan.folder).warnings)
 

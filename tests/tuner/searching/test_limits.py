@@ -110,7 +110,7 @@ def test_every_view_says_when_no_trial_meets_them(searched, tmp_path, capsys):
 def test_finalists_meet_the_limits_and_are_judged_by_the_mean_of_their_seeds(searched, tmp_path):
     plan = searched(report(95, 20), report(90, 4), report(80, 4), report(70, 0), confirm={"top": 2, "seeds": 2})
     jobs = list(iter(lambda: plan.next_job(4), None))
-    assert [job.record.confirmed_trial for job in jobs] == [1, 2, 1, 2]
+    assert [job.record.repeat_of for job in jobs] == [1, 2, 1, 2]
     for job, false_activations in zip(jobs, (5, 3, 7, 6), strict=True):
         plan.on_report(job, report(80, false_activations), 1)
     found = [(each["id"], each["false_activations_per_min"]) for each in tuner.status("s", results=tmp_path)["trials"]]

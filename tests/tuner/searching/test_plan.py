@@ -89,7 +89,7 @@ def test_the_confirmation_can_overturn_a_lucky_trial(new_plan):
         plan.on_report(plan.next_job(1), report(accuracy), 1)
     assert status_of(plan.folder).best == 1
     repeats = list(iter(lambda: plan.next_job(4), None))
-    assert [(job.record.confirmed_trial, job.record.seed) for job in repeats] == [(1, 1), (2, 1), (1, 2), (2, 2)]
+    assert [(job.record.repeat_of, job.record.seed) for job in repeats] == [(1, 1), (2, 1), (1, 2), (2, 2)]
     for job, accuracy in zip(repeats, (60, 70, 70, 76), strict=True):
         plan.on_report(job, report(accuracy), 1)
     found = [(trial.id, trial.scores.objective) for trial in status_of(plan.folder).trials]

@@ -98,7 +98,7 @@ def test_the_baseline_is_confirmed_with_the_finalists_seeds(new_plan):
         plan.on_report(plan.next_job(1), report(USERS + gain), 1)
     while job := plan.next_job(1):
         plan.on_report(job, report(USERS), 1)  # the lead was its seed's luck
-    assert [(each.confirmed_trial, each.seed) for each in plan.confirmations] == [(1, 1), (0, 1), (1, 2), (0, 2)]
+    assert [(each.repeat_of, each.seed) for each in plan.confirmations] == [(1, 1), (0, 1), (1, 2), (0, 2)]
     assert finished(plan).best == 0
 
 
@@ -149,7 +149,7 @@ def test_a_confirmation_that_is_cut_off_counts_only_shared_seeds_and_resumes(new
     plan.header.settings = plan.header.settings.model_copy(update={"time": 2000})
     plan.heartbeat(force=True)
     again = SearchPlan(plan.folder).next_job(1).record
-    assert (again.confirmed_trial, again.seed, again.id) == (cut.confirmed_trial, cut.seed, cut.id + 1)
+    assert (again.repeat_of, again.seed, again.id) == (cut.repeat_of, cut.seed, cut.id + 1)
 
 
 @pytest.mark.parametrize(("users", "trials"), [(8, 300), (22, 100), (100, 40)])

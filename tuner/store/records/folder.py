@@ -66,7 +66,7 @@ class Folder:
     @property
     def _meaning_of_repeats(self) -> str:
         """The attribute of a `TrialRecord` that this folder stores under the key `repeats`."""
-        return "tested_config" if self.is_test else "confirmed_trial"
+        return "tested_config" if self.is_test else "repeat_of"
 
     def lock(self) -> FileLock:
         """The lock that is held for as long as the work runs; the system frees it if its holder dies."""

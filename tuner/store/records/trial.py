@@ -27,7 +27,7 @@ class TrialRecord(BaseModel):
     config: ConfigTree
     seed: int
     sweep: dict[str, list[Any]] = {}
-    confirmed_trial: int | None = Field(default=None, exclude=True)
+    repeat_of: int | None = Field(default=None, exclude=True)
     """The trial that this one trains again with another seed, if any. `Folder` stores it under the key `repeats`."""
     tested_config: int | None = Field(default=None, exclude=True)
     """In a final test: the position of its config among the test's. It too is stored under `repeats`."""
@@ -80,7 +80,7 @@ class TrialRecord(BaseModel):
 
     @property
     def is_repeat(self) -> bool:
-        return self.confirmed_trial is not None
+        return self.repeat_of is not None
 
     @property
     def unswept_config(self) -> Config:
