@@ -11,11 +11,12 @@ if TYPE_CHECKING:
     from emg.decoding.model import load_model
     from emg.errors import InputError, RunError
     from emg.readers.preparing.prepare import prepare
-    from tuner.api import compare, effects, export, resume, search, status, test
+    from tuner.api import clean, compare, effects, export, resume, search, status, test
 
 __all__ = [
     "InputError",
     "RunError",
+    "clean",
     "compare",
     "effects",
     "export",

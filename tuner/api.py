@@ -11,6 +11,7 @@ from typing import Any
 from emg.data.people import leaked_test_users
 from emg.data.store import open_dataset
 from emg.errors import InputError
+from tuner.analysis.pairing import compare_pair, search_or_test
 from tuner.effect_study.findings import findings_of
 from tuner.evaluation.configs import read_request
 from tuner.evaluation.naming import check_no_test_named, new_test_folder
@@ -132,14 +133,28 @@ def status(name: str, *, results: PathLike = RESULTS) -> dict[str, Any]:
     return status_of(client.current(existing_search(results, name))).model_dump()
 
 
-def compare(name: str, *, results: PathLike = RESULTS) -> dict[str, Any]:
-    """Every finished trial's paired change against the search's baseline, on the validation users."""
+def compare(name: str, other: str | None = None, *, results: PathLike = RESULTS) -> dict[str, Any]:
+    """Every finished trial's paired change against the search's baseline, on the validation users.
+
+    With `other`, the change of one search or test against another, on their common users.
+    """
+    if other is not None:
+        return compare_pair(
+            *(client.current(search_or_test(Path(results), each)) for each in (name, other))
+        ).model_dump()
     return compare_trials(client.current(existing_search(results, name))).model_dump()
 
 
 def effects(name: str, *, margin: float | None = None, results: PathLike = RESULTS) -> dict[str, Any]:
     """What each searched setting changes in the objective. Within `margin` points, that is no effect."""
     return findings_of(client.current(existing_search(results, name)), margin).model_dump()
+
+
+def clean(name: str, *, results: PathLike = RESULTS) -> dict[str, Any]:
+    """Remove a finished search's checkpoints. Its records stay, and so all that is made from them."""
+    from tuner.execution.cleaning import remove_checkpoints
+
+    return {"name": name, "freed_bytes": remove_checkpoints(existing_search(results, name))}
 
 
 def export(name: str, out: PathLike, *, top: int | None = 1, results: PathLike = RESULTS) -> dict[str, Any]:

@@ -5,7 +5,7 @@ import gc
 import io
 import logging
 import sys
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 from typer.core import TyperGroup
@@ -17,7 +17,7 @@ from tuner.cli.output import emit, err
 
 _HEADINGS = {
     "From recordings to a model": "demo data search export test predict",
-    "Following a search": "status logs stop resume",
+    "Following a search": "status logs stop resume clean",
     "Results": "effects report compare table results ui sync",
 }
 
@@ -41,6 +41,25 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"emg-tune {version('emg-tune')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
 app.add_typer(data.app, name="data")
 for command in (
     demo.demo,
@@ -53,6 +72,7 @@ for command in (
     searching.logs,
     searching.stop,
     searching.resume,
+    searching.clean,
     results.ui,
     results.sync,
     results.report,

@@ -1,5 +1,6 @@
 """The commands that run and watch searches."""
 
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -16,6 +17,7 @@ from tuner.store.paths import RESULTS
 if TYPE_CHECKING:
     from tuner.searching.comparison import SearchComparison
     from tuner.searching.status import SearchStatus
+    from tuner.store.records import Folder
 
 Detach = Annotated[bool, typer.Option("--detach", help="Return once it runs; through the Jobs API with --address.")]
 _SHOWN = 10
@@ -111,18 +113,31 @@ def status(
         found = api.status(name, results=results)
         emit(as_json, found, lambda _: _show_status(SearchStatus(**found), everything))
         return
-    statuses = [(status_of(folder, intervals=False), folder.is_mirror) for folder in searches(results)]
-    listed = [each.model_dump() | {"on_cluster": on_cluster} for each, on_cluster in statuses]
+    statuses = [(status_of(folder, intervals=False), folder) for folder in searches(results)]
+    listed = [each.model_dump() | _whereabouts(folder) for each, folder in statuses]
     emit(as_json, {"searches": listed}, lambda _: _show_all(statuses))
 
 
-def compare(name: Name, results: Results = RESULTS, as_json: Json = False) -> None:
-    """Compare every finished trial with the search's baseline, user by user."""
+def compare(
+    name: Annotated[str, typer.Argument(help="A search, or with OTHER a search or a test.")],
+    other: Annotated[str | None, typer.Argument(help="A second search or test.")] = None,
+    results: Results = RESULTS,
+    as_json: Json = False,
+) -> None:
+    """Compare a search's trials with its baseline, or two searches or tests, user by user."""
     from tuner import api
     from tuner.searching.comparison import SearchComparison
 
-    found = api.compare(name, results=results)
-    emit(as_json, found, lambda _: _show_comparison(SearchComparison(**found)))
+    found = api.compare(name, other, results=results)
+    emit(as_json, found, _show_pair if other is not None else lambda _: _show_comparison(SearchComparison(**found)))
+
+
+def clean(name: Name, results: Results = RESULTS, as_json: Json = False) -> None:
+    """Free a finished search's disk space: remove its checkpoints, and keep its records."""
+    from tuner import api
+
+    found = api.clean(name, results=results)
+    emit(as_json, found, lambda _: out.print(f"Freed {found['freed_bytes'] / 1e6:,.1f} MB of '{name}'."))
 
 
 def logs(
@@ -193,17 +208,25 @@ def _show_with_next_step(results: Path, printed: dict[str, Any]) -> None:
         out.print(f"Next: {command_line(*steps[found.state], results=results)}")
 
 
-def _show_all(statuses: list[tuple["SearchStatus", bool]]) -> None:
-    """Print one line per search. Each comes with whether it runs on a cluster."""
+def _whereabouts(folder: "Folder") -> dict[str, Any]:
+    search = folder.search()
+    created = datetime.fromtimestamp(search.created).astimezone().isoformat(timespec="seconds")
+    data = {"data": search.data.name, "data_fingerprint": search.data.fingerprint}
+    return {"on_cluster": folder.is_mirror, "created": created, **data}
+
+
+def _show_all(statuses: list[tuple["SearchStatus", "Folder"]]) -> None:
+    """Print one line per search, oldest first."""
     from tuner.terminal.tables import progress_line
 
-    for found, on_cluster in statuses:
-        parts = [progress_line(found)]
+    for found, folder in sorted(statuses, key=lambda each: each[1].search().created):
+        search = folder.search()
+        parts = [f"{datetime.fromtimestamp(search.created):%Y-%m-%d %H:%M}", search.data.label, progress_line(found)]
         if found.best is not None and (scores := found.trials[0].scores):
             parts.append(f"best {percent(scores.objective)}")
             if found.trials[0].meets_limits is False:
                 parts.append("no finished trial meets the limits")
-        if on_cluster:
+        if folder.is_mirror:
             parts.append("on a cluster, as last seen")
         out.print(" | ".join(parts))
     if not statuses:
@@ -222,6 +245,17 @@ def _show_comparison(found: "SearchComparison") -> None:
     else:
         out.print("No other trial has finished.")
     for warning in found.warnings:
+        out.print(warning)
+
+
+def _show_pair(found: dict[str, Any]) -> None:
+    for side in (found["first"], found["second"]):
+        out.print(
+            f"{side['name']} ({side['config']}): objective {percent(side['objective'])}, balanced accuracy "
+            f"{percent(side['mean'])} ± {percent(side['std'])}, worst {percent(side['worst'])}"
+        )
+    out.print(f"On {counted(len(found['first']['users']), 'common user')}, with gestures shuffled, {found['verdict']}")
+    for warning in found["warnings"]:
         out.print(warning)
 
 

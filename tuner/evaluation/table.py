@@ -7,14 +7,14 @@ import numpy as np
 from pydantic import BaseModel
 
 from emg.data.names import some
+from emg.evaluation.statistics import Comparison, Pairs, compare, interval, points
 from tuner.evaluation.folds import guides
 from tuner.evaluation.results import counted_measurements, finished_trainings, is_cross_user, variant_metrics
+from tuner.evaluation.table_settings import shown_settings
 from tuner.formatting.csv_text import csv_text
 from tuner.formatting.markup import latex_table, markdown_table
-from tuner.spaces.distribution import label
-from tuner.spaces.document import ConfigTree, flattened
 from tuner.store.records import Folder, Tested
-from tuner.store.records.scores import UserMetrics
+from tuner.store.records.scores import Scores, UserMetrics
 
 TableFormat = Literal["markdown", "csv", "latex"]
 _HEADINGS = {
@@ -37,11 +37,15 @@ class TableRow(BaseModel):
 
     config: str
     settings: dict[str, str]
-    """Its values of the keys in which the test's configs differ."""
+    """Its values of the keys that were searched, and of those in which the test's configs differ."""
     variant: str
     users: int
     metrics: dict[str, Spread]
     """A metric that is undefined for every user is left out."""
+    objective: float
+    interval: tuple[float, float] | None
+    comparison: Comparison | None = None
+    """With its baseline, under the same variant."""
     test: str
     data: str
     data_fingerprint: str
@@ -56,16 +60,21 @@ class TableRow(BaseModel):
 def table_rows(folder: Folder) -> list[TableRow]:
     """The table of one test, and so of one data set."""
     test = folder.test()
-    settings, rows = _differing_settings(test.configs), []
+    settings = shown_settings(test.configs, folder.results)
+    rows: dict[tuple[int, str], TableRow] = {}
+    accuracies: dict[tuple[int, str], dict[str, float]] = {}
     for index, trials in finished_trainings(folder).items():
-        seeds, left_out = counted_measurements(test, index, trials)
-        rows += [
-            TableRow(
+        (seeds, left_out), goal = counted_measurements(test, index, trials), test.configs[index].objective
+        for variant, users in variant_metrics(seeds, test.data.rest).items():
+            own = accuracies[index, variant] = {user: each["balanced_accuracy"] or 0 for user, each in users.items()}
+            rows[index, variant] = TableRow(
                 config=test.configs[index].label,
                 settings=settings[index],
                 variant=variant,
                 users=len(users),
                 metrics=_spreads(users.values()),
+                objective=Scores.of(own.values(), goal).objective,
+                interval=interval(list(own.values()), goal),
                 test=folder.path.name,
                 data=test.data.name,
                 data_fingerprint=test.data.fingerprint,
@@ -74,9 +83,21 @@ def table_rows(folder: Folder) -> list[TableRow]:
                 folds=len(test.folds) or None,
                 guided_search=[user for user in guides(test, test.configs[index]) if user in users],
             )
-            for variant, users in variant_metrics(seeds, test.data.rest).items()
-        ]
-    return rows
+    for variant in dict.fromkeys(variant for _, variant in rows):
+        by_config = {index: own for (index, name), own in accuracies.items() if name == variant}
+        for index, comparison in _comparisons(test.configs, by_config).items():
+            rows[index, variant].comparison = comparison
+    return list(rows.values())
+
+
+def _comparisons(configs: list[Tested], accuracies: dict[int, dict[str, float]]) -> dict[int, Comparison]:
+    """Of each config that has a baseline, by position. They are corrected for their number, as those of `test` are."""
+    contests = {}
+    for index, own in accuracies.items():
+        baseline = configs[index].baseline
+        if baseline is not None and baseline != index and own.keys() & accuracies.get(baseline, {}).keys():
+            contests[index] = Pairs.of(own, accuracies[baseline], configs[index].objective)
+    return dict(zip(contests, compare(list(contests.values())), strict=True))
 
 
 def table_text(rows: list[TableRow], table_format: TableFormat) -> str:
@@ -88,17 +109,36 @@ def table_text(rows: list[TableRow], table_format: TableFormat) -> str:
             | row.model_dump(include={"test", "data", "data_fingerprint", "cross_user"})
             | {"not_strangers": " ".join(row.not_strangers)}
             | ({"folds": row.folds, "guided_search": " ".join(row.guided_search)} if row.folds else {})
+            | _unrounded_verdict(row)
             for row in rows
         )
     names = ["Config", *rows[0].settings, "Variant"]
-    headings = [*names, *(f"{heading} (%)" for heading in _HEADINGS.values())]
-    cells = [
-        [row.config, *row.settings.values(), row.variant, *(_cell(row.metrics.get(name)) for name in _HEADINGS)]
-        for row in rows
-    ]
+    headings = [*names, *(f"{heading} (%)" for heading in _HEADINGS.values()), "Objective (%)", "95% interval"]
+    if any(row.comparison for row in rows):
+        headings += ["Against the baseline (points)", "p (Holm)"]
+    cells = [_cells(row)[: len(headings)] for row in rows]
     if table_format == "markdown":
         return f"{markdown_table(headings, cells, text_columns=len(names))}\n{_caption(rows)}\n"
     return f"{latex_table(headings, cells, text_columns=len(names))}% {_caption(rows)}\n"
+
+
+def _cells(row: TableRow) -> list[str]:
+    cells = [row.config, *row.settings.values(), row.variant, *(_cell(row.metrics.get(name)) for name in _HEADINGS)]
+    cells += [f"{100 * row.objective:.1f}", " to ".join(f"{100 * end:.1f}" for end in row.interval or ())]
+    if row.comparison is None:
+        return [*cells, "", ""]
+    change, bounds = points(row.comparison.objective_change), row.comparison.objective_interval
+    return [*cells, f"{change} ({' to '.join(map(points, bounds))})" if bounds else change, row.comparison.p_text]
+
+
+def _unrounded_verdict(row: TableRow) -> dict[str, float | None]:
+    low, high = row.interval or (None, None)
+    figures = {"objective": row.objective, "objective_low": low, "objective_high": high}
+    if found := row.comparison:
+        low, high = found.objective_interval or (None, None)
+        figures |= {"change": found.objective_change, "change_low": low, "change_high": high}
+        figures |= {"p": found.p, "p_holm": found.p_holm}
+    return figures
 
 
 def _caption(rows: list[TableRow]) -> str:
@@ -114,28 +154,6 @@ def _caption(rows: list[TableRow]) -> str:
     if within_user := dict.fromkeys(row.config for row in rows if not row.cross_user):
         caption += f" Not cross-user: {some(within_user)}."
     return " ".join(caption.split())
-
-
-def _differing_settings(configs: list[Tested]) -> list[dict[str, str]]:
-    """Per config, its values of the keys that differ. A part's options count only among the configs that have it."""
-    values = [_settings(each) for each in configs]
-    keys = dict.fromkeys(key for own in values for key in own)
-    differing = [key for key in keys if len({own[key] for own in values if key in own}) > 1]
-    return [{key: own.get(key, "") for key in differing} for own in values]
-
-
-def _settings(tested: Tested) -> dict[str, str]:
-    """A config's values by key, or `by fold` where its folds differ."""
-    folds = [_values(config) for config in tested.fold_configs or [tested.config]]
-    values = {key: {own[key] for own in folds if key in own} for own in folds for key in own}
-    return {key: own.pop() if len(own) == 1 else "by fold" for key, own in values.items()}
-
-
-def _values(config: ConfigTree) -> dict[str, str]:
-    """`loss.terms` names the terms that act beside `loss.kind`."""
-    loss = config["loss"]
-    added = [name for name, options in loss.items() if isinstance(options, dict) and name != loss["kind"]]
-    return {key: label(value) for key, value in flattened(config).items()} | {"loss.terms": " ".join(added)}
 
 
 def _spreads(users: Iterable[UserMetrics]) -> dict[str, Spread]:

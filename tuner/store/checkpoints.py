@@ -72,8 +72,11 @@ class Checkpoints:
         with contextlib.suppress(FileNotFoundError):
             self._files.delete_file(f"{self._root}/{name}")
 
-    def keep_only(self, names: set[str | None]) -> None:
-        """Remove what a killed driver wrote but never recorded."""
+    def keep_only(self, names: set[str | None]) -> int:
+        """Remove all others, such as what a killed driver wrote but never recorded. Return how many bytes they were."""
+        freed = 0
         for found in self._files.get_file_info(fs.FileSelector(self._root, allow_not_found=True)):
             if found.is_file and found.base_name not in names:
                 self.remove(found.base_name)
+                freed += found.size
+        return freed

@@ -1,8 +1,12 @@
 """The lists of commands and of shipped spaces."""
 
+import json
 import re
+from datetime import datetime
+from importlib.metadata import version
 
 import typer.main
+from fake_search import fake_search
 from typer.testing import CliRunner
 
 from tuner.cli import app
@@ -24,3 +28,16 @@ def test_help_lists_each_command_once_and_the_main_path_first():
 def test_spaces_lists_each_space_once_and_auto_first():
     names = listed("spaces")
     assert names[0] == "auto" and sorted(names) == sorted(shipped_spaces())
+
+
+def test_the_version():
+    assert CliRunner().invoke(app, ["--version"]).output == f"emg-tune {version('emg-tune')}\n"
+
+
+def test_status_lists_each_search_with_its_date_and_data_set(tmp_path):
+    created = [datetime.fromtimestamp(fake_search(tmp_path, name=name).search().created) for name in ("b", "a")]
+    lines = CliRunner().invoke(app, ["status", "--results", str(tmp_path)]).output.splitlines()
+    for line, name, moment in zip(lines, "ba", created, strict=True):
+        assert line.startswith(f"{moment:%Y-%m-%d %H:%M} | made up (00000000) | {name}: finished")
+    found = json.loads(CliRunner().invoke(app, ["status", "--json", "--results", str(tmp_path)]).output)["searches"][0]
+    assert (found["data"], found["created"][:19]) == ("made up", created[1].isoformat(timespec="seconds"))

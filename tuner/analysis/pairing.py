@@ -1,0 +1,118 @@
+"""One search or test against another, on the users whom both scored."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from emg.config import Objective
+from emg.data.names import canonical, natural
+from emg.errors import InputError, did_you_mean
+from emg.evaluation.statistics import Comparison, Pairs, compare
+from tuner.evaluation.results import results_of
+from tuner.searching.leaderboard import ranked_trials, winner
+from tuner.spaces.document import ConfigTree
+from tuner.store.records import Data, Folder, final_tests, searches
+from tuner.store.records.scores import Scores, WithScores
+from tuner.trials.caveats import caveats
+
+_CHOSEN_ON_THEM = (
+    "A search's scores are those of its validation users, who chose its winner and so flatter it. Testing both configs "
+    "gives a fair verdict."
+)
+
+
+class Side(WithScores):
+    """A search's winner or a test's first config, with its scores on the common users."""
+
+    name: str
+    config: str
+    scores: Scores
+    users: dict[str, float]
+
+
+class PairComparison(BaseModel):
+    """What `compare A B` reports. The change is the first's minus the second's."""
+
+    first: Side
+    second: Side
+    comparison: Comparison
+    verdict: str
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class _Scored:
+    label: str
+    config: ConfigTree
+    objective: Objective
+    accuracies: dict[str, float]
+    """Each user's balanced accuracy in `shuffled`, which is the one scenario that everything is scored in."""
+    warnings: list[str]
+
+
+def search_or_test(results: Path, name: str) -> Folder:
+    named = {folder.path.name: folder for folder in (*final_tests(results), *searches(results))}
+    if name not in named:
+        raise InputError(f"{results}: no search or test is named '{name}'. {did_you_mean(name, named)}")
+    return named[name]
+
+
+def compare_pair(first: Folder, second: Folder) -> PairComparison:
+    """Compare two folders' configs by the first one's objective."""
+    names, own, other = (first.path.name, second.path.name), _scored(first), _scored(second)
+    data = first.header().data, second.header().data
+    if not _same_people(*data):
+        raise InputError(
+            f"'{names[0]}' is of {data[0].label} and '{names[1]}' of {data[1].label}, which are not known to hold the "
+            "same people. Test both configs on one data set."
+        )
+    spelt = {canonical(user): accuracy for user, accuracy in other.accuracies.items()}
+    users = sorted((user for user in own.accuracies if canonical(user) in spelt), key=natural)
+    if not users:
+        raise InputError(
+            f"'{names[0]}' and '{names[1]}' scored no user in common. Compare two searches, two tests, or a test "
+            "with --folds."
+        )
+    ours, theirs = {user: own.accuracies[user] for user in users}, {user: spelt[canonical(user)] for user in users}
+    (comparison,) = compare([Pairs.of(ours, theirs, own.objective)])
+    warnings = [*own.warnings, *other.warnings]
+    for folder, scored in ((first, own), (second, other)):
+        warnings += caveats(folder.header(), scored.config, len(users))
+    if (own.objective.kind, own.objective.k) != (other.objective.kind, other.objective.k):
+        warnings.append(f"Their objectives differ, and both are judged by that of '{names[0]}'.")
+    if data[0].fingerprint != data[1].fingerprint:
+        warnings.append("Their data sets or splits differ, so the change need not come from the configs.")
+    return PairComparison(
+        first=Side(name=names[0], config=own.label, scores=Scores.of(ours.values(), own.objective), users=ours),
+        second=Side(name=names[1], config=other.label, scores=Scores.of(theirs.values(), own.objective), users=theirs),
+        comparison=comparison,
+        verdict=f"{names[0]} {comparison.verdict.replace('the baseline', names[1], 1)}.",
+        warnings=list(dict.fromkeys(warnings)),
+    )
+
+
+def _scored(folder: Folder) -> _Scored:
+    name = folder.path.name
+    if folder.is_test:
+        result = next((each for each in results_of(folder) if each.given), None)
+        if result is None:
+            raise InputError(f"The test '{name}' has no finished config to compare.")
+        tested = folder.test().configs[result.index]
+        flattered = [f"Some users of '{name}' guided its config's search."] if result.guided_search else []
+        return _Scored(result.label, tested.config, tested.objective, result.users, flattered)
+    best = winner(ranked_trials(folder))
+    if best is None:
+        raise InputError(f"'{name}' has no finished trial to compare. See `emg-tune status {name}`.")
+    accuracies = {user: own["balanced_accuracy"] or 0 for user, own in best.trial.users.items()}
+    goal = folder.search().settings.goal
+    return _Scored(f"trial {best.trial.id}", best.trial.config, goal, accuracies, [_CHOSEN_ON_THEM])
+
+
+def _same_people(first: Data, second: Data) -> bool:
+    """Whether an id means one person in both. In two cohorts, `3` is two people."""
+    if first.fingerprint == second.fingerprint:
+        return True
+    if first.seen and second.seen:
+        return not set(first.seen.recordings).isdisjoint(second.seen.recordings)
+    return first.path == second.path
