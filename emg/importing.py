@@ -21,8 +21,11 @@ def search_working_folder_last() -> None:
 
 
 def child_environment() -> dict[str, str]:
-    """The environment for a Python that finds modules where this one does, so that `module:Class` means the same."""
-    path = _with_our_packages([str(Path(entry).resolve()) for entry in sys.path])
+    """The environment for a Python that finds modules where this one does, so that `module:Class` means the same.
+
+    It looks in the working folder too, since a script's own classes are saved there.
+    """
+    path = _with_our_packages(list(dict.fromkeys(str(Path(entry).resolve()) for entry in [*sys.path, "."])))
     return os.environ | _SAFE_PATH | {"PYTHONPATH": os.pathsep.join(path)}
 
 

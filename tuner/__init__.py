@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from emg.errors import InputError, RunError
     from emg.readers.preparing.prepare import prepare
     from tuner.api import clean, compare, effects, export, resume, search, status, test
+    from tuner.outputs import report, results, table, trials_dataframe, users_dataframe
 
 __all__ = [
     "InputError",
@@ -22,11 +23,16 @@ __all__ = [
     "export",
     "load_model",
     "prepare",
+    "report",
+    "results",
     "resume",
     "search",
     "simulate",
     "status",
+    "table",
     "test",
+    "trials_dataframe",
+    "users_dataframe",
 ]
 _MODULES = {
     "InputError": "emg.errors",
@@ -34,6 +40,7 @@ _MODULES = {
     "prepare": "emg.readers.preparing.prepare",
     "simulate": "emg.data.simulate",
     "load_model": "emg.decoding.model",
+    **dict.fromkeys(["report", "results", "table", "trials_dataframe", "users_dataframe"], "tuner.outputs"),
 }
 
 

@@ -30,6 +30,7 @@ from tuner.searching.status import status_of
 from tuner.searching.warm_start import best_values
 from tuner.spaces.document import Document
 from tuner.spaces.loading import find_space, load_space
+from tuner.spaces.python_values import plain
 from tuner.store.paths import RESULTS
 from tuner.store.provenance import data_record, versions
 from tuner.store.records import FinalTest, Folder, Search, existing_search, search_folder
@@ -41,7 +42,7 @@ PathLike = Path | str
 
 
 def search(
-    space: PathLike,
+    space: PathLike | Mapping[str, Any],
     data: PathLike,
     name: str | None = None,
     *,
@@ -60,15 +61,16 @@ def search(
     results: PathLike = RESULTS,
     progress: bool = True,
 ) -> dict[str, Any]:
-    """Search `space` (a file or a shipped name) on the data set's training and validation users.
+    """Search `space` (a file, a shipped name or a dict) on the data set's training and validation users.
 
     With `effects`, measure what its settings do instead of looking for a winner: all, or those at the given keys.
     """
     if effects:
         keys = [effects] if isinstance(effects, str) else effects
         overrides = {**(overrides or {}), "search.effects": keys if keys is True else list(keys)}
-    began, path = clock.time(), find_space(space)
-    folder = search_folder(results, f"{path.stem}-{datetime.now():%Y%m%d-%H%M%S}" if name is None else name)
+    began, space, overrides = clock.time(), plain(space), plain(overrides or {})
+    stem, source = _stem_and_source(space)
+    folder = search_folder(results, f"{stem}-{datetime.now():%Y%m%d-%H%M%S}" if name is None else name)
     dataset, address = open_dataset(data), cluster_at(address)
     if not dry_run:
         operations.check_unused(folder)
@@ -98,7 +100,7 @@ def search(
             settings=operations.absolute_storage(loaded.settings, not through_jobs),
             address=address,
             versions=versions(),
-            source=str(path.resolve() if Path(space).is_file() else space),
+            source=source,
             overrides=dict(overrides or {}),
             space=loaded.written,
         )
@@ -163,7 +165,7 @@ def export(name: str, out: PathLike, *, top: int | None = 1, results: PathLike =
 
 
 def test(
-    configs: PathLike | Sequence[PathLike],
+    configs: PathLike | Mapping[str, Any] | Sequence[PathLike | Mapping[str, Any]],
     data: PathLike,
     *,
     name: str | None = None,
@@ -179,7 +181,7 @@ def test(
     results: PathLike = RESULTS,
     progress: bool = True,
 ) -> dict[str, Any]:
-    """Train each config afresh and score the test users. A config is a file, a folder of them or a shipped name.
+    """Train each config afresh and score the test users. A config is a file, a folder, a shipped name or a dict.
 
     With `folds`, a number or `all`, everyone is scored in turn. A search space then stands for its defaults, or for
     each fold's winner if it is searched there for a `time`.
@@ -193,7 +195,8 @@ def test(
     for key, value in {"workers": workers, "cpus": cpus, "gpus": gpus}.items():
         if value is not None:
             flags.set(f"search.{key}", value, f"--{key}")
-    paths = [Path(configs)] if isinstance(configs, Path | str) else list(map(Path, configs))
+    given = [configs] if isinstance(configs, Path | str | Mapping) else configs
+    paths = [each if isinstance(each, Mapping) else Path(each) for each in given]
     request = read_request(paths, dataset, baseline, flags, Path(results), folds, time)
     folder = new_test_folder(Path(results), name)
     folder.results.mkdir(parents=True, exist_ok=True)
@@ -229,6 +232,14 @@ def test(
 
 
 test.__test__ = False  # type: ignore[attr-defined]  # or pytest would collect it from users' test files
+
+
+def _stem_and_source(space: PathLike | Mapping[str, Any]) -> tuple[str, str]:
+    """How a search of this space is named by default, and where its record says that the space came from."""
+    if isinstance(space, Mapping):
+        return "search", "given in Python"
+    path = find_space(space)
+    return path.stem, str(path.resolve() if Path(space).is_file() else space)
 
 
 def _search_fold(address: str | None, progress: bool, folder: Folder, search: Search) -> None:

@@ -42,18 +42,9 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Write a search's report as one offline HTML page, and attach it to its MLflow run."""
-    from emg.files import write_bytes
-    from tuner.remote.client import current
-    from tuner.report.page import report_page
-    from tuner.store.records import existing_search
-    from tuner.tracking.sync import attach_report
+    from tuner import outputs
 
-    folder = current(existing_search(results, name))
-    page = report_page(folder).encode()
-    for path in filter(None, [folder.report_file, to]):
-        write_bytes(path, page)
-    attach_report(folder)
-    emit(as_json, {"path": to or folder.report_file}, lambda found: out.print(f"Wrote {found['path']}"))
+    emit(as_json, outputs.report(name, to, results=results), lambda found: out.print(f"Wrote {found['path']}"))
 
 
 def results(
@@ -63,15 +54,11 @@ def results(
     as_json: Json = False,
 ) -> None:
     """Print the results of tests as one CSV, with one row per config and user."""
-    from emg.files import write_bytes
-    from tuner.evaluation.naming import named_tests
-    from tuner.evaluation.results import result_rows
+    from tuner import outputs
     from tuner.formatting.csv_text import csv_text
 
-    rows = result_rows(named_tests(results, name))
-    if to:
-        write_bytes(to, csv_text(rows).encode())
-    emit(as_json, {"rows": rows}, lambda _: print(f"Wrote {to}\n" if to else csv_text(rows), end=""))
+    found = outputs.results(name, to, results=results)
+    emit(as_json, found, lambda _: print(f"Wrote {to}\n" if to else csv_text(found["rows"]), end=""))
 
 
 def table(
@@ -85,18 +72,9 @@ def table(
 
     A search stands for its latest test on the data set that was searched.
     """
-    from emg.files import write_bytes
-    from tuner.evaluation.naming import described, main_test, named_tests
-    from tuner.evaluation.table import table_rows, table_text
+    from tuner import outputs
 
-    tests = named_tests(results, name)
-    shown = main_test(tests, name)
-    if others := [described(test) for test in reversed(tests) if test is not shown]:
-        err.print(f"This is the test {described(shown)}. To print another, name it: {first_few(others, _TESTS_SHOWN)}")
-    rows = table_rows(shown)
-    text = table_text(rows, table_format)
-    if to:
-        write_bytes(to, text.encode())
-    emit(
-        as_json, {"rows": [row.model_dump() for row in rows]}, lambda _: print(f"Wrote {to}\n" if to else text, end="")
-    )
+    found = outputs.table(name, to, format=table_format, results=results)
+    if others := found["other_tests"]:
+        err.print(f"This is the test {found['test']}. To print another, name it: {first_few(others, _TESTS_SHOWN)}")
+    emit(as_json, found, lambda _: print(f"Wrote {to}\n" if to else found["text"], end=""))

@@ -1,5 +1,6 @@
 """Reading the config files that a final test is given."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
@@ -14,7 +15,7 @@ from tuner.evaluation.settings import goal_and_origin, limits_place, note_search
 from tuner.evaluation.strangers import seen_by_search
 from tuner.spaces.config_file import Origin, Seen, complete
 from tuner.spaces.document import ConfigTree, Document
-from tuner.spaces.loading import Loaded, read_sections, shipped_spaces
+from tuner.spaces.loading import Loaded, Source, read_sections, shipped_spaces
 from tuner.spaces.older_files import keep_earlier_results
 from tuner.spaces.settings import Settings
 from tuner.spaces.space import Space, overlap
@@ -38,7 +39,7 @@ class Request:
 
 
 def read_request(
-    paths: list[Path],
+    paths: Sequence[Source],
     data: DataSet,
     with_baselines: bool,
     flags: Document | None = None,
@@ -74,8 +75,9 @@ def read_request(
     seen_by = cache(partial(seen_by_search, data, results=results, everyone=bool(groups)))
     data = holding_out(data, max(groups, key=len, default=()))  # the fold that leaves the fewest to train on
     for index, (path, file) in enumerate(zip(paths, files, strict=True)):
+        name = path.name if isinstance(path, Path) else f"config-{index + 1}"
         if index in spaces:
-            given.append(_defaults_of(spaces[index], path.stem, file))
+            given.append(_defaults_of(spaces[index], Path(name).stem, file))
             baselines.append(None)
             continue
         if groups:
@@ -85,7 +87,7 @@ def read_request(
             raise InputError(f"{data.path.parent}: has no test users. Prepare it with --test-users, or give --folds.")
         objective, origin = goal_and_origin(file, flags)
         check_limits(objective.limits, data, config["split"]["kind"] == "rows", *limits_place(file, flags))
-        label = f"{origin.search}/{path.name}" if origin.search else path.name
+        label = f"{origin.search}/{name}" if origin.search else name
         exported = validated(Seen, file.tree["seen"], file, "seen") if file.tree.get("seen") else None
         seen = seen_by(origin.model_copy(update={"trial": None, "seed": 0}), exported)
         given.append(Tested(label=label, config=config, objective=objective, origin=origin, seen=seen))
@@ -116,9 +118,9 @@ def _check_one_space_to_search(spaces: dict[int, list[Loaded]]) -> None:
         raise InputError("--time: window.variant decides which windows are scored, so folds cannot each choose one.")
 
 
-def _config_files(given: Path) -> list[Path]:
+def _config_files(given: Source) -> Sequence[Source]:
     """The files that a file, a shipped name or a folder of configs stands for."""
-    if given.is_file():
+    if isinstance(given, Mapping) or given.is_file():
         return [given]
     if in_folder := sorted(given.glob("*.yaml"), key=lambda path: natural(path.name)):
         return in_folder
@@ -128,7 +130,7 @@ def _config_files(given: Path) -> list[Path]:
     raise InputError(f"{given}: {cause}. `emg-tune export NAME --out DIR` writes configs.")
 
 
-def _read(path: Path, may_be_space: bool) -> Document:
+def _read(path: Source, may_be_space: bool) -> Document:
     file = read_sections(path, "config", _SECTIONS)
     keep_earlier_results(file)
     for key in () if may_be_space else Space.of(file.tree["config"], True, file).distributions:

@@ -1,6 +1,5 @@
 """A test in folds, which scores everyone: what each fold trains, and how the folds become one result."""
 
-from pathlib import Path
 from typing import Any
 
 from emg.data.held_out import holding_out
@@ -9,7 +8,7 @@ from emg.data.store import DataSet
 from tuner.formatting.numbers import percent
 from tuner.formatting.words import counted
 from tuner.spaces.document import Document, notes_once
-from tuner.spaces.loading import Loaded, load_space
+from tuner.spaces.loading import Loaded, Source, load_space
 from tuner.spaces.space import Space
 from tuner.spaces.tailoring import keys_to_size
 from tuner.store.records import FinalTest, Tested, TrialRecord
@@ -23,12 +22,12 @@ def is_space(file: Document) -> bool:
 
 
 def spaces_by_fold(
-    path: Path, data: DataSet, folds: list[list[str]], flags: Document, time: str | float | None
+    space: Source, data: DataSet, folds: list[list[str]], flags: Document, time: str | float | None
 ) -> list[Loaded]:
     """The space as each fold's search would have it, so fitted to the data without those whom the fold scores."""
     overrides = {f"search.{key}": value for key, value in flags.tree["search"].items()}
     with notes_once():
-        return [load_space(path, holding_out(data, users), overrides, {"time": time}) for users in folds]
+        return [load_space(space, holding_out(data, users), overrides, {"time": time}) for users in folds]
 
 
 def joined_folds(trainings: list[TrialRecord]) -> TrialRecord:

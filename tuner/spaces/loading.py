@@ -25,6 +25,7 @@ from tuner.spaces.notes import (
 )
 from tuner.spaces.older_files import keep_earlier_results
 from tuner.spaces.portfolio import check_points, nearest_point
+from tuner.spaces.python_values import plain
 from tuner.spaces.settings import Settings
 from tuner.spaces.space import MAX_GRID, Space, overlap
 from tuner.spaces.tailoring import drop_unfit_choices, size_to_data
@@ -34,6 +35,8 @@ FORMAT_VERSION = 3
 DEFAULT_TRIALS = 40
 MAX_SWEEP = 200
 _DECIDE_THE_SCORED = ("kind", "folds", "turned_share", "val_reps", "test_reps", "test_share", "users")
+Source = Path | Mapping[str, Any]
+"""A file, or from Python its content."""
 
 
 @dataclass(frozen=True)
@@ -62,12 +65,19 @@ def find_space(space: str | Path) -> Path:
     return shipped[str(space)]
 
 
-def read_sections(path: Path, kind: str, known: tuple[str, ...]) -> Document:
-    """A YAML file that has a `config` section, and beside it only the `known` ones."""
-    document = read_document(path)
+def read_sections(source: Source, kind: str, known: tuple[str, ...]) -> Document:
+    """A YAML file that has a `config` section, and beside it only the `known` ones.
+
+    A dict stands for such a file, or for its `config` section if it has no key of that name.
+    """
+    if isinstance(source, Mapping):
+        document = Document(f"the {kind}", source if "config" in source else {"config": source})
+    else:
+        document = read_document(source)
+    document.tree = plain(document.tree)
     if not isinstance(document.tree, dict):
         raise document.error("", f"not a {kind}: it needs a `config:` section.")
-    check_version(path, kind, document.tree.get("format_version", FORMAT_VERSION), FORMAT_VERSION)
+    check_version(document.source, kind, document.tree.get("format_version", FORMAT_VERSION), FORMAT_VERSION)
     known = ("config", "format_version", "description", *known)
     for key in document.tree:
         if key not in known:
@@ -89,7 +99,7 @@ def parse_overrides(assignments: list[str]) -> Params:
 
 
 def load_space(
-    space: str | Path,
+    space: str | Source,
     data: DataSet,
     overrides: Mapping[str, Any],
     flags: Mapping[str, Any] | None = None,
@@ -100,13 +110,14 @@ def load_space(
     `overrides` have dotted keys, which are in `config` unless they start with `search.`. `flags` are search settings.
     `start_from` holds the values of configs whose nearest points in the space are to be tried first.
     """
-    document = read_sections(find_space(space), "search space", ("search", "for_features", "for_effects"))
+    source = space if isinstance(space, Mapping) else find_space(space)
+    document = read_sections(source, "search space", ("search", "for_features", "for_effects"))
     if data.description.kind == "features" and "for_features" in document.tree:
         with located(document, "for_features"):
             other = find_space(str(document.tree["for_features"]))
         note(f"The data set holds ready-made features, so the space {other.stem} is searched in place of this one.")
         document = read_sections(other, "search space", ("search", "for_effects"))
-    for key, value in overrides.items():
+    for key, value in plain(overrides).items():
         document.set(key if key.split(".")[0] in ("config", "search") else f"config.{key}", value, "--set")
     flags = {key: value for key, value in (flags or {}).items() if value is not None}
     if ("time" in flags or overrides.get("search.effects")) and "search.trials" not in overrides:
@@ -137,10 +148,11 @@ def load_space(
         settings = _with_number_of_trials(settings, found, document)
         settings = _with_points(settings, found, [*start_from, *voters, *portfolio], voters)
     if start_from and settings.sampler == "grid":
-        raise InputError(f"--from: {space} is a grid, which tries each of its points anyway. Leave --from out.")
+        named = document.source if isinstance(space, Mapping) else space
+        raise InputError(f"--from: {named} is a grid, which tries each of its points anyway. Leave --from out.")
 
     def is_users_own(key: str) -> bool:
-        return Path(space).is_file() or document.place(key) == "--set"
+        return isinstance(space, Mapping) or Path(space).is_file() or document.place(key) == "--set"
 
     note_missing_ring(written, found)
     note_missing_signal(written, data)
