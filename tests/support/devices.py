@@ -120,7 +120,7 @@ def labchart(times=True):
 def biopac(times=False, counts=f"{ROWS}", separator="\t"):
     listed = ["EMG, left", "mV", "EMG (5 - 250 Hz)", "mV", "Clench", "kg"]
     listed[0] = listed[0].replace(",", "" if separator == "," else ",")
-    header = [["ms"] * times + ["CH1", "CH2", "CH40", ""], [""] * times + [counts] * 3 + [""]]
+    header = [["milliSec"] * times + ["CH1", "CH2", "CH40", ""], [""] * times + [counts] * 3 + [""]]
     rows = lines([*[np.arange(ROWS) / 2] * times, *emg(2).T, motion(1)[:, 0]], separator, separator)
     return ["trial.acq", "0.5 msec/sample", "3 channels", *listed, *map(separator.join, header), *rows]
 

@@ -18,7 +18,7 @@ Fact = TypeVar("Fact")
 
 # These are matched with the words of a name, joined without spaces.
 CHANNEL_NAMES = r"(emg)?((channel|chan|ch|signal|muscle|electrode)s?(names?|labels?|titles?)|channels|columns|muscles)"
-ANY_NAMES = r"(labels?|titles?|names?)(block)?"
+ANY_NAMES = r"(labels?|titles?|names?|descriptions?)(block)?"
 _UNITS = r"(emg|channel|chan|ch|signal)?units?(names?|block)?"
 _RATE = r"(emg)?(fs|sf|sr|srate|sfreq|fsamp(le)?|rate|freq(uency)?|samp(le|ling)?(rate|freq|frequency))(emg)?(hz)?"
 _INTERVAL = r"(emg)?(isi|dt|interval|samp(le|ling)?(interval|period))(s|sec|ms)?"

@@ -61,12 +61,13 @@ def open_sheets(file: File, options: Options, features: bool = False) -> Sequenc
     return sheets
 
 
-def open_sheet(file: File, options: Options | None = None) -> Sheet:
+def open_sheet(file: File, options: Options) -> Sheet:
     """The table in a file that must hold just one."""
-    sheets = open_sheets(file, options or Options())
-    if len(sheets) > 1:
+    sheets = open_sheets(file, options)
+    if len(sheets) > 1 and not options.first_line:
+        flag = "--first-line" if isinstance(sheets[0], TextSheet) else "--variable"
         parts = some((sheet.metadata.part for sheet in sheets), 4)
-        raise UnsuitableError(f"{file.name}: it holds {len(sheets)} recordings ({parts}). Save each in its own file.")
+        raise UnsuitableError(f"{file.name}: it holds {len(sheets)} recordings ({parts}). Choose one with {flag}.")
     return sheets[0]
 
 

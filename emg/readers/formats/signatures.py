@@ -48,10 +48,7 @@ def format_of(content: bytes) -> str | None:
 def is_binary(content: bytes) -> bool:
     """Whether the file starts with more control characters than a text with a little damage has."""
     start = content[:_INSPECTED_BYTES]
-    if is_wide(content):
-        start = start.replace(b"\0", b"")
-    elif b"\0" in start[:256]:
+    if not is_wide(content) and start[:256].count(0) > 2:
         return True
-    else:
-        start = start.replace(b"\0", b"")  # a logger that lost power leaves a run of them
+    start = start.replace(b"\0", b"")  # wide text has them, and a logger that lost power leaves a run of them
     return len(start) - len(start.translate(None, _CONTROL)) > max(2, len(start) / 20)

@@ -103,7 +103,12 @@ def _guessed_axes(shape: tuple[int, ...], beside: Beside, path: str, file: str) 
         channel = [axis for axis in others if shape[axis] not in labelled]
     if len(channel) == 1 and shape[time] not in labelled and shape.count(shape[time]) == 1:
         return ["time" if axis == time else "channel" if axis in channel else "trial" for axis in range(len(shape))]
-    example = ["time" if axis == time else "channel" if axis == others[-1] else "trial" for axis in range(len(shape))]
+    if shape[time] in labelled:  # many short windows
+        time = max(others, key=shape.__getitem__)
+    fewest = min(
+        (axis for axis in range(len(shape)) if axis != time), key=lambda axis: (shape[axis] in labelled, shape[axis])
+    )
+    example = ["time" if axis == time else "channel" if axis == fewest else "trial" for axis in range(len(shape))]
     raise UnsuitableError(
         f"{file}: '{variable_of(path)}' is shaped {shape}, and nothing says which axis is which. "
         f"Name them in their order, as in --variable '{variable_of(path)}:{','.join(example)}'."

@@ -32,6 +32,8 @@ def read_signal(
     rate_hz: float | None = None,
     picked: Sequence[str] = (),
     features: bool = False,
+    variable: str | None = None,
+    first_line: int | None = None,
     names: Sequence[str] = (),
     unit: str = "",
     warn: Callable[[str], None] = _log.warning,
@@ -44,7 +46,11 @@ def read_signal(
     file = lone_file(path)
     findings = Findings(file.name)
     is_myo = file.suffix == ".dat" and not {0, 255}.isdisjoint(file.read())  # other .dat files are text
-    sheet = ArraySheet(list(read_dat(file).T)) if is_myo else open_sheet(file)
+    sheet = (
+        ArraySheet(list(read_dat(file).T))
+        if is_myo
+        else open_sheet(file, Options(variable=variable, first_line=first_line))
+    )
     table = read_table(sheet, Options(ignore_column=tuple(ignored), channel=tuple(picked)), findings, features)
     if findings.problems:
         raise InputError("\n".join([*findings.problems, "Mend these rows, or cut the file at them."]))

@@ -7,8 +7,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from emg.errors import InputError
+from emg.readers.tables.headers import VOLTS, is_other_sensor, spelt_unit, units_per_second
 
 _SAMPLE_LINES = 200
+_FEWEST_COUNTED = 10
 _GOLDEN_RATIO = 1.618034
 _DATE_OR_TIME = re.compile(r".*\d(:\d|[-/]\w+[-/]\d)|\d+\.\d+\.\d{4}")
 _STARTS_AS_NUMBER = re.compile(r"['(+-]*[.,]?\d")
@@ -49,6 +51,17 @@ def parse_number(cell: str, decimal_comma: bool = True) -> float | None:
         return None if "_" in cell else float(cell.replace(",", ".") if decimal_comma else cell)
     except ValueError:
         return None
+
+
+def is_unit(text: str) -> bool:
+    """Whether `text` is a unit of voltage, of time or of another sensor, and nothing more."""
+    is_time = text.isalpha() and units_per_second(text)
+    return bool(spelt_unit(text) in VOLTS or is_time or is_other_sensor(None, text))
+
+
+def is_row_of_units(row: Sequence[str]) -> bool:
+    cells = [cell.strip("()[] ") for cell in row if cell]
+    return sum(map(is_unit, cells)) * 2 >= len(cells) > 0
 
 
 def is_remark(cells: Sequence[str], separator: str | None) -> bool:
@@ -211,20 +224,22 @@ def _counts_samples(lines: list[str], first: int, separator: str | None) -> bool
     """Whether the line `first`, under a header, gives the length of each channel and is no sample."""
     if not 0 < first < len(lines) - 2:
         return False
-    cells = {at: cell for at, cell in enumerate(split_cells(lines[first], separator)) if cell}
-    if not all(re.fullmatch(r"[1-9]\d{1,11}", cell) for cell in cells.values()):
+    numbers = enumerate(map(parse_number, split_cells(lines[first], separator)))
+    cells = {at: number for at, number in numbers if number is not None}
+    counts, following = [number for number in cells.values() if number >= _FEWEST_COUNTED], len(lines) - first - 1
+    if not counts or len(counts) < len(cells) - 1 or any(number % 1 != 0 for number in cells.values()):
         return False
-    counts, following = [int(cell) for cell in cells.values()], len(lines) - first - 1
+    cells = {at: number for at, number in cells.items() if number in counts}  # one more column may have been added
     is_long = first > 2  # a row of names alone is seldom followed by counts
-    if max(counts, default=0) == following and (is_long or len(counts) > 1):
+    if max(counts) == following and (is_long or len(counts) > 1):
         return all(min(abs(following / 2**halved - count) for halved in range(10)) <= 1 for count in counts)
     # The file may have been cut since. Counts are still alike, and unlike the samples.
     rows = [split_cells(line, separator) for line in lines[first + 1 : first + _SAMPLE_LINES]]
     values = [value for row in rows for at in cells if at < len(row) and (value := parse_number(row[at]))]
-    is_unlike = max(map(abs, values), default=0) < min(counts, default=0) / 2 or (
+    is_unlike = max(map(abs, values), default=0) < min(counts) / 2 or (
         len(counts) > 1 and sum(value % 1 != 0 for value in values) > 0.9 * len(values)
     )
-    return is_long and len(set(counts)) == 1 and is_unlike
+    return (is_long or (first > 1 and len(counts) > 1)) and len(set(counts)) == 1 and is_unlike
 
 
 def _is_sparse(column: list[str]) -> bool:
@@ -256,10 +271,11 @@ def _header(above: list[str], separator: str | None, filled: int, width: int, na
             row.pop()
     fitting = [row for row in rows if filled <= len(row) <= width and all(row[1:]) and not _gives_values(row)]
     if fitting:
-        # A row of units under the header repeats itself, and a title comes before it.
-        return list(max(reversed(fitting), key=lambda row: len(set(row))))
+        # A row of units or ranges under the header mostly repeats itself, and a title comes before it.
+        best = max(reversed(fitting), key=lambda row: (not is_row_of_units(row), len(set(row))))
+        return list(best)
     if separator and rows and not above[-1].startswith("#") and len(rows[-1]) > max(2, filled / 2):
-        if _gives_values(rows[-1]):
+        if _gives_values(rows[-1]) or (rows[-1][0].endswith(("=", ":")) and len(rows[-1]) != filled):
             return [None] * filled
         if len(rows[-1]) != filled:
             raise InputError(

@@ -11,15 +11,24 @@ _ROLES = {
     "user": r"user|subject|participant|person",
     "session": r"session|day",
     "rep": r"rep|(re)?repetition|trial|recording",
-    "packet": r"packets?( count(er)?)?|n?seq|sequence",
-    "time": r"t|time|times|time ?stamps?|date|date ?time|elapsed|seconds|secs?|ms|millis|micros",
+    "packet": r"packets?( count(er)?)?|n?seq|sequence|sub ?frame",
+    "time": r"t|time|times|time ?stamps?|date|date ?time|elapsed|seconds|secs?|ms|millis|micros|(milli|micro)sec",
     "index": r"|index|idx|id|samples?|frame|row|count(er)?|unnamed 0|index level 0",
 }
 _ROLE_ENDING = r"( ?(id|no|nr|number|name|index|time|s|sec|seconds|ms|us|μs|ns))?"
-_TIME_UNITS = {"s|secs?|seconds": 1.0, "ms|msec|millis|milliseconds": 1e3, "[uμ]s|micros|microseconds": 1e6, "ns": 1e9}
+_TIME_UNITS = {
+    "ms|msec|millis|milli ?sec(onds?)?": 1e3,
+    "[uμ]s(ec)?|micros|micro ?sec(onds?)?": 1e6,
+    "ns": 1e9,
+    "s|secs?|seconds?": 1.0,
+    "min|minutes": 1 / 60,
+}
 _VOLT_SPELLINGS = {"v|volts?": "V", "mv|millivolts?": "mV", "[uμ]v|microvolts?": "µV", "nv": "nV"}
 _BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")  # as East Asian keyboards type them
-_OTHER_UNITS = r"m?g|m/s.*|deg.*|°.*|dps|rad.*|n|n[ ·*]?m|kg|lbs?|k?pa|[mc]?m|[uμm]t|gauss|[uμ]s|k?ohms?|bpm|on|boolean"
+_OTHER_UNITS = (
+    r"m?g|m/s.*|deg.*|°.*|dps|rad.*|n|n[ .·*]?m?m|kg|lbs?|k?pa|mmhg|[mc]?m|[uμm]t|gauss|[uμ]s|.*siemens|k?ohms?|bpm"
+    r"|on|boolean"
+)
 # Short words count only with an axis or alone, since `add mag` and `temp ant` are muscles.
 _OTHER_SENSORS = re.compile(
     r"\b((acc|accel|acceleration|accelerometer|gyr|gyro|gyroscope|magnetometer|quat|quaternion|orientation) ?[wxyz]?"
@@ -47,8 +56,7 @@ def role_of(name: str | None) -> str | None:
 
 def units_per_second(name: str | None) -> float | None:
     """The unit that the name of a time column gives."""
-    last = words(name).rpartition(" ")[2]
-    return next((count for regex, count in _TIME_UNITS.items() if re.fullmatch(regex, last)), None)
+    return next((count for regex, count in _TIME_UNITS.items() if re.search(f"(^| )({regex})$", words(name))), None)
 
 
 def unit_in(name: str | None) -> str:

@@ -3,19 +3,25 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import takewhile
 
-from emg.data.names import some
+import numpy as np
+
+from emg.data.names import natural, some
 from emg.readers.tables.clock import same_rate
-from emg.readers.tables.dialect import parse_number, split_cells
-from emg.readers.tables.headers import VOLTS, is_other_sensor, role_of, says_emg, spelt_unit, units_per_second, words
+from emg.readers.tables.counters import counts
+from emg.readers.tables.dialect import is_row_of_units, is_unit, parse_number, split_cells
+from emg.readers.tables.headers import VOLTS, is_other_sensor, role_of, says_channel, says_emg, spelt_unit, words
 from emg.readers.tables.sheet import Sheet
 from emg.readers.tables.stated_rates import rate_in, stated_rates
 
 # A key ends in a colon here if it has a colon or an equals sign. Without one, `labels` is a column's name.
 _NAME_KEYS = r"(channel|signal|column) ?(titles?|names?|labels?):?|(channels|columns|titles|names|labels):"
 _UNIT_KEYS = r"(channel |y )?units?( ?(names?|labels?))?:?"
-_RATE_KEYS = r"(channel )?(sampl(e|ing) ?)?(rates?|frequenc(y|ies))( hz)?:?"
+_RATE_KEYS = r"(channel )?(sampl(e|ing) ?)?(rates?|frequenc(y|ies)|fs|hz)( hz)?:?"
 _MOST_LINES = 1000
+_MOST_TIMERS = 3
+_JUDGED_ROWS = 200
 
 
 def describe(sheet: Sheet, header: Mapping[int, str], separator: str | None, sure_only: bool) -> None:
@@ -23,28 +29,36 @@ def describe(sheet: Sheet, header: Mapping[int, str], separator: str | None, sur
     lines = dict(list(header.items())[-_MOST_LINES:])
     rows = [_trimmed(split_cells(line.lstrip("#% "), separator)) for line in lines.values()]
     keyed = [_keyed(row) for row in rows]
-    last = max((at for at, is_numeric in enumerate(sheet.numeric) if is_numeric), default=0)
+    signals = _signal_columns(sheet)
 
     def stated(regex: str) -> dict[int, str]:
         """A value for each channel. Such a row leaves out the columns of time on the left."""
         fitting = (values for key, values in reversed(keyed) if re.fullmatch(regex, key) and values)
-        return _ending_at(last, next(fitting, []))
+        return _by_column(sheet, signals, next(fitting, []))
 
     groups = _groups(rows, sheet.names)
-    listed = _listed_channels(lines, separator)
-    names = _ending_at(last, [name for name, _ in listed]) or stated(_NAME_KEYS)
+    pairs = _listed_channels(lines, separator)
+    columns = list(_by_column(sheet, signals, [name for name, _ in pairs]))
+    if all(says_channel(sheet.names[at]) for at in columns):  # the list runs CH1, CH2 and so on
+        columns.sort(key=lambda at: natural(sheet.names[at] or ""))
+    listed = dict(zip(columns, pairs, strict=False))
+    names = {at: name for at, (name, _) in listed.items()} or stated(_NAME_KEYS)
     own_key = _keyed([sheet.names[0] or ""])[0]
     if own_key.endswith(":") or re.fullmatch(_NAME_KEYS, own_key):  # a row of keys and values was taken for names
-        is_name = not (names or (sheet.names[0] or "").endswith(("=", ":")))  # as in `Sensor 1: EMG`
+        keys = [name for name in sheet.names if name and name.endswith(("=", ":"))]
+        is_name = not (names or keys == sheet.names[:1])  # as `Sensor 1: EMG` is, and `Time:` beside `Biceps:`
         sheet.names = sheet.names if is_name else [None] * len(sheet.names)
     if listed or len(names) > 1 or not any(sheet.names):
         sheet.names = [names.get(at) or name for at, name in enumerate(sheet.names)]
 
     ranges = {at: text.rpartition(" ")[2] for at, text in stated("range:?").items()}
     units = {at: unit for at, unit in ranges.items() if is_unit(unit)} | _row_of_units(rows, sheet)
-    for more in (stated(_UNIT_KEYS), _ending_at(last, [unit for _, unit in listed])):
-        units |= {at: unit for at, unit in more.items() if re.search(r"\w|%", unit) and unit != sheet.names[at]}
-    rates_hz, notes = _rates(rows, sheet, stated(_RATE_KEYS), sure_only)
+    for more in (stated(_UNIT_KEYS), {at: unit for at, (_, unit) in listed.items()}):
+        units |= {
+            at: unit for at, unit in more.items() if re.search(r"\w|%", unit) and [unit] != sheet.names[at : at + 1]
+        }
+    phrases = rows if separator else [[" ".join(row)] for row in rows]
+    rates_hz, notes = _rates(phrases, sheet, stated(_RATE_KEYS), sure_only)
     sheet.metadata = replace(
         sheet.metadata,
         emg=_emg_among(groups, sheet, units),
@@ -56,12 +70,6 @@ def describe(sheet: Sheet, header: Mapping[int, str], separator: str | None, sur
     sheet.names = [
         f"{groups[at]}: {name}" if name in repeated and at in groups else name for at, name in enumerate(sheet.names)
     ]
-
-
-def is_unit(text: str) -> bool:
-    """Whether `text` is a unit of voltage, of time or of another sensor, and nothing more."""
-    is_time = text.isalpha() and units_per_second(text)
-    return bool(spelt_unit(text) in VOLTS or is_time or is_other_sensor(None, text))
 
 
 def _trimmed(row: list[str]) -> list[str]:
@@ -76,10 +84,22 @@ def _keyed(row: list[str]) -> tuple[str, list[str]]:
     return words(key) + ":" * len(first), [] if is_count else values
 
 
-def _ending_at(last: int, values: Sequence[str]) -> dict[int, str]:
-    """`values` by their column. One value is a single channel's, and otherwise may be the whole table's."""
-    first = last + 1 - len(values)
-    return dict(enumerate(values, first)) if 0 <= first <= (1 if len(values) == 1 else 3) else {}
+def _signal_columns(sheet: Sheet) -> range:
+    """The columns from the first that is no date, time or counter to the last that holds numbers."""
+    numeric = [at for at, is_numeric in enumerate(sheet.numeric) if is_numeric]
+    values = sheet.rows(numeric[:_MOST_TIMERS], [], _JUDGED_ROWS).values.T
+    timers = [at for at, column in zip(numeric, values, strict=False) if counts(column[np.isfinite(column)])]
+    signals = [at for at in numeric if at not in timers and role_of(sheet.names[at]) != "time"] or numeric or [0]
+    return range(signals[0], signals[-1] + 1)
+
+
+def _by_column(sheet: Sheet, signals: range, values: Sequence[str]) -> dict[int, str]:
+    """`values` by their column. They may include the times on the left, and one column more or less on the right."""
+    timers = sum(1 for _ in takewhile(lambda value: role_of(value) in ("time", "index", "packet"), values))
+    first = signals.start - min(timers, signals.start)
+    unnamed = signals.stop - first - len(values)
+    fits = -1 <= unnamed <= (len(values) > 1) and first + len(values) <= len(sheet.names)
+    return dict(enumerate(values, first)) if fits else {}
 
 
 def _listed_channels(lines: Mapping[int, str], separator: str | None) -> list[tuple[str, str]]:
@@ -99,11 +119,7 @@ def _row_of_units(rows: Sequence[list[str]], sheet: Sheet) -> dict[int, str]:
     for row in reversed(rows):
         units = {at: cell.strip("()[] ") for at, cell in enumerate(row) if cell}
         is_wide = len(sheet.names) / 2 < len(row) <= len(sheet.names) and row != sheet.names[: len(row)]
-        if (
-            is_wide
-            and sum(map(is_unit, units.values())) * 2 >= len(units)
-            and not re.fullmatch(f".*:|{_UNIT_KEYS}", _keyed(row)[0])
-        ):
+        if is_wide and is_row_of_units(row) and not re.fullmatch(f".*:|{_UNIT_KEYS}", _keyed(row)[0]):
             return {at: unit for at, unit in units.items() if is_unit(unit)}
     return {}
 
@@ -145,7 +161,7 @@ def _rates(
     rates = stated_rates(rows, sure_only)
     if not rates and any(words(name) == "frame" and role_of(name) for name in sheet.names):
         # Motion capture programs put the bare rate under a section's title.
-        rates = [rate_hz for row in rows if len(row) == 1 and (rate_hz := parse_number(row[0])) and rate_hz > 0]
+        rates = [rate_hz for row in rows if len(row) == 1 and (rate_hz := parse_number(row[0])) and rate_hz > 0][-1:]
     if any(not same_rate(rate_hz, rates[0]) for rate_hz in rates):
         listed = some(f"{rate_hz:.7g}" for rate_hz in dict.fromkeys(rates))
         return {}, [f"The header gives several rates ({listed} Hz), so none of them was used."]

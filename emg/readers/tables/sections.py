@@ -8,7 +8,8 @@ from statistics import median_low
 from emg.readers.tables.dialect import parse_number, sample, split_cells
 
 _MISSING = re.compile(r"[+-]?(nan|inf(inity)?)|na|n/a|null|none|#[a-z/0]+[!?]?|\W*", re.IGNORECASE)
-_WORD = re.compile(r"[^\W\d_]{3}|.*=$|[#%*]")
+_WORD = re.compile(r"[^\W\d_]{3}|.*=$|[#%*]|(?i:hz|fs)$")
+_KEY = re.compile(r"^[#%]|[=:]$|gain|rate|freq|samples|count|offset|range|scale|chan|time|hz|fs", re.IGNORECASE)
 _STARTS_WITH_NUMBER = re.compile(r'[\s"]*[-+]?\.?\d')
 _COMPARED_ROWS = 15
 _FEWEST_ROWS = 5
@@ -68,7 +69,14 @@ class _Lines:
         return next((at for at in range(start, len(self.lines)) if self.is_row(at)), len(self.lines))
 
     def header_end(self, run: range) -> int:
-        return max((at + 1 for at in run if self.is_heading(at)), default=run.start)
+        end = max((at + 1 for at in run if self.is_heading(at)), default=run.start)
+        return end - 1 if end - run.start > 1 and self._is_damaged_row(end - 1) else end
+
+    def _is_damaged_row(self, at: int) -> bool:
+        """Whether a line that starts with a word is a first row all the same, since it is right under the names."""
+        row, above = self.cells(at), self.cells(at - 1)
+        has_numbers = _numbers(row) >= max(1, self._numbers - 1) and len(row) >= self._width
+        return has_numbers and not _numbers(above) and len(above) > self._width / 2 and not _KEY.search(row[0])
 
     def is_header(self, run: range, known: set[str]) -> bool:
         """Whether a run of lines between rows starts another table. If not, it is damage."""

@@ -177,3 +177,4 @@ def test_a_model_is_given_one_recording(tmp_path):
     savemat(tmp_path / "a.mat", {"emg": cells(TRIALS)})
     with pytest.raises(InputError, match=r"holds 4 recordings \(emg/1, emg/2"):
         read_signal(tmp_path / "a.mat", 3)
+    np.testing.assert_array_equal(read_signal(tmp_path / "a.mat", 3, variable="emg/2"), TRIALS[1])

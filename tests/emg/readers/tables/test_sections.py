@@ -70,6 +70,29 @@ def test_a_cell_at_the_end_of_some_rows_is_no_damage(read, header, extra):
     np.testing.assert_array_equal(data.signal, SIGNAL)
 
 
+@pytest.mark.parametrize("counts", ["300.0", "3.0E+02"])
+def test_counts_are_known_after_a_spreadsheet_has_formatted_them(read, counts):
+    np.testing.assert_array_equal(read(devices.biopac(counts=counts)).signal, emg(2).astype(np.float32))
+
+
+def test_a_column_added_on_the_right_shifts_no_names(read):
+    content = [line.partition("\t#")[0] + "\t1" * ("=" not in line) for line in devices.labchart()]
+    data = read(content)
+    assert data.channel_names == ("Flexor", "Extensor")
+    np.testing.assert_array_equal(data.signal, emg(2).astype(np.float32))
+
+
+def test_a_row_of_different_units_gives_no_names(read):
+    data = read(["a,b,c", "mV,uV,deg", *lines((SIGNAL * [1, 1000, 1]).T, ",")], rate_hz=200)
+    assert data.channel_names == ("a", "b")
+    np.testing.assert_allclose(data.signal, SIGNAL[:, :2], rtol=1e-6)
+
+
+def test_a_word_in_the_first_row_is_damage(read):
+    with pytest.raises(InputError, match="line 2: column 'a' holds 'about 3'"):
+        read(["a,b,c", "about 3,1,2", *ROWS], rate_hz=200)
+
+
 def test_a_first_sample_of_whole_numbers_stays(read):
     data = read(["Study", "Day one", "a,b,c", "512,512,512", *lines((SIGNAL + 512).T, ",")], rate_hz=200)
     assert len(data.signal) == 101
