@@ -13,6 +13,7 @@ _KEY = re.compile(r"^[#%]|[=:]$|gain|rate|freq|samples|count|offset|range|scale|
 _STARTS_WITH_NUMBER = re.compile(r'[\s"]*[-+]?\.?\d')
 _COMPARED_ROWS = 15
 _FEWEST_ROWS = 5
+_LONG_FOOTER_LINES = 100
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,9 @@ def sections(lines: list[str], separator: str | None, first: int | None = None) 
         start = next(ends, 0)  # an earlier table is no part of the header
     known = {lines[at] for at in range(start, end) if text.is_heading(at)}
     for run in text.breaks(row):
-        if run.stop == len(lines):  # a footer, or a table of something else
+        if run.stop == len(lines):  # a footer or a table of something else, unless it is most of the file
+            if len(run) > max(_LONG_FOOTER_LINES, run.start):
+                break
             return [*found, Section(start, end, run.start)]
         if text.is_header(run, known):
             found.append(Section(start, end, run.start))
