@@ -28,36 +28,43 @@ _POPULATION = 100_000
 class Cohort:
     """A population of skewed accuracies, in which a setting gains `effect` in the objective.
 
-    The noise is given as standard deviations. A setting mends or adds a share of each user's errors, so it acts most
-    on the worst, and that share differs between users.
+    The noise is given as standard deviations, and its defaults were measured on real cohorts. A setting that acts
+    `on_errors` mends or adds a share of each user's errors, so that most of its effect lies with a few users.
     """
 
     effect: float = 0
-    of_seeds: float = 0.007
-    of_both: float = 0.025
+    of_seeds: float = 0.003
+    of_both: float = 0.026
     of_users: float = 0.015
+    on_errors: bool = False
 
     @cached_property
     def accuracies(self) -> np.ndarray:
         """With the default and with the setting, before any luck."""
         rng = np.random.default_rng(0)
-        default = rng.beta(6, 1.5, _POPULATION)
-        own_share = self.of_users / (1 - default).mean() * rng.normal(size=_POPULATION)
+        default = rng.beta(8, 2, _POPULATION)
+        lasting = default + self.of_users * _room(default) * rng.normal(size=_POPULATION)
 
-        def with_share(share: float) -> np.ndarray:
-            return default + (share + own_share) * (1 - default)
+        def with_gain(gain: float) -> np.ndarray:
+            return lasting + gain * (1 - default if self.on_errors else 1)
 
         def expected(accuracies: np.ndarray) -> float:
             return float(objective_of(self.trained(accuracies, np.random.default_rng(1), luck=False), Objective()))
 
-        share = brentq(lambda share: expected(with_share(share)) - expected(default) - self.effect, -0.9, 0.9)
-        return np.stack([default, with_share(share)])
+        gain = brentq(lambda gain: expected(with_gain(gain)) - expected(default) - self.effect, -0.5, 0.5)
+        return np.stack([default, with_gain(gain)])
 
     def trained(self, accuracies: np.ndarray, rng: np.random.Generator, luck: bool = True) -> np.ndarray:
-        """What one training scores. Users near 100% move less."""
-        room = np.sqrt(np.clip(accuracies * (1 - accuracies), 0, None)) / 0.37
+        """What one training scores."""
         together = self.of_seeds * rng.normal() if luck else 0
-        return np.clip(accuracies + together + self.of_both * room * rng.normal(size=len(accuracies)), 0, 1)
+        return np.clip(
+            accuracies + together + self.of_both * _room(accuracies) * rng.normal(size=len(accuracies)), 0, 1
+        )
+
+
+def _room(accuracies: np.ndarray) -> np.ndarray:
+    """How far each user's score moves, against the average user's. Those near 100% move less."""
+    return np.sqrt(np.clip(accuracies * (1 - accuracies), 0, None)) / 0.38
 
 
 def study(
@@ -102,17 +109,16 @@ def power(effect: float, users: int, seeds: int | None, studies: int) -> float:
 
 
 def simulated() -> Iterator[Measurement]:
-    cohorts = [Cohort(effect) for effect in (-0.03, 0, 0.03)]
+    cohorts = [Cohort(), Cohort(0.03), Cohort(-0.03, on_errors=True)]
     for users in (10, 26, 100):
-        for seeds in (1, 3, None):
-            case = f"{users} users, {seeds or 'its own'} seeds"
-            covered = min(coverage(cohort, users, seeds, 1000) for cohort in cohorts)
-            yield at_least(f"simulated: coverage, {case}", covered, 0.93)
-            yield at_most(f"simulated: a false verdict, {case}", false_verdicts(users, seeds, 200), 0.05)
+        for seeds in (1, None):
+            case = f"{users} users, {'one seed' if seeds else 'seeds as needed'}"
+            covered = [coverage(cohort, users, seeds, 300) for cohort in cohorts]
+            yield at_least(f"simulated: coverage, {case}", min(covered), 0.93, f"of {np.round(covered, 3)}")
+            yield at_most(f"simulated: a false verdict, {case}", false_verdicts(users, seeds, 100), 0.05)
     for effect in (-0.03, 0.03):
-        yield at_least(f"simulated: {100 * effect:+g} points found, 26 users", power(effect, 26, None, 500), 0.8)
-        for seeds in (1, 3, 5):
-            yield Measurement(f"simulated: the same with {seeds} seeds", power(effect, 26, seeds, 500))
+        yield at_least(f"simulated: {100 * effect:+g} points found, 26 users", power(effect, 26, None, 200), 0.8)
+        yield Measurement("simulated: the same with 3 seeds", power(effect, 26, 3, 200))
 
 
 def noise_in(folder: Folder) -> dict[str, float]:

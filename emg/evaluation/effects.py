@@ -22,10 +22,10 @@ BySeed = Mapping[int, Mapping[str, float]]
 ALPHA = 0.05
 FEWEST_USERS = 3
 _WORST_QUARTER = Objective(kind="worst_quarter")
-_USUAL_LUCK, _USUAL_WEIGHT = 0.01, 2
-"""How far a seed is taken to move all users together before that is measured, and how many seeds this counts for."""
-_BORROWED_WEIGHT = 3
-"""For how many seeds the luck of the default config counts, beside that of the change itself."""
+_USUAL_WEIGHT = 3
+"""For how many seeds the usual luck counts, beside what a study's own seeds show."""
+_MOST_BORROWED = 3
+"""For how many seeds the luck of the default config counts at most, beside that of the change itself."""
 _MOST_SEEDS, _MOST_USERS = 20, 100_000
 
 
@@ -39,7 +39,9 @@ class Noise:
     """Of the luck that moves all users together, from seed to seed."""
     of_both: float
     """Of the luck of one user with one seed."""
-    skewness: float = 0
+    borrowed: int
+    """For how many further seeds that part of `of_seeds` counts which the change itself did not show."""
+    skewness: float
     """Of the users' changes."""
 
     def error(self, users: int, seeds: int) -> tuple[float, float]:
@@ -47,7 +49,7 @@ class Noise:
         by_user, by_seed = (self.of_users + self.of_both / seeds) / users, self.of_seeds / seeds
         if by_user + by_seed < 1e-18:
             return 0, users - 1
-        freedom = (by_user + by_seed) ** 2 / (by_user**2 / (users - 1) + by_seed**2 / (_BORROWED_WEIGHT + seeds - 1))
+        freedom = (by_user + by_seed) ** 2 / (by_user**2 / (users - 1) + by_seed**2 / (self.borrowed + seeds - 1))
         return math.sqrt(by_user + by_seed), freedom
 
     def reach(self, users: int, seeds: int, alpha: float) -> float:
@@ -149,22 +151,37 @@ def luck_of(table: np.ndarray) -> tuple[float, float]:
     return max(0, float(table.mean(1).var(ddof=1)) - of_both / users), of_both
 
 
+def _usual_luck(of_both: float) -> float:
+    """The variance of the luck that moves all users together, as it usually goes with that of one user's own.
+
+    On real cohorts it was under a twentieth of that for trained networks, and a sixth for one that had barely begun.
+    Such a network is known by its users' changes, which vary by over 8 points between seeds.
+    """
+    return of_both * float(np.clip(of_both / 0.25**2, 0.1, 0.3))
+
+
 def _noise(changes: np.ndarray, default: np.ndarray) -> Noise:
-    """The noise in the users' `changes`. A few seeds tell little of luck, so that of the `default` config is added."""
-    seeds, repeats = len(changes), len(default) - 1
-    of_seeds, of_both = luck_of(changes)
-    default_of_seeds, default_of_both = luck_of(default)
-    one_training = (_USUAL_WEIGHT * _USUAL_LUCK**2 + repeats * default_of_seeds) / (_USUAL_WEIGHT + repeats)
-    # A change holds the luck of two trainings, but no more than it is large: both values may share their weights.
-    borrowed = min(2 * one_training, float((changes**2).mean()))
+    """The noise in the users' `changes`.
+
+    A few seeds tell little of the luck that moves all users together. So what they show is pooled with what the
+    seeds of the `default` config show, and with what is usual if that is more.
+    """
+    seeds, repeats = len(changes), min(len(default) - 1, _MOST_BORROWED)
     per_user = changes.mean(0) - changes.mean()
     between_users = float(per_user.var(ddof=1))
-    if seeds == 1:  # this division does not move the interval, only the advice on what would narrow it
-        of_both = 2 * default_of_both if repeats else between_users / 2
-    of_both = min(of_both, seeds * between_users)
+    of_seeds, of_both = luck_of(changes)
+    default_of_seeds, default_of_both = luck_of(default)
+    if seeds == 1:  # one seed cannot tell a user's luck from what the setting does to them
+        of_both = min(2 * default_of_both, between_users) if repeats else between_users / 2
+    # A change holds the luck of two trainings, but no more than it is large: both values may share their weights.
+    of_default = min(2 * default_of_seeds, float((changes**2).mean()))
+    shown = repeats + seeds - 1
+    measured = (repeats * of_default + (seeds - 1) * of_seeds) / max(1, shown)
+    pooled = (_USUAL_WEIGHT * _usual_luck(of_both) + shown * measured) / (_USUAL_WEIGHT + shown)
     return Noise(
-        of_users=between_users - of_both / seeds,
-        of_seeds=(_BORROWED_WEIGHT * borrowed + (seeds - 1) * of_seeds) / (_BORROWED_WEIGHT + seeds - 1),
+        of_users=max(0, between_users - of_both / seeds),
+        of_seeds=max(measured, pooled),
         of_both=of_both,
+        borrowed=_USUAL_WEIGHT + repeats,
         skewness=float((per_user**3).mean() / per_user.std() ** 3) if between_users > 1e-18 else 0,
     )

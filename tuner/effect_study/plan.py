@@ -13,7 +13,6 @@ from tuner.trials.plan import Job
 
 _STRICTER = 4
 """How much surer a verdict must be to end its seeds. Stopping at the first lucky seed would make false ones common."""
-_SEEDS_TO_GIVE_UP = 5  # after which a verdict that needs more users gets no further seed
 _MOST_SEEDS = 20
 Run = tuple[Point, int]
 """A training's point of the space, and its seed."""
@@ -27,9 +26,7 @@ def turn_for_seed(found: Estimate, seeds: int, alpha: float, margin: float) -> i
     if found.verdict(alpha / _STRICTER, margin) != "cannot tell" or seeds >= _MOST_SEEDS:
         return None
     users, _ = found.needs(alpha, margin)
-    if users == found.users:
-        return seeds
-    return 2 * seeds if seeds < _SEEDS_TO_GIVE_UP else None
+    return seeds if users == found.users else 2 * seeds
 
 
 class EffectsPlan(SearchPlan):

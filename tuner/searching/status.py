@@ -113,7 +113,9 @@ def search_caveats(search: Search, ranked: list[RankedTrial]) -> list[str]:
     notes = [*winner_warnings(search, ranked), *caveats(search, ranked[0].trial.config, len(ranked[0].users))]
     settings, tried = search.settings, len(without_ensembles([each.trial for each in ranked]))
     if search.state == "finished" and settings.time is None and tried < (settings.trials or 0):
-        cause = "further seeds would settle no more verdicts" if settings.effects else "the space has no other config"
+        cause = (
+            "each verdict is settled or has had its most seeds" if settings.effects else "the space has no other config"
+        )
         notes.append(f"It ended after {tried} of {settings.trials} trials, since {cause}.")
     return notes
 

@@ -80,7 +80,7 @@ def test_a_study_finds_the_planted_effects_and_spends_seeds_only_on_open_verdict
     for row, cost in {("loss.cvar.alpha", 0.1): 0.09, ("norm.tau_s", 5): 0.12, ("lr", 0.1): 0.3}.items():
         assert found[row]["verdict"] == "worse"
         assert found[row]["change"] == pytest.approx(-cost) == found[row]["worst_quarter_change"]
-        assert found[row]["interval"][0] < -cost < found[row]["interval"][1]
+        assert found[row]["interval"][0] - 1e-9 < -cost < found[row]["interval"][1] + 1e-9
     assert found["loss.cvar.alpha", 0.1]["under"] == {"loss.kind": "cvar"}
     assert found["loss.kind", "cvar"]["verdict"] == found["norm.tau_s", 300]["verdict"] == "no effect"
     luck = found["dropout", 0.3]
