@@ -1,6 +1,7 @@
 """The path from a data set to tested models, as functions. Each returns what its command prints as JSON."""
 
 import time as clock
+import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from datetime import datetime
@@ -9,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from emg.data.people import leaked_test_users
-from emg.data.store import open_dataset
+from emg.data.store import DataSet, open_dataset
 from emg.errors import InputError
 from tuner.analysis.pairing import compare_pair, search_or_test
 from tuner.effect_study.findings import findings_of
@@ -36,7 +37,7 @@ from tuner.store.provenance import data_record, versions
 from tuner.store.records import FinalTest, Folder, Search, existing_search, search_folder
 from tuner.terminal.live import live_view
 from tuner.tracking.final_tests import run_ids_of
-from tuner.tracking.sync import sync_pending
+from tuner.tracking.sync import mark_pending, sync_pending
 
 PathLike = Path | str
 
@@ -186,6 +187,8 @@ def test(
     With `folds`, a number or `all`, everyone is scored in turn. A search space then stands for its defaults, or for
     each fold's winner if it is searched there for a `time`.
 
+    A saved model is not trained, but scored on everyone in the data set whom it never saw.
+
     `overrides` are keys of a file's `search:` section, such as `retries`. They and the flags win over the files.
     """
     began, dataset, address = clock.time(), open_dataset(data), cluster_at(address)
@@ -197,6 +200,14 @@ def test(
             flags.set(f"search.{key}", value, f"--{key}")
     given = [configs] if isinstance(configs, Path | str | Mapping) else configs
     paths = [each if isinstance(each, Mapping) else Path(each) for each in given]
+    if models := [path for path in paths if isinstance(path, Path) and _is_model(path)]:
+        if len(paths) > 1:
+            raise InputError(f"{models[0]}: a saved model is tested alone. `emg-tune compare` compares two tests.")
+        for_training = {"seeds": seeds > 1, "folds": folds, "time": time, "workers": workers, "cpus": cpus}
+        for flag, is_given in (for_training | {"gpus": gpus, "address": address}).items():
+            if is_given:
+                raise InputError(f"--{flag} is for configs. A saved model is only scored, on this machine.")
+        return _test_model(models[0], dataset, flags, new_test_folder(Path(results), name))
     request = read_request(paths, dataset, baseline, flags, Path(results), folds, time)
     folder = new_test_folder(Path(results), name)
     folder.results.mkdir(parents=True, exist_ok=True)
@@ -218,7 +229,29 @@ def test(
             leaked=[user for part in (dataset, dataset.background) if part for user in leaked_test_users(part)],
         )
         (client.start if address and is_http(address) else operations.start)(folder, header, Launch(began, watch))
-    found, run_ids = results_of(folder), run_ids_of(folder)
+    return _outcome_of(folder)
+
+
+test.__test__ = False  # type: ignore[attr-defined]  # or pytest would collect it from users' test files
+
+
+def _is_model(path: Path) -> bool:
+    return path.suffix == ".pt" or (path.is_file() and zipfile.is_zipfile(path))
+
+
+def _test_model(path: Path, data: DataSet, flags: Document, folder: Folder) -> dict[str, Any]:
+    from tuner.evaluation.saved_model import model_test  # it loads PyTorch
+
+    planned = model_test(path, data, flags)
+    folder.results.mkdir(parents=True, exist_ok=True)
+    with logged_use(data, folder) as uses, _synced_before_and_after(folder.results):
+        planned.run(folder, uses)
+        mark_pending(folder)
+    return _outcome_of(folder)
+
+
+def _outcome_of(folder: Folder) -> dict[str, Any]:
+    header, found, run_ids = folder.test(), results_of(folder), run_ids_of(folder)
     for result in found:
         result.run_id = run_ids.get(result.index)
     return FinalTestOutcome(
@@ -227,11 +260,8 @@ def test(
         data_fingerprint=header.data.fingerprint,
         results=[result for result in found if result.given],
         baselines=[result for result in found if not result.given],
-        test_openings=uses,
+        test_openings=header.openings,
     ).model_dump()
-
-
-test.__test__ = False  # type: ignore[attr-defined]  # or pytest would collect it from users' test files
 
 
 def _stem_and_source(space: PathLike | Mapping[str, Any]) -> tuple[str, str]:

@@ -3,6 +3,7 @@
 import hashlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -55,6 +56,11 @@ def marks_of(data: DataSet, user: str, backwards: bool = False) -> Iterator[str]
         if _is_distinctive(signal := data.samples(index)):
             # A data set's type is the smallest that holds all its users' values. Adding 0 turns -0.0 into 0.0.
             yield hashlib.sha256((signal.astype("<f4") + 0).tobytes()).hexdigest()[:12]
+
+
+def outer_marks(data: DataSet, user: str) -> list[str]:
+    """The marks of a user's first and last recording."""
+    return [mark for backwards in (False, True) for mark in islice(marks_of(data, user, backwards), 1)]
 
 
 def _person_of_each_user(data: DataSet) -> dict[str, str]:

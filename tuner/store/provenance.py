@@ -1,11 +1,10 @@
 """What is recorded of the data and the software, and what must still hold when a search is resumed."""
 
 from importlib.metadata import PackageNotFoundError, version
-from itertools import islice
 from pathlib import Path
 
 from emg.data.held_out import holding_out
-from emg.data.people import marks_of
+from emg.data.people import outer_marks
 from emg.data.store import DataSet, open_dataset
 from emg.errors import InputError
 from tuner.formatting.words import first_few
@@ -45,12 +44,7 @@ def data_record(data: DataSet) -> Data:
 def seen_record(data: DataSet) -> Seen:
     """Whom a search of `data` sees."""
     people = [(part, user) for part in (data, data.background) if part for user in part.split.train + part.split.val]
-    marks = [
-        mark
-        for part, user in people
-        for backwards in (False, True)
-        for mark in islice(marks_of(part, user, backwards), 1)
-    ]
+    marks = [mark for part, user in people for mark in outer_marks(part, user)]
     return Seen(users=tuple(dict.fromkeys(user for _, user in people)), recordings=tuple(dict.fromkeys(marks)))
 
 

@@ -4,7 +4,7 @@ from emg.config import Limits
 from emg.evaluation.statistics import few_users_warning
 from tuner.formatting.control import activations_and_delay
 from tuner.spaces.document import ConfigTree
-from tuner.store.records import Header
+from tuner.store.records import FinalTest, Header
 from tuner.store.records.usability import Usability
 
 _SPLIT_UNITS = {"repetitions": "repetition", "rows": "row"}
@@ -12,7 +12,7 @@ _SPLIT_UNITS = {"repetitions": "repetition", "rows": "row"}
 
 def caveats(header: Header, config: ConfigTree | None, users: int) -> list[str]:
     """What a reader must know about figures that `config` got on this many `users`."""
-    notes = []
+    notes = list(header.notes) if isinstance(header, FinalTest) else []
     if header.data.simulated:
         notes.append("The data is simulated: these figures say nothing of real people.")
     if unit := _SPLIT_UNITS.get((config or {}).get("split", {}).get("kind")):

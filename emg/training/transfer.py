@@ -1,0 +1,102 @@
+"""Scoring a saved model on a data set that it was not trained on."""
+
+import tempfile
+from collections.abc import Collection
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+
+from emg.config import Scenario
+from emg.data.gestures import matched_gestures
+from emg.data.reconcile import Profile, Reconciliation, reconcile
+from emg.data.recording import Description, Split
+from emg.data.splits import Fold
+from emg.data.store import Contents, DataSet, write_contents
+from emg.data.windows import Selection, labelled_windows
+from emg.decoding.ensemble import Ensemble
+from emg.decoding.model import Model, ModelFile
+from emg.errors import InputError
+from emg.evaluation.sessions import Part
+from emg.signal.wild import tamed_data
+from emg.training.distributed import DistributedContext
+from emg.training.evaluation import TestEvaluator
+from emg.training.fold_data import FoldData
+from emg.training.results import TestResult
+
+
+def description_of(model: ModelFile) -> Description:
+    return Description(**model["data"])
+
+
+def reconciled(model: ModelFile, profile: Profile | None, data: DataSet) -> Reconciliation:
+    """How to make `data` like the model's own. Without the `profile` of that, only gestures and rate are matched."""
+    own, about, place = description_of(model), data.description, data.path.parent
+    channels = model["pipelines"][0]["front"]["channels"]
+    if (own.kind, channels) != (about.kind, data.channels):
+        raise InputError(
+            f"{place}: has {data.channels} channels of {about.kind}, and the model takes {channels} of {own.kind}. "
+            "If some are the same electrodes, choose those with `data prepare --channel`."
+        )
+    if profile:
+        return reconcile(own, profile, data, data.split.train or data.users)
+    gestures = matched_gestures(own, about)
+    if len(set(gestures.values())) < 2:
+        raise InputError(
+            f"{place}: fewer than two of its gestures match the model's ({', '.join(own.classes)}). "
+            "Name them alike with `data prepare --rename OLD=NEW`."
+        )
+    ratio = Fraction(own.rate_hz / about.rate_hz).limit_denominator(500) if own.kind == "signal" else Fraction(1)
+    return Reconciliation(gestures, ratio, 1, tuple(range(channels)), (0,) * channels, (0,) * channels)
+
+
+def score_model(
+    model: ModelFile, data: DataSet, change: Reconciliation, people: Collection[str], in_full: bool = True
+) -> TestResult:
+    """The test of the model on these users and background `people` of `data`, after the `change`. Nothing is fitted.
+
+    Unless it is `in_full`, it has no pictures and only the `shuffled` scenario.
+    """
+    own = description_of(model)
+    labelled = _contents(own, data, change, people)
+    if labelled is None:
+        raise InputError(f"{data.path.parent}: none of the users to score makes a gesture that the model knows.")
+    background = _contents(own, data.background, change, people) if data.background else None
+    with tempfile.TemporaryDirectory(prefix="emg-") as scratch:
+        fold_data = _FittedFold(model, write_contents(Path(scratch), labelled, background), in_full)
+        return TestEvaluator(fold_data, fold_data.whole_config).evaluate(fold_data.ensemble, in_full, None)
+
+
+def _contents(own: Description, data: DataSet, change: Reconciliation, people: Collection[str]) -> Contents | None:
+    kept = [each for each in data.in_full() if each.user in people and change.spans(each.spans)]
+    if not kept:
+        return None
+    split = Split((), (), tuple(dict.fromkeys(each.user for each in kept)))
+    shape = (sum(change.length(len(each.signal)) for each in kept), data.channels)
+    return Contents(replace(own, notes=()), split, change.recordings(kept), shape, np.dtype("<f4"))
+
+
+class _FittedFold(FoldData):
+    """A fold whose pipelines were fitted elsewhere, and in which everyone is tested."""
+
+    def __init__(self, model: ModelFile, data: DataSet, all_scenarios: bool) -> None:
+        self._all_scenarios = all_scenarios
+        loaded = Model(model)
+        self.ensemble, self.whole_config = loaded._ensemble, loaded._config
+        self.config, self.pipeline = self.whole_config.decoders[-1], self.ensemble.folds[-1][-1]
+        self._recorded, self._limit = data, self.pipeline.sample_limit
+        self.data, self.seed, self.context = tamed_data(data, self._limit), 0, DistributedContext()
+        self.fold = _everyone(data)
+        self.labelled = labelled_windows(
+            self.data, self.config.window, self.pipeline.preprocessor.grid, self.fold.train
+        )
+
+    def part(self, ensemble: Ensemble, selection: Selection, steps: dict[Scenario, int]) -> Part:
+        return super().part(ensemble, selection, steps if self._all_scenarios else {"shuffled": steps["shuffled"]})
+
+
+def _everyone(data: DataSet) -> Fold:
+    """The training part only gives the `standard` variant the level of rest, by which it labels windows."""
+    spans = Selection(np.ones(len(data.spans), bool))
+    return Fold(spans, None, spans, _everyone(data.background) if data.background else None)

@@ -1,0 +1,147 @@
+"""A test that trains nothing: a saved model, scored on everyone in a data set whom it never saw."""
+
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from emg.config import Config, SplitConfig
+from emg.data.names import some
+from emg.data.reconcile import Profile, Reconciliation
+from emg.data.ring import placement_text, placements
+from emg.data.store import DataSet, open_dataset
+from emg.decoding.model import ModelFile, load_model
+from emg.decoding.pipeline import unpacked
+from emg.errors import InputError
+from emg.training.lineage import lineage_of, original_ids
+from emg.training.transfer import description_of, reconciled, score_model
+from tuner.evaluation.settings import goal_and_origin
+from tuner.evaluation.strangers import seen_by_search
+from tuner.spaces.config_file import Origin, Seen, complete
+from tuner.spaces.document import Document
+from tuner.spaces.settings import Settings
+from tuner.spaces.validation import validated
+from tuner.store.provenance import data_record, versions
+from tuner.store.records import FinalTest, Folder, Tested, TrialRecord
+from tuner.store.records.measurements import Measurements
+
+
+@dataclass(frozen=True)
+class ModelTest:
+    """A saved model, and how it meets a data set."""
+
+    model: ModelFile
+    data: DataSet
+    change: Reconciliation
+    strangers: list[str]
+    """The users and background people whom it never saw."""
+    tested: Tested
+    notes: list[str]
+
+    def run(self, folder: Folder, openings: int) -> None:
+        """Score the model in this process, and record that as a finished test."""
+        began, own = time.time(), description_of(self.model)
+        result = score_model(self.model, self.data, self.change, self.strangers)
+        trial = TrialRecord(id=0, state="finished", config=self.tested.config, seed=0, tested_config=0, spent=1)
+        trial.test, trial.started, trial.ended = Measurements.model_validate(result.to_dict()), began, time.time()
+        gestures = {"classes": list(own.classes), "rest": own.classes.index(own.rest) if own.rest else None}
+        header = FinalTest(
+            name=folder.path.name,
+            state="finished",
+            seconds=time.time() - began,
+            data=data_record(self.data).model_copy(update=gestures),
+            settings=Settings(),
+            versions=versions(),
+            configs=[self.tested],
+            seeds=1,
+            openings=openings,
+            notes=self.notes,
+        )
+        folder.save_trial(trial)
+        folder.save_header(header)
+
+
+def model_test(path: Path, data: DataSet, flags: Document) -> ModelTest:
+    """Read the model, and check that it can be scored on `data`. `flags` may set the objective."""
+    load_model(path)  # refuses any other file
+    model = unpacked(path.read_bytes())
+    validated(Settings, flags.tree["search"], flags, "search")
+    made_by, name = _test_that_saved(path, model), description_of(model).name
+    lineage = _lineage_from_data(made_by[0], model) if made_by else None
+    seen = _seen_users(lineage, name, data) if lineage else []
+    is_own_cohort = bool(lineage) and _has_own_recordings(lineage or {}, data)
+    if made_by:
+        _, tested = made_by
+        seen += seen_by_search(data, tested.origin, None, path.resolve().parents[3], everyone=True)
+    strangers = [user for part in (data, data.background) if part for user in part.users if user not in seen]
+    if not set(strangers).intersection(data.users):
+        raise InputError(f"{data.path.parent}: holds nobody whom {path} or its search has not seen.")
+
+    profile = Profile(**lineage["profile"]) if lineage and lineage["profile"] and not is_own_cohort else None
+    change = reconciled(model, profile, data)
+    notes = [f"The model was trained on {name}, and is scored as it is.", *_changes(model, data, change, profile)]
+    if seen:
+        notes.append(f"Not scored, as the model or its search saw them: {some(dict.fromkeys(seen))}.")
+    if not lineage:
+        notes.append(
+            "The model's own test or data set was not found. So gain and placement are taken as they are, and nothing "
+            "shows whether these users are strangers to it."
+        )
+    # Its own split says nothing here, where only strangers are scored.
+    config = complete(Config.model_validate(model["config"])) | {"split": SplitConfig().model_dump(mode="json")}
+    objective, _ = goal_and_origin(Document(str(path), {}), flags)
+    return ModelTest(model, data, change, strangers, Tested(label=str(path), config=config, objective=objective), notes)
+
+
+def _test_that_saved(path: Path, model: ModelFile) -> tuple[FinalTest, Tested] | None:
+    """The test and the config that made the model, if that is still in the test's folder."""
+    folder = Folder(path.resolve().parent.parent)
+    if not (folder.is_test and folder.header_file.is_file()):
+        return None
+    test = folder.test()
+    trial = next((each for each in folder.trials() if str(each.id) == path.stem), None)
+    if trial is None or trial.tested_config is None or test.data.name != model["data"]["name"]:
+        return None
+    return test, test.configs[trial.tested_config]
+
+
+def _lineage_from_data(test: FinalTest, model: ModelFile) -> dict[str, Any] | None:
+    """Whom the model learnt from, if its data set is still as it was."""
+    with suppress(InputError):
+        if (data := open_dataset(test.data.path)).fingerprint == test.data.fingerprint:
+            return lineage_of(data, Config.model_validate(model["config"]))
+    return None
+
+
+def _seen_users(lineage: dict[str, Any], name: str, data: DataSet) -> list[str]:
+    """Those in `data` whom the model learnt from: by their recordings, or by their ids before a combining."""
+    seen = seen_by_search(data, Origin(), Seen(users=lineage["users"], recordings=lineage["recordings"]), None, True)
+    combined, original = {(cohort, user) for cohort, user in lineage["combined"]}, original_ids(data.cohorts)
+    known = combined | {(name, user) for user in lineage["users"]}
+    return seen + [
+        user for user in data.users if (data.description.name, user) in combined or original.get(user) in known
+    ]
+
+
+def _has_own_recordings(lineage: dict[str, Any], data: DataSet) -> bool:
+    """Whether `data` holds recordings that the model learnt from. It is then of the same device and scale."""
+    return bool(seen_by_search(data, Origin(), Seen(recordings=lineage["recordings"]), None, everyone=True))
+
+
+def _changes(model: ModelFile, data: DataSet, change: Reconciliation, profile: Profile | None) -> list[str]:
+    """What was matched and changed, in sentences."""
+    own, about = description_of(model), data.description
+    pairs = [name if name == ours else f"{name} as {ours}" for name, ours in change.gestures.items()]
+    notes = [f"Gestures scored: {', '.join(pairs)}."]
+    if absent := [name for name in own.classes if name not in change.gestures.values()]:
+        notes.append(f"The model may still decide {', '.join(absent)}, which counts as an error.")
+    if change.rate_ratio != 1:
+        notes.append(f"The signal was resampled from {about.rate_hz:g} to {own.rate_hz:g} Hz.")
+    if profile:
+        found = f"a gain of {change.gain:.3g}"
+        if own.ring and about.ring:
+            placement = placements(data.channels).tolist().index(list(change.order))
+            found += f" and the placement ({placement_text(placement, data.channels)})"
+        notes.append(f"For the whole cohort, its training users' labelled gestures gave {found}.")
+    return notes
