@@ -10,10 +10,10 @@ from emg.files import read_json, write_json
 from tuner.evaluation.results import ConfigResult, first_training, pictures_of, results_of, user_row
 from tuner.formatting.control import BACKGROUND_CAVEAT
 from tuner.formatting.csv_text import csv_text
-from tuner.spaces.document import flattened
 from tuner.store.records import Data, FinalTest, Folder
 from tuner.tracking.experiment import Experiment
 from tuner.tracking.logged_model import log_model
+from tuner.tracking.parameters import parameters_of
 from tuner.tracking.searches import epoch_metrics
 from tuner.tracking.store import experiment_for
 from tuner.tracking.views import save_tests_view
@@ -98,7 +98,7 @@ class FinalTestMirror:
         experiment.log(
             run_id,
             metrics + epoch_metrics(first),
-            flattened(first.config) | {"seeds": result.seeds},
+            parameters_of(first.config) | {"seeds": result.seeds},
             tags | {"mlflow.note.content": " ".join(notes)},
         )
         experiment.log_data(run_id, test.data, "testing")
