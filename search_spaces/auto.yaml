@@ -23,6 +23,11 @@ config:
     bonus: {loguniform: [0.25, 2], default: 0.5}
   adapt: {loguniform: [0.1, 1], default: 0.3}
   smooth_ms: 100
+  outside:   # only where `data combine` has added other labs' users
+    share: {choice: [0, 0.25, 0.5, 0.75], default: 0.5}
+    cohorts: auto
+    pretrain_windows: {choice: [0, 150000], default: 150000}
+    prior_users: {choice: [0, 6, 24], default: 6}
   loss:
     kind: {choice: [base, cvar, sbj], default: base}
     cvar: {alpha: {uniform: [0.3, 1.0], default: 0.5}}

@@ -100,6 +100,12 @@ class Adaptation(ABC):
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
         """Fill `fitted`, unless pretraining has. Return each training session's shift, gain and any placement."""
 
+    def fit_outside(
+        self, config: Config, outside: TrainingPart, placement: int, own_users: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """After `fit`, learn from `outside` users, whom `placement` aligns. Return their sessions' shift and gain."""
+        return self.norms(config, outside)
+
     def norms(self, config: Config, part: TrainingPart) -> tuple[np.ndarray, np.ndarray]:
         """The shift and gain of each session, as far as they are known without labels."""
         return training_norms(config.norm, self.scaling, part.input_cache, part.spans)

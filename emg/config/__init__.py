@@ -2,7 +2,7 @@
 
 from emg.config.fields import SCENARIOS, Count, Index, NonNegative, Positive, Scenario, Section, Share, Variant
 from emg.config.objective import Limits, Objective
-from emg.config.sections import Align, Augment, Loss, Memory, Norm, Reject, SplitConfig, Window
+from emg.config.sections import Align, Augment, Loss, Memory, Norm, Outside, Reject, SplitConfig, Window
 from emg.config.trial import REPLACED_WHOLE, SHARED_BY_ENSEMBLE, SWEEPABLE, Config
 
 __all__ = [
@@ -21,6 +21,7 @@ __all__ = [
     "NonNegative",
     "Norm",
     "Objective",
+    "Outside",
     "Positive",
     "Reject",
     "Scenario",

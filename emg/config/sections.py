@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, ConfigDict, Field, field_validator, model_validator
 
 from emg.config.catalogue import LOSSES, STEPS
-from emg.config.conditions import FOR_CLASSIC_MODELS, ON_A_RING, When, when
+from emg.config.conditions import FOR_CLASSIC_MODELS, FOR_NETWORKS, ON_A_RING, When, when
 from emg.config.fields import Count, Index, LossName, NonNegative, Number, Positive, Rate, Section, Share, Variant
 
 _UpToInfinity = Annotated[float, Field(gt=0, allow_inf_nan=True), Number]
@@ -14,6 +14,7 @@ _RUNNING = when("norm.kind", "running")
 # The memory normalises the signal by `memory.seconds`. It uses the prior for the placement and self-calibration too.
 _NOT_BY_MEMORY = When(lambda case: not (case.takes_signal and case.value("memory.enabled")))
 _RUNNING_OR_MEMORY = When(lambda case: _RUNNING.holds(case) or case.value("memory.enabled"))
+_WITH_OUTSIDE = when("outside.share")
 _AUGMENTED = When(lambda case: any(case.are_networks) or case.value("augment.classic_models"))
 
 
@@ -100,6 +101,19 @@ class Augment(Section):
     rotation: Annotated[NonNegative, _AUGMENTED, ON_A_RING] = 0
     classic_models: Annotated[bool, FOR_CLASSIC_MODELS] = True
     """Whether scikit-learn models are fitted on augmented windows too."""
+
+
+class Outside(Section):
+    """How other cohorts' users are learnt from, if `data combine` has added any."""
+
+    share: Rate = 0.5
+    """Their share of each batch's labelled windows. At 0 the trial is the one that it would be without them."""
+    cohorts: Annotated[Annotated[tuple[str, ...], Field(min_length=1)] | None, _WITH_OUTSIDE] = None
+    """By default, all."""
+    pretrain_windows: Annotated[Index, _WITH_OUTSIDE, FOR_NETWORKS] = 0
+    pretrain_lr: Annotated[Positive, _WITH_OUTSIDE, FOR_NETWORKS, when("outside.pretrain_windows")] = 5e-3
+    prior_users: Annotated[NonNegative, _WITH_OUTSIDE, when("memory.enabled")] = 6
+    """In the memory's picture of the population, they together count as this many own users."""
 
 
 class Loss(Section):

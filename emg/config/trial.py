@@ -16,7 +16,20 @@ from emg.config.conditions import (
     when,
 )
 from emg.config.fields import Count, ModelName, NonNegative, Positive, Rate, Section
-from emg.config.sections import Align, Augment, Features, Loss, Memory, Norm, Plateau, Reject, SplitConfig, Step, Window
+from emg.config.sections import (
+    Align,
+    Augment,
+    Features,
+    Loss,
+    Memory,
+    Norm,
+    Outside,
+    Plateau,
+    Reject,
+    SplitConfig,
+    Step,
+    Window,
+)
 
 SHARED_BY_ENSEMBLE = ("window", "split", "smooth_ms", "reject", "val_every", "norm.order", "ensemble")
 """Keys that decide which windows are played or what follows the vote, so an ensemble's decoders cannot differ in."""
@@ -39,6 +52,7 @@ class Config(Section):
     smooth_ms: NonNegative = 0
     reject: Reject = Reject()
     background_share: Rate = 0.2
+    outside: Outside = Outside()
     augment: Augment = Augment()
     loss: Annotated[Loss, FOR_NETWORKS, FOR_ACTING_TERMS] = Loss()
     lr: Annotated[Positive, FOR_NETWORKS] = 1e-4

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from emg.config import Augment, Config
+from emg.data.outside import lacking_gestures
 from emg.data.windows import Windows, samples_in
 from emg.signal.input_cache import InputCache
 from emg.signal.placements import placements
@@ -37,6 +38,8 @@ class TrainingSet:
     """The placement that aligns each session."""
     background: "TrainingSet | None" = None
     """Background activity, which is learnt as rest. If the others have `placements`, it gets random ones."""
+    outside: "TrainingSet | None" = None
+    """Other cohorts' users."""
     users: np.ndarray = field(init=False)
 
     def __post_init__(self) -> None:
@@ -44,8 +47,16 @@ class TrainingSet:
 
     @property
     def people(self) -> int:
-        """The number of users. The people of the background are numbered after them, and counted too."""
-        return len(self.users) + (len(self.background.users) if self.background else 0)
+        """The number of users. The outside users and then the background's people follow them, and count too."""
+        return sum(len(part.users) for part in self._parts)
+
+    @property
+    def _parts(self) -> list["TrainingSet"]:
+        return [part for part in (self, self.outside, self.background) if part]
+
+    def lacking_gestures(self) -> np.ndarray:
+        """Whether each person's cohort never recorded each gesture, shaped (people, gestures)."""
+        return np.concatenate([lacking_gestures(part.input_cache.data, part.users) for part in self._parts])
 
     def inputs(self, ranges: np.ndarray, numbers: np.ndarray, jitter: np.ndarray | int = 0) -> np.ndarray:
         """Normalised windows (batch, time, columns), moved by `jitter` frames but never out of their range."""
@@ -74,8 +85,11 @@ class TrainingSet:
         jitter = samples_in(augment.jitter_ms, preprocessor.frame_rate_hz)
         moves = np.random.default_rng(seed).integers(-jitter, jitter + 1, len(numbers))
         sources = [(self, self._choice_of(ranges, numbers, moves))]
+        if self.outside:
+            sources += self._examples_beside(len(numbers), config.outside.share, np.random.default_rng([seed, 1]))
         if self.background:
-            count = round(len(numbers) * config.background_share / (1 - config.background_share))
+            labelled = sum(len(choice.starts) for _, choice in sources)
+            count = round(labelled * config.background_share / (1 - config.background_share))
             sources.append((self.background, self._background_choice(np.random.default_rng(0), (count,))))
         augmenter = self._augmenter(augment, seed, DistributedContext())
         size = max(1, _EXAMPLE_VALUES // math.prod(preprocessor.input_shape))
@@ -86,6 +100,20 @@ class TrainingSet:
                 windows = augmenter.augmented(torch.from_numpy(source._windows(starts, sessions, placed)))
                 inputs.append(precomputed(windows.mT.numpy().reshape(len(starts), *preprocessor.input_shape)))
         return np.concatenate(inputs), np.concatenate([choice.gestures for _, choice in sources])
+
+    def _examples_beside(self, own: int, share: float, rng: np.random.Generator) -> list[tuple["TrainingSet", Choice]]:
+        """The outside examples that go with so many `own` ones.
+
+        A classic model cannot be told which gestures a cohort lacks. So every gesture keeps the share that it has
+        among the own windows, and one that no outside user makes is filled up with more of those.
+        """
+        assert self.outside is not None
+        theirs, found = self.outside.windows.grouped_by("gesture"), []
+        for gesture, ours in self.windows.grouped_by("gesture").items():
+            source, windows = (self.outside, theirs[gesture]) if gesture in theirs else (self, ours)
+            count = round(own * share / (1 - share) * len(ours) / len(self.windows))
+            found.append((source, source._choice_of(*windows.locate(rng.integers(len(windows), size=count)), 0)))
+        return found
 
     def _augmenter(self, augment: Augment, seed: int, context: DistributedContext) -> Augmenter:
         preprocessor, generator = self.input_cache.preprocessor, torch.Generator().manual_seed(seed)
@@ -108,6 +136,7 @@ class TrainingSet:
         if balanced and (users := self._users_asked_for(config)):
             cells = users * len(np.unique(self.windows.ranges["gesture"]))
             labelled_share = 1 - config.background_share if self.background else 1
+            labelled_share *= 1 - config.outside.share if self.outside else 1
             return max(size, math.ceil(_FEWEST_PER_CELL * cells / labelled_share))
         return size
 
@@ -125,33 +154,38 @@ class TrainingSet:
         """An epoch's batches as one worker gets them, several at a time. They do not depend on workers or device."""
         size = self.batch_size(config, balanced)
         from_background = min(size - 1, round(config.background_share * size)) if self.background else 0
+        labelled = size - from_background
+        from_outside = min(labelled - 1, round(config.outside.share * labelled)) if self.outside else 0
+        counts = (labelled - from_outside, from_outside, from_background)
         sources = [
             Source(Frames(part.input_cache, context.device), count, part.shift, part.gain)
-            for part, count in ((self, size - from_background), (self.background, from_background))
+            for part, count in zip((self, self.outside, self.background), counts, strict=True)
             if part and count
         ]
         augmenter = self._augmenter(config.augment, seed, context)
-        choices = self._choices(config, balanced, np.random.default_rng(seed), from_background)
+        choices = self._choices(config, balanced, np.random.default_rng(seed), from_background, from_outside)
         orders = None if self.placements is None else self.input_cache.preprocessor.placement_orders
         return Feed(sources, orders, augmenter, context).batches(choices)
 
     def _choices(
-        self, config: Config, balanced: bool, rng: np.random.Generator, from_background: int
+        self, config: Config, balanced: bool, rng: np.random.Generator, from_background: int, from_outside: int = 0
     ) -> Iterator[Choice]:
         """The windows of an epoch's batches, many batches at a time."""
         size, steps = self.batch_size(config, balanced), self.steps_per_epoch(config, balanced)
         jitter = samples_in(config.augment.jitter_ms, self.input_cache.preprocessor.frame_rate_hz)
         at_once = max(1, _CHOSEN_AT_ONCE // (size * self.input_cache.preprocessor.columns))
+        own = size - from_background - from_outside
         if balanced:
-            blocks = self._balanced(rng, steps, size - from_background, at_once, self._users_asked_for(config))
+            blocks = self._balanced(rng, steps, own, at_once, self._users_asked_for(config))
         else:
-            blocks = self._shuffled(rng, steps, size - from_background, at_once)
+            blocks = self._shuffled(rng, steps, own, at_once)
         for indexes in blocks:
-            choice = self._choice(indexes, rng.integers(-jitter, jitter + 1, indexes.shape))
+            parts = [self._choice(indexes, rng.integers(-jitter, jitter + 1, indexes.shape))]
+            if from_outside:
+                parts.append(self._outside_choice(rng, (len(indexes), from_outside), jitter))
             if from_background:
-                background = self._background_choice(rng, (len(indexes), from_background))
-                choice = Choice(*map(np.hstack, zip(choice, background, strict=True)))
-            yield choice
+                parts.append(self._background_choice(rng, (len(indexes), from_background)))
+            yield Choice(*map(np.hstack, zip(*parts, strict=True)))
 
     def _choice(self, indexes: np.ndarray, jitter: np.ndarray | int = 0) -> Choice:
         return self._choice_of(*self.windows.locate(indexes), jitter)
@@ -162,6 +196,16 @@ class TrainingSet:
         users = np.searchsorted(self.users, ranges["user"])
         return Choice(self._starts(ranges, numbers, jitter), sessions, placed, ranges["gesture"], users)
 
+    def _outside_choice(self, rng: np.random.Generator, shape: tuple[int, ...], jitter: int) -> Choice:
+        """Random windows of the outside users, of whom each is as likely, however much they recorded."""
+        assert self.outside is not None
+        ranges = self.outside.windows.ranges  # in the order of their users
+        sizes = np.bincount(ranges["user"], ranges["count"])[self.outside.users].astype(np.int64)
+        users = rng.integers(len(sizes), size=shape)
+        indexes = (sizes.cumsum() - sizes)[users] + rng.integers(sizes[users])
+        choice = self.outside._choice(indexes, rng.integers(-jitter, jitter + 1, shape))
+        return choice._replace(users=len(self.users) + choice.users)
+
     def _background_choice(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Choice:
         """Random windows of background activity."""
         assert self.background is not None
@@ -170,7 +214,7 @@ class TrainingSet:
             choice = choice._replace(
                 placements=rng.integers(len(placements(self.input_cache.data.channels)), size=shape)
             )
-        return choice._replace(users=len(self.users) + choice.users)
+        return choice._replace(users=self.people - len(self.background.users) + choice.users)
 
     def _shuffled(self, rng: np.random.Generator, steps: int, size: int, at_once: int) -> Iterator[np.ndarray]:
         """Window indexes (steps, size), drawn without replacement within each pass over the windows."""

@@ -10,6 +10,7 @@ from emg.models.classic import Classic
 from emg.training.checkpoint import FitState
 from emg.training.fold_data import FoldData
 from emg.training.loop import Trainer
+from emg.training.pretraining import pretrained_weights
 from emg.training.validation import Validation, ValidationResult
 
 _PROBE_WINDOWS = 300
@@ -49,6 +50,8 @@ class Fit:
                 yield metrics
             return
 
+        if self.fold_data.training.outside and config.outside.pretrain_windows and not state.trainer:
+            restore_member(member, pretrained_weights(member, self.fold_data))
         trainer = Trainer(member, self.fold_data.training, config, self.fold_data.context, self.seed)
         self.ramp = trainer.loss.ramp
         if state.trainer:

@@ -10,6 +10,7 @@ from emg.adaptation.base import Adaptation, TrainingPart
 from emg.adaptation.kinds import kind_for
 from emg.config import Config, Scenario, Window
 from emg.data.isolation import cut_between_parts
+from emg.data.outside import outside_cohorts, outside_placement, spans_of_cohorts
 from emg.data.splits import Fold, limited
 from emg.data.store import DataSet
 from emg.data.windows import Selection, Windows, labelled_windows, select
@@ -35,7 +36,7 @@ def input_cache_for(data: DataSet, preprocessor: Preprocessor) -> InputCache:
     if key in _input_caches and not _input_caches[key].unchanged():
         del _input_caches[key]
     if key not in _input_caches:
-        if len(_input_caches) >= 4:
+        if len(_input_caches) >= 6:
             del _input_caches[next(iter(_input_caches))]
         _input_caches[key] = InputCache(data, preprocessor, torch.get_num_threads())
     return _input_caches[key]
@@ -79,6 +80,10 @@ class FoldData:
         adaptation = pretrained.adaptation if pretrained else self._new_adaptation(training)
         self.pipeline = Pipeline(adaptation, [], self._limit)
         self.training = TrainingSet(self.input_cache, training.windows, *adaptation.fit(config, training, background))
+        self.outside_spans = np.zeros(0, bool)
+        """The spans of the outside users that are trained on."""
+        if not pretrained:  # a model that is fine-tuned to one user has learnt from them already
+            self.training.outside = self._outside(adaptation)
         if background:
             norms = adaptation.norms(config, background)
             self.training.background = TrainingSet(background.input_cache, background.windows, *norms)
@@ -99,6 +104,26 @@ class FoldData:
         labelled = labelled_windows(data, _AS_RECORDED, preprocessor.grid, fold.train)
         windows = select(labelled, fold.train, _AS_RECORDED, data.rest)
         return TrainingPart(input_cache_for(data, preprocessor), fold.train.spans, windows) if len(windows) else None
+
+    def _outside(self, adaptation: Adaptation) -> TrainingSet | None:
+        """The outside users that are trained on, if there are any. `adaptation` learns from them too."""
+        config, own, preprocessor = self.config, self.training, self.input_cache.preprocessor
+        if not (self.data.outside and (cohorts := outside_cohorts(self.data, config.outside))):
+            return None
+        data = tamed_data(self.data.outside, self._limit)
+        self.outside_spans = spans = spans_of_cohorts(data, cohorts)
+        labelled = labelled_windows(data, config.window, preprocessor.grid, Selection(spans))
+        windows = select(labelled, Selection(spans), config.window, data.rest)
+        if not len(windows):
+            raise InputError(
+                f"outside: no window of {config.window.length_ms:g} ms fits in a labelled span of the outside users. "
+                "Shorten window.length_ms, or make outside.share 0."
+            )
+        part = TrainingPart(input_cache_for(data, preprocessor), spans, windows)
+        placement = 0 if own.placements is None else outside_placement(self.data, self.fold.train.spans, own.placements)
+        shift, gain = adaptation.fit_outside(config, part, placement, len(own.users))
+        placements = None if own.placements is None else np.full(len(shift), placement)
+        return TrainingSet(part.input_cache, windows, shift, gain, placements)
 
     def _ranked_users(self, fold: Fold, preprocessor: Preprocessor) -> np.ndarray:
         """The fold's training users in the configured order, judged on their unprocessed signal."""

@@ -21,6 +21,8 @@ from emg.training.optimiser import AdamW, OptimiserState
 from emg.training.schedule import PlateauState, Schedule
 from emg.training.seeds import derived_seed
 
+_RULED_OUT = -1e4  # added to a logit, which then has neither probability nor gradient
+
 
 class TrainerState(TypedDict):
     """A trainer in stored form, after `epoch` epochs."""
@@ -53,6 +55,9 @@ class Trainer:
         weighted = config.loss.balanced and not self.loss.balanced_batches  # such batches need no weights
         weights = training.class_weights(classes) if weighted else np.ones(classes)
         self.weights = torch.tensor(weights, dtype=torch.float32, device=context.device)
+        lacking = torch.tensor(training.lacking_gestures(), dtype=torch.float32)
+        self._offsets = (_RULED_OUT * lacking).to(context.device) if lacking.any() else None
+        """Per person, added to their logits, so that a cohort that lacks a gesture does not teach that it is absent."""
         self.optimiser = AdamW([*network.parameters(), *self.loss.parameters()], config.weight_decay)
         self.schedule = Schedule(config)
         self.wrapped = context.wrap(network)
@@ -101,6 +106,8 @@ class Trainer:
         """Set the gradients of one global batch. Its loss is the mean of what the workers return."""
         with mixed_precision(share.device.type, True, self.network) if self.bfloat16 else nullcontext():
             logits, embedding = self.wrapped(share)
+        if self._offsets is not None:
+            logits = logits.float() + self._offsets[users[self.context.share_of(len(users))]]
         loss = self._loss(logits.float(), embedding.float(), (gestures, users, weights), progress)
         self.optimiser.zero_grad()
         loss.backward()

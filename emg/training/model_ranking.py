@@ -43,6 +43,7 @@ def _within_user_config(config: Config) -> Config:
             "model": config.members[0],
             "batch_size": min(config.batch_size, _LARGEST_BATCH),
             "background_share": 0,
+            "outside.share": 0,
         }
     )
 

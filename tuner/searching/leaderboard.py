@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from emg.config import Limits, Objective
 from emg.evaluation.statistics import Pairs, interval
+from tuner.searching.outside import baseline_without_outside
 from tuner.spaces.settings import Settings
 from tuner.store.records import BASELINE, Folder, TrialRecord
 from tuner.store.records.scores import Scores
@@ -76,9 +77,11 @@ def _with_defaults_first(ranked: list[RankedTrial], goal: Objective) -> list[Ran
 
 def _moved_behind(default: RankedTrial, ranked: list[RankedTrial], goal: Objective) -> list[RankedTrial]:
     place, ahead, tied = ranked.index(default), list[RankedTrial](), list[RankedTrial]()
+    without_outside = baseline_without_outside([each.trial for each in ranked])
     for each in ranked[:place]:
         pairs = each.paired_with(default, goal)  # None if limits or a confirmation put it ahead: then there is no bar
-        picked_among = 0 if each.trial.is_default_ensemble else len(ranked) - 1  # all that was tried, finished or not
+        named_beforehand = each.trial.is_default_ensemble or each.trial is without_outside
+        picked_among = 0 if named_beforehand else len(ranked) - 1  # all that was tried, finished or not
         (tied if pairs and not is_worth_choosing(pairs, picked_among) else ahead).append(each)
     return [*ahead, default, *tied, *ranked[place + 1 :]]
 
@@ -93,7 +96,12 @@ def finalists(trials: list[TrialRecord], settings: Settings) -> list[TrialRecord
     finished = [each.trial for each in ranked_by_own_scores(trials) if each.trial.state == "finished"]
     top = settings.confirm.top
     with_defaults = top and settings.must_beat_baseline
-    return [trial for rank, trial in enumerate(finished) if rank < top or (with_defaults and trial.is_default)]
+    without_outside = baseline_without_outside(trials)
+    return [
+        trial
+        for rank, trial in enumerate(finished)
+        if rank < top or (with_defaults and (trial.is_default or trial is without_outside))
+    ]
 
 
 def finished_baseline(ranked: list[RankedTrial]) -> RankedTrial | None:

@@ -15,7 +15,7 @@ from tuner.searching.pruning import PRUNERS, rivals_at, rung_passed
 from tuner.searching.study import Study
 from tuner.spaces.contrasts import Design
 from tuner.spaces.document import Params
-from tuner.spaces.portfolio import first_points
+from tuner.spaces.portfolio import first_points, without_outside
 from tuner.spaces.space import Space
 from tuner.store.records import BASELINE, Folder, TrialRecord, without_ensembles
 from tuner.trials.plan import Job, Plan
@@ -38,7 +38,8 @@ class SearchPlan(Plan):
         self.study = Study(folder.path, search.name, self.space, self.settings, self.trials)
         # These come first and bypass the sampler: every point of a grid, or else the baseline and the portfolio.
         is_grid = self.settings.sampler == "grid"
-        self.presets = self.space.grid() if is_grid else first_points(self.settings.portfolio, self.space)
+        portfolio = [*without_outside(self.space), *self.settings.portfolio]
+        self.presets = self.space.grid() if is_grid else first_points(portfolio, self.space)
         self._never_compared = 1 if is_grid else len(self.presets)
         self._slots, self._ensemble_is_due = 1, self.settings.ensemble.most > 1
 

@@ -37,6 +37,12 @@ def _within(value: Any, found: Distribution) -> Any:
     return min(max(round(value) if found.whole else value, low), high)
 
 
+def without_outside(space: Space) -> list[Params]:
+    """The defaults without outside users, if the defaults have some and the space searches whether to."""
+    share = space.distributions.get("outside.share")
+    return [{"outside.share": 0}] if share and share.default and share.holds(0) else []
+
+
 def first_points(portfolio: Sequence[Params], space: Space) -> list[Params]:
     """The defaults, and then each distinct entry with the defaults for the keys that it leaves out."""
     points = [space.defaults()]

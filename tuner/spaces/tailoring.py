@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from emg.config import Config, SplitConfig, Window
+from emg.config import Config, Outside, SplitConfig, Window
 from emg.data.people import people_among
 from emg.data.splits import folds_of
 from emg.data.store import DataSet
@@ -13,7 +13,7 @@ from emg.errors import InputError
 from emg.evaluation.statistics import ENOUGH_USERS
 from tuner.spaces.distribution import label
 from tuner.spaces.document import ConfigTree, Document, flattened, note
-from tuner.spaces.space import Space
+from tuner.spaces.space import Space, overlap
 from tuner.spaces.validation import checked_config, data_checker, located, validated
 
 _FOLDS, _FEWEST_USERS = 3, 5
@@ -31,6 +31,7 @@ def keys_to_size(document: Document) -> list[str]:
 
 def size_to_data(document: Document, data: DataSet, seconds: float | None) -> list[str]:
     """Replace each `auto` in the document's config by a value that suits the data and the time. Return their keys."""
+    _fit_to_outside(document, data)
     written = flattened(document.tree["config"])
     asked = keys_to_size(document)
     if not asked:
@@ -55,6 +56,24 @@ def size_to_data(document: Document, data: DataSet, seconds: float | None) -> li
     if "split.kind" in asked and kind != "users":
         note(f"The data set has no validation users, so it is split by {kind}. That says nothing about strangers.")
     return asked
+
+
+def _fit_to_outside(document: Document, data: DataSet) -> None:
+    """Without outside users, nothing about them is searched. `cohorts: auto` tries all, and all but each one."""
+    config = document.tree["config"]
+    if not isinstance(section := config.get("outside"), dict):
+        return
+    names = [part.name for part in data.outside.cohorts] if data.outside else []
+    if section.get("cohorts") == "auto":
+        fewer = [[name for name in names if name != left_out] for left_out in names]
+        section["cohorts"] = {"choice": [None, *fewer]} if len(names) > 1 else None
+    if names:
+        return
+    defaults = Space.of({"outside": section}, data.description.ring, document).tree["outside"]
+    validated(Outside, defaults, document, "config.outside")
+    del config["outside"]
+    if any(place == "--set" for key, place in document.places.items() if overlap(key, "config.outside")):
+        note("The data set has no outside users, so `outside` does nothing. `data combine` adds some.")
 
 
 def _split_kind(data: DataSet) -> str:

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ValidationError
 
 from emg.config import Config, Limits, Loss
 from emg.config.catalogue import LOSSES, MODELS, STEPS
+from emg.data.outside import outside_cohorts
 from emg.data.recording import is_rest
 from emg.data.splits import folds_of
 from emg.data.store import DataSet
@@ -127,6 +128,7 @@ def data_checker(data: DataSet, document: Document, key: str) -> Callable[[Confi
     def check_decoder(config: Config, key: str) -> None:
         with located(document, key):
             preprocessor = preprocessor_for(config, data)
+            outside_cohorts(data, config.outside)
             if config.split not in splits:
                 folds_of(data, config.split)
                 splits.add(config.split)

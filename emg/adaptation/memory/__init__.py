@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from emg.adaptation.base import Adaptation, Estimates, Passage, TrainingPart, Wearer
+from emg.adaptation.memory.borrowing import borrowed, lenders_of, strengths
 from emg.adaptation.memory.population import Population, fit_population
 from emg.adaptation.memory.wearer import WearerMemory, calibrated
 from emg.config import Config
@@ -45,6 +46,17 @@ class MemoryAdaptation(Adaptation):
             return *self.norms(config, training), placements
         gains = self.population.gain(sessions.amplitudes, config.norm.pooling)
         return sessions.baselines.astype(np.float32), gains, placements
+
+    def fit_outside(
+        self, config: Config, outside: TrainingPart, placement: int, own_users: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        lenders, prior = lenders_of(outside.input_cache.signal, outside.windows), config.outside.prior_users
+        baselines, amplitudes = strengths(self.population, lenders, placement)
+        self.population = borrowed(self.population, lenders, placement, prior / (prior + own_users))
+        self.fitted = asdict(self.population)
+        if not self.normalises(config):
+            return self.norms(config, outside)
+        return baselines.astype(np.float32), self.population.gain(amplitudes, config.norm.pooling)
 
     def norms(self, config: Config, part: TrainingPart) -> tuple[np.ndarray, np.ndarray]:
         """The memory does not learn from background activity, so that is seen at the usual strength."""

@@ -20,7 +20,7 @@ _ROUNDS = 8
 _POOLING = 0.5  # of each active gesture's covariance towards their mean
 _RIDGE = 0.05  # of a descriptor's variance
 _DEGREES_OF_FREEDOM = 30  # Student's t has heavier tails than a Gaussian, so that one odd window decides little
-_LEAST_PERSONAL_VARIANCE = 0.05
+LEAST_PERSONAL_VARIANCE = 0.05
 
 
 @dataclass(frozen=True)
@@ -95,14 +95,18 @@ class _Session:
 
 
 def fit_population(
-    input_cache: InputCache, windows: Windows, align: Align, background: tuple[InputCache, Windows] | None
+    input_cache: InputCache,
+    windows: Windows,
+    align: Align,
+    background: tuple[InputCache, Windows] | None,
+    most: int = _WINDOWS_PER_SESSION,
 ) -> tuple[Population, SessionFit]:
-    """Fit the population to the training `windows`, and to those of any `background` activity."""
+    """Fit the population to the training `windows`, at `most` so many a session, and to any `background` activity."""
     data, channels = input_cache.data, input_cache.data.channels
     active = ~is_rest(np.arange(len(data.description.classes)), data.rest)
     floor = _FLOOR * _sampled(input_cache, windows, _WINDOWS_PER_SESSION)[0].var(1, dtype=float).mean() + 1e-30
     by_number = windows.grouped_by("session")
-    sessions = [_session(input_cache, own, floor, active) for own in by_number.values()]
+    sessions = [_session(input_cache, own, floor, active, most) for own in by_number.values()]
     aligns = align.enabled and input_cache.ring
     placed = _placements(sessions, len(active)) if aligns and align.train_users else np.zeros(len(sessions), int)
     orders = descriptor_orders(channels)[placed]
@@ -146,7 +150,7 @@ def fit_population(
         means=means,
         whiteners=np.linalg.inv(np.linalg.cholesky(covariances + ridge)),
         personal_axes=axes,
-        personal_variances=np.maximum(total_variances - 1, _LEAST_PERSONAL_VARIANCE),
+        personal_variances=np.maximum(total_variances - 1, LEAST_PERSONAL_VARIANCE),
     )
     count, numbers = data.recordings["session"].max() + 1, list(by_number)
     fit = SessionFit(np.zeros(count, np.int64), np.tile(baseline, (count, 1)), np.tile(amplitude, (count, 1)))
@@ -162,8 +166,8 @@ def _sampled(input_cache: InputCache, windows: Windows, most: int) -> tuple[np.n
     return input_cache.windows(input_cache.starts(ranges["recording"], numbers)), ranges["gesture"]
 
 
-def _session(input_cache: InputCache, windows: Windows, floor: float, active: np.ndarray) -> _Session:
-    samples, gestures = _sampled(input_cache, windows, _WINDOWS_PER_SESSION)
+def _session(input_cache: InputCache, windows: Windows, floor: float, active: np.ndarray, most: int) -> _Session:
+    samples, gestures = _sampled(input_cache, windows, most)
     descriptors, resting = describe(samples, floor), ~active[gestures]
     amplitudes = np.exp(descriptors[:, : samples.shape[2]])
     made = np.unique(gestures if resting.all() else gestures[~resting])

@@ -1,0 +1,52 @@
+"""Which outside users a trial trains on, how their bands lie against its own users', and whom to credit."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from emg.config import Outside
+from emg.data.recording import CohortPart
+from emg.data.ring import distances, mean_pattern, session_patterns
+from emg.data.store import DataSet
+from emg.errors import InputError, did_you_mean
+
+_CLEARLY_NEARER = 0.8  # than as stored, which `combine` chose with as many own users or more
+
+
+def outside_cohorts(data: DataSet, settings: Outside) -> list[CohortPart]:
+    """The outside cohorts that `settings` train on."""
+    if not data.outside:
+        return []
+    names = [part.name for part in data.outside.cohorts]
+    for name in settings.cohorts or ():
+        if name not in names:
+            raise InputError(
+                f"outside.cohorts: the data set has no outside cohort '{name}'. {did_you_mean(name, names)}"
+            )
+    return [part for part in data.outside.cohorts if settings.share and part.name in (settings.cohorts or names)]
+
+
+def spans_of_cohorts(outside: DataSet, cohorts: list[CohortPart]) -> np.ndarray:
+    return np.isin(outside.span_users, outside.positions(user for part in cohorts for user in part.users))
+
+
+def lacking_gestures(data: DataSet, users: np.ndarray) -> np.ndarray:
+    """Whether the cohort of each of `users` never recorded each gesture, shaped (users, gestures)."""
+    lacking = np.zeros((len(data.users), len(data.description.classes)), bool)
+    for part in data.cohorts:
+        lacking[data.positions(part.users)] = [name not in part.gestures for name in data.description.classes]
+    return np.asarray(lacking[users])
+
+
+def outside_placement(data: DataSet, training: np.ndarray, placed: np.ndarray) -> int:
+    """The placement under which the outside users agree with the `training` spans, whose sessions are so `placed`."""
+    assert data.outside is not None
+    own = mean_pattern(session_patterns(data, training), placed)
+    (found,) = distances(_pattern(data.outside)[None], own)
+    return int(found.argmin()) if found.min() < _CLEARLY_NEARER * found[0] else 0
+
+
+@lru_cache(maxsize=2)
+def _pattern(outside: DataSet) -> np.ndarray:
+    patterns = session_patterns(outside, np.ones(len(outside.spans), bool))
+    return mean_pattern(patterns, np.zeros(len(patterns), int))
