@@ -15,6 +15,7 @@ from benchmarks import (
     cohorts,
     compute,
     cores,
+    diagnosis,
     effects,
     race,
     revision,
@@ -42,7 +43,7 @@ def main() -> None:
     if given.seeds < 1 or given.minutes <= 0:
         parser.error("--seeds and --minutes must be above 0")
     known = {benchmark.__name__: benchmark for benchmark in (*QUICK, study.epn612, cohorts.cohorts, ceilings.ceilings)}
-    known |= {"effects": effects.simulated, "trimming": trimming.trimming}
+    known |= {"effects": effects.simulated, "trimming": trimming.trimming, "diagnosis": diagnosis.diagnosis}
     known["search"] = partial(race.search, given.seeds, given.minutes)
     if unknown := set(given.names) - set(known):
         sys.exit(f"Unknown benchmark {unknown.pop()}. Known: {', '.join(known)}.")

@@ -1,7 +1,9 @@
 """A simulated cohort: people who differ in strength, muscle patterns, band placement and noise."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -11,8 +13,11 @@ from emg.errors import InputError
 
 RATE_HZ = 200
 _MUSCLES = 6
+_WEAK = 0.2  # of the usual strength
 Plan = list[list[Span]]
 """Per user, one span per recording, which covers the whole recording."""
+Fault = Literal["turned band", "weak signal", "dead channel", "alike gestures", "rest under labels"]
+"""What can be planted in a user, to see whether a diagnosis finds it."""
 
 
 def simulate(
@@ -47,9 +52,19 @@ def simulate(
 
 
 def simulate_plan(
-    out: Path, plan: Plan, classes: list[str], split: Split, channels: int, turned: float, seed: int
+    out: Path,
+    plan: Plan,
+    classes: list[str],
+    split: Split,
+    channels: int,
+    turned: float,
+    seed: int,
+    faults: Mapping[str, Fault] | None = None,
 ) -> DataSet:
-    """Write signal for given lengths and labels. `classes[0]` is rest, and users are numbered from 1."""
+    """Write signal for given lengths and labels. `classes[0]` is rest, and users are numbered from 1.
+
+    The users in `faults` get one each, and everyone else is as they would be without.
+    """
     description = Description(
         "simulated", RATE_HZ, tuple(classes), classes[0], 128.0, ring=channels > 2, simulated=True
     )
@@ -61,7 +76,9 @@ def simulate_plan(
     recordings = (
         recording
         for number, spans in enumerate(plan, 1)
-        for recording in _user(number, spans, synergies, muscles, channels, turned, seed)
+        for recording in _user(
+            number, spans, synergies, muscles, channels, turned, seed, (faults or {}).get(str(number))
+        )
     )
     samples = sum(span.stop for spans in plan for span in spans)
     return write_dataset(out, description, split, recordings, (samples, channels), np.dtype("int8"))
@@ -75,18 +92,28 @@ def _user(
     channels: int,
     turned: float,
     seed: int,
+    fault: Fault | None,
 ) -> Iterator[Recording]:
     rng = np.random.default_rng([seed, number])
     electrodes = (np.arange(channels) + rng.normal(0, 0.2)) / channels
     is_turned, turn, side = rng.random() < turned, rng.integers(1, max(2, channels)), rng.choice([-1, 1])
-    if is_turned:
+    if is_turned or fault == "turned band":
         electrodes = side * electrodes + turn / channels
     pickup = np.exp(4 * (np.cos(2 * np.pi * (electrodes[None] - muscles[:, None])) - 1))
-    gain = 45 * rng.lognormal(0, 0.45) * rng.lognormal(0, 0.25, channels)
+    strength = rng.lognormal(0, 0.45)
+    gain = 45 * (_WEAK if fault == "weak signal" else strength) * rng.lognormal(0, 0.25, channels)
     own = {name: drive * rng.lognormal(0, 0.3, _MUSCLES) for name, drive in synergies.items()}
     noise = rng.uniform(0.8, 2.5)
+    if fault == "dead channel":  # its electrode has lost contact, and picks up only noise
+        gain[rng.integers(channels)] = 0
+    if fault == "alike gestures":
+        first, second = rng.choice(list(own)[1:], 2, replace=False)
+        own[second] = own[first]
     for index, span in enumerate(spans):
         start, stop = span.active or (span.start, span.stop)
+        if fault == "rest under labels" and span.active:
+            start, stop = (round(share * span.stop) for share in rng.uniform((0.2, 0.65), (0.35, 0.8)))
+            span = replace(span, active=None)
         time = np.arange(span.stop)
         envelope = np.clip(np.minimum(time - start, stop - time) / 10 + 0.5, 0, 1)
         effort = own[span.gesture] * rng.lognormal(0, 0.15, _MUSCLES)

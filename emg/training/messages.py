@@ -28,6 +28,10 @@ class TrialRequest:
     """Further values to try on the trained weights. Unlike a sweep's, they never change the trial's own result."""
     held_out: tuple[str, ...] = ()
     """The users who are the test part in place of the data set's own, in a fold of a test or in that fold's search."""
+    explains: bool = False
+    """Whether a final trial diagnoses its test users and records the worst one's timeline, even without `pictures`."""
+    not_strangers: tuple[str, ...] = ()
+    """The test users who count towards no figure, and so appear in no picture."""
 
 
 class SweepPoint(BaseModel):

@@ -3,7 +3,10 @@
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from emg.evaluation.inspection import EmbeddingPath, Importance, Neighbourhoods, Timeline
+from emg.evaluation.metrics import balanced_accuracy
 from emg.evaluation.outcome import Outcome, StoredConfusions, add_confusions
 
 
@@ -15,6 +18,8 @@ class Pictures:
     tsne: Neighbourhoods | None = None
     pca: EmbeddingPath | None = None
     timeline: Timeline | None = None
+    diagnoses: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """Each test user's `Diagnosis`, in stored form."""
 
 
 @dataclass(frozen=True)
@@ -31,10 +36,16 @@ class TestResult:
         """This result with that of other sessions or users added."""
         names = self.variants | later.variants
         variants = {name: add_confusions(self.variants.get(name, {}), later.variants.get(name, {})) for name in names}
-        pictures = later.pictures or self.pictures
+        pictures, outcome = later.pictures or self.pictures, self.outcome + later.outcome
         if self.pictures and later.pictures:
-            pictures = replace(later.pictures, importance=self.pictures.importance | later.pictures.importance)
-        return TestResult(variants, pictures, self.outcome + later.outcome)
+            timelines = filter(None, [self.pictures.timeline, later.pictures.timeline])
+            pictures = replace(
+                later.pictures,
+                importance=self.pictures.importance | later.pictures.importance,
+                diagnoses=self.pictures.diagnoses | later.pictures.diagnoses,
+                timeline=min(timelines, key=lambda each: _accuracy(outcome.users[each["user"]]), default=None),
+            )
+        return TestResult(variants, pictures, outcome)
 
     def to_dict(self) -> dict[str, object]:
         """The stored form, which leaves out what is absent."""
@@ -49,3 +60,7 @@ class TestResult:
     def from_dict(cls, stored: dict[str, Any]) -> "TestResult":
         pictures = Pictures(**stored["pictures"]) if "pictures" in stored else None
         return cls(stored.get("variants", {}), pictures, Outcome(**stored.get("outcome", {})))
+
+
+def _accuracy(counts: list[list[int]]) -> float:
+    return balanced_accuracy(np.array(counts))

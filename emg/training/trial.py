@@ -83,7 +83,9 @@ class _TrialRunner:
                 kept_folds.append(pipelines)
                 state.pipelines += [pipeline.state() for pipeline in pipelines]
             if final and (self._in_last_fold or split.per_user):
-                evaluator = TestEvaluator(validation.fold_data, self.config)
+                evaluator = TestEvaluator(
+                    validation.fold_data, self.config, self.trial.explains, self.trial.not_strangers
+                )
                 result = evaluator.evaluate(
                     Ensemble(kept_folds or [pipelines]), self.trial.pictures, state.fit.embeddings
                 )

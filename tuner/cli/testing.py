@@ -180,9 +180,13 @@ def _show_in_use(result: "ConfigResult") -> None:
 
 
 def _show_details(result: "ConfigResult") -> None:
+    from tuner.evaluation.explanations import WORST_USERS
+
     marks = dict.fromkeys(result.guided_search, "*")
     users = [f"{user}{marks.get(user, '')} {percent(value)}" for user, value in result.users.items()]
     out.print(f"  users, worst first{' (* guided the search)' if marks else ''}: {first_few(users, _USERS_SHOWN)}")
+    for user, why in list(result.explanations.items())[:WORST_USERS]:
+        out.print(f"    {user}: {why}")
     if apart := [f"{user} {percent(own.balanced_accuracy)}" for user, own in result.not_strangers.items()]:
         out.print(f"  not strangers, so not counted: {first_few(apart, _USERS_SHOWN)}")
     for name, own in result.cohorts.items():

@@ -5,6 +5,7 @@ from dataclasses import replace
 from emg.config import Objective
 from emg.files import write_bytes
 from emg.training.messages import TrialRequest
+from tuner.evaluation.strangers import not_strangers
 from tuner.store.records import Folder, Tested, TrialRecord
 from tuner.trials.plan import Job, Plan
 
@@ -34,9 +35,16 @@ class FinalTestPlan(Plan):
     def request_for(self, job: Job) -> TrialRequest:
         tested = self._tested(job.record)
         fold = job.record.id % self.test.trainings_per_seed
-        is_first = job.record.seed == tested.origin.seed and fold == 0
+        explains = tested.given and job.record.seed == tested.origin.seed
         held_out = tuple(self.test.folds[fold]) if self.test.folds else ()
-        return replace(super().request_for(job), final=True, pictures=is_first and tested.given, held_out=held_out)
+        return replace(
+            super().request_for(job),
+            final=True,
+            pictures=explains and fold == 0,
+            held_out=held_out,
+            explains=explains,
+            not_strangers=tuple(not_strangers(self.test, tested)),
+        )
 
     def keep(self, job: Job, weights: bytes) -> None:
         if not (self.test.folds or job.record.config["split"]["per_user"]):  # else there is no one model to save

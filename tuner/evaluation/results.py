@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field
 from emg.evaluation.metrics import user_metrics
 from emg.evaluation.outcome import Outcome
 from emg.evaluation.statistics import interval
+from tuner.evaluation.explanations import explanation
 from tuner.evaluation.folds import guide_warnings, guides, joined_folds
 from tuner.evaluation.in_use import (
     BackgroundResult,
@@ -70,6 +71,9 @@ class ConfigResult(WithScores):
     meets_limits: bool | None
     """None if the config has no limits."""
     confusion: Counts
+    user_confusions: dict[str, Counts] = Field(default_factory=dict, exclude=True)
+    explanations: dict[str, str] = Field(default_factory=dict)
+    """Why each user scores as they do, in words; the worst first."""
     classes: list[str]
     seeds: list[int]
     cross_user: bool
@@ -119,9 +123,14 @@ def first_training(folder: Folder, result: ConfigResult) -> TrialRecord:
 
 
 def pictures_of(folder: Folder, result: ConfigResult) -> Pictures:
+    """What a config's first seed recorded of the users who count. Of its folds' timelines it takes the worst user's."""
     measured = first_training(folder, result).test
-    pictures = without_users(measured, result.not_strangers).pictures if measured else None
-    return pictures or Pictures()
+    pictures = (without_users(measured, result.not_strangers).pictures if measured else None) or Pictures()
+    if result.folds:
+        recorded = (each.test.pictures for each in folder.trials() if each.tested_config == result.index and each.test)
+        timelines = [each.timeline for each in recorded if each and each.timeline]
+        pictures.timeline = min(timelines, key=lambda each: result.users[each.user], default=None)
+    return pictures
 
 
 def result_rows(tests: list[Folder]) -> list[Row]:
@@ -216,6 +225,11 @@ def _result(folder: Folder, test: FinalTest, index: int, trials: list[TrialRecor
     users = {user: own | control_of_user(outcomes, user) for user, own in metrics[own_variant].items()}
     control, background = mean_measures(list(users.values())), background_result(outcomes)
     usability = against_limits(tested, control, background)
+    worst_first = sorted(accuracies, key=accuracies.__getitem__)
+    confusions = {
+        user: np.sum([seed.variants[own_variant][user] for seed in seeds], axis=0).tolist() for user in worst_first
+    }
+    diagnoses = seeds[0].pictures.diagnoses if seeds[0].pictures else {}
     model = folder.path / "models" / f"{trials[0].id}.pt"
     return ConfigResult(
         index=index,
@@ -224,7 +238,7 @@ def _result(folder: Folder, test: FinalTest, index: int, trials: list[TrialRecor
         origin=tested.origin,
         scores=variants[own_variant],
         interval=interval(list(accuracies.values()), tested.objective),
-        users=dict(sorted(accuracies.items(), key=lambda item: item[1])),
+        users={user: accuracies[user] for user in worst_first},
         not_strangers=_listed_apart(test, tested, trials, left_out),
         folds=len(test.folds) or None,
         guided_search=[user for user in guides(test, tested) if user in accuracies],
@@ -239,7 +253,12 @@ def _result(folder: Folder, test: FinalTest, index: int, trials: list[TrialRecor
         control=control,
         background=background,
         meets_limits=usability.meets_limits,
-        confusion=np.sum([counts for seed in seeds for counts in seed.variants[own_variant].values()], axis=0).tolist(),
+        confusion=np.sum(list(confusions.values()), axis=0).tolist(),
+        user_confusions=confusions,
+        explanations={
+            user: explanation(counts, diagnoses.get(user), test.data.classes, tested.config)
+            for user, counts in confusions.items()
+        },
         classes=test.data.classes,
         seeds=[trial.seed for trial in trials],
         cross_user=is_cross_user(test, index, left_out),

@@ -14,7 +14,7 @@ from emg.evaluation.outcome import Outcome
 from tuner.spaces.config_file import Origin, Seen
 from tuner.store.provenance import seen_record
 from tuner.store.records import Data, FinalTest, Tested, searches
-from tuner.store.records.measurements import Measurements
+from tuner.store.records.measurements import Measurements, Pictures, Tsne
 
 Reason = Literal["searched", "copied"]
 _REASONS: dict[Reason, str] = {
@@ -88,9 +88,21 @@ def without_users(measured: Measurements, users: Collection[str]) -> Measurement
         scenarios = {name: others(own) for name, own in outcome.scenarios.items()}
         outcome = Outcome(scenarios=scenarios, control=others(outcome.control), background=others(outcome.background))
     if pictures:
-        pictures = pictures.model_copy(update={"importance": others(pictures.importance)})
+        tsne, timeline = pictures.tsne, pictures.timeline
+        pictures = Pictures(
+            importance=others(pictures.importance),
+            tsne=_tsne_without(tsne, users) if tsne else None,
+            pca=pictures.pca,
+            timeline=timeline if timeline and timeline.user not in users else None,
+            diagnoses=others(pictures.diagnoses),
+        )
     variants = {name: kept for name, own in measured.variants.items() if (kept := others(own))}
     return Measurements(variants=variants, outcome=outcome, pictures=pictures)
+
+
+def _tsne_without(tsne: Tsne, users: Collection[str]) -> Tsne | None:
+    kept = [index for index, user in enumerate(tsne.users) if user not in users]
+    return Tsne(**{name: [values[index] for index in kept] for name, values in tsne}) if kept else None
 
 
 def _searched_data(origin: Origin, results: Path) -> Data | None:

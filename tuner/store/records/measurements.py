@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic import BaseModel, SerializerFunctionWrapHandler, model_serializer
 
+from emg.evaluation.diagnosis import Diagnosis
 from emg.evaluation.outcome import Outcome
 
 Counts = list[list[int]]
@@ -57,6 +58,8 @@ class Pictures(_Sparse):
     tsne: Tsne | None = None
     pca: Pca | None = None
     timeline: SessionTimeline | None = None
+    """The worst user's worst session. In records without `diagnoses`, it may be the first session."""
+    diagnoses: dict[str, Diagnosis] = {}
 
 
 class Measurements(_Sparse):

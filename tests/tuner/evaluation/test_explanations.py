@@ -1,0 +1,74 @@
+"""Why a user fails, in words, and how those reach a test's results."""
+
+import numpy as np
+import pytest
+from fake_search import fake_search, fake_test
+from in_process import run_in_process
+from small import altered
+
+import tuner
+from emg.config import Config, Limits
+from emg.evaluation.diagnosis import Diagnosis
+from emg.training.evaluation import TestEvaluator as Evaluator
+from emg.training.results import Pictures
+from tuner.cli.testing import show_test
+from tuner.evaluation.explanations import explanation
+from tuner.evaluation.results import FinalTestOutcome, pictures_of, results_of
+from tuner.evaluation.strangers import without_users
+from tuner.store.records import Folder
+
+SOUND = Diagnosis(
+    channels=8, placements=[0], strength=1.2, dead_channels=[], resting_share=0.04, own_accuracy=0.9, alike=None
+)
+
+
+def explained(settings=(), **found):
+    counts, config = [[90, 10, 0], [1, 9, 0], [1, 3, 16]], Config().updated(dict(settings)).model_dump()
+    return explanation(counts, SOUND.model_copy(update=found), ["rest", "fist", "open"], config)
+
+
+def test_a_sound_user_gets_the_figures_and_no_cause():
+    assert explained() == (
+        "No cause stands out. The model takes 15% of their open for fist. (Band not turned, strength 1.2 times the "
+        "usual, 90% right when trained on themselves, 4% rest under their gesture labels.)"
+    )
+
+
+@pytest.mark.parametrize(
+    ("found", "settings", "words"),
+    [
+        ({"placements": [6]}, {}, "looks turned by 2: try `align.enabled: true`."),
+        ({"placements": [0, 9]}, {"align.enabled": True}, "mirrored in 1 of 2 sessions: alignment is on"),
+        ({"strength": 0.2, "alike": (1, 2)}, {}, "weak: try `norm.kind: running`. The model"),
+        ({"strength": 0.2}, {"norm.kind": "running"}, "weak: check the band's fit."),
+        ({"dead_channels": [0, 4]}, {}, "channels 1, 5: check the contact, or try `augment.channel_dropout`."),
+        ({"alike": (1, 2)}, {}, "Their own fist and open look alike"),
+        ({"resting_share": 0.5}, {}, "`--trim`"),
+        ({"own_accuracy": 0.99}, {}, "unlike the training users': try `adapt`"),
+        ({"own_accuracy": 0.99}, {"align.enabled": True, "adapt": 1}, "misjudges their band: try more training users"),
+    ],
+)
+def test_each_cause_comes_with_a_remedy_that_is_not_in_use(found, settings, words):
+    assert words in explained(settings, **found)
+
+
+def test_a_test_in_folds_explains_everyone_and_draws_the_worst_of_all_folds(tmp_path, monkeypatch, capsys):
+    run_in_process(monkeypatch)
+    monkeypatch.setattr(Evaluator, "_pictures", lambda *_: Pictures({}))
+    sound = tuner.simulate(tmp_path / "sound", users=5, gestures=3, reps=2, seconds=1, turned=0)
+    altered(sound, tmp_path / "data", lambda user, signal, span: (signal * np.int8(user != "5"), span))
+    (config := tmp_path / "config.yaml").write_text("config: {model: power_lda}")
+    outcome = tuner.test(config, tmp_path / "data", name="t", folds="all", results=tmp_path, progress=False)
+    show_test(FinalTestOutcome(**outcome))
+    assert "    5: Their signal is weak" in capsys.readouterr().out
+    (result,) = results_of(folder := Folder(tmp_path / "_tests/t"))
+    pictures = pictures_of(folder, result)
+    assert (pictures.timeline.user, set(pictures.diagnoses)) == ("5", set("12345"))
+
+
+def test_older_pictures_lose_whoever_is_no_stranger(tmp_path):
+    measured = fake_test(fake_search(tmp_path, 1, limits=Limits(delay_ms=300))).trials()[0].test
+    pictures = without_users(measured, ["t101"]).pictures
+    assert measured.pictures.timeline.user == "t101" and pictures.timeline is None
+    assert set(pictures.tsne.users) == set(pictures.importance) == {f"t{number}" for number in range(102, 107)}
+    assert pictures.tsne.points[0] == measured.pictures.tsne.points[1]

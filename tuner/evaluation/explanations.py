@@ -1,0 +1,86 @@
+"""Why a model fails a test user, in words, with the setting that may help."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from emg.data.names import plural
+from emg.data.ring import placement_text
+from emg.evaluation.diagnosis import Cause, Diagnosis
+from emg.evaluation.metrics import balanced_accuracy
+from tuner.spaces.document import ConfigTree, Params, flattened
+from tuner.store.records.measurements import Counts
+
+WORST_USERS = 3
+"""How many users are explained without being asked for."""
+_FAR_BELOW_OWN = 0.1
+
+
+def explanation(counts: Counts, diagnosis: Diagnosis | None, classes: Sequence[str], config: ConfigTree) -> str:
+    """The causes and their remedies, then the figures. `counts` is the user's confusion matrix under `config`."""
+    confusion = _commonest_confusion(np.array(counts), classes)
+    if diagnosis is None:
+        return confusion
+    settings = flattened(config)
+    causes = [_cause(cause, diagnosis, classes, settings) for cause in diagnosis.causes]
+    if not causes and (diagnosis.own_accuracy or 0) - balanced_accuracy(np.array(counts)) > _FAR_BELOW_OWN:
+        remedy = "more training users" if settings.get("adapt") else "`adapt`, or more training users"
+        doubt = ", or else alignment misjudges their band" if settings.get("align.enabled") else ""
+        causes = [f"Their gestures are distinct, but unlike the training users'{doubt}: try {remedy}."]
+    return " ".join(filter(None, [*(causes or ["No cause stands out."]), confusion, _figures(diagnosis)]))
+
+
+def _cause(cause: Cause, found: Diagnosis, classes: Sequence[str], settings: Params) -> str:
+    match cause:
+        case "dead channel":
+            channels = ", ".join(str(channel + 1) for channel in found.dead_channels)
+            more = "raise" if settings.get("augment.channel_dropout") else "try"
+            return (
+                f"No gesture shows on {plural('channel', len(found.dead_channels))} {channels}: check the contact, or "
+                f"{more} `augment.channel_dropout`."
+            )
+        case "rest under labels":
+            return "Their gesture labels cover much rest: prepare the data set with `--trim`."
+        case "turned band":
+            return f"Their band looks {_placements(found)}: {_against_turning(settings)}."
+        case "weak signal":
+            remedy = "check the band's fit" if settings.get("norm.kind") == "running" else "try `norm.kind: running`"
+            return f"Their signal is weak: {remedy}."
+    first, second = (classes[gesture] for gesture in found.alike or ())
+    return f"Their own {first} and {second} look alike: record them anew, or merge them with `--rename`."
+
+
+def _against_turning(settings: Params) -> str:
+    if not settings.get("align.enabled"):
+        return "try `align.enabled: true`"
+    remedy = "`augment.rotation`" if settings.get("memory.enabled") else "`memory.enabled: true`"
+    return f"alignment is on, so if it does not settle, try {remedy}"
+
+
+def _placements(found: Diagnosis) -> str:
+    placements = found.placements or []
+    turned = [placement_text(placement, found.channels) for placement in placements if placement]
+    text = " or ".join(dict.fromkeys(turned))
+    return text if len(turned) == len(placements) else f"{text} in {len(turned)} of {len(placements)} sessions"
+
+
+def _commonest_confusion(counts: np.ndarray, classes: Sequence[str]) -> str:
+    shares = counts / np.maximum(counts.sum(1, keepdims=True), 1)
+    np.fill_diagonal(shares, 0)
+    if not shares.any():
+        return "The model makes no error."
+    made, decided = divmod(int(shares.argmax()), len(classes))
+    return f"The model takes {shares.max():.0%} of their {classes[made]} for {classes[decided]}."
+
+
+def _figures(found: Diagnosis) -> str:
+    figures = []
+    if found.placements and not any(found.placements):
+        figures.append("band not turned")
+    if found.strength is not None:
+        figures.append(f"strength {found.strength:.2g} times the usual")
+    if found.own_accuracy is not None:
+        figures.append(f"{found.own_accuracy:.0%} right when trained on themselves")
+    if found.resting_share is not None:
+        figures.append(f"{found.resting_share:.0%} rest under their gesture labels")
+    return f"({', '.join(figures).capitalize()}.)" if figures else ""
