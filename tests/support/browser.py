@@ -38,8 +38,10 @@ def chromium() -> Iterator[Browser]:
 
 
 @contextmanager
-def visiting(browser: Browser, url: str) -> Iterator[Visit]:
-    with browser.new_context(viewport={"width": 1280, "height": 900}) as context:
+def visiting(browser: Browser, url: str, phone: bool = False) -> Iterator[Visit]:
+    viewport = {"width": 390, "height": 844} if phone else {"width": 1280, "height": 900}
+    with browser.new_context(viewport=viewport, has_touch=phone) as context:
+        context.set_default_timeout(180_000)  # a page of many charts takes long on a busy machine
         visit = Visit(context.new_page())
         page, inline = visit.page, ("data:", "blob:")
         page.on("console", lambda message: message.type == "error" and visit.errors.append(message.text))

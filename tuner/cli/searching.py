@@ -171,17 +171,19 @@ def stop(name: Name, results: Results = RESULTS, as_json: Json = False) -> None:
 def _show_status(found: "SearchStatus", everything: bool = False) -> None:
     """Print the leaderboard: the best trials, the baseline and the first failures, or `everything`."""
     from tuner.store.records import BASELINE
-    from tuner.terminal.tables import leaderboard, progress_line
+    from tuner.terminal.leaderboard import Leaderboard
+    from tuner.terminal.tables import progress_line
     from tuner.trials.caveats import limits_text
 
     out.print(progress_line(found))
     if found.limits.enabled:
         out.print(f"Limits: {limits_text(found.limits)}")
     failed = [trial for trial in found.trials if trial.state == "failed"]
-    wanted = {BASELINE, *(trial.id for trial in found.trials[:_SHOWN] + failed[:_SHOWN])}
+    leaders = [trial for trial in found.trials if trial.repeat_of is None]
+    wanted = {BASELINE, *(trial.id for trial in leaders[:_SHOWN] + failed[:_SHOWN])}
     shown = [trial for trial in found.trials if everything or trial.id in wanted]
     if shown:
-        out.print(leaderboard(shown), soft_wrap=False)
+        out.print(Leaderboard(shown), soft_wrap=False)
     if len(shown) < len(found.trials):
         out.print(f"{len(found.trials) - len(shown)} more: emg-tune status {found.name} --all")
     if len(found.pareto_front) > 1:

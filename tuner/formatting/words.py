@@ -11,3 +11,9 @@ def counted(count: int, noun: str) -> str:
 def first_few(items: Sequence[str], most: int) -> str:
     """The first `most` items, and an ellipsis if there are more."""
     return ", ".join(items if len(items) <= most else [*items[:most], "..."])
+
+
+def shortened(text: str, length: int = 24) -> str:
+    """At most `length` characters. The middle goes, since names tend to differ at their ends."""
+    tail = (length - 1) // 2
+    return text if len(text) <= length else f"{text[: length - 1 - tail]}…{text[-tail:]}"

@@ -8,8 +8,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 BLUE, ORANGE, GREEN, RED, GREY, INK = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#a9b1ba", "#1c2530"
+PURPLE = "#5b3794"
 SHADES = ("#f7fbff", "#8fc1e0", "#08306b")
-_PALETTE = (BLUE, ORANGE, GREEN, RED, "#cc79a7", "#56b4e9", "#5b3794", "#8c6d31", INK, "#b5bd22")
+_PALETTE = (BLUE, ORANGE, GREEN, RED, "#cc79a7", "#56b4e9", PURPLE, "#8c6d31", INK, "#b5bd22")
 _LEGEND_ENTRIES = 20
 
 
@@ -88,6 +89,8 @@ class Bars(Chart):
     name_title: str
     value_title: str
     levels: dict[str, float] = field(default_factory=dict)
+    baseline: dict[str, float] = field(default_factory=dict)
+    """The baseline's value by name, to mark on each bar of the page."""
 
 
 class ForestRow(NamedTuple):
@@ -200,7 +203,3 @@ def colours(count: int) -> list[str]:
         return list(_PALETTE[:count])
     shades = (colorsys.hls_to_rgb(index / count, (0.35, 0.6)[index % 2], 0.7) for index in range(count))
     return ["#" + bytes(round(255 * part) for part in shade).hex() for shade in shades]
-
-
-def shortened(text: str, length: int = 24) -> str:
-    return text if len(text) <= length else f"{text[: length - 1]}…"

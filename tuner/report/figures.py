@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 
 from tuner.effect_study.findings import Findings
 from tuner.evaluation.results import ConfigResult
+from tuner.formatting.words import shortened
 from tuner.report.charts import (
     BLUE,
     INK,
@@ -26,7 +27,6 @@ from tuner.report.charts import (
     Plot,
     Stretches,
     Timeline,
-    shortened,
 )
 from tuner.report.effects_chart import effects_chart
 from tuner.report.result_charts import result_charts

@@ -1,13 +1,16 @@
 """Charts as Plotly figures, in the JSON form that its JavaScript takes. No trace needs WebGL."""
 
 import html
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
+from tuner.formatting.words import shortened
 from tuner.report.charts import (
     BLUE,
     INK,
+    ORANGE,
     SHADES,
     Axis,
     Bars,
@@ -20,7 +23,6 @@ from tuner.report.charts import (
     Series,
     Stretches,
     Timeline,
-    shortened,
 )
 
 Json = dict[str, Any]
@@ -34,6 +36,9 @@ _MARKERS: dict[str, Json] = {
     "rings": {"symbol": "circle-open", "size": 22, "opacity": 1, "line": {"width": 2}},
 }
 _STRIP_GAP = 14
+_PALE_BLUE = "#b9d9ee"
+_MOST_NAMES = 40  # on one axis; of more, only some are written
+_LETTER_PX, _CELL_PX = 7, 26
 
 
 def plotly_figures(chart: Chart) -> list[Json]:
@@ -63,10 +68,11 @@ def _hover(note: str) -> str:
     return _literal(note).replace("\n", "<br>")
 
 
-def _figure(data: list[Json], height: int, **layout: Any) -> Json:
+def _figure(data: list[Json], height: int, least_width: int = 0, /, **layout: Any) -> Json:
+    """On a screen that is narrower than `least_width`, the figure scrolls sideways, and no label shrinks or goes."""
     font = {"family": "system-ui, sans-serif", "size": 13, "color": INK}
     common = {"font": font, "margin": {"l": 60, "r": 20, "t": 30, "b": 50}, "hovermode": "closest", "legend": _LEGEND}
-    return {"data": data, "layout": common | {"height": height} | layout}
+    return {"data": data, "layout": common | {"height": height, "meta": {"width": least_width}} | layout}
 
 
 def _axis(axis: Axis, **more: Any) -> Json:
@@ -81,9 +87,14 @@ def _axis(axis: Axis, **more: Any) -> Json:
     return drawn | more
 
 
-def _names(title: str, **more: Any) -> Json:
+def _names(title: str, names: list[str], **more: Any) -> Json:
     """An axis of names. It is declared categorical, or Plotly would take users such as `7` for numbers."""
+    more |= {"tickmode": "linear", "dtick": 1} if len(names) <= _MOST_NAMES else {}
     return _axis(Axis(title), type="category", showticklabels=True, showgrid=False, ticklabelstandoff=4, **more)
+
+
+def _label_px(names: Iterable[str]) -> int:
+    return _LETTER_PX * max(map(len, names), default=0)
 
 
 def _panel(panel: Panel, small: bool) -> Json:
@@ -128,19 +139,38 @@ def _whiskers(series: Series) -> Json:
 
 
 def _bars(chart: Bars) -> Json:
-    names = [_literal(name) for name in chart.names]
-    bars = {"type": "bar", "x": names, "y": chart.values, "marker": {"color": BLUE}, "showlegend": False}
-    bars |= {"insidetextanchor": "start", "cliponaxis": False, "hovertemplate": "%{x}: %{y:.1f}%<extra></extra>"}
-    if len(names) <= 30:
-        bars["texttemplate"] = "%{y:.0f}%"
+    """A row for each name, which is written on its bar. Too many for that stand side by side, as one outline."""
+    count, names = len(chart.names), [_literal(name) for name in chart.names]
+    in_rows, places = count <= _MOST_NAMES, list(range(1, count + 1))
+    along, across = ("x", "y") if in_rows else ("y", "x")
+    points = {across: places, "hovertext": names, "hovertemplate": f"%{{hovertext}}: %{{{along}:.1f}}%"}
+    bars = {"type": "bar", "name": "", "orientation": "h" if in_rows else "v", "showlegend": False, along: chart.values}
+    data = [points | bars | {"marker": {"color": _PALE_BLUE}}]
+    if chart.baseline:
+        marker = {"color": ORANGE, "symbol": "diamond", "size": 9 if in_rows else 4}
+        theirs = {"type": "scatter", "mode": "markers", along: [chart.baseline.get(name) for name in chart.names]}
+        data.append(points | theirs | {"name": "baseline", "marker": marker})
     levels = [
-        {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": at, "y1": at}
-        | {"line": {"color": INK, "width": 1.2, "dash": dash}, "name": f"{name} {at:.1f}%", "showlegend": True}
+        {"type": "line", f"{across}ref": "paper", f"{across}0": 0, f"{across}1": 1, f"{along}0": at, f"{along}1": at}
+        | {"line": {"color": BLUE, "width": 1, "dash": dash}, "name": f"{name} {at:.1f}%", "showlegend": True}
+        | {"opacity": 0.6}
         for (name, at), dash in zip(chart.levels.items(), ("dash", "dot"), strict=False)
     ]
-    axes = {"xaxis": _names(chart.name_title), "yaxis": _axis(Axis(chart.value_title, span=(0, 105)))}
-    gap = 0.2 if len(names) < 100 else 0
-    return _figure([bars], 360, shapes=levels, showlegend=bool(levels), bargap=gap, **axes)
+    axes = {
+        f"{along}axis": _axis(Axis(chart.value_title, span=(0, 102))),
+        f"{across}axis": _axis(Axis(chart.name_title)),
+    }
+    if not in_rows:
+        return _figure(data, 360, shapes=levels, showlegend=True, bargap=0, **axes)
+    labels = {"type": "scatter", "mode": "text", "x": [1] * count, "y": places, "textposition": "middle right"}
+    texts = [_literal(shortened(name, 40)) for name in chart.names]
+    data.append(labels | {"text": texts, "hoverinfo": "skip", "showlegend": False})
+    ticks: dict[float, str] = {place: f"{value:.0f}%" for place, value in zip(places, chart.values, strict=True)}
+    axes["yaxis"] = _axis(Axis(ticks=ticks, span=(count + 0.6, 0.4)), showticklabels=True, showline=False)
+    axes["yaxis"] |= {"showgrid": False, "ticklabelstandoff": 4}
+    margin = {"l": 36, "r": 8, "t": 30, "b": 44}
+    height = 90 + count * (32 if count < 10 else 19)
+    return _figure(data, height, shapes=levels, showlegend=True, bargap=0.15, margin=margin, **axes)
 
 
 def _forest(chart: Forest) -> Json:
@@ -155,7 +185,15 @@ def _forest(chart: Forest) -> Json:
     names: dict[float, str] = {place: shortened(row.name, 36) for place, row in enumerate(chart.rows)}
     rows = _axis(Axis(ticks=names, span=(len(names) - 0.4, -0.6)), showticklabels=True, showline=False)
     changes = _axis(Axis(chart.value_title), zeroline=True, zerolinecolor=INK, zerolinewidth=1)
-    return _figure(data, 130 + 22 * len(names), xaxis=changes, yaxis=rows, shapes=[band], showlegend=True)
+    return _figure(
+        data,
+        130 + 22 * len(names),
+        160 + _label_px(names.values()),
+        xaxis=changes,
+        yaxis=rows,
+        shapes=[band],
+        showlegend=True,
+    )
 
 
 def _heat(chart: Heat) -> Json:
@@ -172,10 +210,12 @@ def _heat(chart: Heat) -> Json:
         "hoverongaps": False,
     }
     if chart.has_numbers:
-        cells |= {"texttemplate": "%{z:.0f}", "xgap": 1, "ygap": 1}
-    axes = {"xaxis": _names(chart.column_title), "yaxis": _names(chart.row_title, autorange="reversed")}
-    slanted_names = 4 * min(40, max(map(len, chart.columns)))
-    return _figure([cells], min(720, max(290, 100 + 30 * len(chart.rows))) + slanted_names, **axes)
+        cells |= {"texttemplate": "%{z:.0f}", "textfont": {"size": 11}, "xgap": 1, "ygap": 1, "showscale": False}
+    x, y = _names(chart.column_title, chart.columns), _names(chart.row_title, chart.rows, autorange="reversed")
+    height = min(20 * _MOST_NAMES, max(190, 30 * len(chart.rows))) + 100 + min(280, _label_px(chart.columns))
+    cells_px = _CELL_PX * len(chart.columns) if len(chart.columns) <= _MOST_NAMES else 300
+    width = 60 + _label_px(chart.rows) + cells_px + (0 if chart.has_numbers else 80)
+    return _figure([cells], height, width, xaxis=x, yaxis=y)
 
 
 def _parallel(chart: Parallel) -> Json:
@@ -200,11 +240,11 @@ def _parallel(chart: Parallel) -> Json:
         for place, axis in enumerate(chart.axes)
         for height, text in axis.ticks.items()
     ]
-    titles = [_literal(axis.title).replace(".", ".<br>") for axis in chart.axes]
+    titles = [_literal(axis.title).replace(".", ".<br>").replace(" (", "<br>(") for axis in chart.axes]
     x = {"tickvals": places, "ticktext": titles, "tickangle": 0, "gridcolor": INK, "zeroline": False}
-    x |= {"range": [-0.3, len(places) - 0.3], "automargin": True}
-    layout = {"xaxis": x, "yaxis": {"visible": False}, "annotations": labels, "meta": {"width": 95 * len(places)}}
-    return _figure(data, 460, margin={"l": 10, "r": 10, "t": 30, "b": 60}, **layout)
+    x |= {"range": [-0.5, len(places) - 0.1], "automargin": True, "ticklabeloverflow": "allow"}
+    layout = {"xaxis": x, "yaxis": {"visible": False}, "annotations": labels}
+    return _figure(data, 460, 40 + 110 * len(places), margin={"l": 10, "r": 10, "t": 30, "b": 60}, **layout)
 
 
 def _timeline(chart: Timeline) -> Json:
@@ -229,7 +269,7 @@ def _timeline(chart: Timeline) -> Json:
         cells |= {"zmin": 0, "zmax": chart.loudest, "colorscale": list(zip((0, 0.4, 1), SHADES, strict=True))}
         data.append(cells | {"colorbar": bar, "hovertemplate": "channel %{y} at %{x:.1f} s: %{z:.3g}<extra></extra>"})
         axes["yaxis3"] = _axis(Axis("channel"), domain=domains["channel"], autorange="reversed", fixedrange=True)
-    return _figure(data, total + 90, barmode="overlay", **axes)
+    return _figure(data, total + 90, 700, barmode="overlay", **axes)
 
 
 def _lanes(title: str, names: list[str], domain: list[float]) -> Json:

@@ -1,59 +1,32 @@
 """A search's report: one HTML page that needs no network, made from the records alone."""
 
-from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import UTC, datetime
-from importlib.resources import files
 
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
-from tuner.effect_study.findings import findings_of
+from tuner.effect_study.findings import Findings, findings_of
+from tuner.effect_study.table import HEADINGS, TEXT_COLUMNS, cells
+from tuner.evaluation.explanations import WORST_USERS
 from tuner.evaluation.results import ConfigResult, pictures_of, results_of
 from tuner.formatting.control import BACKGROUND_CAVEAT, MEASURES, measure_text
 from tuner.formatting.numbers import percent
+from tuner.report.answer import effects_answer, searched_answer, tested_answer
 from tuner.report.charts import Chart
 from tuner.report.effects_chart import effects_chart
 from tuner.report.interactive import plotly_figures
+from tuner.report.leaderboard import leaderboard_of
 from tuner.report.parameters import parallel_coordinates, scales_of
-from tuner.report.result_charts import result_charts
+from tuner.report.result_charts import result_charts, user_confusion
 from tuner.report.scaling import scaling_charts
 from tuner.report.search_charts import history, mean_against_std, scored, users_by_trials
-from tuner.report.summary import interval_text, result_summary, search_summary
+from tuner.report.summary import interval_text, objective_text, search_summary
 from tuner.report.trade_off import trade_off_charts
 from tuner.searching.leaderboard import RankedTrial, ranked_trials
-from tuner.searching.status import search_caveats
-from tuner.spaces.distribution import shown
+from tuner.searching.status import search_caveats, winner_warnings
 from tuner.spaces.space import Space
 from tuner.store.records import BASELINE, FinalTest, Folder, Search, final_tests
-
-_LEADERS = 20
-
-
-@dataclass(frozen=True)
-class Row:
-    """A trial in the leaderboard. One without a score has no rank."""
-
-    rank: int | None
-    entry: RankedTrial
-    interval: tuple[float, float] | None = None
-
-
-@dataclass(frozen=True)
-class Leaderboard:
-    """The page's tables of trials."""
-
-    leaders: list[Row] = field(default_factory=list)
-    """The best trials and the baseline, which are shown with their intervals."""
-    others: list[Row] = field(default_factory=list)
-    failures: dict[str, list[int]] = field(default_factory=lambda: defaultdict(list))
-    """The ids of the failed trials, by reason."""
-
-    @property
-    def span(self) -> tuple[float, float]:
-        """The range of objectives on which all intervals are drawn."""
-        ends = [end for row in self.leaders for end in row.interval or ()] or [0]
-        return min(ends), max(ends) + 1e-9
 
 
 @dataclass(frozen=True)
@@ -70,56 +43,72 @@ class TestSection:
     def warnings(self) -> list[str]:
         return list(dict.fromkeys(note for result in self.results for note in result.warnings))
 
+    def baseline_of(self, result: ConfigResult) -> ConfigResult | None:
+        index = self.header.configs[result.index].baseline if result.comparison else None
+        return next((each for each in self.results if each.index == index), None)
+
 
 def report_page(folder: Folder) -> str:
-    search, ranked = folder.search(), ranked_trials(folder)
-    tests = _tests(folder, search)
-    board, notes = _leaderboard(search, ranked), search_caveats(search, ranked)
-    notes += tests[0].warnings if tests else []
-    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    search, ranked, findings = folder.search(), ranked_trials(folder), findings_of(folder)
+    tests, notes = _tests(folder, search), search_caveats(search, ranked)
+    headline_test = tests[0] if tests and not findings.designed else None
+    if findings.designed:
+        answer, about_the_winner = effects_answer(findings), winner_warnings(search, ranked)
+        notes = [note for note in notes if note not in about_the_winner] + findings.warnings
+    elif headline_test:
+        result = headline_test.results[0]
+        answer, notes = tested_answer(result, headline_test.baseline_of(result)), notes + headline_test.warnings
+    else:
+        answer = searched_answer(search, ranked)
+    return (
+        _environment()
+        .get_template("page.html")
+        .render(
+            search=search,
+            state=folder.state(),
+            answer=answer,
+            caveats=list(dict.fromkeys(notes)),
+            effects=findings.effects if findings.designed else [],
+            summary=search_summary(search, folder.state(), ranked),
+            board=leaderboard_of(search, ranked),
+            charts=_search_charts(folder, ranked, tests, findings),
+            tests=tests,
+            headline_test=headline_test,
+            plotly=get_plotlyjs(),
+        )
+    )
+
+
+def _environment() -> Environment:
+    loader = PackageLoader("tuner.report", ".")
+    environment = Environment(
+        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.filters |= {
         "percent": percent,
         "interval": interval_text,
-        "shown": shown,
         "measure": lambda value, key: measure_text(key, value),
         "date": lambda time: f"{datetime.fromtimestamp(time, UTC):%Y-%m-%d %H:%M} UTC",
         "figures": plotly_figures,
-        "in_words": result_summary,
+        "cells": cells,
+        "user_confusion": user_confusion,
+        "objective": objective_text,
     }
-    return environment.from_string(files("tuner.report").joinpath("page.html").read_text("utf-8")).render(
-        search=search,
-        summary=search_summary(search, folder.state(), ranked),
-        caveats=list(dict.fromkeys(notes)),
-        charts=_search_charts(folder, ranked, tests),
-        tests=tests,
-        baseline=BASELINE,
-        measures=MEASURES,
-        background_caveat=BACKGROUND_CAVEAT,
-        has_control=any(each.usability.delay_ms is not None for each in ranked),
-        plotly=get_plotlyjs(),
-        leaders=board.leaders,
-        others=board.others,
-        failures=board.failures,
-        span=board.span,
-    )
+    environment.globals |= {
+        "baseline": BASELINE,
+        "measures": MEASURES,
+        "background_caveat": BACKGROUND_CAVEAT,
+        "effect_headings": HEADINGS,
+        "text_columns": TEXT_COLUMNS,
+        "worst_count": WORST_USERS,
+    }
+    return environment
 
 
-def _leaderboard(search: Search, ranked: list[RankedTrial]) -> Leaderboard:
-    board = Leaderboard()
-    for each in ranked:
-        if each.trial.state == "failed":
-            board.failures[each.trial.reason or "No reason was recorded."].append(each.trial.id)
-    for place, each in enumerate((each for each in ranked if each.trial.state != "failed"), 1):
-        rank = place if each.scores else None
-        if place <= _LEADERS or each.trial.id == BASELINE:
-            board.leaders.append(Row(rank, each, each.interval(search.settings.goal)))
-        else:
-            board.others.append(Row(rank, each))
-    return board
-
-
-def _search_charts(folder: Folder, ranked: list[RankedTrial], tests: list[TestSection]) -> dict[str, Chart]:
+def _search_charts(
+    folder: Folder, ranked: list[RankedTrial], tests: list[TestSection], findings: Findings
+) -> dict[str, Chart]:
     search, with_scores = folder.search(), [each for each in scored(ranked) if not each.trial.is_repeat]
     if not with_scores:
         return {}
@@ -128,7 +117,7 @@ def _search_charts(folder: Folder, ranked: list[RankedTrial], tests: list[TestSe
     distributions = Space.of(search.space, ring=True).distributions
     tested = {result.origin.trial for test in tests for result in test.results if result.given}
     return {
-        "effects": effects_chart(findings_of(folder)),
+        **({} if findings.designed else {"effects": effects_chart(findings)}),
         **scaling_charts(with_scores),
         **trade_off_charts(with_scores, search.settings.limits, tested),
         "history": history(with_scores),

@@ -68,16 +68,19 @@ def parallel_coordinates(ranked: list[RankedTrial], scales: dict[str, Scale]) ->
         places = [scale.place(params[key]) if key in params else _UNUSED for key, scale in scales.items()]
         return [objective.place(score(entry)), *places]
 
+    # The leaderboard's order would not do, since a baseline can win with a lower objective than the lines above it.
+    by_score = sorted(ranked, key=lambda each: (each.trial.state == "finished", score(each)), reverse=True)
     leading = min(20, max(2, len(ranked) // 4))
+    baseline = [each for each in ranked if each.trial.id == BASELINE]
     groups = [
-        ("other trials", GREY, ranked[leading:]),
-        (f"best {leading}", BLUE, ranked[1:leading]),
-        ("baseline", ORANGE, [each for each in ranked if each.trial.id == BASELINE]),
-        (f"best (trial {ranked[0].trial.id})", GREEN, ranked[:1]),
+        ("other trials", GREY, [each for each in by_score[leading:] if each not in baseline]),
+        (f"highest {leading}", BLUE, [each for each in by_score[1:leading] if each not in baseline]),
+        ("baseline", ORANGE, baseline),
+        (f"highest (trial {by_score[0].trial.id})", GREEN, [each for each in by_score[:1] if each not in baseline]),
     ]
     return Parallel(
         title,
-        "A line for each trial. Where the best lines gather on an axis, that value is worth keeping.",
+        "A line for each trial. Where the highest lines gather on an axis, that value is worth keeping.",
         axes,
         [(name, colour, {note(each): line(each) for each in own}) for name, colour, own in groups if own],
     )

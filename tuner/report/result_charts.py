@@ -5,12 +5,12 @@ import numpy as np
 from tuner.evaluation.results import ConfigResult
 from tuner.report.charts import Axis, Bars, Chart, Heat, Panel, Plot, Series, colours
 from tuner.report.timeline import timeline_chart
-from tuner.store.records.measurements import Pca, Pictures, Points, Tsne
+from tuner.store.records.measurements import Counts, Pca, Pictures, Points, Tsne
 
 
 def result_charts(result: ConfigResult, pictures: Pictures) -> dict[str, Chart]:
     """The charts by name. `pictures` is what the config's first seed recorded."""
-    charts: dict[str, Chart] = {"test_users": _users(result), "confusion": _confusion(result)}
+    charts: dict[str, Chart] = {"test_users": users_chart(result), "confusion": _confusion(result)}
     if pictures.timeline and pictures.timeline.decisions:
         charts["timeline"] = timeline_chart(pictures.timeline, result.classes)
     if pictures.pca and pictures.pca.epochs:
@@ -22,26 +22,39 @@ def result_charts(result: ConfigResult, pictures: Pictures) -> dict[str, Chart]:
     return charts
 
 
-def _users(result: ConfigResult) -> Bars:
+def users_chart(result: ConfigResult, baseline: ConfigResult | None = None) -> Bars:
     return Bars(
         "Test users",
-        "Each test user's balanced accuracy, averaged over the seeds. The left end is whom the model fails.",
+        "Each test user's balanced accuracy, averaged over the seeds.",
         names=list(result.users),
         values=[100 * accuracy for accuracy in result.users.values()],
         name_title="user, worst first",
         value_title="balanced accuracy (%)",
         levels={"mean": 100 * result.scores.mean, "chance": 100 / len(result.classes)},
+        baseline={user: 100 * accuracy for user, accuracy in baseline.users.items()} if baseline else {},
     )
 
 
+def user_confusion(result: ConfigResult, user: str) -> Heat:
+    return _confusion_matrix("", "", result.user_confusions[user], result.classes)
+
+
 def _confusion(result: ConfigResult) -> Heat:
-    counts = np.array(result.confusion, float)
+    caption = (
+        "Where each gesture's windows went, in percent, over all test users and seeds. A gesture that nobody made is "
+        "blank."
+    )
+    return _confusion_matrix("Confusion matrix", caption, result.confusion, result.classes)
+
+
+def _confusion_matrix(title: str, caption: str, matrix: Counts, classes: list[str]) -> Heat:
+    counts = np.array(matrix, float)
     made = counts.sum(1, keepdims=True)
     return Heat(
-        "Confusion matrix",
-        "Where each gesture's windows went, over all test users and seeds. A gesture that nobody made is blank.",
-        rows=result.classes,
-        columns=result.classes,
+        title,
+        caption,
+        rows=classes,
+        columns=classes,
         values=100 * counts / np.where(made > 0, made, np.nan),
         row_title="true gesture",
         column_title="predicted gesture",

@@ -8,12 +8,20 @@ from collections.abc import Callable
 import numpy as np
 
 from tuner.formatting.numbers import percent
-from tuner.report.charts import BLUE, GREEN, GREY, INK, ORANGE, RED, Axis, Chart, Heat, Panel, Plot, Series
+from tuner.report.charts import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, Axis, Chart, Heat, Panel, Plot, Series
 from tuner.searching.leaderboard import RankedTrial, pareto_front, ranked_by_own_scores
 from tuner.store.records import BASELINE
 from tuner.trials.caveats import usability_text
 
 Place = Callable[[RankedTrial], tuple[float, float]]
+_KINDS = {
+    "pruned": GREY,
+    "over the limits": RED,
+    "finished": BLUE,
+    "ensemble": PURPLE,
+    "confirmed": GREEN,
+    "baseline": ORANGE,
+}
 
 
 def scored(ranked: list[RankedTrial]) -> list[RankedTrial]:
@@ -36,14 +44,16 @@ def history(ranked: list[RankedTrial]) -> Plot:
     def place(entry: RankedTrial) -> tuple[float, float]:
         return entry.trial.id, score(entry)
 
-    finished = sorted(place(each) for each in ranked if each.trial.state == "finished" and not _over_limits(each))
-    last = max(each.trial.id for each in ranked)
+    sampled = [each for each in ranked if not each.trial.ensemble_of]
+    finished = sorted(place(each) for each in sampled if each.trial.state == "finished" and not _over_limits(each))
+    last = max((each.trial.id for each in sampled), default=0)
     best = np.maximum.accumulate([value for _, value in finished]).tolist()
     record = [Series("best so far", [*(n for n, _ in finished), last], best + best[-1:], INK, "steps")] if best else []
     return Plot(
         "History",
         "Each trial's validation objective with the search's own seed. A pruned trial was stopped early, and is left "
-        "out if it has no score on all users. If the line still rises at the right, more trials may pay.",
+        "out if it has no score on all users. If the line still rises at the right, more trials may pay."
+        + (" Ensembles are made afterwards, so the line leaves them out." if len(sampled) < len(ranked) else ""),
         [Panel(record + trial_series(ranked, place), Axis("trial", whole=True), Axis("objective (%)"))],
     )
 
@@ -69,8 +79,7 @@ def mean_against_std(ranked: list[RankedTrial]) -> Plot:
 def trial_series(ranked: list[RankedTrial], place: Place) -> list[Series]:
     """The trials as points, with one series for each kind."""
     series = []
-    kinds = {"pruned": GREY, "over the limits": RED, "finished": BLUE, "confirmed": GREEN, "baseline": ORANGE}
-    for name, colour in kinds.items():
+    for name, colour in _KINDS.items():
         if own := [each for each in ranked if _kind(each) == name]:
             x, y = zip(*map(place, own), strict=True)
             marked = name in ("confirmed", "baseline")
@@ -83,6 +92,8 @@ def _kind(entry: RankedTrial) -> str:
         return "baseline"
     if entry.trial.state == "finished" and _over_limits(entry):
         return "over the limits"
+    if entry.trial.ensemble_of:
+        return "ensemble"
     return "confirmed" if entry.seeds else entry.trial.state
 
 

@@ -1,9 +1,8 @@
-"""A search and its tests in plain words."""
+"""A search in plain words."""
 
 from collections import Counter
 
 from emg.config import Objective
-from tuner.evaluation.results import ConfigResult
 from tuner.formatting.numbers import percent
 from tuner.formatting.words import counted
 from tuner.searching.leaderboard import RankedTrial, winner
@@ -47,16 +46,14 @@ def search_summary(search: Search, state: str, ranked: list[RankedTrial]) -> lis
     paragraphs = [" ".join([opening, *_conditions(goal)])]
     best = winner(ranked)
     if not best or not best.scores:
-        return [*paragraphs, "No trial has finished, so there is no winner."]
+        return paragraphs
     name = f"Trial {best.trial.id}, the baseline," if best.trial.id == BASELINE else f"Trial {best.trial.id}"
-    sentences = [f"{name} leads with {_scores(best.scores, best.interval(goal), len(best.users), 'validation')}"]
+    sentences = [f"{name} leads with {_scores(best.scores, best.interval(goal), len(best.users))}"]
     if figures := usability_text(best.usability):
         sentences.append(f"It has {figures}.")
     if best.seeds:
         sentences.append(f"That is the average over {counted(best.seeds, 'further seed')}.")
     sentences += [_baseline_sentence(best, each) for each in ranked[1:] if each.trial.id == BASELINE]
-    if len(ranked) > 1:
-        sentences.append("These users chose the winner, so its score on them is likely to flatter it.")
     return [*paragraphs, " ".join(filter(None, sentences))]
 
 
@@ -72,20 +69,9 @@ def _baseline_sentence(best: RankedTrial, baseline: RankedTrial) -> str:
     return f"The baseline scores {percent(baseline.scores.objective)}."
 
 
-def result_summary(result: ConfigResult) -> str:
-    scores = _scores(result.scores, result.interval, len(result.users), "test")
-    verdict = f"It {result.comparison.verdict}." if result.comparison else "No baseline was compared with it."
-    if len(result.scenarios) < 2:
-        return f"Trained afresh, {result.label} has {scores} {verdict}"
-    objective, hardest = min((each.scores.objective, name) for name, each in result.scenarios.items())
-    worst = f"In its worst scenario, {hardest}, the objective is {percent(objective)}."
-    others = "No other scenario has a lower objective." if hardest == "shuffled" else worst
-    return f"Trained afresh and with gestures shuffled, {result.label} has {scores} {others} {verdict}"
-
-
-def _scores(scores: Scores, interval: tuple[float, float] | None, users: int, part: str) -> str:
+def _scores(scores: Scores, interval: tuple[float, float] | None, users: int) -> str:
     within = f" (95% interval {interval_text(interval)})" if interval else ""
     return (
-        f"an objective of {percent(scores.objective)}{within} on {counted(users, f'{part} user')}: "
+        f"an objective of {percent(scores.objective)}{within} on {counted(users, 'validation user')}: "
         f"the mean is {percent(scores.mean)} and the worst user gets {percent(scores.worst)}."
     )

@@ -54,6 +54,6 @@ def _placement_name(placement: int, channels: int) -> str:
     if placement == 0:
         return "unrotated"
     if not channels or placement < channels:
-        return f"turned by {placement}"
+        return f"turned back by {channels - placement}" if 0 < channels < 2 * placement else f"turned by {placement}"
     turn = placement - channels
     return f"mirrored, turned by {turn}" if turn else "mirrored"

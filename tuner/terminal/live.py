@@ -11,7 +11,8 @@ from rich.text import Text
 from tuner.formatting.numbers import duration, percent
 from tuner.searching.status import TrialStatus, status_of
 from tuner.store.records import Folder
-from tuner.terminal.tables import leaderboard, progress_line
+from tuner.terminal.leaderboard import Leaderboard
+from tuner.terminal.tables import progress_line
 
 _LEADERS = 5
 
@@ -29,7 +30,7 @@ def live_view(enabled: bool) -> Iterator[Callable[[Folder], None] | None]:
         nonlocal ended_before
         line, leaders = (_test_progress(folder), []) if folder.is_test else _search_progress(folder)
         if console.is_terminal:
-            live.update(Group(Text(line), leaderboard(leaders)) if leaders else Text(line), refresh=True)
+            live.update(Group(Text(line), Leaderboard(leaders, brief=True)) if leaders else Text(line), refresh=True)
             return
         ended = sum(record.state != "running" for record in folder.trials() + folder.trials("confirmations"))
         if ended != ended_before:
@@ -54,7 +55,8 @@ def _test_progress(folder: Folder) -> str:
 
 def _search_progress(folder: Folder) -> tuple[str, list[TrialStatus]]:
     status = status_of(folder, intervals=False)
-    line, leaders = progress_line(status), [trial for trial in status.trials if trial.scores][:_LEADERS]
+    line = progress_line(status)
+    leaders = [trial for trial in status.trials if trial.scores and trial.repeat_of is None][:_LEADERS]
     if leaders and leaders[0].scores:
         line += f" | leader {percent(leaders[0].scores.objective)}"
     return line, leaders

@@ -1,4 +1,4 @@
-"""A search's progress, leaderboard and comparison, and a test's scenarios, as text for a terminal."""
+"""A search's progress and comparison, and a test's scenarios, as text for a terminal."""
 
 from collections import Counter
 
@@ -8,19 +8,11 @@ from rich.text import Text
 
 from emg.evaluation.statistics import points
 from tuner.evaluation.in_use import ScenarioResult
-from tuner.formatting.control import activations_and_delay
 from tuner.formatting.numbers import duration, percent
-from tuner.formatting.words import counted
 from tuner.searching.comparison import SearchComparison
-from tuner.searching.status import SearchStatus, TrialStatus
+from tuner.searching.status import SearchStatus
 from tuner.spaces.distribution import shown
 from tuner.spaces.document import Params
-from tuner.store.records import BASELINE
-
-_UNCONFIRMED = "Not confirmed: one seed each, so not comparable with the confirmed scores"
-_OVER_LIMITS = "Over the limits, the nearest first"
-_REPEATS = "Further seeds of the trials above"
-_UNSCORED = "No score on all folds and models"
 
 
 def params_text(params: Params) -> str:
@@ -55,47 +47,6 @@ def _outlook(status: SearchStatus) -> str | None:
     return f"about {duration(max(0, min(estimates)))} left" if estimates else None
 
 
-def leaderboard(trials: list[TrialStatus]) -> Group:
-    """One row per trial, with a heading wherever the scores stop being comparable with those above."""
-    row = "{:>5}  {:<9} {:>9} {:>13} {:>7} {:>7} {:>7}".format
-    lines: list[Text | Padding] = [
-        Text(row("trial", "state", "objective", "95% interval", "mean", "std", "worst"), "bold")
-    ]
-    any_confirmed, heading = any(trial.confirmed_seeds for trial in trials), None
-    for trial in trials:
-        if (own_heading := _heading(trial, any_confirmed)) not in (None, heading):
-            heading = own_heading
-            lines.append(Text(heading or "", "italic"))
-        state = counted(trial.confirmed_seeds, "seed") if trial.confirmed_seeds else trial.state
-        scores = dict(trial.scores or ())
-        objective, *others = (percent(scores.get(name)) for name in ("objective", "mean", "std", "worst"))
-        marker = "  (baseline)" if trial.id == BASELINE else ""
-        lines.append(Text(row(trial.id, state, objective, _bounds(trial.interval), *others) + marker))
-        reason = trial.reason if trial.state == "failed" or trial.ensemble_of else None
-        lines += _notes(*_usability_notes(trial), params_text(trial.params), reason)
-    return Group(*lines)
-
-
-def _heading(trial: TrialStatus, any_confirmed: bool) -> str | None:
-    if trial.repeat_of is not None:
-        return _REPEATS
-    if trial.scores is None:
-        return None if trial.state == "failed" else _UNSCORED
-    headings = [_OVER_LIMITS] if trial.meets_limits is False else []
-    if any_confirmed and not trial.confirmed_seeds:
-        headings.append(_UNCONFIRMED)
-    if not headings and trial.meets_limits:
-        return "Within the limits"
-    return ". ".join(headings) or None
-
-
-def _usability_notes(trial: TrialStatus) -> list[str]:
-    """The trial's objective in each scenario if it played several, and its false activations and delay."""
-    scenarios = ", ".join(f"{name} {percent(scores.objective)}" for name, scores in trial.scenarios.items())
-    figures = activations_and_delay(trial.false_activations_per_min, trial.delay_ms)
-    return [scenarios, figures] if len(trial.scenarios) > 1 else [figures]
-
-
 def comparison_table(found: SearchComparison) -> Group:
     """The baseline, then one row per trial with its change in the objective, in points."""
     row = "{:>5} {:>9} {:>13} {:>7} {:>15} {:>7} {:>8}  {}".format
@@ -122,10 +73,6 @@ def scenario_table(scenarios: dict[str, ScenarioResult]) -> Group:
         scores = [percent(value) for _, value in each.scores]
         lines.append(Text(row(name, *scores, percent(each.rest_called_gesture))))
     return Group(*lines)
-
-
-def _bounds(interval: tuple[float, float] | None) -> str:
-    return "–".join(f"{100 * end:.0f}" for end in interval or ())
 
 
 def _notes(*notes: str | None) -> list[Padding]:

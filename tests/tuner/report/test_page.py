@@ -8,14 +8,18 @@ from contextlib import contextmanager
 import pytest
 from browser import chromium, visiting
 from fake_search import fake_search, fake_test
+from typer.testing import CliRunner
 
 from emg.config import Limits
+from tuner.cli import app
 from tuner.evaluation.results import results_of
 from tuner.report.page import report_page
 from tuner.searching.leaderboard import pareto_front, ranked_trials
+from tuner.spaces.distribution import shown
 
 SEARCH_CHARTS = {"history", "parallel", "mean_std", "users_trials"}
 TEST_CHARTS = {"test_users", "confusion", "embedding_pca", "tsne", "importance"}
+WITHOUT_PARAMETERS = {"validation_users", "history", "mean_std", "users_trials"}
 LIMITS = Limits(false_activations_per_min=5)
 HOSTILE = ["</script><script>alert(1)", "<b>x</b>", '<a href="x">y</a>', "$x^$", "=1+1", "&lt;%{x}"]
 
@@ -25,9 +29,9 @@ def opened():
     """Opens a search's report. Leaving it checks that it raised no error and asked for nothing."""
 
     @contextmanager
-    def opening(folder):
+    def opening(folder, phone=False):
         folder.report_file.write_text(report_page(folder), "utf-8")
-        with visiting(browser, folder.report_file.as_uri()) as visit:
+        with visiting(browser, folder.report_file.as_uri(), phone) as visit:
             visit.page.wait_for_selector("body[aria-busy=false]")
             yield visit.page
             assert (visit.errors, visit.requests) == ([], [])
@@ -49,6 +53,10 @@ def texts(page, chart, selector="svg text"):
     return set(page.locator(f"[data-chart={chart}] {selector}").all_text_contents())
 
 
+def bottom(page, selector):
+    return page.locator(selector).evaluate("element => element.getBoundingClientRect().bottom")
+
+
 def written(html):
     """Chart → its figures, without a browser."""
     figures = re.findall(r'<figure data-chart="(\w+)">(.*?)</figure>', html, re.S)
@@ -62,12 +70,16 @@ def test_five_trials_show_the_recorded_values(tmp_path, opened):
         assert drawn(page) == SEARCH_CHARTS | TEST_CHARTS
         assert "Not measured, wholly or in part: " in page.inner_text("[data-chart=effects]")
         summary = page.inner_text("#summary")
-        assert f"Trial {ranked[0].trial.id} leads with an objective of {ranked[0].scores.objective:.1%}" in summary
-        assert "is better than the baseline (objective +" in summary and "6 users better, 0 worse" in summary
+        assert page.inner_text("#verdict") == "fake/1.yaml is better than the baseline on 6 test users."
+        figures = [f"{value:.1%}" for value in (result.scores.objective, result.scores.mean, result.scores.worst)]
+        assert page.locator("#headlines strong").all_inner_texts() == [*figures, "+12.0"]
+        assert bottom(page, "#summary") < 900
+        assert "6 users better, 0 worse" in page.inner_text("#tests")
         assert "simulated" in summary and "Only 6 users" in summary
         for row, each in zip(page.locator("[data-trial]").all_inner_texts(), ranked, strict=True):
             low, high = each.interval(folder.search().settings.goal)
             assert f"{each.scores.objective:.1%}" in row and f"{100 * low:.1f} to {high:.1%}" in row
+            assert shown(each.trial.params["lr"]) in row.split("\t") and "=" not in row
             assert ("baseline" in row, "confirmed" in row) == (each.trial.id == 0, each is ranked[0])
         assert "4\tthe loss became NaN" in page.inner_text("#failures")
 
@@ -75,8 +87,41 @@ def test_five_trials_show_the_recorded_values(tmp_path, opened):
         assert heat["x"] == [str(each.trial.id) for each in ranked]
         for user, row in zip(heat["y"], heat["z"], strict=True):
             assert row == pytest.approx([100 * each.trial.accuracies[user] for each in ranked], abs=0.051)
-        (bars,) = traces(page, "test_users")
-        assert bars["y"] == sorted(bars["y"]) == pytest.approx([100 * result.users[user] for user in bars["x"]])
+        bars, baseline, names = traces(page, "test_users")
+        assert bars["x"] == sorted(bars["x"]) == pytest.approx([100 * result.users[user] for user in names["text"]])
+        assert baseline["x"] == pytest.approx([value - 12 for value in bars["x"]])
+
+        worst, *_, best = result.users
+        assert page.locator("#worst dt").all_inner_texts()[0] == f"User {worst} {result.scores.worst:.1%}"
+        assert page.locator("#worst dd").all_inner_texts() == list(result.explanations.values())[:3]
+        page.click(".users > summary")
+        page.click(f"[data-user={best}] summary")
+        page.wait_for_selector(f"[data-user={best}] .main-svg")
+        (matrix,) = page.locator(f"[data-user={best}] .plot").evaluate("plot => plot.data")
+        assert matrix["z"][0] == pytest.approx([count / 2 for count in result.user_confusions[best][0]])
+
+
+def test_a_phone_gets_the_answer_first_every_name_legibly_and_scrolls_over_charts(tmp_path, opened):
+    users = [f"participant_right_arm_lab_B_{number:03}" for number in range(18)]
+    folder = fake_search(tmp_path, 4, users, limits=LIMITS)
+    fake_test(folder, epochs=1)
+    with opened(folder, phone=True) as page:
+        assert max(bottom(page, each) for each in ("#verdict", "#headlines", "#summary .plot")) < 844
+        assert page.evaluate("document.documentElement.scrollWidth") == 390
+        assert set(users) <= texts(page, "users_trials")
+        assert {f"t{user}" for user in users} <= texts(page, "test_users") & texts(page, "importance")
+        assert {"objective(%)", "lr"} <= texts(page, "parallel")
+        sizes = "texts => texts.map(text => parseFloat(getComputedStyle(text).fontSize) * text.getCTM().a || 99)"
+        assert min(page.locator("svg text:visible:not([transform*=rotate])").evaluate_all(sizes)) >= 10
+
+        touch, start = page.context.new_cdp_session(page), bottom(page, "#summary .plot") - 100
+        for kind, lift in (("touchStart", 0), ("touchMove", 60), ("touchMove", 120), ("touchMove", 180)):
+            touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": [{"x": 200, "y": start - lift}]})
+        touch.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+        page.evaluate(
+            "new Promise(scrolled => scrollY ? scrolled() : (onscroll = scrolled, setTimeout(scrolled, 2e4)))"
+        )
+        assert page.evaluate("scrollY") > 0
 
 
 def test_five_hundred_trials_of_many_users(tmp_path, opened):
@@ -149,7 +194,8 @@ def test_hostile_names_stay_text(tmp_path, opened):
             assert test_users <= texts(page, chart), chart
         assert texts(page, "embedding_pca", ".key span") == names
         assert page.inner_text(".reason") == " ".join(HOSTILE)
-        assert all(f"{name}={HOSTILE[0]}" in page.inner_text("[data-trial='0']") for name in HOSTILE)
+        assert page.locator("th.setting").all_inner_texts() == HOSTILE
+        assert page.locator("[data-trial='1'] .setting").all_inner_texts() == [HOSTILE[1]] * 6
         page.locator("[data-chart=confusion] .nsewdrag").hover(position={"x": 5, "y": 5}, force=True)
         assert f"{HOSTILE[0]} × {HOSTILE[0]}" in page.text_content("[data-chart=confusion] .hovertext")
         assert page.locator("b, svg a, a[href=x]").count() == 0
@@ -163,9 +209,9 @@ def test_an_older_test_is_drawn_when_unfolded(tmp_path, opened):
     with opened(folder) as page:
         assert "cannot be told from the baseline" in page.inner_text("#summary")
         assert page.locator("#tests h2").count() == 2
-        older = page.locator("#tests details").last
+        older = page.locator("#tests .charts").last
         assert older.locator(".main-svg").count() == 0
-        older.locator("summary").click()
+        older.locator("summary").first.click()
         older.locator("[data-chart=importance] .heatmaplayer image").wait_for()
 
 
@@ -183,9 +229,9 @@ def test_user_scaling_is_drawn_with_whiskers(tmp_path, opened):
         ({"states": ["failed"]}, set(), "Failed trials (5)"),
         ({"states": ["running"]}, set(), "5 running"),
         ({"states": ["pruned"]}, SEARCH_CHARTS, "no winner"),
-        ({"states": ["failed", "finished", "running"]}, SEARCH_CHARTS, "0 (baseline)"),
-        ({"trials": 1, "users": 1}, {"history", "mean_std", "users_trials"}, "Trial 0, the baseline, leads"),
-        ({"trials": 12, "space": {}}, {"history", "mean_std", "users_trials"}, "No parameter differs"),
+        ({"states": ["failed", "finished", "running"]}, SEARCH_CHARTS | {"validation_users"}, "0 (baseline)"),
+        ({"trials": 1, "users": 1}, WITHOUT_PARAMETERS, "Trial 0, the baseline, leads"),
+        ({"trials": 12, "space": {}}, WITHOUT_PARAMETERS, "No parameter differs"),
     ],
 )
 def test_what_cannot_be_drawn_is_left_out_or_explained(tmp_path, options, charts, words):
@@ -226,5 +272,37 @@ def test_parallel_coordinates_place_values_on_their_scales(tmp_path):
     (figure,) = written(report_page(fake_search(tmp_path, params, states=["finished"], noise=0)))["parallel"]
     lines = {trace["name"]: trace["y"][:3] for trace in figure["data"]}
     assert lines["baseline"] == [0, 0, 0]
-    assert lines["best (trial 1)"] == [1, 1, 0.5]
-    assert lines["best 2"][:2] == [0.5, 0.5] and lines["best 2"][2] < 0
+    assert lines["highest (trial 1)"] == [1, 1, 0.5]
+    assert lines["highest 2"][:2] == [0.5, 0.5] and lines["highest 2"][2] < 0
+
+
+def test_a_winning_baseline_is_not_called_the_highest_and_ensembles_stay_off_the_historys_line(tmp_path):
+    folder = fake_search(tmp_path, [{"lr": 1e-4}, {"lr": 1.02e-4}, {"lr": 1e-2}], states=["finished"], noise=0)
+    search, (_, second, ensemble) = folder.search(), folder.trials()
+    settings = search.settings.model_copy(update={"must_beat_baseline": True})
+    folder.save_header(search.model_copy(update={"settings": settings}))
+    folder.save_trial(ensemble.model_copy(update={"ensemble_of": [0, 1], "params": {}, "reason": "a vote"}))
+    assert [each.trial.id for each in ranked_trials(folder)] == [2, 0, 1]
+    charts = written(report_page(folder))
+    assert [trace["name"] for trace in charts["parallel"][0]["data"]] == ["baseline", "highest (trial 1)"]
+    history = {trace["name"]: trace for trace in charts["history"][0]["data"]}
+    assert max(history["best so far"]["y"]) == pytest.approx(100 * second.scores.objective)
+    assert history["ensemble"]["x"] == [2]
+
+
+def test_a_study_of_effects_opens_with_them_and_does_not_list_its_repeats(tmp_path):
+    space = {"adapt": {"choice": [0, 1]}, "dropout": {"choice": [0, 0.5], "default": 0}}
+    params = [{"adapt": adapt, "dropout": 0} for adapt in (0, 1, 0, 1)]
+    options = {"states": ["finished"], "accuracy": lambda p: 0.4 + 0.4 * p["adapt"], "noise": 0}
+    folder = fake_search(tmp_path, params, 12, space=space, **options)
+    search = folder.search()
+    settings = search.settings.model_copy(update={"effects": True})
+    folder.save_header(search.model_copy(update={"settings": settings}))
+    for trial in folder.trials()[2:]:
+        folder.save_trial(trial.model_copy(update={"repeat_of": trial.id - 2, "seed": 1}))
+    html = report_page(folder)
+    summary, rest = html.split("</section>", 1)
+    assert "1 of 1 value has a clear effect. The largest: adapt = 1, at +40.0 points." in summary
+    assert list(written(summary)) == ["effects"] and "effects" not in written(rest)
+    assert "its turn has not come" in rest and re.findall(r'data-trial="(\d)"', rest) == ["1", "0"]
+    assert "2 more" in CliRunner().invoke(app, ["status", "fake", "--results", str(tmp_path)]).stdout

@@ -82,7 +82,9 @@ def test_trials_within_the_limits_lead_everywhere(searched, cohort, tmp_path, ca
     assert [trial.constraints["excess"] for trial in study.trials] == pytest.approx([3, 0, 0.2, 0])
 
     table = printed(capsys, tmp_path, "status", "s")
-    assert table.index("shuffled 70.0%, blocked 40.0%") < table.index("Over the limits") < table.index("6 false act")
+    assert table.index("\n1 ") < table.index("Over the limits") < table.index("\n2 ")
+    cells = [cell for line in table.splitlines() if line.startswith("3 ") for cell in line.split()[1:]]
+    assert cells[-5:] == ["70.0%", "40.0%", "1.0", "100", "ms"] and "blocked" in table
     (best,) = tuner.export("s", tmp_path / "best", results=tmp_path)["configs"]
     (tested,) = read_request([tmp_path / "best/1.yaml"], cohort, False).configs
     assert (best["trial"], best["meets_limits"], tested.objective) == (3, True, plan.settings.goal)
