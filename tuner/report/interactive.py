@@ -72,7 +72,7 @@ def _figure(data: list[Json], height: int, least_width: int = 0, /, **layout: An
     """On a screen that is narrower than `least_width`, the figure scrolls sideways, and no label shrinks or goes."""
     font = {"family": "system-ui, sans-serif", "size": 13, "color": INK}
     common = {"font": font, "margin": {"l": 60, "r": 20, "t": 30, "b": 50}, "hovermode": "closest", "legend": _LEGEND}
-    return {"data": data, "layout": common | {"height": height, "meta": {"width": least_width}} | layout}
+    return {"data": data, "layout": common | {"height": height} | layout, "leastWidth": least_width}
 
 
 def _axis(axis: Axis, **more: Any) -> Json:
