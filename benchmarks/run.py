@@ -22,6 +22,7 @@ from benchmarks import (
     scale,
     service,
     study,
+    transfer,
     trimming,
     workers,
 )
@@ -44,6 +45,7 @@ def main() -> None:
         parser.error("--seeds and --minutes must be above 0")
     known = {benchmark.__name__: benchmark for benchmark in (*QUICK, study.epn612, cohorts.cohorts, ceilings.ceilings)}
     known |= {"effects": effects.simulated, "trimming": trimming.trimming, "diagnosis": diagnosis.diagnosis}
+    known["transfer"] = transfer.transfer
     known["search"] = partial(race.search, given.seeds, given.minutes)
     if unknown := set(given.names) - set(known):
         sys.exit(f"Unknown benchmark {unknown.pop()}. Known: {', '.join(known)}.")

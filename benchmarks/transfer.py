@@ -1,4 +1,4 @@
-"""`python -m benchmarks.transfer`: each Myo cohort's model on each cohort's development users."""
+"""Each Myo cohort's model on each cohort's development users."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -48,8 +48,3 @@ def _cell(trained_on: str, scored_on: str, outcome: Outcome, gestures: int) -> M
     scores = outcome.summary(Objective())
     detail = f"{scores['mean']:.3f} ± {scores['std']:.3f} over {len(outcome.users)} users and {gestures} gestures"
     return Measurement(f"objective of {trained_on}'s model on {scored_on}", scores["objective"], detail=detail)
-
-
-if __name__ == "__main__":
-    for row in transfer():
-        print(f"{row.name:62} {row.value:8.3f} {row.detail}", flush=True)

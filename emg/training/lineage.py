@@ -5,6 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from emg.config import Config
+from emg.data.outside import outside_cohorts
 from emg.data.people import outer_marks
 from emg.data.reconcile import profile_of
 from emg.data.recording import CohortPart
@@ -13,14 +14,14 @@ from emg.errors import InputError
 
 
 def lineage_of(data: DataSet, config: Config) -> dict[str, Any]:
-    """As plain values, for the model that a test of `config` on `data` saves."""
+    """What the model that a test of `config` on `data` saves has under `lineage`. Earlier models lack it."""
     users = data.split.train + data.split.val if config.split.kind == "users" else data.users
     try:
         profile = asdict(profile_of(data, data.split.train or users))
-    except InputError:  # ready-made features have none
+    except (InputError, ValueError):  # ready-made features have none, and nor have spans without samples
         profile = None
     original = original_ids(data.cohorts)
-    outside = original_ids(data.outside.cohorts if data.outside else ()).values()
+    outside = original_ids(outside_cohorts(data, config.outside)).values()
     people = [(data, user) for user in users]
     if background := data.background:
         people += [(background, person) for person in background.split.train + background.split.val]

@@ -24,6 +24,7 @@ from emg.training.distributed import DistributedContext
 from emg.training.evaluation import TestEvaluator
 from emg.training.fitting import Fit
 from emg.training.fold_data import FoldData
+from emg.training.lineage import lineage_of
 from emg.training.messages import Report, SweepPoint, TrialRequest
 from emg.training.model_ranking import model_ranking
 from emg.training.seeds import derived_seed
@@ -188,6 +189,7 @@ class _TrialRunner:
         outcome, swept = self._best_so_far()
         trained = np.any([fold.train.spans for fold in self.folds], axis=0)
         levels = training_levels(self.data, trained) if self.trial.final else None
+        is_saved = self.trial.final and not (self.trial.held_out or self.config.split.per_user)
         model = ModelFile(
             config=self.config.model_dump(),
             pipelines=self.state.pipelines,
@@ -216,7 +218,7 @@ class _TrialRunner:
         return Report(
             metrics={},
             spent=1.0,
-            checkpoint=packed(model),
+            checkpoint=packed({**model, "lineage": lineage_of(self.data, self.config)} if is_saved else model),
             outcome=outcome,
             swept=swept,
             result=self.state.test.to_dict(),

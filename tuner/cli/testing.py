@@ -48,7 +48,7 @@ def export(
 
 
 def test(
-    configs: Annotated[list[Path], typer.Argument(help="Config files, folders of them, or a shipped name.")],
+    configs: Annotated[list[Path], typer.Argument(help="Config files, folders of them, a shipped name, or MODEL.pt.")],
     data: Data,
     name: Annotated[str | None, typer.Option(help="A name for `table` and `results`; by default, the time.")] = None,
     seeds: Annotated[int, typer.Option(help="Trainings per config, averaged user by user.")] = 1,
@@ -65,7 +65,7 @@ def test(
     results: Results = RESULTS,
     as_json: Json = False,
 ) -> None:
-    """Train configs afresh, score the test users, and save the models."""
+    """Train configs afresh, score the test users, and save the models; or score a saved model."""
     from tuner import api
     from tuner.evaluation.results import FinalTestOutcome
 

@@ -68,7 +68,7 @@ def model_test(path: Path, data: DataSet, flags: Document) -> ModelTest:
     model = unpacked(path.read_bytes())
     validated(Settings, flags.tree["search"], flags, "search")
     made_by, name = _test_that_saved(path, model), description_of(model).name
-    lineage = _lineage_from_data(made_by[0], model) if made_by else None
+    lineage = model.get("lineage") or (_lineage_from_data(made_by[0], model) if made_by else None)
     seen = _seen_users(lineage, name, data) if lineage else []
     is_own_cohort = bool(lineage) and _has_own_recordings(lineage or {}, data)
     if made_by:
@@ -85,8 +85,8 @@ def model_test(path: Path, data: DataSet, flags: Document) -> ModelTest:
         notes.append(f"Not scored, as the model or its search saw them: {some(dict.fromkeys(seen))}.")
     if not lineage:
         notes.append(
-            "The model's own test or data set was not found. So gain and placement are taken as they are, and nothing "
-            "shows whether these users are strangers to it."
+            "An earlier release saved this model, and its test or data set was not found. So gain and placement are "
+            "taken as they are, and nothing shows whether these users are strangers to it."
         )
     # Its own split says nothing here, where only strangers are scored.
     config = complete(Config.model_validate(model["config"])) | {"split": SplitConfig().model_dump(mode="json")}
@@ -107,7 +107,7 @@ def _test_that_saved(path: Path, model: ModelFile) -> tuple[FinalTest, Tested] |
 
 
 def _lineage_from_data(test: FinalTest, model: ModelFile) -> dict[str, Any] | None:
-    """Whom the model learnt from, if its data set is still as it was."""
+    """What a model of an earlier release lacks, if its data set is still as it was."""
     with suppress(InputError):
         if (data := open_dataset(test.data.path)).fingerprint == test.data.fingerprint:
             return lineage_of(data, Config.model_validate(model["config"]))

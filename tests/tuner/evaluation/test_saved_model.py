@@ -12,6 +12,7 @@ import tuner
 from emg.data.combine import combine
 from emg.data.recording import Recording, Span, Split
 from emg.data.store import Contents, contents_of, write_contents
+from emg.decoding.pipeline import packed, unpacked
 from emg.errors import InputError
 from emg.training.evaluation import TestEvaluator as Evaluator
 from emg.training.results import Pictures
@@ -56,8 +57,8 @@ def another_lab(own, folder, channels=slice(None), names=None, speed=1):
     return data_set(folder, recordings, tuple(names.values()), own.split, rate_hz=200 * speed, rest="pause", ring=True)
 
 
-def test_on_its_own_data_set_it_repeats_its_test(own, trained, tmp_path):
-    result = scored(trained["model"], own, tmp_path)
+def test_on_its_own_data_set_it_repeats_its_test_wherever_it_is(own, trained, tmp_path):
+    result = scored(shutil.copy(trained["model"], tmp_path), own, tmp_path)
     assert set(result["users"]) == set(own.split.test) and result["cross_user"]
     assert result["users"] == pytest.approx(trained["users"])
     assert result["confusion"] == trained["confusion"] and result["control"] == pytest.approx(trained["control"])
@@ -81,8 +82,11 @@ def test_only_shared_gestures_are_scored_and_at_the_models_rate(own, trained, tm
     assert f"The model may still decide {last}, which counts as an error." in result["warnings"]
 
 
-def test_a_model_without_its_test_says_what_it_cannot_do(own, trained, tmp_path):
-    result = scored(shutil.copy(trained["model"], tmp_path), own, tmp_path)
+def test_an_older_model_is_known_by_its_test_or_else_says_what_it_cannot_do(own, trained, tmp_path):
+    older = shutil.copytree(trained["model"].removesuffix("/models/0.pt"), tmp_path / "_tests/old") / "models/0.pt"
+    older.write_bytes(packed({key: part for key, part in unpacked(older.read_bytes()).items() if key != "lineage"}))
+    assert set(scored(older, own, tmp_path)["users"]) == set(own.split.test)
+    result = scored(shutil.copy(older, tmp_path), own, tmp_path)
     assert set(result["users"]) == set(own.users) and "nothing shows whether" in " ".join(result["warnings"])
 
 
