@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from emg.adaptation.base import Estimates, Passage
+from emg.adaptation.base import Estimates, Passage, Wearer
 from emg.config import Config
 from emg.decoding.ensemble import Ensemble
 from emg.decoding.monitor import SignalWarning
@@ -36,12 +36,18 @@ class Chain:
     """One session's way from windows to decisions: `vote`, then `decide`. It is given one window in `step`."""
 
     def __init__(self, ensemble: Ensemble, config: Config, step: int = 1) -> None:
+        calibration, self._first = ensemble.calibration, ensemble.first
+
+        def started(pipeline: Pipeline, own: Config) -> Wearer:
+            wearer, number = pipeline.adaptation.start(own, step), list(ensemble).index(pipeline)
+            return calibration.placed(wearer, number, pipeline.preprocessor) if calibration else wearer
+
         self._decoders = [
-            {pipeline: pipeline.adaptation.start(own, step) for pipeline in pipelines}
-            for own, pipelines in ensemble.decoders(config)
+            {pipeline: started(pipeline, own) for pipeline in pipelines} for own, pipelines in ensemble.decoders(config)
         ]
         """Per decoder, the wearer of each of its pipelines."""
         self._preprocessor, first = ensemble.first.preprocessor, ensemble.first.adaptation
+        self._tracker = calibration.tracker(self._preprocessor, first.rest, step) if calibration else None
         self._smoother = Smoother(self._preprocessor.windows_in(config.smooth_ms / step), first.classes)
         self._rejector = Rejector(config.reject, first.rest, self._preprocessor.step_ms(step))
 
@@ -57,7 +63,8 @@ class Chain:
                 of_folds.append(wearer.corrected(classify(passages[pipeline], estimates), estimates))
             first = next(iter(wearers))
             of_decoders.append(wearers[first].corrected_vote(soft_vote(of_folds), passages[first]))
-        return soft_vote(of_decoders)
+        votes = soft_vote(of_decoders)
+        return self._tracker.corrected_vote(votes, passages[self._first]) if self._tracker else votes
 
     def decide(self, votes: np.ndarray, numbers: np.ndarray) -> Decisions:
         """Smooth the `votes` on the windows that have these `numbers` in their recordings, and reject the unsure."""
@@ -71,6 +78,7 @@ class Chain:
         are numbered by decoder, as `adapter` and `adapter1`.
         """
         named: dict[str, Learner | None] = {"smoother": self._smoother, "rejector": self._rejector}
+        named["tracker"] = self._tracker
         for decoder, wearers in enumerate(self._decoders):
             for number, wearer in enumerate(wearers.values(), decoder * len(wearers)):
                 for name, part in wearer.learners().items():

@@ -8,6 +8,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from emg.adaptation.calibration import Calibration
 from emg.config import Config
 from emg.decoding.pipeline import Pipeline, PipelineState
 
@@ -16,6 +17,7 @@ from emg.decoding.pipeline import Pipeline, PipelineState
 class Ensemble:
     folds: Sequence[Sequence[Pipeline]]
     """Per fold, the pipeline of each decoder. All have the same windows and gestures."""
+    calibration: Calibration | None = None
 
     def __iter__(self) -> Iterator[Pipeline]:
         """The pipelines in the order in which they are stored."""

@@ -2,24 +2,31 @@
 
 import hashlib
 import json
+import logging
 import pickle
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NotRequired, TypedDict, cast
 
 import numpy as np
 
+from emg.adaptation.calibration import Calibration
 from emg.config import Config
+from emg.decoding.calibrating import calibrate
 from emg.decoding.chain import Decisions
 from emg.decoding.ensemble import Ensemble
 from emg.decoding.monitor import Monitor
-from emg.decoding.pipeline import PipelineState, unpacked
+from emg.decoding.pipeline import PipelineState, packed, unpacked
+from emg.decoding.repetitions import Recordings, repetitions_of
 from emg.decoding.stream import Stream
 from emg.decoding.stream_file import ModelDigests
 from emg.errors import InputError
-from emg.files import check_version
+from emg.files import check_version, write_bytes
 from emg.signal.levels import Levels
 
 FORMAT_VERSION = 3
+CALIBRATED_VERSION = 4
+"""Only a calibrated model has it, since earlier releases would pass over its calibration."""
 
 
 class ModelFile(TypedDict):
@@ -30,6 +37,8 @@ class ModelFile(TypedDict):
     pipelines: list[PipelineState]
     data: dict[str, Any]
     """The `Description` of the data set that it was trained on."""
+    calibration: NotRequired[dict[str, Any]]
+    """The state of its `Calibration`, and the `warnings` that were given."""
     channel_names: NotRequired[tuple[str, ...]]
     unit: NotRequired[str]
     levels: NotRequired[dict[str, Any] | None]
@@ -46,7 +55,10 @@ class Model:
         self._digests = ModelDigests(_content_digest(state), digest)
         self._config = Config.model_validate(state["config"])
         self._ensemble = Ensemble.restored(state["pipelines"], self._config, len(self.classes), rest)
-        preprocessor = self._ensemble.first.preprocessor
+        if calibration := state.get("calibration"):
+            self._ensemble = replace(self._ensemble, calibration=Calibration.restored(calibration))
+        self.calibration_warnings: tuple[str, ...] = tuple(calibration["warnings"]) if calibration else ()
+        self._state, preprocessor = state, self._ensemble.first.preprocessor
         if state["format_version"] < 3 and preprocessor.features:
             # Such a model ignored `adapt`. It stores nothing for alignment or the memory, so those stay off.
             self._config = self._config.updated({"adapt": 0})
@@ -77,6 +89,31 @@ class Model:
     def predict(self, windows: np.ndarray) -> np.ndarray:
         return self._session().predict(windows)
 
+    def calibrated(self, recordings: Recordings) -> "Model":
+        """A model for one wearer, from `{gesture: [recording, ...]}`. It replaces any earlier calibration.
+
+        Each recording is shaped (time, channels), and holds one repetition. Some gestures may be missing.
+        """
+        first = self._ensemble.first
+        repetitions = repetitions_of(recordings, self.classes, first.adaptation.rest, first.preprocessor)
+        ring = self._state["data"].get("ring", False)
+        calibration, warnings = calibrate(self._ensemble, self._config, repetitions, self.classes, ring)
+        for warning in warnings:
+            logging.getLogger("emg-tune").warning("Warning: %s", warning)
+        for repetition in repetitions:  # the monitor logs what it finds
+            found = Monitor(self._levels, self.rate_hz, self.channel_names).update(repetition.signal)
+            warnings += [f"{repetition.name}: {each.message}" for each in found]
+        state = self._state.copy()
+        state["config"], state["format_version"] = self._config.model_dump(), CALIBRATED_VERSION
+        state["calibration"] = calibration.state() | {"warnings": warnings}
+        return Model(state)
+
+    def save(self, path: Path | str) -> None:
+        """Write the model to a file, for `load_model`."""
+        if Path(path).is_dir():
+            raise InputError(f"{path}: is a folder. Name a file for the model, such as wearer.pt.")
+        write_bytes(Path(path), packed(self._state))
+
     def fit(self, *arguments: Any) -> None:
         """Refuse to be fitted. The method exists because LibEMG requires it of a classifier."""
         self._session().fit(*arguments)
@@ -93,7 +130,7 @@ def _content_digest(state: ModelFile) -> str:
 
 
 def load_model(path: Path | str) -> Model:
-    """Load the model that `test` saved. No pickled code is run."""
+    """Load the model that `test` or `Model.save` saved. No pickled code is run."""
     path = Path(path)
     if not path.is_file():
         raise InputError(f"{path}: no such file. `emg-tune test` prints the path of the model that it saves.")
@@ -104,7 +141,7 @@ def load_model(path: Path | str) -> Model:
         state = None
     if not isinstance(state, dict):
         raise InputError(f"{path}: not an emg-tune model, or a damaged one. Run `emg-tune test` again.")
-    check_version(path, "model", state.get("format_version"), FORMAT_VERSION)
+    check_version(path, "model", state.get("format_version"), CALIBRATED_VERSION)
     if not state.get("pipelines") or "data" not in state:
         raise InputError(f"{path}: a trial's checkpoint, not a model. `emg-tune test` saves models.")
     return Model(cast(ModelFile, state), hashlib.sha256(content).hexdigest())

@@ -24,7 +24,7 @@ _BLOCK = 4096  # samples at a time, so that a long recording needs no more memor
 _LARGEST_INPUT = 1e9  # keeps a member's output finite where its pipeline has no fitted limit on samples
 
 
-class _Arriving(Passage):
+class Arriving(Passage):
     """A recording as it arrives at one pipeline. The passage is its latest block of samples."""
 
     def __init__(self, pipeline: Pipeline, config: Config) -> None:
@@ -55,18 +55,22 @@ class _Arriving(Passage):
         self._buffered, self._dropped = self._buffered[used_up:], self._dropped + used_up
         self._seen = len(signal) - used_up
 
+    def keep_only(self, wanted: np.ndarray) -> None:
+        """Let only these of the block's windows be decided."""
+        self._frames, self._signal = (*self._frames[:2], wanted), (*self._signal[:2], wanted)
+
     def frames(self) -> list[Stretch]:
         return [self._frames]
 
     def signal(self) -> list[Stretch]:
         return [self._signal]
 
-    def classify(self, estimates: Estimates) -> np.ndarray:
+    def classify(self, estimates: Estimates, chosen: np.ndarray | slice = slice(None)) -> np.ndarray:
         preprocessor = self._pipeline.preprocessor
         frames, starts, _ = self._frames if preprocessor.features else self._signal
         if not len(starts):
             return np.zeros((0, self._pipeline.adaptation.classes), np.float32)
-        windows = gather_windows(frames, starts, preprocessor.frame_grid.length)
+        windows = gather_windows(frames, starts[chosen], preprocessor.frame_grid.length)
         windows = normalised(windows, estimates.shift, estimates.gain)
         windows.clip(-_LARGEST_INPUT, _LARGEST_INPUT, out=windows)
         return self._pipeline.probabilities(reordered(windows, estimates.placements, preprocessor))
@@ -112,7 +116,7 @@ class Stream:
 
     def new_recording(self) -> None:
         """Declare a gap in the signal, which no window spans. What was learnt of the wearer is kept."""
-        self._passages = {each: _Arriving(each, own) for own, pipelines in self._decoders for each in pipelines}
+        self._passages = {each: Arriving(each, own) for own, pipelines in self._decoders for each in pipelines}
         self._received = self._windows = 0
         self._last_window: np.ndarray | None = None
 
@@ -132,7 +136,7 @@ class Stream:
             before, self._windows = self._windows, int(preprocessor.grid.count_windows(self._received))
             for passage in self._passages.values():
                 passage.advance(self._received, before, self._windows)
-            votes.append(self._chain.vote(self._passages, _Arriving.classify))
+            votes.append(self._chain.vote(self._passages, Arriving.classify))
         decisions = self._chain.decide(np.concatenate(votes), np.arange(first, self._windows))
         warnings = self._monitor.update(samples)
         return replace(decisions, warnings=warnings) if warnings else decisions
@@ -172,4 +176,6 @@ class Stream:
 
     def fit(self, *_: Any) -> None:
         """Refuse to be fitted. The method exists because LibEMG requires it of a classifier."""
-        raise InputError("This model is trained already, and needs no calibration. Call run, not fit.")
+        raise InputError(
+            "This model is trained already. Call run, not fit. To fit it to a wearer, use its calibrated()."
+        )

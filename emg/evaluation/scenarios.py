@@ -13,6 +13,7 @@ import numpy as np
 from emg.arithmetic import ceil_div
 from emg.config import SCENARIOS, Config, Scenario
 from emg.data.store import DataSet
+from emg.data.windows import Grid
 from emg.signal.input_cache import InputCache
 
 _REST_PER_GESTURE = 4  # in `mostly_rest`: 20 s before each 5 s
@@ -64,6 +65,20 @@ def clips_of(
         return list(_mostly_rest(rests, _shuffled(list(itertools.chain(*gestures)), rng), rng))
     in_turn = [itertools.cycle(rests)] if rests else []
     return list(itertools.chain(*zip(*in_turn, *gestures[:_FEW], strict=False)))
+
+
+def without_spans(clips: list[Clip], spans: np.ndarray, grid: Grid) -> list[Clip]:
+    """What is left of `clips` without the windows that share a sample with any of `spans`."""
+    for recording, start, stop, *_ in spans[np.isin(spans["recording"], [clip.recording for clip in clips])].tolist():
+        before, after = int(grid.count_windows(start)), ceil_div(stop, grid.stride)
+        parts = (
+            (clip._replace(stop=min(clip.stop, before)), clip._replace(first=max(clip.first, after)))
+            if clip.recording == recording
+            else (clip,)
+            for clip in clips
+        )
+        clips = [part for part in itertools.chain(*parts) if part.windows > 0]
+    return clips
 
 
 def _mostly_rest(rests: list[Clip], gestures: list[Clip], rng: np.random.Generator) -> Iterator[Clip]:

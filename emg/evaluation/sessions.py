@@ -15,7 +15,7 @@ from emg.decoding.ensemble import Ensemble
 from emg.decoding.pipeline import Pipeline
 from emg.evaluation.control import UNLABELLED, Repetition
 from emg.evaluation.playback import Labels, Playback, Script
-from emg.evaluation.scenarios import clips_of
+from emg.evaluation.scenarios import clips_of, without_spans
 from emg.signal.input_cache import InputCache
 
 
@@ -63,6 +63,8 @@ class Part:
     """Whether control is measured even if that takes more windows than the configs need."""
     simulated_placements: dict[str, int] = field(default_factory=dict)
     background: bool = False
+    withheld: np.ndarray | None = None
+    """A mask over the spans of which no sample is played. What is left has gaps, so control is not measured."""
 
     @property
     def data(self) -> DataSet:
@@ -70,6 +72,8 @@ class Part:
 
     def history_ms(self, configs: Sequence[Config]) -> float:
         """How far back, in milliseconds, the network's output for other windows can affect a decision."""
+        if self.ensemble.calibration:
+            return math.inf
         for config in configs:
             for own, pipelines in self.ensemble.decoders(config):
                 if pipelines[0].adaptation.learns_from_probabilities(own):
@@ -104,10 +108,13 @@ class Part:
         input_cache, history_ms = self.input_caches[self.ensemble.first], self.history_ms(configs)
         user = self.data.users[scored.ranges["user"][0]]
         clips = clips_of(scenario, input_cache, number, self.selection.spans, configs[0], self.seed)
+        if self.withheld is not None:
+            clips = without_spans(clips, self.data.spans[self.withheld], input_cache.preprocessor.grid)
         if not clips:
             return None
         # The windows of a split by row are scattered, so they make no stream to measure control on.
         control = scenario == "shuffled" and (history_ms > 0 or self.measures_control) and not self.selection.by_row
+        control &= self.withheld is None
         if history_ms or control:
             lead_in = None if math.isinf(history_ms) else input_cache.preprocessor.windows_in(history_ms / step) + 1
             script = Script.continuous(clips, step, lead_in)

@@ -12,7 +12,7 @@ from typer.core import TyperGroup
 
 from emg.errors import InputError, RunError
 from emg.importing import search_working_folder_last
-from tuner.cli import data, demo, doctor, effects, results, searching, spaces, testing
+from tuner.cli import calibrating, data, demo, doctor, effects, results, searching, spaces, testing
 from tuner.cli.output import emit, err
 
 _HEADINGS = {
@@ -79,6 +79,7 @@ for command in (
     testing.export,
     testing.test,
     testing.predict,
+    calibrating.calibrate,
     results.results,
     results.table,
 ):

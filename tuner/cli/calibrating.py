@@ -1,0 +1,82 @@
+"""The command that calibrates a model for one wearer."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from emg.errors import InputError
+from tuner.cli.data import Channels
+from tuner.cli.output import Ignored, Json, emit, err, out
+
+
+def calibrate(
+    model: Annotated[Path, typer.Argument(help="A model that `test` saved.")],
+    folder: Annotated[Path, typer.Argument(help="One wearer's recordings, with one repetition in each file.")],
+    to: Annotated[Path, typer.Option("--out", help="The file for the calibrated model.")],
+    pattern: Annotated[str, typer.Option(help="The files' paths, such as '{label}_{rep}.csv'.")] = "{label}.*",
+    ignore_column: Ignored = None,
+    channel: Channels = None,
+    as_json: Json = False,
+) -> None:
+    """Fit a model to one wearer, from a repetition of each gesture."""
+    from emg.decoding.model import load_model
+    from emg.readers.preparing.unlabelled import read_signal
+
+    loaded = load_model(model)
+    if to.exists() and to.samefile(model):
+        raise InputError(f"--out {to}: is the model itself, which would be lost. Name another file.")
+    doubts: list[str] = []
+    recordings = {
+        gesture: {
+            str(path): read_signal(
+                path,
+                loaded.channels,
+                ignore_column or (),
+                rate_hz=loaded.rate_hz,
+                picked=channel or (),
+                features=loaded.window_samples == 1,
+                names=loaded.channel_names,
+                unit=loaded.unit,
+                warn=doubts.append,
+            )
+            for path in paths
+        }
+        for gesture, paths in _files_by_gesture(folder, pattern, loaded.classes, to).items()
+    }
+    for doubt in doubts:
+        err.print(f"Warning: {doubt}")
+    calibrated = loaded.calibrated(recordings)
+    calibrated.save(to)
+    counts = {gesture: len(recordings.get(gesture, ())) for gesture in loaded.classes}
+    listed = ", ".join(f"{gesture} {count}" for gesture, count in counts.items())
+    result = {"model": str(to), "repetitions": counts, "warnings": [*doubts, *calibrated.calibration_warnings]}
+    emit(as_json, result, lambda _: out.print(f"Repetitions: {listed}\nWrote {to}"))
+
+
+def _files_by_gesture(folder: Path, pattern: str, classes: tuple[str, ...], to: Path) -> dict[str, list[Path]]:
+    from emg.data.names import canonical, some
+    from emg.decoding.repetitions import gesture_named
+    from emg.readers.source import list_files
+    from emg.readers.tables.pattern import match, tables_among
+
+    if "{label}" not in pattern:
+        raise InputError(f"--pattern '{pattern}': needs {{label}}, which says what gesture a file holds.")
+    everything = [file for file in list_files(folder) if file.path != to.absolute()]
+    if not folder.is_dir() or any(file.member for file in everything):
+        raise InputError(f"{folder}: must be a folder of recordings. Unpack any archive.")
+    files = match(pattern, everything)
+    if not (files := tables_among(files) or files):
+        names = some(file.name for file in everything)
+        raise InputError(f"{folder}: no file fits --pattern '{pattern}'. It holds {names}.")
+    for field in ("user", "session"):
+        if len(values := sorted({canonical(file.fields.get(field, "")) for file in files})) > 1:
+            raise InputError(f"{folder}: holds the {field}s {some(values)}. Write one of them into --pattern.")
+    found: dict[str, list[Path]] = {}
+    for file in files:
+        try:
+            gesture = classes[gesture_named(file.fields["label"], classes)]
+        except InputError as error:
+            raise InputError(f"{folder / file.name}: {error} Rename the file, or change --pattern.") from None
+        found.setdefault(gesture, []).append(folder / file.name)
+    return found
