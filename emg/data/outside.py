@@ -1,10 +1,12 @@
 """Which outside users a trial trains on, how their bands lie against its own users', and whom to credit."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from emg.config import Outside
+from emg.config import Config, Outside
+from emg.data.fetch import COHORTS
 from emg.data.recording import CohortPart
 from emg.data.ring import distances, mean_pattern, session_patterns
 from emg.data.store import DataSet
@@ -50,3 +52,14 @@ def outside_placement(data: DataSet, training: np.ndarray, placed: np.ndarray) -
 def _pattern(outside: DataSet) -> np.ndarray:
     patterns = session_patterns(outside, np.ones(len(outside.spans), bool))
     return mean_pattern(patterns, np.zeros(len(patterns), int))
+
+
+def credits(data: DataSet, config: Config) -> list[dict[str, Any]]:
+    """The cohorts that a model of `config` learns from. A public one has its licence, citation and address."""
+    own = [(part.name, part.source) for part in data.cohorts] or [(data.description.name,) * 2]
+    outside = [(part.name, part.source) for each in config.decoders for part in outside_cohorts(data, each.outside)]
+    return [
+        {"name": name, "outside": (name, source) not in own}
+        | {key: getattr(COHORTS.get(source), key, None) for key in ("licence", "citation", "url")}
+        for name, source in dict.fromkeys(own + outside)
+    ]

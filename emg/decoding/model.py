@@ -39,6 +39,8 @@ class ModelFile(TypedDict):
     """The `Description` of the data set that it was trained on."""
     calibration: NotRequired[dict[str, Any]]
     """The state of its `Calibration`, and the `warnings` that were given."""
+    cohorts: NotRequired[list[dict[str, Any]]]
+    """The cohorts that it learnt from, with their credits. Earlier models lack it."""
     channel_names: NotRequired[tuple[str, ...]]
     unit: NotRequired[str]
     levels: NotRequired[dict[str, Any] | None]
@@ -65,6 +67,7 @@ class Model:
         self.rate_hz, self.channels = preprocessor.rate_hz, preprocessor.channels
         self.window_samples, self.stride_samples = preprocessor.grid
         self.channel_names, self.unit = tuple(state.get("channel_names", ())), state.get("unit", "")
+        self.cohorts = state.get("cohorts", [])
         self._levels = Levels(**levels) if (levels := state.get("levels")) else None
 
     def stream(self) -> Stream:

@@ -10,6 +10,7 @@ import torch
 from emg.config import Config
 from emg.data.held_out import holding_out
 from emg.data.isolation import check_split_by_row
+from emg.data.outside import credits
 from emg.data.splits import Fold, folds_of, pretraining_fold
 from emg.data.store import DataSet
 from emg.decoding.ensemble import Ensemble
@@ -198,6 +199,7 @@ class _TrialRunner:
             channel_names=self.data.channel_names,
             unit=self.data.unit,
             levels=asdict(levels) if levels else None,
+            cohorts=credits(self.data, self.config),
         )
         points = [
             SweepPoint(

@@ -12,7 +12,8 @@ from emg.data.combine import combine
 from emg.data.ring import placements
 from emg.data.splits import folds_of
 from emg.data.store import open_dataset
-from emg.decoding.pipeline import new_member
+from emg.decoding.model import Model
+from emg.decoding.pipeline import new_member, unpacked
 from emg.errors import InputError
 from emg.training import pretraining
 from emg.training.distributed import DistributedContext
@@ -130,3 +131,11 @@ def test_pretraining_is_done_once_for_all_folds_and_trials_that_share_it(both, m
     assert len(calls) == 2
     unpretrained = last_report(config.updated({"outside.pretrain_windows": 0}), both)
     assert not np.array_equal(weights_of(unpretrained.checkpoint), first)
+
+
+def test_a_tested_model_credits_the_cohorts_that_it_learnt_from(both):
+    config = quick(**ADAPTIVE, outside__cohorts=["myo-kanoga"])
+    own, outside = Model(unpacked(last_report(config, both, final=True).checkpoint)).cohorts
+    assert (own["name"], own["outside"], own["licence"]) == ("own", False, None)
+    assert (outside["name"], outside["outside"], outside["licence"]) == ("myo-kanoga", True, "Apache-2.0")
+    assert outside["citation"].startswith("Kanoga")
