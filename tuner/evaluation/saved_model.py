@@ -66,6 +66,8 @@ def model_test(path: Path, data: DataSet, flags: Document) -> ModelTest:
     """Read the model, and check that it can be scored on `data`. `flags` may set the objective."""
     load_model(path)  # refuses any other file
     model = unpacked(path.read_bytes())
+    if "calibration" in model:
+        raise InputError(f"{path}: is calibrated for one wearer. Test the model that it was made from.")
     validated(Settings, flags.tree["search"], flags, "search")
     made_by, name = _test_that_saved(path, model), description_of(model).name
     lineage = model.get("lineage") or (_lineage_from_data(made_by[0], model) if made_by else None)
