@@ -64,8 +64,9 @@ class Study:
 
     def ask_for_new(self, number: int, given: Params | None = None) -> Params | None:
         """The sampler's parameters, or random ones if a trial has had those. None if there seem to be no others."""
+        drawn = {key for key, found in self._space.distributions.items() if found.kind != "sweep"}
         tried = [
-            {key: value for key, value in record.params.items() if key not in record.sweep}
+            {key: value for key, value in record.params.items() if key in drawn}
             for record in self._records
             if not record.ensemble_of
         ]

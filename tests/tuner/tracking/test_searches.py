@@ -74,7 +74,7 @@ def test_a_trial_lists_the_settings_that_it_used_and_no_others(results):
     assert not [key for key in network if key.startswith(("models.tcn", "models.lda", "loss.cvar", "features"))]
     assert classic["models.lda.shrinkage"] == "0.1" and not {"lr", "loss.kind"} & classic.keys()
     assert ensemble["model"] == "ensemble of power_mlp, compact_cnn" and "lr" not in ensemble
-    assert (ensemble["member1.lr"], ensemble["member2.lr"], ensemble["batch_size"]) == ("0.0001", "0.5", "512")
+    assert (ensemble["decoder1.lr"], ensemble["decoder2.lr"], ensemble["batch_size"]) == ("0.0001", "0.5", "512")
     assert runs["trial-2"].data.tags["ensemble_of"] == "[0, 1]"
     assert own["model"] == "not_installed:Net"
 
