@@ -15,7 +15,7 @@ from emg.data.splits import folds_of
 from emg.data.store import open_dataset
 from emg.losses.total import TotalLoss
 from emg.models.mhcnn import MHCNN
-from emg.training.augment import augmented
+from emg.training.augment import Augmenter
 from emg.training.batches import TrainingSet
 from emg.training.distributed import DistributedContext
 from emg.training.fold_data import FoldData
@@ -43,7 +43,8 @@ def train_pass(
 ) -> None:
     network.train()
     for inputs, gestures, users in loader:
-        inputs = augmented(inputs.transpose(1, 2), config.augment, torch.default_generator).transpose(1, 2)
+        augmenter = Augmenter(config.augment, *inputs.shape[1:], torch.default_generator, DistributedContext())
+        inputs = augmenter.augmented(inputs.transpose(1, 2)).transpose(1, 2)
         optimiser.zero_grad()
         with torch.autocast("cpu", torch.bfloat16, bfloat16):
             logits, embedding = network(inputs)

@@ -26,7 +26,7 @@ _TRIAL_COLUMNS = ("id", "state", *Scores.model_fields)
 
 def report(name: str, out: PathLike | None = None, *, results: PathLike = RESULTS) -> dict[str, Any]:
     """Write a search's report as one offline HTML page, and attach it to its MLflow run."""
-    from tuner.report.page import report_page
+    from tuner.reporting.page import report_page
     from tuner.tracking.sync import attach_report
 
     folder = current(existing_search(results, name))

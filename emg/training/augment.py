@@ -104,14 +104,3 @@ def _turned_features(features: Tensor, orders: Tensor | None, electrodes: Tensor
     whole = electrodes.floor()
     nearer, further = (features.gather(-1, turns[(-whole.long() - more) % len(turns)]) for more in (0, 1))
     return nearer.lerp(further, (electrodes - whole)[..., None])
-
-
-def augmented(windows: Tensor, augment: Augment, generator: torch.Generator) -> Tensor:
-    """One batch of `windows` (batch, time, channels) on the CPU, augmented."""
-    _, length, channels = windows.shape
-    return Augmenter(augment, channels, length, generator, DistributedContext()).augmented(windows)
-
-
-def rotated(windows: Tensor, electrodes: Tensor) -> Tensor:
-    """Turn each window's ring by its number of `electrodes`, mixing neighbours for a fraction."""
-    return windows @ _mixing(torch.ones_like(windows[:, 0]), None, electrodes).mT

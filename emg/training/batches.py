@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import torch
-from torch import Tensor
 
 from emg.config import Augment, Config
 from emg.data.outside import lacking_gestures
@@ -144,11 +143,6 @@ class TrainingSet:
         if config.batch_users == "all":
             return len(self.users)
         return config.batch_users and min(config.batch_users, len(self.users))
-
-    def epoch(self, config: Config, balanced: bool, seed: int) -> Iterator[tuple[Tensor, Tensor, Tensor]]:
-        """The inputs (batch, time, columns), gestures and users of each global batch of an epoch, on the CPU."""
-        for inputs, gestures, users in self.batches(config, balanced, seed, DistributedContext()):
-            yield from zip(inputs.mT, gestures, users, strict=True)
 
     def batches(self, config: Config, balanced: bool, seed: int, context: DistributedContext) -> Iterator[Batches]:
         """An epoch's batches as one worker gets them, several at a time. They do not depend on workers or device."""

@@ -24,7 +24,7 @@ from emg.signal.scaling import alike_round_the_ring, fit_scaling
 from emg.signal.wild import fit_limit, tamed_data
 from emg.training.batches import TrainingSet
 from emg.training.distributed import DistributedContext
-from emg.training.ranking import user_ranking
+from emg.training.user_ranking import user_ranking
 
 _AS_RECORDED = Window(rest_thinning=1)
 _input_caches: dict[tuple[DataSet, str], InputCache] = {}

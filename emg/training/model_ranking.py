@@ -18,7 +18,7 @@ from emg.training.checkpoint import FitState
 from emg.training.distributed import DistributedContext
 from emg.training.fitting import Fit
 from emg.training.fold_data import FoldData
-from emg.training.ranking import ordered_by
+from emg.training.user_ranking import ordered_by
 from emg.training.validation import Validation
 
 _LARGEST_BATCH = 64  # one user has few windows

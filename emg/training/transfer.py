@@ -21,7 +21,7 @@ from emg.errors import InputError
 from emg.evaluation.sessions import Part
 from emg.signal.wild import tamed_data
 from emg.training.distributed import DistributedContext
-from emg.training.evaluation import TestEvaluator
+from emg.training.final_test import TestEvaluator
 from emg.training.fold_data import FoldData
 from emg.training.results import TestResult
 

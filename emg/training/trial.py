@@ -22,7 +22,7 @@ from emg.models.network import Network
 from emg.signal.levels import training_levels
 from emg.training.checkpoint import Checkpoint, FitState
 from emg.training.distributed import DistributedContext
-from emg.training.evaluation import TestEvaluator
+from emg.training.final_test import TestEvaluator
 from emg.training.fitting import Fit
 from emg.training.fold_data import FoldData
 from emg.training.lineage import lineage_of

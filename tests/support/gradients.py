@@ -3,6 +3,7 @@
 import sys
 
 import torch
+from batching import epoch
 from small import quick
 
 from emg.config.catalogue import LOSSES
@@ -36,7 +37,7 @@ def gradients(data, context):
         trainer = Trainer(
             new_member("mhcnn", config, fold_data.pipeline.preprocessor, 5), fold_data.training, config, context, 0
         )
-        batch = next(fold_data.training.epoch(config, trainer.loss.balanced_batches, 0))
+        batch = next(epoch(fold_data.training, config, trainer.loss.balanced_batches, 0))
         losses = [loss_of(trainer, *batch)]
         trainer.epoch = 1
         losses.append(trainer.train_epoch())  # one step, for which each worker prepares only its share

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from emg.errors import InputError
-from tuner.cli.data import Channels
+from tuner.cli.data import Channels, FirstLine, Variable
 from tuner.cli.output import Ignored, Json, emit, err, out
 
 
@@ -17,6 +17,8 @@ def calibrate(
     pattern: Annotated[str, typer.Option(help="The files' paths, such as '{label}_{rep}.csv'.")] = "{label}.*",
     ignore_column: Ignored = None,
     channel: Channels = None,
+    variable: Variable = None,
+    first_line: FirstLine = None,
     as_json: Json = False,
 ) -> None:
     """Fit a model to one wearer, from a repetition of each gesture."""
@@ -36,6 +38,8 @@ def calibrate(
                 rate_hz=loaded.rate_hz,
                 picked=channel or (),
                 features=loaded.window_samples == 1,
+                variable=variable,
+                first_line=first_line,
                 names=loaded.channel_names,
                 unit=loaded.unit,
                 warn=doubts.append,

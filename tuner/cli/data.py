@@ -18,6 +18,15 @@ if TYPE_CHECKING:
 app = typer.Typer(help="Make and inspect data sets.", no_args_is_help=True)
 
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the data set.")]
+Variable = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME", help="The array, stream or worksheet of EMG, such as 'rec.emg' or 'x:trial,time,channel'."
+    ),
+]
+FirstLine = Annotated[
+    int | None, typer.Option(metavar="N", help="The line at which each text table begins. Default: find it.")
+]
 Channels = Annotated[
     list[str] | None,
     typer.Option(
@@ -46,13 +55,8 @@ def prepare(
     ignore_label: Annotated[list[str] | None, _option("Leave this label out. Repeatable.", "LABEL")] = None,
     ignore_column: Ignored = None,
     channel: Channels = None,
-    variable: Annotated[
-        str | None,
-        _option("The array, stream or worksheet of EMG, such as 'rec.emg' or 'x:trial,time,channel'.", "NAME"),
-    ] = None,
-    first_line: Annotated[
-        int | None, _option("The line at which each text table begins. Default: find it.", "N")
-    ] = None,
+    variable: Variable = None,
+    first_line: FirstLine = None,
     rest_label: Annotated[str | None, _option("The label that means rest.", "LABEL")] = None,
     skip_damaged: Annotated[bool, typer.Option("--skip-damaged", help="Leave damage out, and count it.")] = False,
     rename: Annotated[list[str] | None, _option("Name a gesture; two may share a name. Repeatable.", "OLD=NEW")] = None,

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from emg.errors import InputError
-from tuner.cli.data import Channels
+from tuner.cli.data import Channels, FirstLine, Variable
 from tuner.cli.output import Address, Data, Gpus, Ignored, Json, Name, Results, Workers, command_line, emit, err, out
 from tuner.formatting.control import BACKGROUND_CAVEAT, measures_text
 from tuner.formatting.numbers import percent
@@ -92,6 +92,8 @@ def predict(
     to: Annotated[Path | None, typer.Option("--out", help="Write the CSV here instead of printing it.")] = None,
     ignore_column: Ignored = None,
     channel: Channels = None,
+    variable: Variable = None,
+    first_line: FirstLine = None,
     as_json: Json = False,
 ) -> None:
     """Print a model's decisions for a recording, as CSV."""
@@ -110,6 +112,8 @@ def predict(
         rate_hz=loaded.rate_hz,
         picked=channel or (),
         features=ready_made,
+        variable=variable,
+        first_line=first_line,
         names=loaded.channel_names,
         unit=loaded.unit,
         warn=doubts.append,

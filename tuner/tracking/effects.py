@@ -2,7 +2,7 @@
 
 from tuner.effect_study.findings import Findings
 from tuner.effect_study.table import table_text
-from tuner.report.figures import effects_figure
+from tuner.reporting.figures import effects_figure
 from tuner.spaces.distribution import label
 from tuner.tracking.experiment import Experiment, parameter_name
 

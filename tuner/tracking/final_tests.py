@@ -80,7 +80,7 @@ class FinalTestMirror:
         return self._experiments[search_id]
 
     def _record(self, experiment: Experiment, run_id: str, test: FinalTest, result: ConfigResult) -> None:
-        from tuner.report.figures import result_figures  # Matplotlib takes a while to import
+        from tuner.reporting.figures import result_figures  # Matplotlib takes a while to import
 
         first = first_training(self.folder, result)
         trial = experiment.run_ids.get(f"trial-{result.origin.trial}")

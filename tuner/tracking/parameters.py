@@ -12,7 +12,7 @@ from tuner.spaces.document import ConfigTree, Params, flattened
 def parameters_of(tree: ConfigTree) -> Params:
     """The settings that the training used, by dotted key, with the defaults of its models and losses spelt out.
 
-    An ensemble has the settings that all its decoders share, and the others as `decoder1.KEY`, `decoder2.KEY` and so on.
+    An ensemble has the settings that all its decoders share, and the others as `decoder1.KEY` and so on.
     """
     try:
         decoders = [_in_use(decoder) for decoder in Config.model_validate(tree).decoders]

@@ -102,7 +102,7 @@ class SearchMirror:
             self._search(search, ranked, moment)
 
     def _search(self, search: Search, ranked: list[RankedTrial], moment: float) -> None:
-        from tuner.report.figures import search_figures  # slow: better while the search runs than at its end
+        from tuner.reporting.figures import search_figures  # slow: better while the search runs than at its end
         from tuner.tracking.effects import log_effects
 
         best = winner(ranked)

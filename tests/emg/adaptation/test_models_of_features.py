@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import torch
+from batching import rotated
 from small import altered, last_report, quick
 
 from emg.config import Augment
@@ -15,7 +16,7 @@ from emg.evaluation.metrics import balanced_accuracy
 from emg.signal.features import GROUPS, LIBEMG, OWN
 from emg.signal.placements import feature_orders, placements
 from emg.signal.preprocessor import preprocessor_for
-from emg.training.augment import Augmenter, rotated
+from emg.training.augment import Augmenter
 from emg.training.distributed import DistributedContext
 from emg.training.fold_data import FoldData
 

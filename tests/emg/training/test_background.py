@@ -1,6 +1,7 @@
 """Background activity in training, validation and the test, and limits on what a sweep may choose."""
 
 import pytest
+from batching import epoch
 from intake import with_background
 from small import last_report, quick
 
@@ -34,7 +35,7 @@ def test_folds_validate_each_person_once_and_never_on_whom_they_train(data):
 def test_a_share_of_each_batch_is_background_and_labelled_as_rest(data, balanced):
     config = quick(background_share=0.25)
     training = FoldData(data, config, folds_of(data, config.split)[0], 0, DistributedContext()).training
-    inputs, gestures, users = next(training.epoch(config, balanced, 0))
+    inputs, gestures, users = next(epoch(training, config, balanced, 0))
     theirs = users >= len(training.users)
     assert (len(inputs), theirs.sum(), gestures[theirs].unique().tolist()) == (64, 16, [data.rest])
     assert users.max() < training.people == 6 + len(data.background.split.train)

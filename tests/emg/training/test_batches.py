@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 import torch
+from batching import augmented, epoch, rotated
 from small import quick
 
 from emg.config import Augment
 from emg.data.splits import folds_of
-from emg.training.augment import augmented, rotated
 from emg.training.distributed import DistributedContext
 from emg.training.fold_data import FoldData
 
@@ -46,7 +46,7 @@ def test_jitter_moves_windows_but_not_out_of_their_span(cohort):
 
 def test_balanced_batches_hold_each_gesture_of_several_users(cohort):
     config = quick(batch_size=60)
-    for _, gestures, users in training_set(cohort, config).epoch(config, balanced=True, seed=1):
+    for _, gestures, users in epoch(training_set(cohort, config), config, balanced=True, seed=1):
         cells = torch.stack([users, gestures]).unique(dim=1, return_counts=True)[1]
         assert cells.tolist() == [4] * 15
 
@@ -56,7 +56,7 @@ def test_balanced_batches_hold_each_gesture_of_several_users(cohort):
 )
 def test_a_balanced_batch_holds_the_users_asked_for_and_grows_to_fit_them(cohort, batch_size, batch_users, cells):
     config = quick(batch_size=batch_size, batch_users=batch_users, epoch_windows=360)
-    batches = list(training_set(cohort, config).epoch(config, balanced=True, seed=1))
+    batches = list(epoch(training_set(cohort, config), config, balanced=True, seed=1))
     assert len(batches) == 360 // sum(cells)
     for _, gestures, users in batches:
         assert torch.stack([users, gestures]).unique(dim=1, return_counts=True)[1].tolist() == cells

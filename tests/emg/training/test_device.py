@@ -4,6 +4,7 @@ import threading
 
 import pytest
 import torch
+from batching import epoch
 from intake import with_background
 from small import quick
 from torch.utils._python_dispatch import TorchDispatchMode
@@ -133,9 +134,9 @@ def gathering_threads(monkeypatch):
 def test_frames_that_do_not_fit_are_gathered_ahead_and_give_the_same_batches(data, gathering_threads):
     config = quick(augment=AUGMENTATIONS, align__enabled=True, epoch_windows=4000)
     training = fold_data.FoldData(data, config, folds_of(data, config.split)[0], 0, DistributedContext()).training
-    expected = list(training.epoch(config, False, 0))
+    expected = list(epoch(training, config, False, 0))
     threads = gathering_threads()
-    torch.testing.assert_close(list(training.epoch(config, False, 0)), expected, rtol=0, atol=0)
+    torch.testing.assert_close(list(epoch(training, config, False, 0)), expected, rtol=0, atol=0)
     train_on_meta(data, model="power_mlp", augment=AUGMENTATIONS)
     assert threads and threading.current_thread() not in threads
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import torch
+from batching import epoch
 from intake import with_background
 from small import data_set, quick
 
@@ -41,7 +42,7 @@ def test_batches_hold_the_chosen_windows_normalised_and_aligned(data, values):
     (choice, *_) = training._choices(config, False, np.random.default_rng(3), 16)
     assert choice.placements[:, :48].any() == config.align.enabled
     for step, (inputs, gestures, users) in zip(
-        range(len(choice.starts)), training.epoch(config, False, 3), strict=False
+        range(len(choice.starts)), epoch(training, config, False, 3), strict=False
     ):
         for part, places in ((training, slice(48)), (training.background, slice(48, 64))):
             starts, sessions, placed, *labels = (field[step, places] for field in choice)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
+from batching import epoch
 from labs import lab, population, without
 from small import last_report, quick, weights_of
 
@@ -77,7 +78,7 @@ def test_nothing_of_the_test_users_changes_a_validation_score(both, folder, peop
 @pytest.mark.parametrize("balanced", [False, True])
 def test_the_chosen_cohorts_fill_their_share_of_each_batch(both, balanced):
     found = fold_data(both, outside__share=0.25, outside__cohorts=["b"])
-    users = torch.stack([users for *_, users in found.training.epoch(found.config, balanced, 0)])
+    users = torch.stack([users for *_, users in epoch(found.training, found.config, balanced, 0)])
     assert (users >= 3).sum(1).tolist() == [16] * 4
     assert [both.outside.users[user] for user in found.training.outside.users] == ["b/11", "b/12"]
     assert users.unique().tolist() == list(range(found.training.people))

@@ -7,7 +7,7 @@ from labs import lab, population
 
 import tuner
 from emg.data.combine import combine
-from emg.training.evaluation import TestEvaluator as Evaluator
+from emg.training.final_test import TestEvaluator as Evaluator
 from emg.training.results import Pictures
 
 

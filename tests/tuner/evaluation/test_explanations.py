@@ -9,7 +9,7 @@ from small import altered
 import tuner
 from emg.config import Config, Limits
 from emg.evaluation.diagnosis import Diagnosis
-from emg.training.evaluation import TestEvaluator as Evaluator
+from emg.training.final_test import TestEvaluator as Evaluator
 from emg.training.results import Pictures
 from tuner.cli.testing import show_test
 from tuner.evaluation.explanations import explanation

@@ -12,7 +12,7 @@ import tuner
 from emg.data.held_out import held_out_groups, holding_out
 from emg.data.recording import Span, Split
 from emg.errors import InputError, RunError
-from emg.training.evaluation import TestEvaluator as Evaluator
+from emg.training.final_test import TestEvaluator as Evaluator
 from emg.training.results import Pictures
 from tuner.evaluation.plan import FinalTestPlan
 from tuner.evaluation.results import result_rows

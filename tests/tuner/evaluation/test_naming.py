@@ -11,7 +11,7 @@ from fake_search import fake_search, fake_test
 import tuner
 from tuner.cli import app
 from tuner.evaluation.results import results_of
-from tuner.report.page import report_page
+from tuner.reporting.page import report_page
 from tuner.store.records import Folder
 
 

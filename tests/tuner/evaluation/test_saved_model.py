@@ -14,7 +14,7 @@ from emg.data.recording import Recording, Span, Split
 from emg.data.store import Contents, contents_of, write_contents
 from emg.decoding.pipeline import packed, unpacked
 from emg.errors import InputError
-from emg.training.evaluation import TestEvaluator as Evaluator
+from emg.training.final_test import TestEvaluator as Evaluator
 from emg.training.results import Pictures
 
 CONFIG = {"model": "power_mlp", "epochs": 1, "epoch_windows": 3000, "batch_size": 64, "lr": 5e-3}

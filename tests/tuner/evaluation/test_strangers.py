@@ -19,7 +19,7 @@ from tuner.cli import app
 from tuner.cli.testing import show_test
 from tuner.evaluation.plan import FinalTestPlan
 from tuner.evaluation.results import FinalTestOutcome
-from tuner.report.page import report_page
+from tuner.reporting.page import report_page
 from tuner.spaces.document import read_document
 from tuner.store.records import Folder
 

@@ -8,7 +8,7 @@ from mlflow import MlflowClient
 import tuner
 from emg.evaluation.outcome import Outcome
 from emg.training.messages import Report
-from tuner.report.page import report_page
+from tuner.reporting.page import report_page
 from tuner.searching.leaderboard import pareto_front, ranked_trials
 from tuner.store.paths import sqlite_uri
 from tuner.store.records import TrialRecord

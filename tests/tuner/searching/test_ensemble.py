@@ -13,7 +13,7 @@ from emg.evaluation.predictions import Predictions, packed_predictions, vote
 from emg.training.messages import Report
 from tuner.evaluation.configs import read_request
 from tuner.execution import launcher
-from tuner.report.page import report_page
+from tuner.reporting.page import report_page
 from tuner.searching.budget import end_of_trials
 from tuner.searching.ensemble_choice import choose_decoders
 from tuner.searching.export import export_best

@@ -14,7 +14,7 @@ from emg.evaluation.outcome import Outcome
 from emg.training.messages import Report
 from tuner.cli import app
 from tuner.evaluation.configs import read_request
-from tuner.report.page import report_page
+from tuner.reporting.page import report_page
 from tuner.store.paths import sqlite_uri
 from tuner.store.records.usability import Usability
 from tuner.tracking.searches import SearchMirror

@@ -12,7 +12,7 @@ from emg.data.store import open_dataset
 from emg.training.trial import run_trial
 from tuner.evaluation.configs import read_request
 from tuner.evaluation.results import results_of
-from tuner.report.page import report_page
+from tuner.reporting.page import report_page
 from tuner.searching.ensemble import EnsembleMaker, candidates
 from tuner.searching.plan import SearchPlan
 from tuner.store.records import Folder

@@ -12,17 +12,17 @@ from tuner.evaluation.explanations import WORST_USERS
 from tuner.evaluation.results import ConfigResult, pictures_of, results_of
 from tuner.formatting.control import BACKGROUND_CAVEAT, MEASURES, measure_text
 from tuner.formatting.numbers import percent
-from tuner.report.answer import effects_answer, searched_answer, tested_answer
-from tuner.report.charts import Chart
-from tuner.report.effects_chart import effects_chart
-from tuner.report.interactive import plotly_figures
-from tuner.report.leaderboard import leaderboard_of
-from tuner.report.parameters import parallel_coordinates, scales_of
-from tuner.report.result_charts import result_charts, user_confusion
-from tuner.report.scaling import scaling_charts
-from tuner.report.search_charts import history, mean_against_std, scored, users_by_trials
-from tuner.report.summary import interval_text, objective_text, search_summary
-from tuner.report.trade_off import trade_off_charts
+from tuner.reporting.answer import effects_answer, searched_answer, tested_answer
+from tuner.reporting.charts import Chart
+from tuner.reporting.effects_chart import effects_chart
+from tuner.reporting.interactive import plotly_figures
+from tuner.reporting.leaderboard import leaderboard_of
+from tuner.reporting.parameters import parallel_coordinates, scales_of
+from tuner.reporting.result_charts import result_charts, user_confusion
+from tuner.reporting.scaling import scaling_charts
+from tuner.reporting.search_charts import history, mean_against_std, scored, users_by_trials
+from tuner.reporting.summary import interval_text, objective_text, search_summary
+from tuner.reporting.trade_off import trade_off_charts
 from tuner.searching.leaderboard import RankedTrial, ranked_trials
 from tuner.searching.status import search_caveats, winner_warnings
 from tuner.spaces.space import Space
@@ -80,7 +80,7 @@ def report_page(folder: Folder) -> str:
 
 
 def _environment() -> Environment:
-    loader = PackageLoader("tuner.report", ".")
+    loader = PackageLoader("tuner.reporting", ".")
     environment = Environment(
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )

@@ -9,10 +9,10 @@ from tuner.effect_study.findings import Findings
 from tuner.evaluation.results import ConfigResult
 from tuner.formatting.numbers import percent
 from tuner.formatting.words import counted, shortened
-from tuner.report.charts import Bars, Chart
-from tuner.report.effects_chart import effects_chart
-from tuner.report.result_charts import users_chart
-from tuner.report.summary import interval_text
+from tuner.reporting.charts import Bars, Chart
+from tuner.reporting.effects_chart import effects_chart
+from tuner.reporting.result_charts import users_chart
+from tuner.reporting.summary import interval_text
 from tuner.searching.leaderboard import RankedTrial, finished_baseline, winner
 from tuner.spaces.distribution import shown
 from tuner.store.records import BASELINE, Search

@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from tuner.effect_study.findings import Findings
 from tuner.evaluation.results import ConfigResult
 from tuner.formatting.words import shortened
-from tuner.report.charts import (
+from tuner.reporting.charts import (
     BLUE,
     INK,
     SHADES,
@@ -28,9 +28,9 @@ from tuner.report.charts import (
     Stretches,
     Timeline,
 )
-from tuner.report.effects_chart import effects_chart
-from tuner.report.result_charts import result_charts
-from tuner.report.scaling import scaling_charts
+from tuner.reporting.effects_chart import effects_chart
+from tuner.reporting.result_charts import result_charts
+from tuner.reporting.scaling import scaling_charts
 from tuner.searching.leaderboard import RankedTrial
 from tuner.store.records.measurements import Pictures
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tuner.formatting.words import shortened
-from tuner.report.charts import (
+from tuner.reporting.charts import (
     BLUE,
     INK,
     ORANGE,

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 from emg.config import Limits
 from tuner.cli import app
 from tuner.evaluation.results import results_of
-from tuner.report.page import report_page
+from tuner.reporting.page import report_page
 from tuner.searching.leaderboard import pareto_front, ranked_trials
 from tuner.spaces.distribution import shown
 

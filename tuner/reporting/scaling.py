@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tuner.report.charts import BLUE, GREEN, RED, Axis, Chart, Panel, Plot, Series
-from tuner.report.search_charts import score
+from tuner.reporting.charts import BLUE, GREEN, RED, Axis, Chart, Panel, Plot, Series
+from tuner.reporting.search_charts import score
 from tuner.searching.leaderboard import RankedTrial
 
 _AMOUNTS = {"train_users": "training users", "first_reps": "repetitions"}

@@ -3,8 +3,8 @@
 import numpy as np
 
 from tuner.evaluation.results import ConfigResult
-from tuner.report.charts import Axis, Bars, Chart, Heat, Panel, Plot, Series, colours
-from tuner.report.timeline import timeline_chart
+from tuner.reporting.charts import Axis, Bars, Chart, Heat, Panel, Plot, Series, colours
+from tuner.reporting.timeline import timeline_chart
 from tuner.store.records.measurements import Counts, Pca, Pictures, Points, Tsne
 
 

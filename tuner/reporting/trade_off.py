@@ -7,8 +7,8 @@ from emg.config import Limits
 from emg.training.messages import SweepPoint
 from tuner.formatting.control import activations_and_delay
 from tuner.formatting.numbers import percent
-from tuner.report.charts import GREEN, INK, RED, Axis, Chart, Panel, Plot, Series
-from tuner.report.search_charts import score, trial_series
+from tuner.reporting.charts import GREEN, INK, RED, Axis, Chart, Panel, Plot, Series
+from tuner.reporting.search_charts import score, trial_series
 from tuner.searching.leaderboard import RankedTrial
 from tuner.spaces.distribution import shown
 

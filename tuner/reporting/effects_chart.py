@@ -2,7 +2,7 @@
 
 from tuner.effect_study.findings import Findings
 from tuner.effect_study.table import caption
-from tuner.report.charts import BLUE, GREEN, GREY, RED, Chart, Forest, ForestRow
+from tuner.reporting.charts import BLUE, GREEN, GREY, RED, Chart, Forest, ForestRow
 from tuner.spaces.distribution import shown
 
 _TITLE = "Which settings matter"

@@ -18,7 +18,7 @@ from emg.training.fitting import probe_windows
 from emg.training.fold_data import FoldData
 from emg.training.results import Pictures, TestResult
 
-_SCENARIO_STEP_MS = 50  # between the classified windows of the scenarios other than `shuffled`
+_TEST_SCENARIO_STEP_MS = 50  # between the classified windows of the scenarios other than `shuffled`
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class TestEvaluator:
         fold_data, fold, context = self.fold_data, self.fold_data.fold, self.fold_data.context
         context.place(member for pipeline in ensemble for member in pipeline.members)
         fold_data.windows(fold.test, "test")  # refuses a part without windows
-        step = fold_data.pipeline.preprocessor.windows_in(_SCENARIO_STEP_MS)
+        step = fold_data.pipeline.preprocessor.windows_in(_TEST_SCENARIO_STEP_MS)
         own, by_session = self._score(
             fold_data.part(ensemble, fold.test, dict.fromkeys(SCENARIOS, step) | {"shuffled": 1})
         )

@@ -5,7 +5,7 @@ from itertools import groupby
 import numpy as np
 
 from emg.evaluation.control import UNLABELLED
-from tuner.report.charts import BLUE, GREEN, GREY, RED, Stretch, Stretches, Timeline
+from tuner.reporting.charts import BLUE, GREEN, GREY, RED, Stretch, Stretches, Timeline
 from tuner.store.records.measurements import SessionTimeline
 
 _PALE = "#d9dee4"

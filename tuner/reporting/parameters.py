@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from tuner.report.charts import BLUE, GREEN, GREY, ORANGE, Axis, Chart, Parallel
-from tuner.report.search_charts import note, score
+from tuner.reporting.charts import BLUE, GREEN, GREY, ORANGE, Axis, Chart, Parallel
+from tuner.reporting.search_charts import note, score
 from tuner.searching.leaderboard import RankedTrial
 from tuner.spaces.distribution import Distribution, label, shown
 from tuner.store.records import BASELINE

@@ -11,7 +11,7 @@ from scipy import stats
 
 from emg.config import Limits
 from tuner.evaluation.results import results_of
-from tuner.report.figures import result_figures, search_figures
+from tuner.reporting.figures import result_figures, search_figures
 from tuner.searching.leaderboard import ranked_trials
 from tuner.store.records.measurements import Pictures
 
