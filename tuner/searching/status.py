@@ -13,6 +13,7 @@ from tuner.searching.leaderboard import (
     why_behind,
     winner,
 )
+from tuner.searching.outside import outside_gain
 from tuner.spaces.document import Params
 from tuner.store.records import Folder, Search
 from tuner.store.records.scores import Scores, WithScores
@@ -111,6 +112,7 @@ def search_caveats(search: Search, ranked: list[RankedTrial]) -> list[str]:
     if not ranked:
         return caveats(search, None, 0)
     notes = [*winner_warnings(search, ranked), *caveats(search, ranked[0].trial.config, len(ranked[0].users))]
+    notes += outside_gain([each.trial for each in ranked], search.settings.goal)
     settings, tried = search.settings, len(without_ensembles([each.trial for each in ranked]))
     if search.state == "finished" and settings.time is None and tried < (settings.trials or 0):
         cause = (

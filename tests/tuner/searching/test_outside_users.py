@@ -53,3 +53,4 @@ def test_they_are_turned_down_without_proof_if_they_do_harm(both, tmp_path, gain
     plan.heartbeat(force=True)
     status = status_of(plan.folder)
     assert status.best == best
+    assert any(text.startswith(f"The outside users change the baseline's objective {said}") for text in status.warnings)
