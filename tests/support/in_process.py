@@ -5,6 +5,7 @@ from contextlib import nullcontext
 from emg.data.store import open_dataset
 from emg.training.trial import run_trial
 from tuner import api
+from tuner.effect_study.plan import EffectsPlan
 from tuner.evaluation.plan import FinalTestPlan
 from tuner.searching.plan import SearchPlan
 
@@ -18,7 +19,8 @@ def carry_out(plan, data):
 
 def run_in_process(monkeypatch):
     def run_attached(folder, launch):
-        plan = FinalTestPlan(folder) if folder.is_test else SearchPlan(folder)
+        search_plan = EffectsPlan if folder.header().settings.effects else SearchPlan
+        plan = FinalTestPlan(folder) if folder.is_test else search_plan(folder)
         carry_out(plan, open_dataset(plan.header.data.path))
         plan.header.state = "finished"
         folder.save_header(plan.header)

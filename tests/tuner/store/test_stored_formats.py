@@ -111,6 +111,24 @@ def test_an_ensemble_its_stream_and_the_search_that_chose_it(tmp_path, monkeypat
     )
 
 
+def test_outside_users_a_default_ensemble_a_study_folds_and_a_calibrated_stream(tmp_path, monkeypatch):
+    v4, data = entered("v4", tmp_path, monkeypatch), open_dataset("data")
+    assert len(data.outside.users) == 3
+    stream = tuner.load_model("calibrated.pt").stream()
+    stream.restore("stream.npz")
+    found = stream.push(data.signal[-600:]).probabilities[::8]
+    np.testing.assert_allclose(found, json.loads((v4 / "probabilities.json").read_text()), atol=1e-3)
+    assert tuner.status("old", results="results")["best"] == 2
+    assert Folder(v4 / "results/old").trials()[2].is_default_ensemble
+    assert "63.6%" in report_page(Folder(v4 / "results/old"))
+    (tested,) = read_request([v4 / "best/1.yaml"], data, with_baselines=False).configs
+    assert [entry["model"] for entry in tested.config["ensemble"]] == ["power_lda"]
+    (folds,) = results_of(Folder(v4 / "results/_tests/folds"))
+    assert (len(folds.users), folds.scores.objective) == (5, pytest.approx(0.5894, abs=1e-4))
+    model, tau = tuner.effects("study", results="results")["effects"]
+    assert (model["change"], tau["value"], tau["seeds"]) == (pytest.approx(0.0486, abs=1e-4), 1, 2)
+
+
 def test_a_config_from_another_split_is_flagged(v1):
     folder = Folder(v1 / "results/_tests/first")
     assert "another data set" not in str(results_of(folder)[0].warnings)
