@@ -1,7 +1,8 @@
 """How far to trust a result. Users, not windows, are the sample."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from pydantic import BaseModel, computed_field
@@ -216,7 +217,7 @@ def compare(contests: Sequence[Pairs], intervals: bool = True) -> list[Compariso
     first that fails. Each interval gets the correction of the step that decided its verdict, so the two always agree.
     The `intervals` take nearly all of the time, and can be left out.
     """
-    permutations = max(_PERMUTATIONS, _PERMUTATIONS_PER_COMPARISON * len(contests))
+    permutations = _permutations(contests)
     p_values = [PermutationTest(pairs, permutations).p() for pairs in contests]
     comparisons, p_holm, correction = {}, 0.0, len(contests)
     for step, index in enumerate(np.argsort(p_values, kind="stable")):
@@ -236,3 +237,22 @@ def compare(contests: Sequence[Pairs], intervals: bool = True) -> list[Compariso
             worse=int((changes < 0).sum()),
         )
     return [comparisons[index] for index in range(len(contests))]
+
+
+def first_better(contests: Sequence[Pairs], among: Iterable[int]) -> int | None:
+    """The first position of those `among` the contests whose config `compare` finds better.
+
+    Comparing hundreds of configs takes minutes, and one's own p-value decides unless it is near the threshold.
+    """
+    compared = cache(lambda: compare(contests, intervals=False))
+    for index in among:
+        if lead(contests[index])[0] <= 0:
+            continue
+        p = PermutationTest(contests[index], _permutations(contests)).p()
+        if p * len(contests) < ALPHA or (p < ALPHA and compared()[index].finding == "better"):
+            return index
+    return None
+
+
+def _permutations(contests: Sequence[Pairs]) -> int:
+    return max(_PERMUTATIONS, _PERMUTATIONS_PER_COMPARISON * len(contests))

@@ -18,7 +18,7 @@ from tuner.spaces.document import Params
 from tuner.store.records import Folder, Search
 from tuner.store.records.scores import Scores, WithScores
 from tuner.store.records.trial import TrialState, without_ensembles
-from tuner.trials.better import findings
+from tuner.trials.better import first_proven
 from tuner.trials.caveats import caveats, limits_text, usability_text
 
 _TRIALS_WITH_INTERVALS = 20
@@ -137,9 +137,10 @@ def _baseline_warnings(search: Search, ranked: list[RankedTrial]) -> list[str]:
     best, baseline, goal = winner(ranked), finished_baseline(ranked), search.settings.goal
     if best is None or baseline is None or search.state == "running" or len(ranked) == 1:
         return []
-    found, name = _findings_of_compare(ranked, baseline, goal), f"Trial {best.trial.id}"
+    contests, name = _contests_of_compare(ranked, baseline, goal), f"Trial {best.trial.id}"
     if best is baseline:
-        proven = next((each for each in ranked if found.get(each.trial.id) == "better"), None)
+        by_id = {each.trial.id: each for each in ranked}
+        proven = None if (number := first_proven(contests, by_id)) is None else by_id[number]
         if proven and (why := why_behind(proven, best)):
             return [f"The baseline is the winner. `emg-tune compare` finds trial {proven.trial.id} better, but {why}."]
         return ["No trial beats the baseline by more than the noise, so the baseline is the winner."]
@@ -148,22 +149,22 @@ def _baseline_warnings(search: Search, ranked: list[RankedTrial]) -> list[str]:
         warnings.append("No trial beats the default ensemble by more than the noise, so that is the winner.")
     if why := why_behind(baseline, best):
         warnings.append(f"{name} is the winner. The baseline has a higher objective, but {why}.")
-    elif found.get(best.trial.id) != "better":
+    elif first_proven(contests, [best.trial.id]) is None:
         warnings.append(
             f"{name} leads the baseline only within the noise: `emg-tune compare` cannot tell them apart, so the "
             "search may have gained nothing."
         )
-    elif best.seeds and (pairs := best.paired_with(baseline, goal)) and findings([pairs]) != ["better"]:
+    elif best.seeds and (pairs := best.paired_with(baseline, goal)) and first_proven({0: pairs}, [0]) is None:
         warnings.append(f"{name} beats the baseline with the search's seed, but not clearly with further seeds.")
     return warnings
 
 
-def _findings_of_compare(ranked: list[RankedTrial], baseline: RankedTrial, goal: Objective) -> dict[int, str | None]:
+def _contests_of_compare(ranked: list[RankedTrial], baseline: RankedTrial, goal: Objective) -> dict[int, Pairs]:
     """By trial id. Like `compare`, it takes each finished trial's own scores."""
-    trials = [each.trial for each in ranked if each.trial.state == "finished" and each is not baseline]
+    trials = [each.trial for each in ranked if each is not baseline and not each.trial.is_repeat]
+    trials = [trial for trial in trials if trial.state == "finished"]
     contests = {trial.id: Pairs.of(trial.accuracies, baseline.trial.accuracies, goal) for trial in trials}
-    contests = {number: pairs for number, pairs in contests.items() if len(pairs.config)}
-    return dict(zip(contests, findings(list(contests.values())), strict=True))
+    return {number: pairs for number, pairs in contests.items() if len(pairs.config)}
 
 
 def _confirmation_warnings(search: Search, ranked: list[RankedTrial]) -> list[str]:

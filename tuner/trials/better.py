@@ -1,17 +1,17 @@
-"""Is one config better than another? Every rule for that is here, and each compares the same users in pairs.
+"""Is one config better than another? Every rule that compares the same users in pairs is here.
 
 There are three questions, and a wrong answer costs something else in each:
 
 - `is_far_behind`: may a trial be pruned? A mistake loses one trial of many, so the bar is low.
 - `is_worth_choosing`: should a trial win in place of a default? That is a choice, and claims nothing.
-- `findings` and `compare_with_baselines`: is it proven better? `status`, `compare` and `test` claim nothing else.
+- `first_proven` and `compare_with_baselines`: is it proven better? `status`, `compare` and `test` claim nothing else.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from emg.config import Objective
-from emg.evaluation.statistics import ALPHA, Comparison, Pairs, compare, lead
+from emg.evaluation.statistics import ALPHA, Comparison, Pairs, compare, first_better, lead
 from tuner.spaces.document import ConfigTree, flattened
 
 _FEWEST_USERS_TO_PRUNE = 3
@@ -40,9 +40,11 @@ def is_worth_choosing(pairs: Pairs, picked_among: int) -> bool:
     return change >= max(by_luck, _LEAST_LEAD)
 
 
-def findings(contests: Sequence[Pairs]) -> list[str | None]:
-    """For each config `better`, `worse` or None: what `compare_with_baselines` finds, without its slow intervals."""
-    return [comparison.finding for comparison in compare(contests, intervals=False)]
+def first_proven(contests: Mapping[int, Pairs], among: Iterable[int]) -> int | None:
+    """The first of some trials that `compare_with_baselines` finds better, if it compares all `contests` by trial."""
+    trials = list(contests)
+    found = first_better(list(contests.values()), [trials.index(trial) for trial in among if trial in contests])
+    return None if found is None else trials[found]
 
 
 @dataclass(frozen=True)

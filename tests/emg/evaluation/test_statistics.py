@@ -3,7 +3,15 @@ import pytest
 
 from emg.config import Objective
 from emg.evaluation.metrics import objective_of
-from emg.evaluation.statistics import Comparison, Pairs, PermutationTest, compare, few_users_warning, interval
+from emg.evaluation.statistics import (
+    Comparison,
+    Pairs,
+    PermutationTest,
+    compare,
+    few_users_warning,
+    first_better,
+    interval,
+)
 
 POPULATIONS = {
     "even": lambda rng, size: rng.normal(0.7, 0.08, size),
@@ -98,3 +106,13 @@ def test_rounding_does_not_contradict_the_verdict():
     close = {"objective_change": 0.01, "objective_interval": (0.0002, 0.02), "p": 0.0498, "p_holm": 0.0498}
     found = Comparison(**close, confidence=0.95, difference=0.01, better=9, worse=1)
     assert "is better than the baseline (objective +1.0 points, 95% interval +0.02 to +2.0, p = 0.049;" in found.verdict
+
+
+def test_the_short_cut_finds_better_exactly_whom_the_whole_comparison_does():
+    rng, goal = np.random.default_rng(5), Objective()
+    baseline = rng.uniform(0.6, 0.8, 14)
+    contests = [Pairs(baseline + rng.normal(gain, 0.02, 14), baseline, goal) for gain in np.linspace(-0.04, 0.04, 17)]
+    compared = compare(contests, intervals=False)
+    assert any(each.p < 0.05 <= each.p * len(contests) and each.objective_change > 0 for each in compared)
+    for index, each in enumerate(compared):
+        assert (first_better(contests, [index]) == index) == (each.finding == "better")

@@ -130,7 +130,7 @@ def test_five_hundred_trials_of_many_users(tmp_path, opened):
     ranked = ranked_trials(folder)
     summaries = {each.trial.id: each.scores for each in ranked}
     with opened(folder) as page:
-        assert drawn(page) == SEARCH_CHARTS | TEST_CHARTS | {"effects"}
+        assert drawn(page) == SEARCH_CHARTS | TEST_CHARTS
         assert page.locator("canvas").count() == 0
         assert page.locator("[data-trial]").count() == 400
         assert page.locator("[data-trial]:visible").count() == 21
