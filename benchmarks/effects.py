@@ -17,7 +17,7 @@ from benchmarks.measuring import Measurement, at_least, at_most
 from emg.config import Objective
 from emg.evaluation.effects import ALPHA, Estimate, estimate, luck_of
 from emg.evaluation.metrics import objective_of
-from tuner.effect_study.plan import turn_for_seed
+from tuner.effect_study.plan import needs_another_seed
 from tuner.store.records import Folder
 
 SETTINGS, MARGIN = 15, 0.01
@@ -81,7 +81,7 @@ def study(
             if seeds and len(own) < seeds:
                 continue
             latest = estimate(own, default, Objective())
-            if seeds or not turn_for_seed(latest, len(own), alpha, MARGIN):
+            if seeds or not needs_another_seed(latest, len(own), alpha, MARGIN):
                 found.append(latest)
                 break
     return found

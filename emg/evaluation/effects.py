@@ -45,12 +45,15 @@ class Noise:
     """Of the users' changes."""
 
     def error(self, users: int, seeds: int) -> tuple[float, float]:
-        """The change's standard error with so many users and seeds, and its degrees of freedom by Satterthwaite."""
+        """The change's standard error with so many users and seeds, and its degrees of freedom by Satterthwaite.
+
+        Those are at most two fewer than the users, from whom both a mean and a spread are estimated.
+        """
         by_user, by_seed = (self.of_users + self.of_both / seeds) / users, self.of_seeds / seeds
         if by_user + by_seed < 1e-18:
             return 0, users - 1
         freedom = (by_user + by_seed) ** 2 / (by_user**2 / (users - 1) + by_seed**2 / (self.borrowed + seeds - 1))
-        return math.sqrt(by_user + by_seed), freedom
+        return math.sqrt(by_user + by_seed), min(freedom, users - 2)
 
     def reach(self, users: int, seeds: int, alpha: float) -> float:
         """Half the width of Student's interval."""

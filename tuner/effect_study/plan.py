@@ -18,15 +18,9 @@ Run = tuple[Point, int]
 """A training's point of the space, and its seed."""
 
 
-def turn_for_seed(found: Estimate, seeds: int, alpha: float, margin: float) -> int | None:
-    """The round in which a contrast that has had so many `seeds` gets another, or None if it needs no more.
-
-    One that more seeds alone will hardly settle gets them half as often.
-    """
-    if found.verdict(alpha / _STRICTER, margin) != "cannot tell" or seeds >= _MOST_SEEDS:
-        return None
-    users, _ = found.needs(alpha, margin)
-    return seeds if users == found.users else 2 * seeds
+def needs_another_seed(found: Estimate, seeds: int, alpha: float, margin: float) -> bool:
+    """Whether a contrast that has had so many `seeds` is to get another."""
+    return seeds < _MOST_SEEDS and found.verdict(alpha / _STRICTER, margin) == "cannot tell"
 
 
 class EffectsPlan(SearchPlan):
@@ -81,16 +75,14 @@ class EffectsPlan(SearchPlan):
         for run in [*((point, first) for point in self.design.trainings), (Point(), first + 1)]:
             if run not in made:
                 return run
-        due = []
+        due, alpha, margin = [], ALPHA / len(self.design.contrasts), self.settings.margin / 100
         evidence = Evidence(self._search, self.design, self.trials, [])
         for contrast in self.design.contrasts:
             sides = [self.design.trained_point(changes) for changes in (contrast.under, contrast.changes)]
             run = next((side, seed) for seed in count(first) for side in sides if (side, seed) not in made)
-            found = evidence.estimate(contrast)
-            if found and (turn := turn_for_seed(found, run[1] - first, self._alpha, self.settings.margin / 100)):
-                due.append((turn, -abs(found.change), run))
+            found, seeds = evidence.estimate(contrast), run[1] - first
+            if found and needs_another_seed(found, seeds, alpha, margin):
+                # A verdict that more seeds alone will hardly settle gets them half as often.
+                needs_users = found.needs(alpha, margin)[0] > found.users
+                due.append((2 * seeds if needs_users else seeds, -abs(found.change), run))
         return min(due)[-1] if due else None
-
-    @property
-    def _alpha(self) -> float:
-        return ALPHA / max(1, len(self.design.contrasts))
