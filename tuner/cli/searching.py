@@ -223,14 +223,14 @@ def _show_all(statuses: list[tuple["SearchStatus", "Folder"]]) -> None:
 
     for found, folder in sorted(statuses, key=lambda each: each[1].search().created):
         search = folder.search()
-        parts = [f"{datetime.fromtimestamp(search.created):%Y-%m-%d %H:%M}", search.data.label, progress_line(found)]
+        parts = [progress_line(found)]
         if found.best is not None and (scores := found.trials[0].scores):
             parts.append(f"best {percent(scores.objective)}")
             if found.trials[0].meets_limits is False:
                 parts.append("no finished trial meets the limits")
         if folder.is_mirror:
             parts.append("on a cluster, as last seen")
-        out.print(" | ".join(parts))
+        out.print(" | ".join([*parts, search.data.label, f"{datetime.fromtimestamp(search.created):%Y-%m-%d %H:%M}"]))
     if not statuses:
         out.print("No searches here yet. Start one with `emg-tune search`, or try `emg-tune demo`.")
 

@@ -38,6 +38,6 @@ def test_status_lists_each_search_with_its_date_and_data_set(tmp_path):
     created = [datetime.fromtimestamp(fake_search(tmp_path, name=name).search().created) for name in ("b", "a")]
     lines = CliRunner().invoke(app, ["status", "--results", str(tmp_path)]).output.splitlines()
     for line, name, moment in zip(lines, "ba", created, strict=True):
-        assert line.startswith(f"{moment:%Y-%m-%d %H:%M} | made up (00000000) | {name}: finished")
+        assert line.startswith(f"{name}: finished") and line.endswith(f"made up (00000000) | {moment:%Y-%m-%d %H:%M}")
     found = json.loads(CliRunner().invoke(app, ["status", "--json", "--results", str(tmp_path)]).output)["searches"][0]
     assert (found["data"], found["created"][:19]) == ("made up", created[1].isoformat(timespec="seconds"))
