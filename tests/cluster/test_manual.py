@@ -66,14 +66,16 @@ def test_stopping_and_resuming(tmp_path):
 
 def test_results(fetched, tmp_path):
     """The data is prepared as in the README."""
-    strangers, daily, studies = command_blocks("results.md")
+    strangers, daily, settings, models = command_blocks("results.md")
     walk([words for words in commands("README.md") if words[0] == "data"], tmp_path)
     (result,) = walk(strangers, tmp_path)["test"]["results"]
     assert len(result["users"]) == 17 and list(result["not_strangers"]) == ["eval-Female0"] and result["mean"] > 1 / 7
     assert any(warning.endswith("have their recordings: eval-Female0.") for warning in result["warnings"])
     assert len(walk(daily, tmp_path)["test"]["results"][0]["background"]["people"]) == 2
-    walk(studies, tmp_path)
-    assert [each["state"] for each in run("status", cwd=tmp_path)["searches"]] == ["finished"] * 3
+    (tau, *_) = [each for each in walk(settings, tmp_path)["effects"]["effects"] if each["key"] == "norm.tau_s"]
+    assert (tau["value"], tau["users"]) == (5, 22)
+    walk(models, tmp_path)
+    assert [each["state"] for each in run("status", cwd=tmp_path)["searches"]] == ["finished"] * 4
 
 
 def test_the_tutorial_and_the_python_examples(tmp_path):

@@ -18,7 +18,7 @@ _NO_STUDY = (
     "This search looked for a winner, and a sampler's and a pruner's choices are no random sample. So only finished "
     "trials that changed one setting alone count. `emg-tune search SPACE --effects` measures every setting."
 )
-_ONE_SEED = "Every config was trained with one seed, so the intervals assume the luck that is usual between seeds."
+_ONE_SEED = "Every config was trained with one seed, so the intervals assume the usual luck of seeds, and may miss."
 _WORST_QUARTER = "A sample's worst user estimates nothing, so the changes are in the mean of the worst quarter."
 
 
