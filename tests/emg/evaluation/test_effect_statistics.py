@@ -17,7 +17,7 @@ def test_intervals_cover_an_effect_that_lies_with_the_worst_users(users):
 
 def test_settings_that_do_nothing_get_no_verdict_and_three_points_do():
     assert false_verdicts(26, seeds=2, studies=40) <= 0.05
-    assert power(0.03, 26, seeds=15, studies=50) >= 0.8
+    assert power(0.03, 26, seeds=None, studies=200) >= 0.8
 
 
 def test_luck_that_moves_all_users_together_is_not_taken_for_an_effect():
