@@ -172,7 +172,7 @@ class Cluster:
     def _node(self, role, address, disk, other_disk, *more):
         command = [*hiding(self.laptop, other_disk), ROOT / f"docker/{role}.sh", "--node-ip-address", address]
         command += ["--num-cpus", "1", "--object-store-memory", "200000000", *more]
-        env = {"RAY_AUTH_TOKEN": self.token, "RAY_HEAD": f"{HEAD}:6379"}
+        env = {"RAY_AUTH_TOKEN": self.token, "RAY_HEAD": f"{HEAD}:6379", "RAY_raylet_start_wait_time_s": "300"}
         env |= {"HOME": str(disk), "TMPDIR": str(disk), "EMG_TUNE_CACHE": str(disk / "cache")}
         return Server(command, self.root / f"{role}.log", "Ray runtime started", **env)
 
