@@ -24,6 +24,13 @@ def private_cache(tmp_path_factory):
     os.environ["EMG_TUNE_CACHE"] = str(tmp_path_factory.mktemp("cache"))
 
 
+@pytest.fixture(autouse=True)
+def own_safe_path():
+    """A command that runs in this process sets PYTHONSAFEPATH, which the next test's Pythons must not inherit."""
+    yield
+    os.environ.pop("PYTHONSAFEPATH", None)
+
+
 @pytest.fixture(scope="session")
 def recordings():
     """The folder that holds the real cohorts, one folder each."""

@@ -8,5 +8,5 @@ from running import ROOT, environment
 
 def test_they_can_be_imported():
     command = [sys.executable, "-c", "import benchmarks.run, benchmarks.stock, benchmarks.optuna_loop"]
-    done = subprocess.run(command, cwd=ROOT, env=environment(), capture_output=True, text=True)
+    done = subprocess.run(command, cwd=ROOT, env=environment(PYTHONPATH=str(ROOT)), capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
