@@ -10,6 +10,7 @@ import numpy as np
 from emg.config import Config
 from emg.data.windows import Windows
 from emg.learner import Learner
+from emg.shared_work import digest
 from emg.signal.input_cache import InputCache
 from emg.signal.preprocessor import Preprocessor
 from emg.signal.scaling import training_norms
@@ -30,8 +31,11 @@ class Passage(ABC):
     def signal(self) -> Iterable[Stretch]:
         """The filtered signal, with every window whole."""
 
-    def once(self, settings: Hashable, compute: Callable[[], Result]) -> Result:
-        """What `compute` returns, which follows from the passage and `settings`. A stored session keeps it."""
+    def once(self, settings: Hashable, compute: Callable[[], Result], interim: bool = False) -> Result:
+        """What `compute` returns, which follows from the passage, the fitted adaptation and `settings`.
+
+        A stored session keeps it. An `interim` result, which only serves another, is kept while there is room.
+        """
         return compute()
 
 
@@ -74,6 +78,10 @@ class TrainingPart(NamedTuple):
     spans: np.ndarray
     windows: Windows
 
+    @property
+    def identity(self) -> Hashable:
+        return self.input_cache.identity, digest(self.spans, self.windows.ranges)
+
 
 @dataclass
 class Adaptation(ABC):
@@ -88,6 +96,11 @@ class Adaptation(ABC):
     scaling: np.ndarray
     """What `fit_scaling` returned."""
     fitted: dict[str, np.ndarray] = field(default_factory=dict)
+
+    @property
+    def identity(self) -> Hashable:
+        """Equal only for adaptations of one kind that were fitted alike."""
+        return type(self), *self.fitted, digest(self.scaling, *self.fitted.values())
 
     @classmethod
     def applies(cls, config: Config, preprocessor: Preprocessor) -> bool:

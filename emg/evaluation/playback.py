@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from emg.config import Config
 from emg.data.windows import Windows
 from emg.decoding.pipeline import Pipeline
 from emg.evaluation.scenarios import Clip
+from emg.shared_work import SharedWork, digest
 from emg.signal.input_cache import InputCache
 from emg.signal.scaling import normalised, reordered
 
@@ -31,6 +33,10 @@ class Script:
         self.clips, self.numbers = clips, numbers
         self.firsts = np.cumsum([0, *map(len, numbers)])
         """The index of each clip's first classified window, and lastly the number of them all."""
+
+    @cached_property
+    def identity(self) -> bytes:
+        return digest(np.array(self.clips), self.firsts, np.concatenate(self.numbers))
 
     @classmethod
     def continuous(cls, clips: list[Clip], step: int, lead_in: int | None) -> "Script":
@@ -79,16 +85,21 @@ def _labelled_per_clip(clips: list[Clip], labelled: Windows) -> tuple[np.ndarray
 class Playback(Passage):
     """The classified windows of a `script` as one pipeline sees them.
 
-    What a wearer works out from them is kept, as it does not depend on the members' weights. A `simulated_placement`
-    other than 0 reorders the channels, as if the band were worn that way.
+    What a wearer works out from them does not depend on the members' weights. So it is kept, and `shared` with other
+    pipelines that adapt alike. A `simulated_placement` other than 0 reorders the channels, as if the band were worn
+    that way.
     """
 
-    def __init__(self, pipeline: Pipeline, input_cache: InputCache, script: Script, simulated_placement: int) -> None:
+    def __init__(
+        self, pipeline: Pipeline, input_cache: InputCache, script: Script, simulated_placement: int, shared: SharedWork
+    ) -> None:
         self.pipeline, self.input_cache, self.script = pipeline, input_cache, script
         self.simulated_placement = simulated_placement
-        clips = zip(script.clips, script.numbers, strict=True)
-        self.starts = np.concatenate([input_cache.starts(clip.recording, own) for clip, own in clips])
+        recordings = np.array([clip.recording for clip in script.clips])
+        self.starts = input_cache.starts(recordings.repeat(np.diff(script.firsts)), np.concatenate(script.numbers))
         """The first frame of each classified window."""
+        played = input_cache.identity, digest(input_cache.lengths[recordings]), script.identity, simulated_placement
+        self._shared, self._identity = shared, (played, pipeline.adaptation.identity)
         self._kept: dict[Hashable, Any] = {}
 
     def frames(self) -> Iterator[Stretch]:
@@ -97,10 +108,13 @@ class Playback(Passage):
     def signal(self) -> Iterator[Stretch]:
         return self._clips(self.input_cache.signal)
 
-    def once(self, settings: Hashable, compute: Callable[[], Result]) -> Result:
-        if settings not in self._kept:
-            self._kept[settings] = compute()
-        return self._kept[settings]
+    def once(self, settings: Hashable, compute: Callable[[], Result], interim: bool = False) -> Result:
+        if settings in self._kept:
+            return self._kept[settings]
+        result = self._shared.once((self._identity, settings), compute)
+        if not interim:
+            self._kept[settings] = result
+        return result
 
     def estimates(self, config: Config) -> Estimates:
         return self.pipeline.adaptation.start(config).observe(self)

@@ -1,9 +1,10 @@
 """The sessions of the validation or test part, made ready to be played in each scenario."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from emg.decoding.pipeline import Pipeline
 from emg.evaluation.control import UNLABELLED, Repetition
 from emg.evaluation.playback import Labels, Playback, Script
 from emg.evaluation.scenarios import clips_of, without_spans
+from emg.shared_work import SharedWork, digest
 from emg.signal.input_cache import InputCache
 
 
@@ -46,6 +48,15 @@ class PlayedSession:
         return self.ensemble.first.preprocessor.step_ms(self.step)
 
 
+class _Labelled(NamedTuple):
+    """The fields of a `PlayedSession` that are the same for every model with the same windows."""
+
+    script: Script
+    labels: Labels
+    truth: np.ndarray | None
+    repetitions: list[Repetition]
+
+
 @dataclass(frozen=True)
 class Part:
     """The spans in `selection`, and how they are played to the `ensemble`."""
@@ -65,6 +76,8 @@ class Part:
     background: bool = False
     withheld: np.ndarray | None = None
     """A mask over the spans of which no sample is played. What is left has gaps, so control is not measured."""
+    shared: SharedWork | None = None
+    """Where to keep what other trials can use again. Without it, only a session's pipelines share their work."""
 
     @property
     def data(self) -> DataSet:
@@ -86,7 +99,8 @@ class Part:
         """Each session in all its scenarios, to be scored under `configs`. `share_of` picks this worker's sessions."""
         numbers = list(self._scored["shuffled"])
         for number in numbers[share_of(len(numbers))]:
-            played = (self._played(number, name, configs) for name in self.steps if number in self._scored[name])
+            play = partial(self._played, number, configs, self.shared or SharedWork())
+            played = (play(name) for name in self.steps if number in self._scored[name])
             yield [each for each in played if each and len(each.labels.indexes)]
 
     @cached_property
@@ -102,12 +116,35 @@ class Part:
         window = self.window if thin_rest else self.window.model_copy(update={"rest_thinning": 1})
         return select(self.labelled, self.selection, window, self.data.rest, step).grouped_by("session")
 
-    def _played(self, number: int, scenario: Scenario, configs: Sequence[Config]) -> PlayedSession | None:
+    @cached_property
+    def _identity(self) -> Hashable:
+        """All that the scripts and labels follow from, beside the configs."""
+        selection, input_cache = self.selection, self.input_caches[self.ensemble.first]
+        tables = digest(self.data.spans, self.labelled.ranges, selection.spans, self.withheld, input_cache.lengths)
+        by_row = selection.share, selection.seed, selection.shuffled_apart
+        return input_cache.identity, tables, by_row, self.window, self.seed, *self.steps.items(), self.measures_control
+
+    def _played(
+        self, number: int, configs: Sequence[Config], shared: SharedWork, scenario: Scenario
+    ) -> PlayedSession | None:
         """The session in one scenario, or None if that plays spans one by one and none of them holds a window."""
+        history_ms, config = self.history_ms(configs), configs[0]
+        key = self._identity, number, scenario, history_ms, config.norm.order
+        found = shared.once(key, lambda: self._labelled(number, scenario, history_ms, config))
+        if found is None:
+            return None
+        user = self.data.users[self._scored[scenario][number].ranges["user"][0]]
+        placement, (script, labels, truth, repetitions) = self.simulated_placements.get(user, 0), found
+        playbacks = {each: Playback(each, self.input_caches[each], script, placement, shared) for each in self.ensemble}
+        step = self.steps[scenario]
+        return PlayedSession(
+            number, user, scenario, step, script, self.ensemble, playbacks, labels, truth, repetitions, self.background
+        )
+
+    def _labelled(self, number: int, scenario: Scenario, history_ms: float, config: Config) -> _Labelled | None:
         scored, step = self._scored[scenario][number], self.steps[scenario]
-        input_cache, history_ms = self.input_caches[self.ensemble.first], self.history_ms(configs)
-        user = self.data.users[scored.ranges["user"][0]]
-        clips = clips_of(scenario, input_cache, number, self.selection.spans, configs[0], self.seed)
+        input_cache = self.input_caches[self.ensemble.first]
+        clips = clips_of(scenario, input_cache, number, self.selection.spans, config, self.seed)
         if self.withheld is not None:
             clips = without_spans(clips, self.data.spans[self.withheld], input_cache.preprocessor.grid)
         if not clips:
@@ -120,12 +157,8 @@ class Part:
             script = Script.continuous(clips, step, lead_in)
         else:
             script = Script.only(clips, scored)
-        placement, labels = self.simulated_placements.get(user, 0), script.labels(scored)
-        playbacks = {each: Playback(each, self.input_caches[each], script, placement) for each in self.ensemble}
         truth, repetitions = (self._truth(number, script), self._repetitions(script)) if control else (None, [])
-        return PlayedSession(
-            number, user, scenario, step, script, self.ensemble, playbacks, labels, truth, repetitions, self.background
-        )
+        return _Labelled(script, script.labels(scored), truth, repetitions)
 
     def _truth(self, number: int, script: Script) -> np.ndarray:
         truth, labels = np.full(script.firsts[-1], UNLABELLED), script.labels(self._unthinned[number])

@@ -33,6 +33,9 @@ class Network(nn.Module):
     gains_from_bfloat16: ClassVar[bool] = True
     """False if the network is so small that the casts cost more than they save. `auto` then trains it in float32."""
 
+    shares_batches: ClassVar[bool] = False
+    """Whether `precomputed` is small, and follows from the options alone, so that trials can share its results."""
+
     def __init__(self, shape: Shape, width: int, head: bool = True) -> None:
         super().__init__()
         self.embedding_width = EMBEDDING if head else width

@@ -1,11 +1,15 @@
 """A data set's frames under one preprocessor: the stored signal itself, or a file that all trials share."""
 
 import copy
+import json
+from collections.abc import Hashable
+from dataclasses import asdict
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from emg.data.store import DataSet
+from emg.shared_work import SameObject, digest
 from emg.signal.frame_file import FrameFile
 from emg.signal.preprocessor import Preprocessor
 
@@ -33,6 +37,9 @@ class InputCache:
         self._counts = np.zeros(len(data.spans))
         self._threads = threads
         self._opened_signal: list[InputCache] = []  # a list, so that views share it
+        about = json.dumps(asdict(preprocessor)), data.description, digest(data.recordings)
+        self.identity: Hashable = SameObject(data.signal), *about
+        """Equal only for the same frames, with the same users and gestures. It is the same for a view."""
 
     @property
     def signal(self) -> "InputCache":

@@ -1,7 +1,7 @@
 """The training windows of a fold, and the choice of those that make each batch. `feed` prepares the chosen ones."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,6 +10,7 @@ import torch
 from emg.config import Augment, Config
 from emg.data.outside import lacking_gestures
 from emg.data.windows import Windows, samples_in
+from emg.shared_work import digest
 from emg.signal.input_cache import InputCache
 from emg.signal.placements import placements
 from emg.signal.scaling import normalised, reordered
@@ -48,6 +49,11 @@ class TrainingSet:
     def people(self) -> int:
         """The number of users. The outside users and then the background's people follow them, and count too."""
         return sum(len(part.users) for part in self._parts)
+
+    @property
+    def identity(self) -> Hashable:
+        own = self.input_cache.identity, digest(self.windows.ranges, self.shift, self.gain, self.placements)
+        return own, self.outside and self.outside.identity, self.background and self.background.identity
 
     @property
     def _parts(self) -> list["TrainingSet"]:

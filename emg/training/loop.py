@@ -1,7 +1,7 @@
 """The training loop of every network, on the CPU or CUDA, alone or as one of several workers."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
 from typing import NotRequired, TypedDict
 
@@ -15,13 +15,17 @@ from emg.losses.term import Batch, Task
 from emg.losses.total import TotalLoss
 from emg.models.network import Network
 from emg.models.precision import mixed_precision
+from emg.shared_work import BETWEEN_TRIALS
 from emg.training.batches import TrainingSet
 from emg.training.distributed import DistributedContext
+from emg.training.feed import Batches
 from emg.training.optimiser import AdamW, OptimiserState
 from emg.training.schedule import PlateauState, Schedule
 from emg.training.seeds import derived_seed
 
 _RULED_OUT = -1e4  # added to a logit, which then has neither probability nor gradient
+_MOST_SHARED_WINDOWS = 100_000  # of one training; a longer one's batches would crowd out all other shared work
+_NO_SAY_IN_BATCHES = {"lr", "schedule", "plateau", "clip_norm", "weight_decay", "dropout", "loss", "smooth_ms", "adapt"}
 
 
 class TrainerState(TypedDict):
@@ -91,11 +95,23 @@ class Trainer:
 
     def _batches(self, seed: int) -> Iterator[tuple[Tensor, Tensor, Tensor, Tensor]]:
         """Per step, the network's input for this worker's share, and the global batch's gestures, users and weights."""
-        for inputs, gestures, users in self.training.batches(
-            self.config, self.loss.balanced_batches, seed, self.context
-        ):
-            shares = self._network_input(inputs.flatten(0, 1)).unflatten(0, inputs.shape[:2])
+        for shares, gestures, users in self._shared_batches(seed):
             yield from zip(shares, gestures, users, self.weights[gestures], strict=True)
+
+    def _shared_batches(self, seed: int) -> Iterable[Batches]:
+        """Trials that differ only in their loss or optimiser draw the same batches, so a short training's are kept."""
+        config, balanced, training = self.config, self.loss.balanced_batches, self.training
+        windows = config.epochs * training.steps_per_epoch(config, balanced) * training.batch_size(config, balanced)
+        if not self.network.shares_batches or self.context.device != "cpu" or windows > _MOST_SHARED_WINDOWS:
+            return self._new_batches(seed)
+        settings = config.model_dump_json(exclude=_NO_SAY_IN_BATCHES)
+        key = type(self.network), training.identity, settings, balanced, seed, self.context
+        return BETWEEN_TRIALS.once(key, lambda: list(self._new_batches(seed)))
+
+    def _new_batches(self, seed: int) -> Iterator[Batches]:
+        for each in self.training.batches(self.config, self.loss.balanced_batches, seed, self.context):
+            shares = self._network_input(each.inputs.flatten(0, 1)).unflatten(0, each.inputs.shape[:2])
+            yield each._replace(inputs=shares)
 
     def _network_input(self, windows: Tensor) -> Tensor:
         """What the network takes for `windows` (batch, columns, time)."""

@@ -14,6 +14,7 @@ from emg.evaluation.outcome import Outcome
 from emg.evaluation.predictions import Predictions
 from emg.evaluation.scoring import decide, outcome_of
 from emg.evaluation.sessions import Part, PlayedSession
+from emg.shared_work import BETWEEN_TRIALS
 from emg.signal.placements import placements
 from emg.training.fold_data import FoldData
 
@@ -97,6 +98,7 @@ class Validation:
             input_caches={pipeline: own.without(tested) for pipeline, own in part.input_caches.items()},
             measures_control=self.objective.limits.enabled or fold.background is not None,
             simulated_placements=self._simulated_placements(),
+            shared=BETWEEN_TRIALS,
         )
 
     def _simulated_placements(self) -> dict[str, int]:

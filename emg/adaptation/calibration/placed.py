@@ -27,8 +27,8 @@ class _PlacedPassage(Passage):
         order = placements(self.preprocessor.channels)[self.placement]
         return ((frames[:, order], starts, wanted) for frames, starts, wanted in self.recorded.signal())
 
-    def once(self, settings: Hashable, compute: Callable[[], Result]) -> Result:
-        return self.recorded.once((self.placement, settings), compute)
+    def once(self, settings: Hashable, compute: Callable[[], Result], interim: bool = False) -> Result:
+        return self.recorded.once((self.placement, settings), compute, interim)
 
 
 class PlacedWearer(Wearer):

@@ -16,6 +16,7 @@ from emg.adaptation.memory.population import Population, fit_population
 from emg.adaptation.memory.wearer import WearerMemory, calibrated
 from emg.config import Config
 from emg.learner import Learner
+from emg.shared_work import BETWEEN_TRIALS
 from emg.signal.preprocessor import Preprocessor
 from emg.signal.scaling import Normaliser
 
@@ -38,8 +39,11 @@ class MemoryAdaptation(Adaptation):
     def fit(
         self, config: Config, training: TrainingPart, background: TrainingPart | None
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-        other = (background.input_cache.signal, background.windows) if background else None
-        population, sessions = fit_population(training.input_cache.signal, training.windows, config.align, other)
+        align, other = config.align, (background.input_cache.signal, background.windows) if background else None
+        population, sessions = BETWEEN_TRIALS.once(
+            ("population", training.identity, background and background.identity, align.enabled, align.train_users),
+            lambda: fit_population(training.input_cache.signal, training.windows, align, other),
+        )
         placements = sessions.placements if population.aligns and not self.fitted else None
         self.fitted = self.fitted or asdict(population)
         if not self.normalises(config):
@@ -79,7 +83,7 @@ class _MemoryWearer(Wearer):
 
     def observe(self, passage: Passage) -> Estimates:
         config = self._config
-        found = passage.once((config.norm, config.align, config.memory), lambda: self._memory.observe(passage.signal()))
+        found = passage.once((config.norm, config.align, config.memory), lambda: self._memory.observe(passage))
         if normaliser := self._normaliser:
             shift, gain = passage.once(config.norm, lambda: normaliser.observe(passage.frames()))
             return found._replace(shift=shift, gain=gain)

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy  # its slow submodules load on first use
@@ -12,6 +12,7 @@ from emg.adaptation.memory.descriptors import descriptor_orders
 from emg.adaptation.memory.population import LEAST_PERSONAL_VARIANCE, Population, SessionFit, fit_population
 from emg.config import Align
 from emg.data.windows import Windows
+from emg.shared_work import BETWEEN_TRIALS, digest
 from emg.signal.input_cache import InputCache
 
 _WINDOWS_PER_SESSION = 250
@@ -27,22 +28,21 @@ class Lender(NamedTuple):
     """Per gesture, whether the cohort recorded it."""
 
 
-_lenders: WeakKeyDictionary[InputCache, dict[bytes, Lender]] = WeakKeyDictionary()
-
-
 def lenders_of(input_cache: InputCache, windows: Windows) -> list[Lender]:
     """The cohorts that have some of `windows`. They depend on no fold, so a process fits each of them once."""
-    data, known, found = input_cache.data, _lenders.setdefault(input_cache, {}), []
+    data, found = input_cache.data, []
     for cohort in data.cohorts:
         ranges = windows.ranges[np.isin(windows.ranges["user"], data.positions(cohort.users))]
-        if not len(ranges):
-            continue
-        if (key := ranges.tobytes()) not in known:
-            population, fit = fit_population(input_cache, Windows(ranges), Align(), None, _WINDOWS_PER_SESSION)
-            has = np.bincount(ranges["gesture"], minlength=len(population.active)) > 0
-            known[key] = Lender(population, fit, np.unique(ranges["session"]), has)
-        found.append(known[key])
+        if len(ranges):
+            key = "lender", input_cache.identity, digest(ranges)
+            found.append(BETWEEN_TRIALS.once(key, partial(_lender, input_cache, ranges)))
     return found
+
+
+def _lender(input_cache: InputCache, ranges: np.ndarray) -> Lender:
+    population, fit = fit_population(input_cache, Windows(ranges), Align(), None, _WINDOWS_PER_SESSION)
+    has = np.bincount(ranges["gesture"], minlength=len(population.active)) > 0
+    return Lender(population, fit, np.unique(ranges["session"]), has)
 
 
 def strengths(own: Population, lenders: Sequence[Lender], placement: int) -> tuple[np.ndarray, np.ndarray]:

@@ -16,14 +16,20 @@ def describe(windows: np.ndarray, power_floor: float) -> np.ndarray:
     frequencies rise, then its correlation with the next channel. Only the first depends on the wearer's strength.
     `power_floor` is added to each power, so that a silent channel has a logarithm.
     """
+    return described_with_means(windows, power_floor)[0]
+
+
+def described_with_means(windows: np.ndarray, power_floor: float) -> tuple[np.ndarray, np.ndarray]:
+    """The descriptors of `windows`, and each channel's mean."""
     length = windows.shape[1]
     centred = windows.transpose(0, 2, 1).astype(float, order="C")  # sums over time are quickest along the last axis
-    centred -= centred.mean(2, keepdims=True)
+    means = np.einsum("wct->wc", centred) / length
+    centred -= means[..., None]
     power = _products(centred, centred) / length + power_floor
     with_next_sample = _products(centred[..., 1:], centred[..., :-1]) / ((length - 1) * power)
     neighbours = np.hstack([_products(centred[:, :-1], centred[:, 1:]), _products(centred[:, -1:], centred[:, :1])])
     with_next_channel = neighbours / (length * np.sqrt(power * np.roll(power, -1, axis=1)))
-    return np.hstack([np.log(power) / 2, with_next_sample, with_next_channel])
+    return np.hstack([np.log(power) / 2, with_next_sample, with_next_channel]), means
 
 
 def _products(first: np.ndarray, second: np.ndarray) -> np.ndarray:

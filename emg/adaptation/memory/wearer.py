@@ -1,12 +1,11 @@
 """One wearer's memory, and what follows from it: their strength, their band's placement and their own gestures."""
 
 import math
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from emg.adaptation.base import Estimates, Stretch
+from emg.adaptation.base import Estimates, Passage
 from emg.adaptation.memory.descriptors import KINDS, at_usual_strength, descriptor_orders
 from emg.adaptation.memory.novelty import Novelty
 from emg.adaptation.memory.population import Population
@@ -76,6 +75,7 @@ class WearerMemory(Learner):
         self._least_activity = math.log(config.memory.activity / (1 - config.memory.activity))  # as log odds
         self._wild_log_amplitude = math.log(_WILD * population.amplitude.max())
         self._usual_means = population.means[: len(population.active)] @ population.personal_axes
+        self._usual_amplitudes, self._activity_per_level = population.amplitude.tolist(), population.activity[:-1].sum()
         self._prior = config.norm.prior_s * self._probes_per_s
         self._block = min(_MOST_PROBES, ceil_div(_CHUNK_VALUES, len(self._orders) * population.means.size))
 
@@ -93,10 +93,10 @@ class WearerMemory(Learner):
         """Per placement and gesture, the descriptors of the probes that are taken for it."""
         self._latest: _Beliefs | None = None
 
-    def observe(self, stretches: Iterable[Stretch]) -> Estimates:
-        """Take in the next stretches of signal, and return the estimates at their windows that are to be decided."""
-        floor = float(self._population.power_floor)
-        probes, wanted, self._windows_seen = read(stretches, self._windows_seen, self._probe_step, self._length, floor)
+    def observe(self, passage: Passage) -> Estimates:
+        """Take in the next passage, and return the estimates at its windows that are to be decided."""
+        how = self._windows_seen, self._probe_step, self._length, float(self._population.power_floor)
+        probes, wanted, self._windows_seen = passage.once(how, lambda: read(passage.signal(), *how), interim=True)
         probes = probes.at(probes.descriptors[:, : self._channels].max(1) <= self._wild_log_amplitude)
         parts, done = [], 0
         for first in range(0, len(probes.numbers), self._block):
@@ -163,8 +163,9 @@ class WearerMemory(Learner):
         A strong wearer's tense rest is as loud as others' gestures. A weak wearer gets no such allowance, or rest that
         is taken for a gesture would make them seem weaker still.
         """
-        strengths = (amplitude_sums[1:] / self._population.amplitude + self._prior) / (amplitude_sums[0] + self._prior)
-        return max(0.0, np.log(strengths).sum() / self._channels) * self._population.activity[:-1].sum()
+        weight, *sums = amplitude_sums.tolist()  # it is asked at every probe, where NumPy's calls would cost most
+        logs = sum(math.log(own / usual + self._prior) for own, usual in zip(sums, self._usual_amplitudes, strict=True))
+        return max(0.0, logs / self._channels - math.log(weight + self._prior)) * self._activity_per_level
 
     def _amplitudes(self, sums: np.ndarray) -> np.ndarray:
         """The amplitude of the wearer's gestures, shaped (sums, placements, placed channels)."""

@@ -18,6 +18,7 @@ class FastPowerMLP(PowerMLP):
     """PowerMLP with the windows along the last axis of every statistic, where short sums are quick."""
 
     gains_from_bfloat16 = False
+    shares_batches = True
 
     basis: Tensor
     """(time, 2 · frequencies): the cosine and sine of each frequency, for short windows."""

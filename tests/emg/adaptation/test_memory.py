@@ -1,6 +1,7 @@
 """Adaptation from the memory of a wearer's distinct windows."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -47,7 +48,8 @@ def memory_of(pipeline, config):
 
 def estimates_after(memory, signal):
     starts = np.arange(0, len(signal) - 39, 20)
-    return memory.observe([(signal, starts, np.arange(len(starts)))])
+    stretches = [(signal, starts, np.arange(len(starts)))]
+    return memory.observe(SimpleNamespace(signal=lambda: stretches, once=lambda _, compute, interim: compute()))
 
 
 def session_of(data, user, gestures=range(99)):
