@@ -18,6 +18,7 @@ from benchmarks import (
     cores,
     diagnosis,
     effects,
+    published,
     race,
     revision,
     scale,
@@ -47,6 +48,7 @@ def main() -> None:
     known = {benchmark.__name__: benchmark for benchmark in (*QUICK, study.epn612, cohorts.cohorts, ceilings.ceilings)}
     known |= {"effects": effects.simulated, "trimming": trimming.trimming, "diagnosis": diagnosis.diagnosis}
     known["transfer"] = transfer.transfer
+    known["ninapro"] = published.ninapro
     known["calibration"] = calibration.calibration
     known["search"] = partial(race.search, given.seeds, given.minutes)
     if unknown := set(given.names) - set(known):
