@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field, fields
 
+from torch import Tensor
+
 from emg.decoding.pipeline import PipelineState, Weights, packed, unpacked
 from emg.evaluation.outcome import Outcome
 from emg.files import check_version
@@ -49,10 +51,20 @@ class Checkpoint:
     test: TestResult = field(default_factory=TestResult)
     predictions: list[bytes] = field(default_factory=list)
     """Per finished fold, the packed predictions for its validation users, if they are kept."""
+    next_portion: int | None = None
+    """Once a final trial is trained: the number of the portion of its test part that is scored next."""
+    trained_spans: Tensor | None = None
+    """From then on too: the mask of the spans that the last fold trained on."""
 
     def start_fold(self, fold: int) -> None:
         self.fold, self.decoders = fold, []
         self.start_decoder()
+
+    def finish_training(self) -> None:
+        """Of the last fit, only the embeddings are still needed, for the pictures."""
+        embeddings = self.fit.embeddings
+        self.start_fold(self.fold + 1)
+        self.fit.embeddings = embeddings
 
     def start_decoder(self) -> None:
         self.members, self.fit = [], FitState()

@@ -1,66 +1,92 @@
 """The final test of trained pipelines: the only code that scores the test part."""
 
-import functools
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 from typing import get_args
 
 import numpy as np
 
 from emg.config import SCENARIOS, Config, Objective, Variant
 from emg.data.recording import is_rest
+from emg.data.store import DataSet
 from emg.data.windows import Selection, Windows, labelled_windows, select
+from emg.decoding.chain import Decisions
 from emg.decoding.ensemble import Ensemble
 from emg.evaluation.diagnosis import diagnose
 from emg.evaluation.inspection import Timeline, embedding_path, neighbourhoods, permutation_importance, timeline
 from emg.evaluation.scoring import confusion_of, decide, outcome_of
-from emg.evaluation.sessions import Part
+from emg.evaluation.sessions import PlayedSession
 from emg.training.fitting import probe_windows
-from emg.training.fold_data import FoldData
+from emg.training.fold_data import FoldParts
+from emg.training.portions import Portion, groups_of
 from emg.training.results import Pictures, TestResult
 
 _TEST_SCENARIO_STEP_MS = 50  # between the classified windows of the scenarios other than `shuffled`
+_VariantWindows = dict[Variant, dict[int, Windows]]
+"""The test windows per window variant and session."""
 
 
 @dataclass(frozen=True)
 class TestEvaluator:
-    """Scores the test part of one fold. For an ensemble, `fold_data` is that of the last decoder of `config`."""
+    """Scores the vote of `ensemble` on the test part of one fold, a portion at a time.
 
-    fold_data: FoldData
+    `fold_data` is that of the last decoder of `config`.
+    """
+
+    fold_data: FoldParts
     config: Config
+    ensemble: Ensemble
+    pictures: bool = False
     explains: bool = False
     """Whether the users are diagnosed, and the worst one's timeline is recorded, even without the other pictures."""
     not_strangers: tuple[str, ...] = ()
     """Whom the pictures leave out, unless nobody else is tested."""
+    embeddings: list[bytes] | None = None
+    """Those that `Fit` kept per epoch, for the pictures."""
 
-    def evaluate(self, ensemble: Ensemble, pictures: bool, embeddings: list[bytes] | None) -> TestResult:
-        """The result of the ensemble's vote. `embeddings` are those that `Fit` kept per epoch, for the pictures."""
-        fold_data, fold, context = self.fold_data, self.fold_data.fold, self.fold_data.context
-        context.place(member for pipeline in ensemble for member in pipeline.members)
-        fold_data.windows(fold.test, "test")  # refuses a part without windows
-        step = fold_data.pipeline.preprocessor.windows_in(_TEST_SCENARIO_STEP_MS)
-        own, by_session = self._score(
-            fold_data.part(ensemble, fold.test, dict.fromkeys(SCENARIOS, step) | {"shuffled": 1})
-        )
-        if fold.background:
-            sessions = fold_data.background_part(ensemble, fold.background.test, 1).sessions(
-                [self.config], context.share_of
-            )
-            for session, _, decisions in decide(sessions, [self.config]):
-                own = own.joined(TestResult(outcome=outcome_of(session, decisions)))
-        result = functools.reduce(TestResult.joined, context.collect(own))
-        by_session = {number: each for share in context.collect(by_session) for number, each in share.items()}
-        if not ((pictures or self.explains) and context.rank == 0):
-            return result
-        accuracies = result.outcome.accuracies(Objective())
-        pictured = {user: own for user, own in accuracies.items() if user not in self.not_strangers} or accuracies
-        worst_session = self._worst_session(min(pictured, key=pictured.__getitem__), by_session)
-        diagnoses = diagnose(fold_data.data, fold_data.labelled, fold_data.pipeline.preprocessor.grid, fold)
-        drawn = replace(
-            self._pictures(embeddings, list(pictured)) if pictures else Pictures({}),
-            timeline=self._timeline(fold_data.part(ensemble, worst_session, {"shuffled": 1})),
-            diagnoses={user: each.model_dump() for user, each in diagnoses.items() if user in pictured},
-        )
-        return replace(result, pictures=drawn)
+    @cached_property
+    def portions(self) -> list[Portion]:
+        """The longest come first, so that nobody has to wait for them at the end."""
+        data, fold, workers = self.fold_data.data, self.fold_data.fold, self.fold_data.context.size
+        portions = [Portion("pictures")] if self.pictures else []
+        portions += [Portion("diagnoses")] if self.pictures or self.explains else []
+        portions += [Portion("users", group) for group in groups_of(data, fold.test, workers)]
+        if data.background and fold.background:
+            groups = groups_of(data.background, fold.background.test, workers)
+            portions += [Portion("background", group) for group in groups]
+        return portions
+
+    @property
+    def is_large(self) -> bool:
+        """Whether the users, or the background people, take more than one portion."""
+        return len({portion.kind for portion in self.portions}) < len(self.portions)
+
+    def evaluate(self) -> TestResult:
+        """The result of all portions."""
+        return reduce(TestResult.joined, self.results(slice(None)))
+
+    def results(self, chosen: slice) -> Iterator[TestResult]:
+        """The result of each of the `chosen` portions. Only the first worker's have all the pictures."""
+        context, portions, pictured = self.fold_data.context, self.portions[chosen], self._pictured()
+        context.place(member for pipeline in self.ensemble for member in pipeline.members)
+        users = [user for portion in portions if portion.kind == "users" for user in portion.people]
+        variants = {variant: self._variant_windows(variant, users) for variant in self._variants()} if users else {}
+        for kind, people in portions:
+            if kind == "users":
+                yield self._score_users(people, variants, pictured if self.pictures or self.explains else [])
+            elif kind == "background":
+                yield self._score_background(people)
+            elif context.rank:
+                yield TestResult()
+            else:
+                yield TestResult(pictures=self._pictures(pictured) if kind == "pictures" else self._diagnoses(pictured))
+
+    def _pictured(self) -> list[str]:
+        """The users who may appear in pictures. A test part without windows is refused."""
+        windows = self.fold_data.windows(self.fold_data.fold.test, "test")
+        users = [self.fold_data.data.users[user] for user in np.unique(windows.ranges["user"])]
+        return [user for user in users if user not in self.not_strangers] or users
 
     def _variants(self) -> tuple[Variant, ...]:
         data = self.fold_data.data
@@ -69,64 +95,96 @@ class TestEvaluator:
             return (self.fold_data.config.window.variant,)
         return get_args(Variant)
 
-    def _variant_windows(self, variant: Variant) -> dict[int, Windows]:
-        """Per session, the test windows under a variant."""
-        data, fold = self.fold_data.data, self.fold_data.fold
+    def _variant_windows(self, variant: Variant, users: Sequence[int]) -> dict[int, Windows]:
+        """Per session of these users, the test windows under a variant."""
+        data, fold, tested = self.fold_data.data, self.fold_data.fold, self._tested(users)
         window = self.fold_data.config.window.model_copy(update={"variant": variant})
         # A variant reads each span's signal, so it gets only the tested recordings, and the rest that sets a threshold.
-        needed = np.isin(data.spans["recording"], data.spans["recording"][fold.test.spans])
+        needed = np.isin(data.spans["recording"], data.spans["recording"][tested.spans])
         needed |= fold.train.spans & is_rest(data.spans["gesture"], data.rest)
-        train, test = (replace(part, spans=part.spans[needed]) for part in (fold.train, fold.test))
+        train, test = (replace(part, spans=part.spans[needed]) for part in (fold.train, tested))
         grid = self.fold_data.pipeline.preprocessor.grid
         labelled = labelled_windows(replace(data, spans=data.spans[needed]), window, grid, train)
         return select(labelled, test, window, data.rest).grouped_by("session")
 
-    def _score(self, part: Part) -> tuple[TestResult, dict[int, float]]:
-        """The result of this worker's sessions, and each one's balanced accuracy by its number.
+    def _tested(self, users: Sequence[int]) -> Selection:
+        return _only(self.fold_data.data, self.fold_data.fold.test, users)
+
+    def _score_users(self, users: Sequence[int], variants: _VariantWindows, pictured: list[str]) -> TestResult:
+        """The users' scores, with the timeline of the worst among those who are `pictured`.
 
         The variants only label the windows differently, so they share the decisions of `shuffled`.
         """
-        config = self.config
-        variant_windows = {variant: self._variant_windows(variant) for variant in self._variants()}
-        result, by_session = TestResult(), {}
-        for session, _, decisions in decide(part.sessions([config], self.fold_data.context.share_of), [config]):
-            variants = {
+        fold_data, config, result, worst = self.fold_data, self.config, TestResult(), _WorstSessions()
+        step = fold_data.pipeline.preprocessor.windows_in(_TEST_SCENARIO_STEP_MS)
+        part = fold_data.part(self.ensemble, self._tested(users), dict.fromkeys(SCENARIOS, step) | {"shuffled": 1})
+        for session, _, decisions in decide(part.sessions([config], fold_data.context.share_of), [config]):
+            confusions = {
                 str(variant): {session.user: confusion_of(decisions, session.script.labels(windows[session.number]))}
-                for variant, windows in variant_windows.items()
+                for variant, windows in variants.items()
                 if session.scenario == "shuffled" and session.number in windows
             }
             outcome = outcome_of(session, decisions)
-            result = result.joined(TestResult(variants, outcome=outcome))
-            if session.scenario == "shuffled":
-                by_session[session.number] = outcome.accuracies(Objective())[session.user]
-        return result, by_session
+            result = result.joined(TestResult(confusions, outcome=outcome))
+            # A split by row has no stream to draw.
+            if session.scenario == "shuffled" and session.user in pictured and not part.selection.by_row:
+                worst.note(session, decisions, outcome.accuracies(Objective())[session.user])
+        result = self._of_all_workers(result)
+        accuracies = {user: own for user, own in result.outcome.accuracies(Objective()).items() if user in pictured}
+        if not accuracies:
+            return result
+        drawn = fold_data.context.collect(worst.drawn(min(accuracies, key=accuracies.__getitem__), config.decoders[0]))
+        _, shown = min(drawn, key=lambda each: each[0])
+        return replace(result, pictures=Pictures({}, timeline=shown))
 
-    def _tested(self, users: list[str]) -> Selection:
-        """The test part of these users alone."""
-        data, test = self.fold_data.data, self.fold_data.fold.test
-        return replace(test, spans=test.spans & np.isin(data.span_users, data.positions(users)))
+    def _score_background(self, people: Sequence[int]) -> TestResult:
+        fold_data, config, result = self.fold_data, self.config, TestResult()
+        background, fold = fold_data.data.background, fold_data.fold.background
+        assert background and fold
+        part = fold_data.background_part(self.ensemble, _only(background, fold.test, people), 1)
+        for session, _, decisions in decide(part.sessions([config], fold_data.context.share_of), [config]):
+            result = result.joined(TestResult(outcome=outcome_of(session, decisions)))
+        return self._of_all_workers(result)
 
-    def _worst_session(self, user: str, accuracies: dict[int, float]) -> Selection:
-        data, own = self.fold_data.data, self._tested([user])
-        sessions = data.recordings["session"][data.spans["recording"]]
-        worst = min(sorted(accuracies.keys() & sessions[own.spans].tolist()), key=accuracies.__getitem__)
-        return replace(own, spans=own.spans & (sessions == worst))
+    def _of_all_workers(self, own: TestResult) -> TestResult:
+        return reduce(TestResult.joined, self.fold_data.context.collect(own))
 
-    def _timeline(self, part: Part) -> Timeline | None:
-        """The part's one session, played again. A split by row has no stream to draw."""
-        if part.selection.by_row:
-            return None
-        ((session, _, decisions),) = decide(part.sessions([self.config]), [self.config])
-        return timeline(session, decisions, self.config.decoders[0])
-
-    def _pictures(self, embeddings: list[bytes] | None, users: list[str]) -> Pictures:
+    def _diagnoses(self, users: list[str]) -> Pictures:
         fold_data = self.fold_data
+        found = diagnose(fold_data.data, fold_data.labelled, fold_data.pipeline.preprocessor.grid, fold_data.fold)
+        return Pictures({}, diagnoses={user: each.model_dump() for user, each in found.items() if user in users})
+
+    def _pictures(self, users: list[str]) -> Pictures:
+        fold_data, embeddings = self.fold_data, self.embeddings
         pipeline, config, classes = fold_data.pipeline, fold_data.config, fold_data.data.description.classes
-        alone = fold_data.part(Ensemble([[pipeline]]), self._tested(users), {"shuffled": 1})
+        tested = self._tested(fold_data.data.positions(users).tolist())
+        alone = fold_data.part(Ensemble([[pipeline]]), tested, {"shuffled": 1})
         importance, examples = permutation_importance(replace(alone, measures_control=False), config)
         tsne = None if config.split.per_user else neighbourhoods(pipeline, examples, classes)
         if not embeddings:
             return Pictures(importance, tsne)
-        ranges, _ = probe_windows(fold_data)
+        ranges, _ = probe_windows(fold_data.windows(fold_data.fold.train, "training"))
         gestures = [classes[gesture] for gesture in ranges["gesture"]]
         return Pictures(importance, tsne, {"gestures": gestures, "epochs": embedding_path(embeddings, len(gestures))})
+
+
+class _WorstSessions:
+    """Each user's worst session among those that this worker has played, the earliest of equals."""
+
+    def __init__(self) -> None:
+        self._kept: dict[str, tuple[float, PlayedSession, Decisions]] = {}
+
+    def note(self, session: PlayedSession, decisions: Decisions, accuracy: float) -> None:
+        if session.user not in self._kept or accuracy < self._kept[session.user][0]:
+            self._kept[session.user] = accuracy, session, decisions
+
+    def drawn(self, user: str, config: Config) -> tuple[float, Timeline | None]:
+        """The accuracy and timeline of the user's. If there is none, the accuracy is infinite."""
+        if user not in self._kept:
+            return np.inf, None
+        accuracy, session, decisions = self._kept[user]
+        return accuracy, timeline(session, decisions, config)
+
+
+def _only(data: DataSet, selection: Selection, people: Sequence[int]) -> Selection:
+    return replace(selection, spans=selection.spans & np.isin(data.span_users, people))

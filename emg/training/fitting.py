@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from emg.config import Config
+from emg.data.windows import Windows
 from emg.decoding.pipeline import Member, member_state, restore_member
 from emg.models.classic import Classic
 from emg.training.checkpoint import FitState
-from emg.training.fold_data import FoldData
 from emg.training.loop import Trainer
 from emg.training.pretraining import pretrained_weights
 from emg.training.validation import Validation, ValidationResult
@@ -90,9 +90,9 @@ class Fit:
     def _embedding(self) -> bytes:
         training, pipeline = self.fold_data.training, self.fold_data.pipeline
         pipeline.members = [self.member]
-        return pipeline.embeddings(training.inputs(*probe_windows(self.fold_data))).astype(np.float16).tobytes()
+        return pipeline.embeddings(training.inputs(*probe_windows(training.windows))).astype(np.float16).tobytes()
 
 
-def probe_windows(fold_data: FoldData) -> tuple[np.ndarray, np.ndarray]:
+def probe_windows(training: Windows) -> tuple[np.ndarray, np.ndarray]:
     """The training windows whose embeddings are followed from epoch to epoch."""
-    return fold_data.training.windows.sample(_PROBE_WINDOWS)
+    return training.sample(_PROBE_WINDOWS)

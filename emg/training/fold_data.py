@@ -46,7 +46,55 @@ def _input_caches_of(ensemble: Ensemble, data: DataSet) -> dict[Pipeline, InputC
     return {each: input_cache_for(tamed_data(data, each.sample_limit), each.preprocessor) for each in ensemble}
 
 
-class FoldData:
+class FoldParts:
+    """The labelled windows of one fold, and its parts as they are played. `pipeline` and `config` set the windows."""
+
+    data: DataSet
+    """With its wild samples tamed, unlike `_recorded`."""
+    _recorded: DataSet
+    config: Config
+    fold: Fold
+    seed: int
+    context: DistributedContext
+    pipeline: Pipeline
+    labelled: Windows
+
+    def windows(self, selection: Selection, purpose: str, window_step: int = 1) -> Windows:
+        """The labelled windows of `selection`. `purpose` names the part in the error if there are none."""
+        windows = select(self.labelled, selection, self.config.window, self.data.rest, window_step)
+        if not len(windows):
+            raise InputError(
+                f"window: no {purpose} window of {self.config.window.length_ms:g} ms fits in a labelled span. "
+                "Shorten window.length_ms."
+            )
+        return windows
+
+    def part(self, ensemble: Ensemble, selection: Selection, steps: dict[Scenario, int]) -> Part:
+        """The labelled recordings in `selection`, to be played to `ensemble` with control measured."""
+        caches = _input_caches_of(ensemble, self._recorded)
+        return Part(ensemble, caches, self.labelled, self.config.window, selection, self.seed, steps)
+
+    def background_part(self, ensemble: Ensemble, selection: Selection, step: int) -> Part:
+        """The background recordings in `selection`, of which `ensemble` is to classify every `step`-th window."""
+        background = self.data.background
+        assert background is not None
+        caches = _input_caches_of(ensemble, background)
+        labelled = labelled_windows(background, _AS_RECORDED, self.pipeline.preprocessor.grid, selection)
+        return Part(ensemble, caches, labelled, _AS_RECORDED, selection, self.seed, {"shuffled": step}, background=True)
+
+
+class FittedFold(FoldParts):
+    """A fold whose `pipeline` was fitted earlier or elsewhere, so that it can only be scored."""
+
+    def __init__(
+        self, data: DataSet, config: Config, fold: Fold, seed: int, context: DistributedContext, pipeline: Pipeline
+    ) -> None:
+        self._recorded, self.data = data, tamed_data(data, pipeline.sample_limit)
+        self.config, self.fold, self.seed, self.context, self.pipeline = config, fold, seed, context, pipeline
+        self.labelled = labelled_windows(self.data, config.window, pipeline.preprocessor.grid, fold.train)
+
+
+class FoldData(FoldParts):
     """The data of one fold, and the pipeline whose preprocessing was fitted on its training part.
 
     For fine-tuning, the fitted parts of the `pretrained` pipeline are kept instead. `ranking` is the order in which
@@ -131,26 +179,3 @@ class FoldData:
         labelled = labelled_windows(data, window.model_copy(update={"variant": "raw"}), preprocessor.grid, fold.train)
         unprocessed = input_cache_for(data, replace(preprocessor, steps=(), features=()))
         return user_ranking(unprocessed, select(labelled, fold.train, window, data.rest), self.config.split)
-
-    def windows(self, selection: Selection, purpose: str, window_step: int = 1) -> Windows:
-        """The labelled windows of `selection`. `purpose` names the part in the error if there are none."""
-        windows = select(self.labelled, selection, self.config.window, self.data.rest, window_step)
-        if not len(windows):
-            raise InputError(
-                f"window: no {purpose} window of {self.config.window.length_ms:g} ms fits in a labelled span. "
-                "Shorten window.length_ms."
-            )
-        return windows
-
-    def part(self, ensemble: Ensemble, selection: Selection, steps: dict[Scenario, int]) -> Part:
-        """The labelled recordings in `selection`, to be played to `ensemble` with control measured."""
-        caches = _input_caches_of(ensemble, self._recorded)
-        return Part(ensemble, caches, self.labelled, self.config.window, selection, self.seed, steps)
-
-    def background_part(self, ensemble: Ensemble, selection: Selection, step: int) -> Part:
-        """The background recordings in `selection`, of which `ensemble` is to classify every `step`-th window."""
-        background = self.data.background
-        assert background is not None
-        caches = _input_caches_of(ensemble, background)
-        labelled = labelled_windows(background, _AS_RECORDED, self.pipeline.preprocessor.grid, selection)
-        return Part(ensemble, caches, labelled, _AS_RECORDED, selection, self.seed, {"shuffled": step}, background=True)

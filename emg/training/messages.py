@@ -32,6 +32,19 @@ class TrialRequest:
     """Whether a final trial diagnoses its test users and records the worst one's timeline, even without `pictures`."""
     not_strangers: tuple[str, ...] = ()
     """The test users who count towards no figure, and so appear in no picture."""
+    share: range | None = None
+    """The numbers of the only portions of the test part that a final trial is to score, if others score the rest.
+
+    It may start from any checkpoint of the whole trial that has not reached the share, or from one of its own.
+    """
+
+
+class Scoring(BaseModel):
+    """How far the scoring of some portions of a test part has come: `done` of those numbered `first` to `stop` - 1."""
+
+    first: int = 0
+    stop: int
+    done: int = 0
 
 
 class SweepPoint(BaseModel):
@@ -47,8 +60,9 @@ class SweepPoint(BaseModel):
 
 @dataclass
 class Report:
-    """A trial's state after an epoch or fold. It can be resumed from `checkpoint`; in the last report that is the
-    model.
+    """A trial's state after an epoch, a fold or a portion of its test part.
+
+    It can be resumed from `checkpoint`. In the last report that is the model, of which only a first share makes one.
     """
 
     metrics: dict[str, float]
@@ -64,6 +78,8 @@ class Report:
 
     It is None if the score cannot be compared with other trials' at this point, as while a loss term ramps up.
     """
+    scoring: Scoring | None = None
+    """Between the training of a final trial and its last report, if the test part is scored in several portions."""
     result: dict[str, Any] | None = None
     """In the last report only: the `TestResult` in stored form, which is empty unless the trial is final."""
     sweep_points: list[SweepPoint] = field(default_factory=list)

@@ -1,23 +1,25 @@
-"""What the final test of a trial finds."""
+"""What the final test of a trial finds. This module avoids PyTorch, since a test's driver joins results."""
 
-from dataclasses import asdict, dataclass, field, replace
-from typing import Any
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from emg.evaluation.inspection import EmbeddingPath, Importance, Neighbourhoods, Timeline
 from emg.evaluation.metrics import balanced_accuracy
 from emg.evaluation.outcome import Outcome, StoredConfusions, add_confusions
+
+if TYPE_CHECKING:
+    from emg.evaluation.inspection import EmbeddingPath, Importance, Neighbourhoods, Timeline
 
 
 @dataclass(frozen=True)
 class Pictures:
     """The numbers behind a tested model's pictures. The field names are the stored keys."""
 
-    importance: Importance
-    tsne: Neighbourhoods | None = None
-    pca: EmbeddingPath | None = None
-    timeline: Timeline | None = None
+    importance: "Importance"
+    tsne: "Neighbourhoods | None" = None
+    pca: "EmbeddingPath | None" = None
+    timeline: "Timeline | None" = None
     diagnoses: dict[str, dict[str, Any]] = field(default_factory=dict)
     """Each test user's `Diagnosis`, in stored form."""
 
@@ -39,9 +41,10 @@ class TestResult:
         pictures, outcome = later.pictures or self.pictures, self.outcome + later.outcome
         if self.pictures and later.pictures:
             timelines = filter(None, [self.pictures.timeline, later.pictures.timeline])
-            pictures = replace(
-                later.pictures,
+            pictures = Pictures(
                 importance=self.pictures.importance | later.pictures.importance,
+                tsne=later.pictures.tsne or self.pictures.tsne,
+                pca=later.pictures.pca or self.pictures.pca,
                 diagnoses=self.pictures.diagnoses | later.pictures.diagnoses,
                 timeline=min(timelines, key=lambda each: _accuracy(outcome.users[each["user"]]), default=None),
             )
@@ -50,7 +53,7 @@ class TestResult:
     def to_dict(self) -> dict[str, object]:
         """The stored form, which leaves out what is absent."""
         stored: dict[str, object] = {"variants": self.variants} if self.variants else {}
-        if self.outcome.users:
+        if self.outcome.users or self.outcome.background:
             stored["outcome"] = self.outcome.model_dump()
         if self.pictures:
             stored["pictures"] = {name: value for name, value in asdict(self.pictures).items() if value is not None}

@@ -14,15 +14,14 @@ from emg.data.reconcile import Profile, Reconciliation, reconcile
 from emg.data.recording import Description, Split
 from emg.data.splits import Fold
 from emg.data.store import Contents, DataSet, write_contents
-from emg.data.windows import Selection, labelled_windows
+from emg.data.windows import Selection
 from emg.decoding.ensemble import Ensemble
 from emg.decoding.model import Model, ModelFile
 from emg.errors import InputError
 from emg.evaluation.sessions import Part
-from emg.signal.wild import tamed_data
 from emg.training.distributed import DistributedContext
 from emg.training.final_test import TestEvaluator
-from emg.training.fold_data import FoldData
+from emg.training.fold_data import FittedFold
 from emg.training.results import TestResult
 
 
@@ -64,8 +63,9 @@ def score_model(
         raise InputError(f"{data.path.parent}: none of the users to score makes a gesture that the model knows.")
     background = _contents(own, data.background, change, people) if data.background else None
     with tempfile.TemporaryDirectory(prefix="emg-") as scratch:
-        fold_data = _FittedFold(model, write_contents(Path(scratch), labelled, background), in_full)
-        return TestEvaluator(fold_data, fold_data.whole_config).evaluate(fold_data.ensemble, in_full, None)
+        loaded = Model(model)
+        fold = _EveryoneTested(loaded, write_contents(Path(scratch), labelled, background), in_full)
+        return TestEvaluator(fold, loaded._config, loaded._ensemble, pictures=in_full).evaluate()
 
 
 def _contents(own: Description, data: DataSet, change: Reconciliation, people: Collection[str]) -> Contents | None:
@@ -77,20 +77,13 @@ def _contents(own: Description, data: DataSet, change: Reconciliation, people: C
     return Contents(replace(own, notes=()), split, change.recordings(kept), shape, np.dtype("<f4"))
 
 
-class _FittedFold(FoldData):
-    """A fold whose pipelines were fitted elsewhere, and in which everyone is tested."""
+class _EveryoneTested(FittedFold):
+    """The fold of a saved model on another data set."""
 
-    def __init__(self, model: ModelFile, data: DataSet, all_scenarios: bool) -> None:
+    def __init__(self, model: Model, data: DataSet, all_scenarios: bool) -> None:
+        config, pipeline = model._config.decoders[-1], model._ensemble.folds[-1][-1]
+        super().__init__(data, config, _everyone(data), 0, DistributedContext(), pipeline)
         self._all_scenarios = all_scenarios
-        loaded = Model(model)
-        self.ensemble, self.whole_config = loaded._ensemble, loaded._config
-        self.config, self.pipeline = self.whole_config.decoders[-1], self.ensemble.folds[-1][-1]
-        self._recorded, self._limit = data, self.pipeline.sample_limit
-        self.data, self.seed, self.context = tamed_data(data, self._limit), 0, DistributedContext()
-        self.fold = _everyone(data)
-        self.labelled = labelled_windows(
-            self.data, self.config.window, self.pipeline.preprocessor.grid, self.fold.train
-        )
 
     def part(self, ensemble: Ensemble, selection: Selection, steps: dict[Scenario, int]) -> Part:
         return super().part(ensemble, selection, steps if self._all_scenarios else {"shuffled": steps["shuffled"]})

@@ -2,14 +2,14 @@
 
 import itertools
 from collections.abc import Generator, Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 import torch
 
 from emg.config import Config
 from emg.data.held_out import holding_out
-from emg.data.isolation import check_split_by_row
+from emg.data.isolation import check_split_by_row, cut_between_parts
 from emg.data.outside import credits
 from emg.data.splits import Fold, folds_of, pretraining_fold
 from emg.data.store import DataSet
@@ -24,10 +24,11 @@ from emg.training.checkpoint import Checkpoint, FitState
 from emg.training.distributed import DistributedContext
 from emg.training.final_test import TestEvaluator
 from emg.training.fitting import Fit
-from emg.training.fold_data import FoldData
+from emg.training.fold_data import FittedFold, FoldData, FoldParts
 from emg.training.lineage import lineage_of
-from emg.training.messages import Report, SweepPoint, TrialRequest
+from emg.training.messages import Report, Scoring, SweepPoint, TrialRequest
 from emg.training.model_ranking import model_ranking
+from emg.training.results import TestResult
 from emg.training.seeds import derived_seed
 from emg.training.streaming_cost import decision_ms
 from emg.training.validation import Validation, ValidationResult
@@ -36,7 +37,7 @@ from emg.training.validation import Validation, ValidationResult
 def run_trial(
     trial: TrialRequest, data: DataSet, context: DistributedContext | None = None, checkpoint: bytes | None = None
 ) -> Iterator[Report]:
-    """Train, and yield one report per epoch. To stop the trial, stop asking for reports."""
+    """Train, and yield one report per epoch, and per portion of a large test part. To stop, ask for no more."""
     return _TrialRunner(trial, data, context or DistributedContext(), checkpoint).reports()
 
 
@@ -70,6 +71,20 @@ class _TrialRunner:
         return self.state.fold + 1 == len(self.folds)
 
     def reports(self) -> Iterator[Report]:
+        state = self.state
+        if state.next_portion is None:
+            fold, ensemble = yield from self._train()
+        else:
+            fold, ensemble = self._trained_earlier()
+        if self.trial.final and not self.config.split.per_user:
+            yield from self._score(self._evaluator(fold, ensemble))
+        if self.trial.share and self.trial.share.start:
+            yield Report({}, spent=1.0, checkpoint=b"", result=state.test.to_dict())
+        else:
+            yield self._last_report(list(ensemble.folds[-1]))
+
+    def _train(self) -> Generator[Report, None, tuple[FoldParts, Ensemble]]:
+        """Fit and validate every fold. Return the last one, and who votes on its test part."""
         state, split, final = self.state, self.config.split, self.trial.final
         if split.pretrain_epochs and state.pretrained is None:
             config = self.config.updated({"split.first_reps": None, "epochs": split.pretrain_epochs})
@@ -84,20 +99,44 @@ class _TrialRunner:
             if not split.per_user and (final or all(isinstance(each.members[0], Network) for each in pipelines)):
                 kept_folds.append(pipelines)
                 state.pipelines += [pipeline.state() for pipeline in pipelines]
-            if final and (self._in_last_fold or split.per_user):
-                evaluator = TestEvaluator(
-                    validation.fold_data, self.config, self.trial.explains, self.trial.not_strangers
-                )
-                result = evaluator.evaluate(
-                    Ensemble(kept_folds or [pipelines]), self.trial.pictures, state.fit.embeddings
-                )
-                state.test = state.test.joined(result)
+            ensemble = Ensemble(kept_folds or [pipelines])
+            if final and split.per_user:
+                state.test = state.test.joined(self._evaluator(validation.fold_data, ensemble).evaluate())
+            if self._in_last_fold:
+                state.finish_training()
+                return validation.fold_data, ensemble
             del validation  # its sessions would otherwise stay in memory while the next fold is fitted
             state.start_fold(state.fold + 1)
-            if state.fold == len(self.folds):
-                break
             yield self._report({}, since=(state.fold - 1) / len(self.folds))
-        yield self._last_report(pipelines)
+
+    def _trained_earlier(self) -> tuple[FoldParts, Ensemble]:
+        """What `_train` returned, from the checkpoint."""
+        assert self.state.trained_spans is not None
+        ensemble, config, fold = self._restored(self.state.pipelines), self.config.decoders[-1], self.folds[-1]
+        fold = replace(fold, train=replace(fold.train, spans=self.state.trained_spans.numpy()))
+        data = cut_between_parts(self.data, config.split)
+        return FittedFold(data, config, fold, self.trial.seed, self.context, ensemble.folds[-1][-1]), ensemble
+
+    def _evaluator(self, fold: FoldParts, ensemble: Ensemble) -> TestEvaluator:
+        trial, embeddings = self.trial, self.state.fit.embeddings
+        return TestEvaluator(
+            fold, self.config, ensemble, trial.pictures, trial.explains, trial.not_strangers, embeddings
+        )
+
+    def _score(self, evaluator: TestEvaluator) -> Iterator[Report]:
+        """Score the test part, or the trial's share of it. If it is large, report before each portion."""
+        state, share = self.state, self.trial.share or range(len(evaluator.portions))
+        if state.next_portion is None:
+            state.next_portion, state.trained_spans = 0, torch.tensor(evaluator.fold_data.fold.train.spans)
+            if evaluator.is_large and not self.trial.share:
+                yield replace(self._report({}), scoring=Scoring(stop=share.stop))
+        if state.next_portion < share.start:  # what has been scored so far belongs to an earlier share
+            state.next_portion, state.test = share.start, TestResult()
+        for result in evaluator.results(slice(state.next_portion, share.stop)):
+            state.next_portion, state.test = state.next_portion + 1, state.test.joined(result)
+            if evaluator.is_large and state.next_portion < share.stop:
+                scoring = Scoring(first=share.start, stop=share.stop, done=state.next_portion - share.start)
+                yield replace(self._report({}), scoring=scoring)
 
     def _restored(self, stored: list[PipelineState]) -> Ensemble:
         ensemble = Ensemble.restored(stored, self.config, self.classes, self.data.rest)

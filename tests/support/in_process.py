@@ -5,22 +5,29 @@ from contextlib import nullcontext
 from emg.data.store import open_dataset
 from emg.training.trial import run_trial
 from tuner import api
-from tuner.effect_study.plan import EffectsPlan
-from tuner.evaluation.plan import FinalTestPlan
-from tuner.searching.plan import SearchPlan
+from tuner.execution.plans import plan_for
 
 
-def carry_out(plan, data):
-    while job := plan.next_job(1):
-        for report in run_trial(plan.request_for(job), data):
-            if not plan.on_report(job, report, 0):
-                break
+def carry_out(plan, data, slots=1, loses=lambda job, report: False):
+    """Run the plan's jobs, which take turns in the `slots` a report at a time.
+
+    `loses(job, report)` may end a job in place of that report, once it has told the plan.
+    """
+    running = {}
+    while True:
+        while len(running) < slots and (job := plan.next_job(slots)):
+            running[job] = run_trial(plan.request_for(job), data, checkpoint=plan.checkpoint(job))
+        if not running:
+            return
+        for job, reports in list(running.items()):
+            report = next(reports)
+            if loses(job, report) or not plan.on_report(job, report, 0):
+                del running[job]
 
 
-def run_in_process(monkeypatch):
+def run_in_process(monkeypatch, carry_out=carry_out):
     def run_attached(folder, launch):
-        search_plan = EffectsPlan if folder.header().settings.effects else SearchPlan
-        plan = FinalTestPlan(folder) if folder.is_test else search_plan(folder)
+        plan = plan_for(folder)
         carry_out(plan, open_dataset(plan.header.data.path))
         plan.header.state = "finished"
         folder.save_header(plan.header)

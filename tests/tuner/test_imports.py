@@ -14,7 +14,7 @@ from small import quick
 list(run_trial(TrialRequest(quick(norm__kind="running")), open_dataset(sys.argv[1])))
 """
 DRIVER = """
-import tuner.execution.driver, tuner.execution.ray.runner, tuner.searching.plan
+import tuner.execution.driver, tuner.execution.ray.runner, tuner.execution.plans
 from emg.config.catalogue import LOSSES, MODELS
 from tuner.spaces.space import Space
 loss = {name: {"weight": {"choice": [1]}} for name in LOSSES.paths}

@@ -17,12 +17,17 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
+import numpy as np
 import psutil
 from filelock import FileLock
 
+from emg.data.store import open_dataset
+from emg.data.windows import Selection
 from emg.errors import InputError, RunError
 from emg.importing import collector_paused
+from emg.training.portions import groups_of
 from tuner.execution.capacity import this_machine, trials_at_once
+from tuner.execution.moved_folders import check_data_in_place
 from tuner.execution.ray.runtime import WarmWorkers, configure_ray, start_ray
 from tuner.execution.user_modules import packed_modules
 from tuner.store.records import FinalTest, Folder, Header, without_ensembles
@@ -38,15 +43,11 @@ def drive(folder: Folder, scratch: Path, began: float) -> None:
     with collector_paused():
         modules = packed_modules(header, scratch / "modules") if header.address else {}
         start_ray(header.address, scratch, modules, _warm_workers(folder, header))
-        from tuner.effect_study.plan import EffectsPlan
-        from tuner.evaluation.plan import FinalTestPlan
-        from tuner.execution.moved_folders import check_data_in_place
+        from tuner.execution.plans import plan_for
         from tuner.execution.ray.runner import Runner
-        from tuner.searching.plan import SearchPlan
 
         check_data_in_place(header)
-        search_plan = EffectsPlan if header.settings.effects else SearchPlan
-        plan = FinalTestPlan(folder) if folder.is_test else search_plan(folder)
+        plan = plan_for(folder)
     gc.freeze()  # or every full collection would search all that the libraries hold
     plan.count_from(began)
     done = Runner(plan, scratch).run()
@@ -66,8 +67,16 @@ def _warm_workers(folder: Folder, header: Header) -> WarmWorkers | None:
     count = trials_at_once(resources, this_machine(resources))
     total = header.trainings if isinstance(header, FinalTest) else header.settings.trials
     if total:
-        count = min(count, total - sum(trial.state != "running" for trial in without_ensembles(folder.trials())))
+        left = total - sum(trial.state != "running" for trial in without_ensembles(folder.trials()))
+        count = min(count, left * (_groups_of_test_users(header) if folder.is_test else 1))
     return WarmWorkers(count, resources.cpus) if count > 0 else None
+
+
+def _groups_of_test_users(header: Header) -> int:
+    """About how many workers can share the scoring of one training."""
+    check_data_in_place(header)
+    data = open_dataset(header.data.path)
+    return len(groups_of(data, Selection(np.isin(data.span_users, data.positions(data.split.test)))))
 
 
 def _exit_with_children(code: int) -> NoReturn:

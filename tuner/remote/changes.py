@@ -14,7 +14,7 @@ from tuner.store.records import Folder
 from tuner.tracking.final_tests import RUN_IDS
 from tuner.tracking.sync import mark_pending
 
-_PATTERNS = ("*.json", "*/[0-9]*.json", "models/*.pt")  # the records and any models; not the checkpoints
+_PATTERNS = ("*.json", "trials/[0-9]*.json", "confirmations/[0-9]*.json", "models/*.pt")  # what outlasts the work
 _BLOCK_BYTES = 8 << 10
 _LOG_BLOCKS = 128  # the copy holds the log's last megabyte
 _MOST_DIGESTS = 8000  # they travel in one argument of a command, which Linux holds to 128 kB

@@ -25,7 +25,7 @@ class Job:
     """One training that the runner is to carry out."""
 
     kind: str
-    """`trials` or `confirmations`, which is also the subfolder that holds its record."""
+    """`trials`, `confirmations` or `scorings`, which is also the subfolder that holds its record."""
     record: TrialRecord
 
     @property

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 import yaml
 from fake_search import planned_search
+from in_process import carry_out
 from intake import csv, noise, write
 
 import tuner
 from emg.data.store import open_dataset
 from emg.readers.preparing.prepare import prepare
-from emg.training.trial import run_trial
 from tuner import api
 from tuner.cli import app
 from tuner.cli.testing import show_test
@@ -24,12 +24,6 @@ from tuner.spaces.document import read_document
 from tuner.store.records import Folder
 
 SPACE = {"model": "power_lda"}
-
-
-def carry_out(plan, data):
-    while job := plan.next_job(1):
-        for report in run_trial(plan.request_for(job), data):
-            plan.on_report(job, report, 0)
 
 
 @pytest.fixture(autouse=True)

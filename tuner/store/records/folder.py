@@ -50,7 +50,7 @@ class Folder:
         _save(header, self.header_file)
 
     def trials(self, kind: str = "trials") -> list[TrialRecord]:
-        """The records of `trials` or `confirmations`, by id. Only files that changed since the last call are read."""
+        """The records of one kind, by id. Only files that changed since the last call are read."""
         records = []
         for path in (self.path / kind).glob("[0-9]*.json"):
             status = path.stat()
@@ -62,6 +62,9 @@ class Folder:
 
     def save_trial(self, record: TrialRecord, kind: str = "trials") -> None:
         _save(record, self.path / kind / f"{record.id}.json", repeats=getattr(record, self._meaning_of_repeats))
+
+    def remove_trial(self, record: TrialRecord, kind: str) -> None:
+        (self.path / kind / f"{record.id}.json").unlink(missing_ok=True)
 
     @property
     def _meaning_of_repeats(self) -> str:

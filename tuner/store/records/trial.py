@@ -6,7 +6,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field
 
 from emg.config import Config
-from emg.training.messages import SweepPoint
+from emg.training.messages import Scoring, SweepPoint
 from tuner.spaces.document import ConfigTree, Params
 from tuner.store.records.measurements import Measurements
 from tuner.store.records.scores import Scores, UserMetrics
@@ -18,7 +18,9 @@ TrialState = Literal["running", "finished", "pruned", "failed"]
 
 
 class TrialRecord(BaseModel):
-    """One training: a search's trial, a finalist's confirmation with another seed, or a config under test."""
+    """One training: a search's trial, a finalist's confirmation with another seed, a config under test, or a share of
+    the scoring of that.
+    """
 
     id: int
     state: TrialState = "running"
@@ -59,6 +61,10 @@ class TrialRecord(BaseModel):
     """Values that are tried on its weights only for their effect. Unlike a sweep's, none of them becomes its own."""
     variation_points: list[SweepPoint] = []
     test: Measurements | None = None
+    scoring: Scoring | None = None
+    """While a large test part is being scored: how far that has come."""
+    share_of: int | None = None
+    """In a record among a test's `scorings`: the training of whose test part it scores a share."""
     predictions: list[str] = []
     """The files among the checkpoints, one per fold, with its predictions. They stay while it may join an ensemble."""
     decision_ms: float | None = None
