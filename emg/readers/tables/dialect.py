@@ -64,6 +64,12 @@ def is_row_of_units(row: Sequence[str]) -> bool:
     return sum(map(is_unit, cells)) * 2 >= len(cells) > 0
 
 
+def unit_of_range(cell: str) -> str:
+    """The unit in a cell such as `10.000 mV` or `±5 V`, or else the empty string."""
+    found = re.fullmatch(r"[±+/-]* ?\d[\d.,]* ?(\S+)", cell)
+    return found[1] if found and is_unit(found[1]) else ""
+
+
 def is_remark(cells: Sequence[str], separator: str | None) -> bool:
     """Whether the cells after a row's last number are words, and not the rest of another row."""
     filled = [cell for cell in cells if cell.strip()]
@@ -272,7 +278,7 @@ def _header(above: list[str], separator: str | None, filled: int, width: int, na
     fitting = [row for row in rows if filled <= len(row) <= width and all(row[1:]) and not _gives_values(row)]
     if fitting:
         # A row of units or ranges under the header mostly repeats itself, and a title comes before it.
-        best = max(reversed(fitting), key=lambda row: (not is_row_of_units(row), len(set(row))))
+        best = max(reversed(fitting), key=lambda row: (not _gives_units(row), len(set(row))))
         return list(best)
     if separator and rows and not above[-1].startswith("#") and len(rows[-1]) > max(2, filled / 2):
         if _gives_values(rows[-1]) or (rows[-1][0].endswith(("=", ":")) and len(rows[-1]) != filled):
@@ -284,6 +290,10 @@ def _header(above: list[str], separator: str | None, filled: int, width: int, na
             )
         return [cell or None for cell in rows[-1]]
     return [None] * filled
+
+
+def _gives_units(row: list[str]) -> bool:
+    return is_row_of_units([unit_of_range(cell) or cell for cell in row])
 
 
 def _gives_values(row: list[str]) -> bool:

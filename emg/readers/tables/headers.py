@@ -54,6 +54,11 @@ def role_of(name: str | None) -> str | None:
     return next((role for role, regex in _ROLES.items() if re.fullmatch(f"({regex}){_ROLE_ENDING}", text)), None)
 
 
+def is_frame(name: str | None) -> bool:
+    """Whether the column numbers the frames, as motion capture programs do."""
+    return words(name) == "frame" and role_of(name) is not None
+
+
 def units_per_second(name: str | None) -> float | None:
     """The unit that the name of a time column gives."""
     return next((count for regex, count in _TIME_UNITS.items() if re.search(f"(^| )({regex})$", words(name))), None)

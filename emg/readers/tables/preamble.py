@@ -3,15 +3,17 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import takewhile
+from itertools import dropwhile, takewhile
+from operator import not_
 
 import numpy as np
 
 from emg.data.names import natural, some
 from emg.readers.tables.clock import same_rate
 from emg.readers.tables.counters import counts
-from emg.readers.tables.dialect import is_row_of_units, is_unit, parse_number, split_cells
-from emg.readers.tables.headers import VOLTS, is_other_sensor, role_of, says_channel, says_emg, spelt_unit, words
+from emg.readers.tables.devices import read_devices
+from emg.readers.tables.dialect import is_row_of_units, is_unit, parse_number, split_cells, unit_of_range
+from emg.readers.tables.headers import VOLTS, is_frame, role_of, says_channel, spelt_unit, words
 from emg.readers.tables.sheet import Sheet
 from emg.readers.tables.stated_rates import rate_in, stated_rates
 
@@ -19,6 +21,7 @@ from emg.readers.tables.stated_rates import rate_in, stated_rates
 _NAME_KEYS = r"(channel|signal|column) ?(titles?|names?|labels?):?|(channels|columns|titles|names|labels):"
 _UNIT_KEYS = r"(channel |y )?units?( ?(names?|labels?))?:?"
 _RATE_KEYS = r"(channel )?(sampl(e|ing) ?)?(rates?|frequenc(y|ies)|fs|hz)( hz)?:?"
+_MOVED_KEY = r".*[=:]|channel[ _]?(titles|names|labels)|y[ _]unit[ _]label"
 _MOST_LINES = 1000
 _MOST_TIMERS = 3
 _JUDGED_ROWS = 200
@@ -28,23 +31,28 @@ def describe(sheet: Sheet, header: Mapping[int, str], separator: str | None, sur
     """Complete `sheet` from its `header`, whose lines are given by their number in the file."""
     lines = dict(list(header.items())[-_MOST_LINES:])
     rows = [_trimmed(split_cells(line.lstrip("#% "), separator)) for line in lines.values()]
-    keyed = [_keyed(row) for row in rows]
+    key_first = [_key_first(row, sheet) for row in rows]
+    keyed = [(*_keyed(turned), turned != row) for row, turned in zip(rows, key_first, strict=True)]
     signals = _signal_columns(sheet)
 
     def stated(regex: str) -> dict[int, str]:
         """A value for each channel. Such a row leaves out the columns of time on the left."""
-        fitting = (values for key, values in reversed(keyed) if re.fullmatch(regex, key) and values)
-        return _by_column(sheet, signals, next(fitting, []))
+        fitting = ((values, moved) for key, values, moved in reversed(keyed) if re.fullmatch(regex, key) and values)
+        values, is_moved = next(fitting, ([], False))
+        return _in_order(sheet, values) if is_moved else _by_column(sheet, signals, values)
 
-    groups = _groups(rows, sheet.names)
     pairs = _listed_channels(lines, separator)
     columns = list(_by_column(sheet, signals, [name for name, _ in pairs]))
+    if not all(sheet.numeric[at] for at in columns):  # an empty column between the channels is none of them
+        columns = list(_in_order(sheet, [name for name, _ in pairs]))
     if all(says_channel(sheet.names[at]) for at in columns):  # the list runs CH1, CH2 and so on
         columns.sort(key=lambda at: natural(sheet.names[at] or ""))
     listed = dict(zip(columns, pairs, strict=False))
     names = {at: name for at, (name, _) in listed.items()} or stated(_NAME_KEYS)
     own_key = _keyed([sheet.names[0] or ""])[0]
-    if own_key.endswith(":") or re.fullmatch(_NAME_KEYS, own_key):  # a row of keys and values was taken for names
+    if any(moved and row == sheet.names for row, (_, _, moved) in zip(rows, keyed, strict=True)) and names:
+        sheet.names = [None] * len(sheet.names)
+    elif own_key.endswith(":") or re.fullmatch(_NAME_KEYS, own_key):  # a row of keys and values was taken for names
         keys = [name for name in sheet.names if name and name.endswith(("=", ":"))]
         is_name = not (names or keys == sheet.names[:1])  # as `Sensor 1: EMG` is, and `Time:` beside `Biceps:`
         sheet.names = sheet.names if is_name else [None] * len(sheet.names)
@@ -57,23 +65,24 @@ def describe(sheet: Sheet, header: Mapping[int, str], separator: str | None, sur
         units |= {
             at: unit for at, unit in more.items() if re.search(r"\w|%", unit) and [unit] != sheet.names[at : at + 1]
         }
-    phrases = rows if separator else [[" ".join(row)] for row in rows]
+    units, remarks = (units, []) if units else _unkeyed_ranges(dict(zip(lines, rows, strict=True)), sheet)
+    phrases = key_first if separator else [[" ".join(row)] for row in key_first]
     rates_hz, notes = _rates(phrases, sheet, stated(_RATE_KEYS), sure_only)
-    sheet.metadata = replace(
-        sheet.metadata,
-        emg=_emg_among(groups, sheet, units),
-        units=units,
-        rates_hz=rates_hz,
-        notes=[*sheet.metadata.notes, *notes],
-    )
-    repeated = {name for name in sheet.names if sheet.names.count(name) > 1} if groups else set()
-    sheet.names = [
-        f"{groups[at]}: {name}" if name in repeated and at in groups else name for at, name in enumerate(sheet.names)
-    ]
+    notes = [*sheet.metadata.notes, *remarks, *notes]
+    sheet.metadata = replace(sheet.metadata, units=units, rates_hz=rates_hz, notes=notes)
+    read_devices(sheet, rows)
 
 
 def _trimmed(row: list[str]) -> list[str]:
     return row[: max((at for at, cell in enumerate(row, 1) if cell), default=0)]
+
+
+def _key_first(row: list[str], sheet: Sheet) -> list[str]:
+    """`row` with its key in front, if that has been moved along with the column of times under it."""
+    keys = [at for at, cell in enumerate(row) if re.fullmatch(_MOVED_KEY, cell, re.IGNORECASE)]
+    if len(keys) != 1 or not (at := keys[0]) or not (at == len(row) - 1 or at in _counting(sheet, [at])):
+        return row
+    return [row[at], *dropwhile(not_, row[:at] + row[at + 1 :])]
 
 
 def _keyed(row: list[str]) -> tuple[str, list[str]]:
@@ -87,10 +96,26 @@ def _keyed(row: list[str]) -> tuple[str, list[str]]:
 def _signal_columns(sheet: Sheet) -> range:
     """The columns from the first that is no date, time or counter to the last that holds numbers."""
     numeric = [at for at, is_numeric in enumerate(sheet.numeric) if is_numeric]
-    values = sheet.rows(numeric[:_MOST_TIMERS], [], _JUDGED_ROWS).values.T
-    timers = [at for at, column in zip(numeric, values, strict=False) if counts(column[np.isfinite(column)])]
+    timers = _counting(sheet, numeric[:_MOST_TIMERS])
     signals = [at for at in numeric if at not in timers and role_of(sheet.names[at]) != "time"] or numeric or [0]
     return range(signals[0], signals[-1] + 1)
+
+
+def _counting(sheet: Sheet, columns: Sequence[int]) -> list[int]:
+    """Those of `columns` that move like a time or a counter."""
+    numeric = [at for at in columns if at < len(sheet.numeric) and sheet.numeric[at]]
+    if not numeric:
+        return []
+    values = sheet.rows(numeric, [], _JUDGED_ROWS).values.T
+    return [at for at, column in zip(numeric, values, strict=True) if counts(column[np.isfinite(column)])]
+
+
+def _in_order(sheet: Sheet, values: Sequence[str]) -> dict[int, str]:
+    """`values` by their column, if there is one for each signal. The times may be anywhere between them."""
+    signals = [at for at, is_numeric in enumerate(sheet.numeric) if is_numeric]
+    if len(signals) > len(values):
+        signals = sorted({*signals} - {*_counting(sheet, signals)})
+    return dict(zip(signals, values, strict=True)) if len(signals) == len(values) else {}
 
 
 def _by_column(sheet: Sheet, signals: range, values: Sequence[str]) -> dict[int, str]:
@@ -118,33 +143,23 @@ def _listed_channels(lines: Mapping[int, str], separator: str | None) -> list[tu
 def _row_of_units(rows: Sequence[list[str]], sheet: Sheet) -> dict[int, str]:
     for row in reversed(rows):
         units = {at: cell.strip("()[] ") for at, cell in enumerate(row) if cell}
-        is_wide = len(sheet.names) / 2 < len(row) <= len(sheet.names) and row != sheet.names[: len(row)]
+        is_wide = (
+            sum(not role_of(name) for name in sheet.names) / 2 < len(row) <= len(sheet.names)
+            and row != sheet.names[: len(row)]
+        )
         if is_wide and is_row_of_units(row) and not re.fullmatch(f".*:|{_UNIT_KEYS}", _keyed(row)[0]):
             return {at: unit for at, unit in units.items() if is_unit(unit)}
     return {}
 
 
-def _groups(rows: Sequence[list[str]], names: Sequence[str | None]) -> dict[int, str]:
-    """Each column's device, where the row above the names has it over the first of its columns."""
-    at = next((at for at, row in enumerate(rows) if at and row == list(names)), None)
-    if at is None or rows[at - 1][:1] != [""]:
-        return {}
-    groups, current = {}, ""
-    for column in range(len(names)):
-        current = "".join(rows[at - 1][column : column + 1]) or current
-        groups[column] = current
-    return {column: group for column, group in groups.items() if group}
-
-
-def _emg_among(groups: Mapping[int, str], sheet: Sheet, units: Mapping[int, str]) -> list[int] | None:
-    """The voltages of the devices that are named as EMG, if there are other devices too."""
-    own = [at for at, group in groups.items() if says_emg(group) or says_emg(sheet.names[at])]
-    emg = [
-        at
-        for at in own
-        if sheet.numeric[at] and spelt_unit(units.get(at, "")) in VOLTS and not is_other_sensor(sheet.names[at], "")
-    ]
-    return emg if emg and len(own) < len(groups) else None
+def _unkeyed_ranges(rows: dict[int, list[str]], sheet: Sheet) -> tuple[dict[int, str], list[str]]:
+    """The units in a row that has a range for each channel, under an unknown key or none, and a note of that."""
+    for place, row in reversed(rows.items()):
+        units = [unit for cell in row if (unit := unit_of_range(cell))]
+        is_ranges = len(units) >= max(2, sum(map(bool, row)) - 1) and any(spelt_unit(unit) in VOLTS for unit in units)
+        if is_ranges and (found := _in_order(sheet, units)):
+            return found, [f"Line {place} was taken for the channels' ranges, which give their units."]
+    return {}, []
 
 
 def _rates(
@@ -159,9 +174,10 @@ def _rates(
     if len(own) > 1:
         return own, []
     rates = stated_rates(rows, sure_only)
-    if not rates and any(words(name) == "frame" and role_of(name) for name in sheet.names):
+    if not rates and any(map(is_frame, sheet.names)):
         # Motion capture programs put the bare rate under a section's title.
-        rates = [rate_hz for row in rows if len(row) == 1 and (rate_hz := parse_number(row[0])) and rate_hz > 0][-1:]
+        alone = (parse_number(row[-1]) for row in rows if sum(map(bool, row)) == 1)
+        rates = [rate_hz for rate_hz in alone if rate_hz and rate_hz > 0][-1:]
     if any(not same_rate(rate_hz, rates[0]) for rate_hz in rates):
         listed = some(f"{rate_hz:.7g}" for rate_hz in dict.fromkeys(rates))
         return {}, [f"The header gives several rates ({listed} Hz), so none of them was used."]

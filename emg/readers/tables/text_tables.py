@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from dataclasses import replace
+from statistics import median_low
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from emg.data.names import some
 from emg.errors import InputError
 from emg.readers.base import UnsuitableError
 from emg.readers.tables.channels import by_name, unit_of
-from emg.readers.tables.dialect import sniff
+from emg.readers.tables.dialect import parse_number, sample, sniff, split_cells
 from emg.readers.tables.headers import VOLTS, role_of, says_emg
 from emg.readers.tables.preamble import describe
 from emg.readers.tables.sections import Section, sections
@@ -65,6 +66,7 @@ def _without_comments(text: Text, first_line: int | None) -> Text:
     marked = [at for at, line in enumerate(text.lines) if "#" in line or line.startswith(("%", "//"))]
     if not marked:
         return text
+    text = _without_first_cells(text, marked)
     start = sections(text.lines, text.separator, first_line and int(np.searchsorted(text.places, first_line)))[0].first
     lines, kept = list(text.lines), np.ones(len(text.lines), bool)
     for at in marked:
@@ -76,6 +78,20 @@ def _without_comments(text: Text, first_line: int | None) -> Text:
         return text
     lines = [line for line, is_kept in zip(lines, kept, strict=True) if is_kept]
     return Text(text.name, lines, text.places[kept], [*text.notes, "Comments among the rows were passed over."])
+
+
+def _without_first_cells(text: Text, marked: list[int]) -> Text:
+    """Where a column of comments has been moved to the left, only that cell of a row is a comment, not its samples."""
+    lines, separator = list(text.lines), text.separator
+    rows = [line for line in sample(lines) if separator and line.startswith(separator)]
+    if not separator or len(rows) * 2 <= len(sample(lines)):
+        return text
+    width = median_low(len(split_cells(row, separator)) for row in rows)
+    for at in marked:
+        comment, *cells = text.cells(at)
+        if comment.startswith("#") and len(cells) + 1 == width and any(parse_number(x) is not None for x in cells):
+            lines[at] = separator.join(["", *cells])
+    return replace(text, lines=lines)
 
 
 def _sheet(text: Text, section: Section, is_given: bool) -> TextSheet:
