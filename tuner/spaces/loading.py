@@ -14,7 +14,7 @@ from emg.data.recording import is_rest
 from emg.data.store import DataSet
 from emg.errors import InputError, did_you_mean
 from emg.files import check_version
-from tuner.spaces.document import ConfigTree, Document, Params, note, parse_document, read_document
+from tuner.spaces.document import ConfigTree, Document, Params, note, parse_document, read_document, scalar
 from tuner.spaces.effect_study import fit_config_to_study, settings_of_study
 from tuner.spaces.notes import (
     note_idle_options,
@@ -77,6 +77,8 @@ def read_sections(source: Source, kind: str, known: tuple[str, ...]) -> Document
     document.tree = plain(document.tree)
     if not isinstance(document.tree, dict):
         raise document.error("", f"not a {kind}: it needs a `config:` section.")
+    if isinstance(version := document.tree.get("format_version"), str):  # in quotes
+        document.tree["format_version"] = scalar(version)
     check_version(document.source, kind, document.tree.get("format_version", FORMAT_VERSION), FORMAT_VERSION)
     known = ("config", "format_version", "description", *known)
     for key in document.tree:

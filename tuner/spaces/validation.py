@@ -42,6 +42,8 @@ def validated(schema: type[Schema], tree: Any, document: Document, key: str) -> 
         cause = f"{error['loc'][-1]} is missing."
     elif error["type"] == "value_error":
         cause = str(error["ctx"]["error"]).rstrip(".?") + ("?" if error["msg"].endswith("?") else ".")
+    elif error["type"] in ("tuple_type", "list_type"):
+        cause = f"must be a list in square brackets, not {error['input']!r}."
     elif error["type"] == "model_type":
         cause = f"must be a section with keys such as {next(iter(section.model_fields))}, not {error['input']!r}."
     else:

@@ -4,6 +4,7 @@ from dataclasses import replace
 import pytest
 from intake import with_background
 
+from emg.config import Config
 from emg.errors import InputError
 from tuner.spaces.loading import load_space, parse_overrides
 
@@ -96,6 +97,7 @@ def test_numbers_of_users_and_repetitions_are_cut_to_the_data(cohort):
         ("lr: {uniform: [0.1, 1], default: 2}", "the default 2 is not in uniform"),
         ("lr: {choice: []}", "choice needs a list"),
         ("lr: 0,001", "config.lr: must be a valid number"),
+        ("outside: {cohorts: other}", "config.outside.cohorts: must be a list in square brackets, not 'other'"),
         ("lr: true", "config.lr: must be a number"),
         ("lr: inf", "config.lr: must be a finite number"),
         ("lr: {sweep: [0.1, 0.2]}", "config.lr: affects training"),
@@ -133,6 +135,14 @@ def test_a_bad_space_is_refused_with_file_line_key_and_cause(load, line, message
 def test_bad_settings(load, text, flags, message):
     with pytest.raises(InputError, match=message):
         load(text, **flags)
+
+
+def test_numbers_in_quotes_are_read_as_numbers(load):
+    text = "format_version: '3'\nconfig: {dropout: {choice: [0, 0.3]}, outside: {pretrain_windows: '0'}}\n"
+    loaded = load(text + "for_effects: {epochs: '2'}\nsearch: {effects: 'true', margin: '0.5'}")
+    config = Config.model_validate(loaded.space.tree)
+    assert (config.epochs, config.outside.pretrain_windows) == (2, 0)
+    assert (loaded.settings.effects, loaded.settings.margin) == (True, 0.5)
 
 
 def test_a_space_that_turns_the_band_says_when_the_data_is_no_ring(cohort, caplog):
