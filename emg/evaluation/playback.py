@@ -74,11 +74,11 @@ class Script:
 def _labelled_per_clip(clips: list[Clip], labelled: Windows) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
     """The gestures and numbers of the `labelled` windows, and per clip the positions of those that it scores."""
     ranges, numbers = labelled.locate(np.arange(len(labelled)))
-    recordings = np.ascontiguousarray(ranges["recording"])
-    positions = []
-    for clip in clips:
-        own = np.flatnonzero(recordings == clip.recording) if clip.scored else np.zeros(0, np.int64)
-        positions.append(own[(clip.first <= numbers[own]) & (numbers[own] < clip.stop)])
+    places = (ranges["recording"].astype(np.int64) << 32) + numbers
+    order = np.argsort(places, kind="stable")
+    recordings, firsts, stops, scored = np.array(clips, np.int64).T
+    bounds = np.searchsorted(places[order], (recordings << 32) + [firsts, np.where(scored, stops, firsts)])
+    positions = [order[first:stop] for first, stop in bounds.T.tolist()]
     return ranges["gesture"], numbers, positions
 
 
@@ -148,18 +148,20 @@ class KnownInputs:
     def __init__(self, bfloat16: bool) -> None:
         self._bfloat16 = bfloat16
         self._probabilities: dict[Pipeline, list[np.ndarray]] = defaultdict(list)
-        self._rows: dict[Pipeline, dict[tuple[int, int, int], int]] = defaultdict(dict)
+        self._digests: dict[Pipeline, np.ndarray] = defaultdict(lambda: np.zeros(0, np.int64))
+        """Those of the inputs that each row of the probabilities belongs to."""
 
     def classify(self, playback: Playback, estimates: Estimates) -> np.ndarray:
         pipeline, norm = playback.pipeline, np.stack([estimates.shift, estimates.gain])
-        known, probabilities = self._rows[pipeline], self._probabilities[pipeline]
-        # One number stands for a window's shifts and gains: a sum of their bits with arbitrary weights.
-        weights = np.random.default_rng(0).integers(1 << 62, size=(2, 1, norm.shape[2]))
-        digests, had = (norm.view(np.int32) * weights).sum((0, 2)), len(known)
-        keys = zip(playback.starts.tolist(), estimates.placements.tolist(), digests.tolist(), strict=True)
-        rows = np.array([known.setdefault(key, len(known)) for key in keys], np.int64)
-        distinct, first_windows = np.unique(rows, return_index=True)
-        new = first_windows[distinct >= had]
+        known, probabilities = self._digests[pipeline], self._probabilities[pipeline]
+        # One number stands for an input: a sum of the bits of all that it follows from, with arbitrary weights.
+        rng = np.random.default_rng(0)
+        digests = (norm.view(np.int32) * rng.integers(1 << 62, size=(2, 1, norm.shape[2]))).sum((0, 2))
+        digests += rng.integers(1 << 62, size=2) @ np.array([playback.starts, estimates.placements], np.int64)
+        _, firsts, kinds = np.unique(np.concatenate([known, digests]), return_index=True, return_inverse=True)
+        rows = np.sort(firsts).searchsorted(firsts)[kinds[len(known) :]]
+        new = np.sort(firsts)[len(known) :] - len(known)
+        self._digests[pipeline] = np.concatenate([known, digests[new]])
         size = max(1, _CHUNK_VALUES // (pipeline.preprocessor.frame_grid.length * norm.shape[2]))
         for first in range(0, len(new), size):
             inputs = playback.inputs(estimates, new[first : first + size])
