@@ -2,7 +2,7 @@
 
 from emg.config.fields import SCENARIOS, Count, Index, NonNegative, Positive, Scenario, Section, Share, Variant
 from emg.config.objective import Limits, Objective
-from emg.config.sections import Align, Augment, Loss, Memory, Norm, Outside, Reject, SplitConfig, Window
+from emg.config.sections import Align, Augment, Calibrating, Loss, Memory, Norm, Outside, Reject, SplitConfig, Window
 from emg.config.trial import REPLACED_WHOLE, SHARED_BY_ENSEMBLE, SWEEPABLE, Config
 
 __all__ = [
@@ -12,6 +12,7 @@ __all__ = [
     "SWEEPABLE",
     "Align",
     "Augment",
+    "Calibrating",
     "Config",
     "Count",
     "Index",

@@ -82,6 +82,19 @@ class Memory(Section):
     """How sure it must be that a window is no rest, to learn the wearer's strength from it."""
 
 
+class Calibrating(Section):
+    """How a model that was calibrated for one wearer weighs their gestures against what it knows of strangers."""
+
+    model_weight: NonNegative = 1.5
+    """The exponent of the model's vote beside the templates' likelihood."""
+    correction: Rate = 0.8
+    """How far that vote is corrected by the model's confusions on the wearer's repetitions."""
+    template_s: Positive = 4
+    """A template counts as this much of its gesture in a later signal."""
+    advise_below: Share = 0.85
+    """A stream of a stranger's model advises calibrating if it expects a lower balanced accuracy."""
+
+
 class Reject(Section):
     """When a gesture is withheld, and rest is decided in its place."""
 

@@ -19,6 +19,7 @@ from emg.config.fields import Count, ModelName, NonNegative, Positive, Rate, Sec
 from emg.config.sections import (
     Align,
     Augment,
+    Calibrating,
     Features,
     Loss,
     Memory,
@@ -31,7 +32,7 @@ from emg.config.sections import (
     Window,
 )
 
-SHARED_BY_ENSEMBLE = ("window", "split", "smooth_ms", "reject", "val_every", "norm.order", "ensemble")
+SHARED_BY_ENSEMBLE = ("window", "split", "calibration", "smooth_ms", "reject", "val_every", "norm.order", "ensemble")
 """Keys that decide which windows are played or what follows the vote, so an ensemble's decoders cannot differ in."""
 REPLACED_WHOLE = ("loss", "models")
 """Sections that an entry of `ensemble` replaces. In the others it changes only the keys that it names."""
@@ -49,6 +50,7 @@ class Config(Section):
     align: Annotated[Align, ON_A_RING] = Align()
     adapt: NonNegative = 0
     memory: Memory = Memory()
+    calibration: Calibrating = Calibrating()
     smooth_ms: NonNegative = 0
     reject: Reject = Reject()
     background_share: Rate = 0.2
@@ -147,5 +149,6 @@ SWEEPABLE = (
     *("norm.tau_s", "norm.cumulative", "norm.prior_s"),
     *("align.bonus", "adapt", "smooth_ms", "reject.threshold", "reject.hold_ms"),
     *("memory.seconds", "memory.repeat_s", "memory.radius", "memory.activity"),
+    *("calibration.model_weight", "calibration.correction", "calibration.template_s"),
 )
 """Keys that do not affect training, and so can be tried on one set of weights."""

@@ -18,7 +18,8 @@ from emg.signal.preprocessor import Preprocessor
 _CLASSIFIED = 8  # windows of a repetition, under each placement
 _POWER_FLOOR = 1e-4  # of the wearer's power
 _FLOOR = 0.02  # is added to a probability, so that one gesture that the model misjudges cannot rule
-_UNTURNED, _UNMIRRORED = 0.5, 0.5  # prior log odds
+_UNTURNED, _UNMIRRORED = 0.5, 0.5  # prior log odds,
+_IF_ALONE = 4  # and how many times as much is added for a single gesture, which may just be unusual
 _ALIKE = 2.0  # the distance between two repetitions, in standard deviations, below which they cannot be told apart
 _SURE = 0.8
 
@@ -34,26 +35,33 @@ def calibrate(
     placements, votes = [], []
     for pipeline in ensemble:
         probabilities = _under_placements(pipeline, configs[pipeline], passages[pipeline], ring)
-        placements.append(_likeliest_placement(probabilities, gestures))
+        placements.append(_likeliest_placement(probabilities, gestures, rest))
         votes.append(probabilities[placements[-1]])
 
-    first = passages[ensemble.first]
-    floor = _POWER_FLOOR * float(np.mean([each.signal()[0][0].var(0, dtype=float) for each in first])) + 1e-30
-    descriptors = [descriptors_of(each, preprocessor, floor) for each in first]
+    descriptors, floor = described(ensemble, config, repetitions)
+    vote, confusions = np.mean(votes, axis=0), np.eye(len(classes))
     shown = {
         gesture: np.concatenate([descriptors[index] for index in np.flatnonzero(gestures == gesture)])
         for gesture in np.unique(gestures).tolist()
     }
+    confusions[list(shown)] = [vote[gestures == gesture].mean(0) for gesture in shown]
     channels = preprocessor.channels if preprocessor.has_signal else 0
-    templates = fit_templates(shown, len(classes), rest, channels, ring, floor)
+    templates = fit_templates(shown, confusions, rest, channels, ring, floor)
     # Each repetition is judged apart, since a wrong one widens its gesture's template until it fits.
-    apart = fit_templates(dict(enumerate(descriptors)), len(descriptors), None, channels, ring, floor)
-    warnings = list(_doubts(repetitions, apart.means @ apart.axes, np.mean(votes, axis=0), classes))
+    apart = fit_templates(dict(enumerate(descriptors)), np.eye(len(descriptors)), None, channels, ring, floor)
+    warnings = list(_doubts(repetitions, apart.means @ apart.axes, vote, classes))
     # On a turned band one gesture looks like another, which only the whole set tells apart.
     if ring and templates.known[np.arange(len(classes)) != rest].mean() <= 0.5:
         warnings.append("Only the band's placement was learnt. To learn the gestures too, show over half of them.")
         return Calibration(placements, None), warnings
     return Calibration(placements, templates), warnings
+
+
+def described(ensemble: Ensemble, config: Config, repetitions: list[Repetition]) -> tuple[list[np.ndarray], float]:
+    """The descriptors of each repetition's contraction, and the power floor that they were computed with."""
+    passages = [_passage(ensemble.first, config.decoders[0], each) for each in repetitions]
+    floor = _POWER_FLOOR * float(np.mean([each.signal()[0][0].var(0, dtype=float) for each in passages])) + 1e-30
+    return [descriptors_of(each, ensemble.first.preprocessor, floor) for each in passages], floor
 
 
 def _passage(pipeline: Pipeline, config: Config, repetition: Repetition) -> Arriving:
@@ -85,11 +93,12 @@ def _placement_count(preprocessor: Preprocessor) -> int:
         return 1
 
 
-def _likeliest_placement(probabilities: np.ndarray, gestures: np.ndarray) -> int:
+def _likeliest_placement(probabilities: np.ndarray, gestures: np.ndarray, rest: int | None) -> int:
     right = np.log(probabilities[:, np.arange(len(gestures)), gestures] + _FLOOR)
     scores = right @ (1 / np.bincount(gestures)[gestures])
+    caution = 1 + _IF_ALONE / len(set(gestures.tolist()) - {rest}) ** 2
     scores[: len(scores) // 2] += _UNMIRRORED
-    scores[0] += _UNTURNED
+    scores[0] += caution * _UNTURNED
     return int(scores.argmax())
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from emg.adaptation.base import Estimates, Passage, Wearer
 from emg.config import Config
+from emg.decoding.advice import Advice
 from emg.decoding.ensemble import Ensemble
 from emg.decoding.monitor import SignalWarning
 from emg.decoding.pipeline import Pipeline, soft_vote
@@ -30,6 +31,8 @@ class Decisions:
     rejected: np.ndarray
     warnings: tuple[SignalWarning, ...] = ()
     """Not per window: the ways in which a stream's signal was unlike the training data's meanwhile."""
+    advice: Advice | None = None
+    """Only for a whole recording: what a stream's `advice` would be at its end."""
 
 
 class Chain:
@@ -47,7 +50,7 @@ class Chain:
         ]
         """Per decoder, the wearer of each of its pipelines."""
         self._preprocessor, first = ensemble.first.preprocessor, ensemble.first.adaptation
-        self._tracker = calibration.tracker(self._preprocessor, first.rest, step) if calibration else None
+        self._tracker = calibration and calibration.tracker(config.calibration, self._preprocessor, first.rest, step)
         self._smoother = Smoother(self._preprocessor.windows_in(config.smooth_ms / step), first.classes)
         self._rejector = Rejector(config.reject, first.rest, self._preprocessor.step_ms(step))
 

@@ -83,7 +83,8 @@ class Model:
 
     def decide(self, recording: np.ndarray) -> Decisions:
         """The decisions for a whole recording, shaped (time, channels)."""
-        return self._session().push(recording)
+        stream = self._session()
+        return replace(stream.push(recording), advice=stream.advice)
 
     def predict_proba(self, windows: np.ndarray) -> np.ndarray:
         """The probabilities (batch, classes) of windows (batch, channels, time) in the order recorded."""

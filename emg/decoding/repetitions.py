@@ -65,6 +65,17 @@ def gesture_named(label: object, classes: Sequence[str]) -> int:
     raise InputError(f"'{label}' is none of the model's gestures, which are {some(classes, 60)}.")
 
 
+def least_samples(preprocessor: Preprocessor) -> int:
+    """The length of the shortest repetition that can be used."""
+    return max(
+        preprocessor.length + preprocessor.stride, round(_SHORTEST_S * preprocessor.rate_hz) * preprocessor.has_signal
+    )
+
+
+def is_constant(signal: np.ndarray, preprocessor: Preprocessor) -> bool:
+    return preprocessor.has_signal and bool((signal == signal[0]).all())
+
+
 def _checked(name: str, recording: np.ndarray, preprocessor: Preprocessor) -> np.ndarray:
     try:
         signal = np.asarray(recording, float)
@@ -74,9 +85,8 @@ def _checked(name: str, recording: np.ndarray, preprocessor: Preprocessor) -> np
         raise InputError(f"{name}: must be shaped (time, {preprocessor.channels}), not {signal.shape}.")
     if not (finite := np.isfinite(signal).all(1)).all():
         raise InputError(f"{name}: row {finite.argmin()} is not finite. Cut the recording there.")
-    least = preprocessor.length + preprocessor.stride
-    if len(signal) < (least := max(least, round(_SHORTEST_S * preprocessor.rate_hz) * preprocessor.has_signal)):
+    if len(signal) < (least := least_samples(preprocessor)):
         raise InputError(f"{name}: has {len(signal)} samples, and a repetition needs at least {least}.")
-    if preprocessor.has_signal and (signal == signal[0]).all():
+    if is_constant(signal, preprocessor):
         raise InputError(f"{name}: holds no signal, as every channel is constant. Record it again.")
     return signal

@@ -9,6 +9,7 @@ import numpy as np
 
 from emg.adaptation.base import Estimates, Passage, Stretch
 from emg.config import Config
+from emg.decoding.advice import Advice, Adviser
 from emg.decoding.chain import Chain, Decisions
 from emg.decoding.ensemble import Ensemble
 from emg.decoding.monitor import Monitor, SignalWarning
@@ -92,20 +93,28 @@ class Stream:
         """The ways in which the latest second of the signal was unlike the training data's."""
         return self._monitor.warnings
 
+    @property
+    def advice(self) -> Advice | None:
+        """How well the wearer seems to be served. None until a few gestures were made, and for a calibrated model."""
+        return None if self._ensemble.calibration else self._adviser.advice()
+
     def reset(self) -> None:
         """Forget everything: a new wearer, or the band was put on anew."""
         self._chain = Chain(self._ensemble, self._config)
+        self._adviser = Adviser(self._ensemble.first, self._config)
         self._monitor.reset()
         self.new_recording()
 
     def save(self, path: Path | str) -> None:
         """Write what has been learnt of the wearer to a file, for `restore`."""
-        save_state(Path(path), self._digests, self._chain.learners())
+        save_state(Path(path), self._digests, self._chain.learners() | {"adviser": self._adviser})
 
     def restore(self, path: Path | str) -> None:
         """Go on from what a stream of the same model saved, as that stream would have after `new_recording`."""
-        learners = self._chain.learners()
+        adviser = Adviser(self._ensemble.first, self._config)
+        learners = self._chain.learners() | {"adviser": adviser}
         states, from_earlier_release = read_state(Path(path), self._digests, learners)
+        self._adviser = adviser
         for name, state in states.items():
             learners[name].restore(state)
         if from_earlier_release and any(part.is_spoilt() for part in learners.values()):
@@ -138,6 +147,7 @@ class Stream:
                 passage.advance(self._received, before, self._windows)
             votes.append(self._chain.vote(self._passages, Arriving.classify))
         decisions = self._chain.decide(np.concatenate(votes), np.arange(first, self._windows))
+        self._adviser.update(decisions.probabilities)
         warnings = self._monitor.update(samples)
         return replace(decisions, warnings=warnings) if warnings else decisions
 

@@ -14,6 +14,7 @@ from emg.files import check_version, write_bytes
 from emg.learner import Learner
 
 FORMAT_VERSION = 1
+_OPTIONAL = "adviser"  # the states of earlier releases lack this part, which affects no decision
 
 
 class ModelDigests(NamedTuple):
@@ -43,6 +44,8 @@ def read_state(
             key, own = ("content", digests.content) if "content" in stored else ("model", digests.file)
             if stored[key].item() != own:
                 raise InputError(f"{path}: was saved by a stream of another model. Load that model, or start anew.")
+            if not any(key.startswith(f"{_OPTIONAL}/") for key in stored):
+                parts = {name: part for name, part in parts.items() if name != _OPTIONAL}
             states = {name: {key: stored[f"{name}/{key}"] for key in part.state()} for name, part in parts.items()}
             return states, "content" not in stored
     except InputError:

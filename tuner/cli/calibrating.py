@@ -7,7 +7,8 @@ import typer
 
 from emg.errors import InputError
 from tuner.cli.data import Channels, FirstLine, Variable
-from tuner.cli.output import Ignored, Json, emit, err, out
+from tuner.cli.model_input import read_for_model
+from tuner.cli.output import Ignored, Json, emit, out
 
 
 def calibrate(
@@ -23,33 +24,15 @@ def calibrate(
 ) -> None:
     """Fit a model to one wearer, from a repetition of each gesture."""
     from emg.decoding.model import load_model
-    from emg.readers.preparing.unlabelled import read_signal
 
     loaded = load_model(model)
     if to.exists() and to.samefile(model):
         raise InputError(f"--out {to}: is the model itself, which would be lost. Name another file.")
-    doubts: list[str] = []
-    recordings = {
-        gesture: {
-            str(path): read_signal(
-                path,
-                loaded.channels,
-                ignore_column or (),
-                rate_hz=loaded.rate_hz,
-                picked=channel or (),
-                features=loaded.window_samples == 1,
-                variable=variable,
-                first_line=first_line,
-                names=loaded.channel_names,
-                unit=loaded.unit,
-                warn=doubts.append,
-            )
-            for path in paths
-        }
-        for gesture, paths in _files_by_gesture(folder, pattern, loaded.classes, to).items()
-    }
-    for doubt in doubts:
-        err.print(f"Warning: {doubt}")
+    recordings, doubts = {}, []
+    for gesture, paths in _files_by_gesture(folder, pattern, loaded.classes, to).items():
+        signals, own = read_for_model(loaded, paths, ignore_column, channel, variable, first_line)
+        recordings[gesture] = dict(zip(map(str, paths), signals, strict=True))
+        doubts += own
     calibrated = loaded.calibrated(recordings)
     calibrated.save(to)
     counts = {gesture: len(recordings.get(gesture, ())) for gesture in loaded.classes}

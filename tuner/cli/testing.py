@@ -8,6 +8,7 @@ import typer
 
 from emg.errors import InputError
 from tuner.cli.data import Channels, FirstLine, Variable
+from tuner.cli.model_input import read_for_model
 from tuner.cli.output import Address, Data, Gpus, Ignored, Json, Name, Results, Workers, command_line, emit, err, out
 from tuner.formatting.control import BACKGROUND_CAVEAT, measures_text
 from tuner.formatting.numbers import percent
@@ -99,27 +100,10 @@ def predict(
     """Print a model's decisions for a recording, as CSV."""
     from emg.decoding.model import load_model
     from emg.files import write_bytes
-    from emg.readers.preparing.unlabelled import read_signal
     from tuner.formatting.csv_text import csv_text
 
     loaded = load_model(model)
-    ready_made = loaded.window_samples == 1  # each row of features is a whole window
-    doubts: list[str] = []
-    signal = read_signal(
-        file,
-        loaded.channels,
-        ignore_column or (),
-        rate_hz=loaded.rate_hz,
-        picked=channel or (),
-        features=ready_made,
-        variable=variable,
-        first_line=first_line,
-        names=loaded.channel_names,
-        unit=loaded.unit,
-        warn=doubts.append,
-    )
-    for doubt in doubts:
-        err.print(f"Warning: {doubt}")
+    (signal,), doubts = read_for_model(loaded, [file], ignore_column, channel, variable, first_line)
     if len(signal) < loaded.window_samples:
         raise InputError(f"{file}: has {len(signal)} samples, and one window takes {loaded.window_samples}.")
     found = loaded.decide(signal)
@@ -132,10 +116,16 @@ def predict(
     ]
     if to:
         write_bytes(to, csv_text(rows).encode())
+    if found.advice and found.advice.calibrate:
+        err.print(
+            f"This wearer's balanced accuracy may be {percent(found.advice.expected_accuracy)} or less. "
+            "`emg-tune calibrate` fits the model to them, from one repetition of each gesture."
+        )
     result = {
         "decisions": rows,
         "warnings": [*doubts, *(each.message for each in found.warnings)],
         "signal_warnings": [asdict(each) for each in found.warnings],
+        "advice": asdict(found.advice) if found.advice else None,
     }
     emit(as_json, result, lambda _: print(f"Wrote {to}\n" if to else csv_text(rows), end=""))
 

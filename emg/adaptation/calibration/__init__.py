@@ -9,6 +9,7 @@ from emg.adaptation.base import Wearer
 from emg.adaptation.calibration.placed import PlacedWearer
 from emg.adaptation.calibration.templates import Templates
 from emg.adaptation.calibration.tracking import Tracker
+from emg.config import Calibrating
 from emg.signal.preprocessor import Preprocessor
 
 
@@ -26,9 +27,9 @@ class Calibration:
         placement = self.placements[pipeline]
         return PlacedWearer(wearer, placement, preprocessor) if placement else wearer
 
-    def tracker(self, preprocessor: Preprocessor, rest: int | None, step: int) -> Tracker | None:
+    def tracker(self, settings: Calibrating, preprocessor: Preprocessor, rest: int | None, step: int) -> Tracker | None:
         """What follows the templates through a new session, in which one window in `step` is decided."""
-        return Tracker(self.templates, preprocessor, rest, step) if self.templates else None
+        return Tracker(self.templates, settings, preprocessor, rest, step) if self.templates else None
 
     def state(self) -> dict[str, Any]:
         """The stored form, in plain values."""

@@ -36,6 +36,8 @@ class Templates:
     """Per gesture and axis."""
     daily_variances: np.ndarray
     """Per axis, of that common move."""
+    confusions: np.ndarray
+    """Per gesture, the stranger's model's mean probabilities for its repetitions."""
 
 
 def descriptors_of(passage: Passage, preprocessor: Preprocessor, power_floor: float) -> np.ndarray:
@@ -43,14 +45,22 @@ def descriptors_of(passage: Passage, preprocessor: Preprocessor, power_floor: fl
     if not preprocessor.has_signal:
         return np.concatenate([frames[starts[wanted]] for frames, starts, wanted in passage.frames()], dtype=float)
     never = 1 << 60  # of the memory's probes none is needed
-    return read(passage.signal(), 1, never, preprocessor.signal_grid.length, power_floor).wanted.descriptors
+    length = preprocessor.signal_grid.length
+    return passage.once(
+        ("descriptors", power_floor), lambda: read(passage.signal(), 1, never, length, power_floor).wanted.descriptors
+    )
 
 
 def fit_templates(
-    shown: Mapping[int, np.ndarray], classes: int, rest: int | None, channels: int, ring: bool, power_floor: float
+    shown: Mapping[int, np.ndarray],
+    confusions: np.ndarray,
+    rest: int | None,
+    channels: int,
+    ring: bool,
+    power_floor: float,
 ) -> Templates:
     """The templates of the gestures `shown`, each as descriptors. Ready-made features have 0 `channels`."""
-    size = next(iter(shown.values())).shape[1]
+    classes, size = len(confusions), next(iter(shown.values())).shape[1]
     means, variances = np.zeros((classes, size)), np.ones((classes, size))
     for gesture, own in shown.items():
         means[gesture] = own.mean(0)
@@ -75,4 +85,4 @@ def fit_templates(
         variances[rest] = _REST_VARIANCE
         variances[rest, -1] += _REST_LEVEL_VARIANCE  # the axis that moves most from day to day is the level
     known = np.isin(np.arange(classes), list(shown))
-    return Templates(np.array(ring), np.array(power_floor), known, means, axes, variances, daily_variances)
+    return Templates(np.array(ring), np.array(power_floor), known, means, axes, variances, daily_variances, confusions)

@@ -7,12 +7,13 @@ import numpy as np
 from emg.adaptation.base import Passage
 from emg.adaptation.calibration.templates import Templates, descriptors_of
 from emg.adaptation.memory.descriptors import descriptor_orders
+from emg.config import Calibrating
 from emg.learner import Learner
 from emg.signal.preprocessor import Preprocessor
 
 _PROBE_MS = 200  # one window in this time is learnt from, and the counts below are of such probes
 _BATCH = 5  # are learnt from at once
-_TEMPLATE_WEIGHT, _REST_WEIGHT = 20, 8  # how many of a gesture, or of rest, its template counts as
+_REST_WEIGHT = 0.4  # of rest's template, compared with a gesture's
 _MOST = 100  # of one gesture are remembered, so that rest or a repeated gesture never rules
 _NOVEL = 15  # once a gesture has been seen this often, it tells a quarter as much of the placement
 _REST_EVIDENCE = 0.1  # what rest tells of the placement, compared with a gesture
@@ -23,7 +24,7 @@ _DEGREES_OF_FREEDOM = 10
 _TYPICAL, _UNLIKE = 1.5, 4.0  # mean squared distances per axis: beyond these a window teaches, or tells, little
 _LEAST_UNLIKE = 48  # over all axes; with less, a template of few descriptors could never overrule the model
 _FLOOR = 0.05  # is added to the model's probabilities, since it is often sure and wrong about such a wearer
-_IN_DECIDING, _IN_TEACHING = 1.5, 2.0  # the exponents of those probabilities
+_IN_TEACHING = 2.0  # the exponent of those probabilities
 _CHUNK_VALUES = 1 << 18
 
 
@@ -49,7 +50,9 @@ class Tracker(Learner):
 
     learnt = ("_windows_seen", "_pending", "_counts", "_sums", "_evidence")
 
-    def __init__(self, templates: Templates, preprocessor: Preprocessor, rest: int | None, step: int = 1) -> None:
+    def __init__(
+        self, templates: Templates, settings: Calibrating, preprocessor: Preprocessor, rest: int | None, step: int = 1
+    ) -> None:
         """It is shown one window in `step`."""
         self._templates, self._preprocessor, (classes, size) = templates, preprocessor, templates.means.shape
         self._probe_step, self._active = preprocessor.windows_in(_PROBE_MS / step), np.arange(classes) != rest
@@ -61,7 +64,8 @@ class Tracker(Learner):
         self._axes = templates.axes[np.argsort(orders)]
         """Per placement, from a descriptor as recorded to the templates' axes."""
         self._means = templates.means @ templates.axes
-        self._weights = np.where(self._active, _TEMPLATE_WEIGHT, _REST_WEIGHT)[:, None]
+        self._weights = 1000 * settings.template_s / _PROBE_MS * np.where(self._active, 1, _REST_WEIGHT)[:, None]
+        self._meanings, self._model_weight = _meanings(templates, settings.correction), settings.model_weight
         typical, self._unlike = _log_density(np.array([_TYPICAL * size, max(_UNLIKE * size, _LEAST_UNLIKE)]), size)
         self._typical = np.exp(typical - self._unlike)
 
@@ -81,7 +85,7 @@ class Tracker(Learner):
         if not len(probabilities):
             return probabilities
         descriptors = descriptors_of(passage, self._preprocessor, float(self._templates.power_floor))
-        odds = (probabilities.astype(float) + _FLOOR) ** _IN_DECIDING
+        odds = (probabilities @ self._meanings + _FLOOR) ** self._model_weight
         probes = np.arange(-self._windows_seen % self._probe_step, len(odds), self._probe_step)
         self._windows_seen += len(odds)
         held, done = len(self._pending), 0
@@ -150,6 +154,13 @@ class Tracker(Learner):
             (scaled * means).sum(2)[:, None],
             np.log(variances).sum(2)[:, None],
         )
+
+
+def _meanings(templates: Templates, correction: float) -> np.ndarray:
+    """Per gesture that the model names, how likely the wearer is making each. One that was not shown means itself."""
+    both_shown = np.outer(templates.known, templates.known)
+    named = (1 - correction) * np.eye(len(both_shown)) + correction * both_shown * templates.confusions.T
+    return named / named.sum(1, keepdims=True)
 
 
 def _log_density(squared_distances: np.ndarray, size: int) -> np.ndarray:

@@ -13,6 +13,8 @@ from emg.data.recording import Span, Split
 from emg.data.ring import placements
 from emg.data.simulate import simulate
 from emg.data.windows import Selection, labelled_windows
+from emg.decoding.advice import Advice, Adviser
+from emg.decoding.calibrating import _likeliest_placement
 from emg.decoding.model import Model, load_model
 from emg.decoding.pipeline import unpacked
 from emg.decoding.repetitions import repetitions_of
@@ -57,6 +59,10 @@ def unusual(recordings):
     return recordings | {last: recordings[second_last] + 0.7 * recordings[last][:, placements(8)[1]]}
 
 
+def with_settings(model, settings):
+    return Model(model._state | {"config": model._config.updated(settings).model_dump()})
+
+
 def accuracy(model, *rounds):
     """The share of right decisions in the last of the `rounds`, which one stream takes in turn."""
     stream = model.stream()
@@ -82,6 +88,55 @@ def test_one_gesture_tells_the_placement(models, data):
     calibrated = model.calibrated({model.classes[1]: [shown[model.classes[1]]]})
     assert accuracy(model, used) + 0.3 < accuracy(calibrated, used) == accuracy(model, repetition(data, 1))
     assert "Only the band's placement" in calibrated.calibration_warnings[-1]
+
+
+def test_one_gesture_that_the_model_only_doubts_leaves_the_placement():
+    probabilities = np.full((16, 4, 4), 0.01)
+    probabilities[0], probabilities[1] = 0.2, 0.9
+    assert _likeliest_placement(probabilities[:, :1], np.array([1]), rest=0) == 0
+    assert _likeliest_placement(probabilities[:, :3], np.array([1, 2, 3]), rest=0) == 1
+
+
+def test_the_correction_mends_gestures_that_the_model_confuses(models, data):
+    _, first, second, *_ = models["plain"].classes
+    shown, used = (own | {first: own[second], second: own[first]} for own in (repetition(data, 0), repetition(data, 1)))
+    found = []
+    for correction in (0, 0.8):
+        settings = {"calibration.model_weight": 30, "calibration.correction": correction}
+        found.append(accuracy(with_settings(models["plain"], settings).calibrated(shown), used))
+    assert found[1] > found[0] + 0.1
+
+
+def test_the_advice_is_the_mean_expected_recall_however_long_the_rest(models):
+    model = models["plain"]
+    rest, first, second = np.eye(len(model.classes))[:3]
+    for doubt, resting in [(0.1, 40), (0.4, 40), (0.4, 4000)]:
+        adviser = Adviser(model._ensemble.first, model._config)
+        adviser.update(np.repeat([rest, (1 - doubt) * first + doubt * second], [resting, 40], axis=0))
+        assert adviser.advice() is None
+        adviser.update(np.repeat([doubt * first + (1 - doubt) * second], 40, axis=0))
+        assert adviser.advice() == Advice(pytest.approx(1 - 2 * doubt / 3), calibrate=doubt == 0.4)
+
+
+def test_a_stream_and_predict_give_the_advice_and_a_state_keeps_it(models, data, tmp_path):
+    model = with_settings(models["plain"], {"calibration.advise_below": 1})
+    signal = np.concatenate(2 * list(repetition(data, 0).values()))
+    whole = model.decide(signal).advice
+    assert model.calibrated(repetition(data, 0)).decide(signal).advice is None
+
+    stream, restored = model.stream(), model.stream()
+    for chunk in np.array_split(signal, 7):
+        stream.push(chunk)
+    stream.save(tmp_path / "state.npz")
+    restored.restore(tmp_path / "state.npz")
+    assert restored.advice.expected_accuracy == pytest.approx(whole.expected_accuracy, abs=1e-4)
+    stream.reset()
+    assert stream.advice is None
+
+    model.save(tmp_path / "model.pt")
+    np.savetxt(tmp_path / "signal.csv", signal, delimiter=",")
+    printed = CliRunner().invoke(app, ["predict", str(tmp_path / "model.pt"), str(tmp_path / "signal.csv"), "--json"])
+    assert json.loads(printed.stdout)["advice"]["calibrate"] and "emg-tune calibrate" in printed.stderr
 
 
 def test_a_saved_model_and_stream_decide_in_any_chunks_as_playback_does(models, data, tmp_path):
