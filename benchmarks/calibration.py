@@ -1,35 +1,30 @@
 """One labelled repetition against the stranger's model and LDA, on development users whom the model never saw.
 
 A `power_mlp` like the baseline of `auto` is trained on half of a cohort's development users. The constants of
-calibration were chosen on that half. Users of the other half are scored, on one window in 200 ms.
+calibration were chosen on that half. The other half is scored as `test --calibrate 1` scores test users.
 """
 
 import shutil
 import time
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from benchmarks.measuring import SCRATCH, Measurement, armband, at_least, at_most, recordings
-from emg.adaptation.calibration.templates import descriptors_of
-from emg.adaptation.memory.descriptors import describe
-from emg.config import SCENARIOS, Config
+from emg.config import SCENARIOS, Config, Objective
 from emg.data.recording import Split
 from emg.data.store import DataSet
 from emg.data.windows import Selection, labelled_windows
-from emg.decoding.ensemble import Ensemble
 from emg.decoding.model import Model
 from emg.decoding.pipeline import unpacked
-from emg.decoding.repetitions import Recordings, repetitions_of
-from emg.evaluation.metrics import balanced_accuracy, confusion
-from emg.evaluation.scoring import decide
+from emg.evaluation.calibrated import STEP_MS, able_users, score_user
 from emg.evaluation.sessions import Part
+from emg.evaluation.showing import Showing
 from emg.readers.preparing.prepare import prepare
-from emg.signal.input_cache import InputCache, gather_windows
+from emg.signal.input_cache import InputCache
 from emg.training.trial import TrialRequest, run_trial
+from tuner.evaluation.calibration import CalibrationPoint, CalibrationResult, advice_text, calibration_result
 
 CONFIG = Config(
     model="power_mlp",
@@ -47,10 +42,6 @@ CONFIG = Config(
     epoch_windows=100_000,
     val_every=50,
 )
-STEP, LONGEST_S, MOST_USERS = 20, 5, 10
-Case = tuple[str, str, str]
-"""The session (`same` or `later`), the band (`as worn` or `turned`) and the scenario."""
-Scores = dict[str, dict[Case, dict[str, float]]]
 
 
 def calibration() -> Iterator[Measurement]:
@@ -65,77 +56,57 @@ def cohort(data: DataSet, target: float) -> Iterator[Measurement]:
     data, name = data.without_test_users(), data.description.name
     users = data.split.train + data.split.val
     *_, report = run_trial(TrialRequest(CONFIG), replace(data, split=Split(users[1::2], users[:1], ())))
-    model, held_out = Model(unpacked(report.checkpoint)), users[::2][:MOST_USERS]
-    scores: Scores = defaultdict(lambda: defaultdict(dict))
-    seconds = [_score(model, data, user, 1 + 7 * index % 15, scores) for index, user in enumerate(held_out)]
-    yield at_most(f"{name}: calibrating, processor s", max(seconds), 2)
+    model = Model(unpacked(report.checkpoint))
+    part = _part(model, data, users[::2])
+    showings = able_users(part, 1)
+    yield at_most(f"{name}: calibrating, processor s", max(_seconds(model, data, each) for each in showings), 2)
 
-    objectives = {kind: {case: _objective(own) for case, own in cases.items()} for kind, cases in scores.items()}
-    for case, own in objectives["calibrated"].items():
-        stranger, counted = objectives["stranger"][case], len(scores["stranger"][case])
-        row, detail = f"{name}: {', '.join(case)}", f"{counted} users; a stranger's model {stranger:.3f}"
-        least = stranger - 0.01
-        if case[1:] == ("as worn", "shuffled"):
-            lda, one = objectives["lda"][case], objectives["one gesture"][case]
-            least = max(target, lda) if case[0] == "same" else stranger + 0.05
-            detail += f", LDA {lda:.3f}, one gesture {one:.3f}"
-        yield at_least(row, own, round(least, 3), detail)
+    as_worn = _scored(part, showings)
+    for point in as_worn.points:
+        least = point.stranger.objective - 0.01
+        if point.scenario == "shuffled":
+            same = point.sessions == "same"
+            least = max(target, point.lda.objective) if same else point.stranger.objective + 0.05
+        yield _measurement(f"{name}, as worn", point, least)
+    share = as_worn.advice.quarter_share or 0
+    yield at_least(f"{name}: the advised quarter's share of the gain", share, 0.4, advice_text(as_worn.advice))
 
-    case = ("same", "as worn", "shuffled")
-    gains = {user: own - scores["stranger"][case][user] for user, own in scores["calibrated"][case].items()}
-    advised = sorted(gains, key=scores["confidence"][case].__getitem__)[: round(len(gains) / 4)]
-    share = sum(gains[user] for user in advised) / sum(gains.values())
-    yield at_least(f"{name}: share of the gain, least confident quarter", share, 0.4, f"{len(advised)} of {len(gains)}")
+    turns = {each.user: 1 + 7 * index % 15 for index, each in enumerate(showings)}
+    for point in _scored(replace(part, simulated_placements=turns), showings[::3]).points:
+        yield _measurement(f"{name}, turned", point, point.stranger.objective - 0.01)
+
+    kept = (data.rest, model.classes.index("flexion"))
+    few = [replace(each, shown={gesture: each.shown[gesture] for gesture in kept}) for each in showings]
+    for point in _scored(replace(part, steps={"shuffled": part.steps["shuffled"]}), few).points:
+        yield _measurement(f"{name}, rest and flexion alone", point, point.stranger.objective - 0.01)
 
 
-def _score(model: Model, data: DataSet, user: str, turn: int, scores: Scores) -> float:
-    """Add one user's figures to `scores`, and return how long calibrating took."""
-    own, sessions = data.span_users == data.users.index(user), data.recordings["session"][data.spans["recording"]]
-    first_session, shown, withheld = sessions[own].min(), {}, np.zeros(len(own), bool)
-    for index in np.flatnonzero(sessions == first_session):
-        recording, start, stop, gesture, *_ = data.spans[index].tolist()
-        if model.classes[gesture] not in shown:
-            shown[model.classes[gesture]] = data.samples(recording)[start:stop][: round(LONGEST_S * model.rate_hz)]
-            withheld[index] = True
-    began = time.process_time()
-    ensemble = _calibrated(model, shown)
-    seconds = time.process_time() - began
-    one = _calibrated(model, {"flexion": shown["flexion"]})
-
-    preprocessor, selection = ensemble.first.preprocessor, Selection(own & ~withheld)
-    floor = float(ensemble.calibration.templates.power_floor)
-    repetitions = repetitions_of(shown, model.classes, data.rest, preprocessor)
-    windows = [
-        gather_windows(each.signal, each.windows * preprocessor.stride, preprocessor.length) for each in repetitions
-    ]
-    lda = LinearDiscriminantAnalysis("lsqr", "auto", np.full(len(windows), 1 / len(windows)))
-    lda.fit(describe(np.concatenate(windows), floor), [each.gesture for each in repetitions for _ in each.windows])
-
-    caches = {ensemble.first: InputCache(data, preprocessor)}
+def _part(model: Model, data: DataSet, users: Sequence[str]) -> Part:
+    ensemble, selection = model._ensemble, Selection(np.isin(data.span_users, data.positions(users)))
+    preprocessor = ensemble.first.preprocessor
     labelled = labelled_windows(data, CONFIG.window, preprocessor.grid, selection)
-    part = Part(ensemble, caches, labelled, CONFIG.window, selection, 0, dict.fromkeys(SCENARIOS, STEP))
-    for band, placement in (("as worn", 0), ("turned", turn)):
-        for scenarios in replace(part, withheld=withheld, simulated_placements={user: placement}).sessions([CONFIG]):
-            for session in scenarios:
-                case = ("same" if session.number == first_session else "later", band, session.scenario)
-                kinds, decided = {"stranger": model._ensemble, "calibrated": ensemble}, {}
-                if case[1:] == ("as worn", "shuffled"):
-                    kinds["one gesture"] = one
-                    decided["lda"] = lda.predict(descriptors_of(session.playback, preprocessor, floor))
-                played = decide([[replace(session, ensemble=each) for each in kinds.values()]], [CONFIG])
-                decisions = {kind: found for kind, (*_, found) in zip(kinds, played, strict=True)}
-                for kind, gestures in (decided | {kind: each.gestures for kind, each in decisions.items()}).items():
-                    counts = confusion(session.labels.gestures, gestures[session.labels.indexes], len(model.classes))
-                    scores[kind][case][user] = balanced_accuracy(counts)
-                scores["confidence"][case][user] = float(decisions["stranger"].probabilities.max(1).mean())
-    return seconds
+    steps = dict.fromkeys(SCENARIOS, preprocessor.windows_in(STEP_MS))
+    return Part(
+        ensemble, {ensemble.first: InputCache(data, preprocessor)}, labelled, CONFIG.window, selection, 0, steps
+    )
 
 
-def _calibrated(model: Model, shown: Recordings) -> Ensemble:
-    """The calibrated model with the stranger's own pipelines, so that both can share a playback."""
-    return replace(model._ensemble, calibration=model.calibrated(shown)._ensemble.calibration)
+def _seconds(model: Model, data: DataSet, showing: Showing) -> float:
+    began = time.process_time()
+    model.calibrated(showing.recordings(data, 1))
+    return time.process_time() - began
 
 
-def _objective(accuracies: dict[str, float]) -> float:
-    values = list(accuracies.values())
-    return float(np.mean(values) - np.std(values))
+def _scored(part: Part, showings: list[Showing]) -> CalibrationResult:
+    result = calibration_result(
+        [{each.user: score_user(part, CONFIG, each, [1]) for each in showings}], [1], Objective()
+    )
+    assert result
+    return result
+
+
+def _measurement(name: str, point: CalibrationPoint, least: float) -> Measurement:
+    detail = (
+        f"{len(point.users)} users; a stranger's model {point.stranger.objective:.3f}, LDA {point.lda.objective:.3f}"
+    )
+    return at_least(f"{name}: {point.sessions}, {point.scenario}", point.calibrated.objective, round(least, 3), detail)

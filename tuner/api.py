@@ -29,6 +29,7 @@ from tuner.searching.comparison import compare_trials
 from tuner.searching.export import export_best
 from tuner.searching.status import status_of
 from tuner.searching.warm_start import best_values
+from tuner.spaces.calibrating import repetition_counts
 from tuner.spaces.document import Document
 from tuner.spaces.loading import find_space, load_space
 from tuner.spaces.python_values import plain
@@ -174,6 +175,7 @@ def test(
     baseline: bool = True,
     folds: int | str | None = None,
     time: str | float | None = None,
+    calibrate: int | str | Sequence[int] | None = None,
     workers: int | None = None,
     cpus: int | None = None,
     gpus: float | None = None,
@@ -187,6 +189,8 @@ def test(
     With `folds`, a number or `all`, everyone is scored in turn. A search space then stands for its defaults, or for
     each fold's winner if it is searched there for a `time`.
 
+    With `calibrate`, each user is also scored after a calibration with so many repetitions of each gesture.
+
     A saved model is not trained, but scored on everyone in the data set whom it never saw.
 
     `overrides` are keys of a file's `search:` section, such as `retries`. They and the flags win over the files.
@@ -194,7 +198,7 @@ def test(
     began, dataset, address = clock.time(), open_dataset(data), cluster_at(address)
     if seeds < 1:
         raise InputError(f"--seeds must be at least 1, not {seeds}.")
-    flags = Document("test", {"search": dict(overrides or {})})
+    flags, counts = Document("test", {"search": dict(overrides or {})}), repetition_counts(calibrate)
     for key, value in {"workers": workers, "cpus": cpus, "gpus": gpus}.items():
         if value is not None:
             flags.set(f"search.{key}", value, f"--{key}")
@@ -207,8 +211,8 @@ def test(
         for flag, is_given in (for_training | {"gpus": gpus, "address": address}).items():
             if is_given:
                 raise InputError(f"--{flag} is for configs. A saved model is only scored, on this machine.")
-        return _test_model(models[0], dataset, flags, new_test_folder(Path(results), name))
-    request = read_request(paths, dataset, baseline, flags, Path(results), folds, time)
+        return _test_model(models[0], dataset, flags, counts, new_test_folder(Path(results), name))
+    request = read_request(paths, dataset, baseline, flags, Path(results), folds, time, counts)
     folder = new_test_folder(Path(results), name)
     folder.results.mkdir(parents=True, exist_ok=True)
     tested = request.configs
@@ -224,6 +228,7 @@ def test(
             versions=versions(),
             configs=tested,
             folds=request.folds,
+            calibrate=request.calibrate,
             seeds=seeds,
             openings=uses,
             leaked=[user for part in (dataset, dataset.background) if part for user in leaked_test_users(part)],
@@ -239,13 +244,13 @@ def _is_model(path: Path) -> bool:
     return path.suffix == ".pt" or (path.is_file() and zipfile.is_zipfile(path))
 
 
-def _test_model(path: Path, data: DataSet, flags: Document, folder: Folder) -> dict[str, Any]:
+def _test_model(path: Path, data: DataSet, flags: Document, calibrate: list[int], folder: Folder) -> dict[str, Any]:
     from tuner.evaluation.saved_model import model_test  # it loads PyTorch
 
     planned = model_test(path, data, flags)
     folder.results.mkdir(parents=True, exist_ok=True)
     with logged_use(data, folder) as uses, _synced_before_and_after(folder.results):
-        planned.run(folder, uses)
+        planned.run(folder, uses, calibrate)
         mark_pending(folder)
     return _outcome_of(folder)
 

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from emg.config.fields import NonNegative, Positive, Section
+from emg.config.fields import Index, NonNegative, Positive, Section
 
 ObjectiveKind = Literal["mean_std", "worst", "worst_quarter", "pareto"]
 OverScenarios = Literal["shuffled", "mean", "worst"]
@@ -27,3 +27,5 @@ class Objective(Section):
     scenarios: OverScenarios = "shuffled"
     """Which accuracy stands for a user: that in `shuffled`, or their mean or their worst over all scenarios."""
     limits: Limits = Limits()
+    calibrate: Index = 0
+    """Validation scores each user after a calibration with this many repetitions of each gesture."""

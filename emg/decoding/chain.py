@@ -50,7 +50,9 @@ class Chain:
         ]
         """Per decoder, the wearer of each of its pipelines."""
         self._preprocessor, first = ensemble.first.preprocessor, ensemble.first.adaptation
-        self._tracker = calibration and calibration.tracker(config.calibration, self._preprocessor, first.rest, step)
+        self._tracker = (
+            calibration.tracker(config.calibration, self._preprocessor, first.rest, step) if calibration else None
+        )
         self._smoother = Smoother(self._preprocessor.windows_in(config.smooth_ms / step), first.classes)
         self._rejector = Rejector(config.reject, first.rest, self._preprocessor.step_ms(step))
 

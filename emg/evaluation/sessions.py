@@ -75,7 +75,9 @@ class Part:
     simulated_placements: dict[str, int] = field(default_factory=dict)
     background: bool = False
     withheld: np.ndarray | None = None
-    """A mask over the spans of which no sample is played. What is left has gaps, so control is not measured."""
+    """A mask over the spans that a calibration is made from, of which no sample is played. What is left has gaps, so
+    control is not measured.
+    """
     shared: SharedWork | None = None
     """Where to keep what other trials can use again. Without it, only a session's pipelines share their work."""
 
@@ -85,7 +87,7 @@ class Part:
 
     def history_ms(self, configs: Sequence[Config]) -> float:
         """How far back, in milliseconds, the network's output for other windows can affect a decision."""
-        if self.ensemble.calibration:
+        if self.ensemble.calibration or self.withheld is not None:
             return math.inf
         for config in configs:
             for own, pipelines in self.ensemble.decoders(config):

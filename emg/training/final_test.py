@@ -13,6 +13,7 @@ from emg.data.store import DataSet
 from emg.data.windows import Selection, Windows, labelled_windows, select
 from emg.decoding.chain import Decisions
 from emg.decoding.ensemble import Ensemble
+from emg.evaluation.calibrated import STEP_MS, score_users
 from emg.evaluation.diagnosis import diagnose
 from emg.evaluation.inspection import Timeline, embedding_path, neighbourhoods, permutation_importance, timeline
 from emg.evaluation.scoring import confusion_of, decide, outcome_of
@@ -44,6 +45,8 @@ class TestEvaluator:
     """Whom the pictures leave out, unless nobody else is tested."""
     embeddings: list[bytes] | None = None
     """Those that `Fit` kept per epoch, for the pictures."""
+    calibrate: Sequence[int] = ()
+    """After how many repetitions of each gesture the users are scored too."""
 
     @cached_property
     def portions(self) -> list[Portion]:
@@ -129,6 +132,10 @@ class TestEvaluator:
             # A split by row has no stream to draw.
             if session.scenario == "shuffled" and session.user in pictured and not part.selection.by_row:
                 worst.note(session, decisions, outcome.accuracies(Objective())[session.user])
+        if self.calibrate:
+            thinned = dict.fromkeys(SCENARIOS, fold_data.pipeline.preprocessor.windows_in(STEP_MS))
+            calibrated = score_users(replace(part, steps=thinned), config, self.calibrate, fold_data.context.share_of)
+            result = replace(result, calibrated=calibrated)
         result = self._of_all_workers(result)
         accuracies = {user: own for user, own in result.outcome.accuracies(Objective()).items() if user in pictured}
         if not accuracies:

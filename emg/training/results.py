@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from emg.evaluation.calibrated_user import CalibratedUser
 from emg.evaluation.metrics import balanced_accuracy
 from emg.evaluation.outcome import Outcome, StoredConfusions, add_confusions
 
@@ -33,6 +34,8 @@ class TestResult:
     pictures: Pictures | None = None
     outcome: Outcome = field(default_factory=Outcome)
     """The scenarios, the measures of control and the background, under the config's own variant."""
+    calibrated: dict[str, CalibratedUser] = field(default_factory=dict)
+    """The users who were scored after a calibration, each of them all at once."""
 
     def joined(self, later: "TestResult") -> "TestResult":
         """This result with that of other sessions or users added."""
@@ -48,7 +51,7 @@ class TestResult:
                 diagnoses=self.pictures.diagnoses | later.pictures.diagnoses,
                 timeline=min(timelines, key=lambda each: _accuracy(outcome.users[each["user"]]), default=None),
             )
-        return TestResult(variants, pictures, outcome)
+        return TestResult(variants, pictures, outcome, self.calibrated | later.calibrated)
 
     def to_dict(self) -> dict[str, object]:
         """The stored form, which leaves out what is absent."""
@@ -57,12 +60,15 @@ class TestResult:
             stored["outcome"] = self.outcome.model_dump()
         if self.pictures:
             stored["pictures"] = {name: value for name, value in asdict(self.pictures).items() if value is not None}
+        if self.calibrated:
+            stored["calibrated"] = {user: own.model_dump() for user, own in self.calibrated.items()}
         return stored
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "TestResult":
         pictures = Pictures(**stored["pictures"]) if "pictures" in stored else None
-        return cls(stored.get("variants", {}), pictures, Outcome(**stored.get("outcome", {})))
+        calibrated = {user: CalibratedUser(**own) for user, own in stored.get("calibrated", {}).items()}
+        return cls(stored.get("variants", {}), pictures, Outcome(**stored.get("outcome", {})), calibrated)
 
 
 def _accuracy(counts: list[list[int]]) -> float:

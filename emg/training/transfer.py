@@ -1,7 +1,7 @@
 """Scoring a saved model on a data set that it was not trained on."""
 
 import tempfile
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
@@ -51,7 +51,12 @@ def reconciled(model: ModelFile, profile: Profile | None, data: DataSet) -> Reco
 
 
 def score_model(
-    model: ModelFile, data: DataSet, change: Reconciliation, people: Collection[str], in_full: bool = True
+    model: ModelFile,
+    data: DataSet,
+    change: Reconciliation,
+    people: Collection[str],
+    in_full: bool = True,
+    calibrate: Sequence[int] = (),
 ) -> TestResult:
     """The test of the model on these users and background `people` of `data`, after the `change`. Nothing is fitted.
 
@@ -65,7 +70,7 @@ def score_model(
     with tempfile.TemporaryDirectory(prefix="emg-") as scratch:
         loaded = Model(model)
         fold = _EveryoneTested(loaded, write_contents(Path(scratch), labelled, background), in_full)
-        return TestEvaluator(fold, loaded._config, loaded._ensemble, pictures=in_full).evaluate()
+        return TestEvaluator(fold, loaded._config, loaded._ensemble, pictures=in_full, calibrate=calibrate).evaluate()
 
 
 def _contents(own: Description, data: DataSet, change: Reconciliation, people: Collection[str]) -> Contents | None:

@@ -120,7 +120,14 @@ class _TrialRunner:
     def _evaluator(self, fold: FoldParts, ensemble: Ensemble) -> TestEvaluator:
         trial, embeddings = self.trial, self.state.fit.embeddings
         return TestEvaluator(
-            fold, self.config, ensemble, trial.pictures, trial.explains, trial.not_strangers, embeddings
+            fold,
+            self.config,
+            ensemble,
+            trial.pictures,
+            trial.explains,
+            trial.not_strangers,
+            embeddings,
+            trial.calibrate,
         )
 
     def _score(self, evaluator: TestEvaluator) -> Iterator[Report]:

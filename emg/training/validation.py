@@ -10,10 +10,13 @@ from emg.config import SCENARIOS, Config, Objective, Scenario
 from emg.decoding.chain import Decisions
 from emg.decoding.ensemble import Ensemble
 from emg.decoding.pipeline import Member, Pipeline
+from emg.errors import InputError
+from emg.evaluation.calibrated import able_users, decide_calibrated, remainder
 from emg.evaluation.outcome import Outcome
 from emg.evaluation.predictions import Predictions
 from emg.evaluation.scoring import decide, outcome_of
 from emg.evaluation.sessions import Part, PlayedSession
+from emg.evaluation.showing import Showing
 from emg.shared_work import BETWEEN_TRIALS
 from emg.signal.placements import placements
 from emg.training.fold_data import FoldData
@@ -41,7 +44,7 @@ class ValidationResult:
 
 
 class Validation:
-    """The validation of one fold for an `objective`, which decides the scenarios and whether control is measured.
+    """The validation of one fold for an `objective`, which decides the scenarios, any calibration and control.
 
     For an ensemble, `fold_data` is that of its last decoder, and `others` are the pipelines of those before it.
     """
@@ -63,7 +66,11 @@ class Validation:
         fold_data.pipeline.members = members
         bfloat16 = context.uses_bfloat16(fold_data.config.precision)
         own = [ValidationResult() for _ in configs]
-        for session, index, decisions in decide(self._sessions(configs), configs, bfloat16):
+        if count := self.objective.calibrate:
+            decided = decide_calibrated(self._part, self._showings, count, self._sessions(configs), configs, bfloat16)
+        else:
+            decided = decide(self._sessions(configs), configs, bfloat16)
+        for session, index, decisions in decided:
             kept = (_predictions_of(session, decisions),) if self._keeps_predictions and index == 0 else ()
             own[index] += ValidationResult(outcome_of(session, decisions), _loss_of(session, decisions), kept)
         return [sum(per_worker, ValidationResult()) for per_worker in zip(*context.collect(own), strict=True)]
@@ -76,10 +83,19 @@ class Validation:
         if key not in self._kept:
             self._kept.clear()
             parts = [replace(part, steps=dict.fromkeys(part.steps, part.steps["shuffled"])) if slow_to_decide else part]
-            if background and background.val:
+            if self.objective.calibrate:
+                parts = [remainder(parts[0], self._showings.values())]
+            elif background and background.val:
                 parts.append(fold_data.background_part(self._ensemble, background.val, fold_data.config.val_every))
             self._kept[key] = [each for part in parts for each in part.sessions(configs, fold_data.context.share_of)]
         return self._kept[key]
+
+    @cached_property
+    def _showings(self) -> dict[str, Showing]:
+        """What each validation user calibrates with. Those with too few repetitions are not scored."""
+        if not (able := able_users(self._part, self.objective.calibrate)):
+            raise InputError(f"search.calibrate: no validation user has over {self.objective.calibrate} repetition(s).")
+        return {showing.user: showing for showing in able}
 
     @cached_property
     def _part(self) -> Part:

@@ -59,6 +59,9 @@ def test(
         typer.Option(metavar="N|all", help="Score everyone, in N groups or one at a time. Takes a space too."),
     ] = None,
     time: Annotated[str | None, typer.Option(help="With --folds, search the space this long in each fold.")] = None,
+    calibrate: Annotated[
+        str | None, typer.Option(metavar="N,...", help="Also score each user after so many labelled repetitions.")
+    ] = None,
     workers: Workers = None,
     cpus: Annotated[int | None, typer.Option(help="CPU cores per worker.")] = None,
     gpus: Gpus = None,
@@ -78,6 +81,7 @@ def test(
         baseline=baseline,
         folds=folds,
         time=time,
+        calibrate=calibrate,
         workers=workers,
         cpus=cpus,
         gpus=gpus,
@@ -158,7 +162,8 @@ def _show_scores(result: "ConfigResult") -> None:
 
 
 def _show_in_use(result: "ConfigResult") -> None:
-    from tuner.terminal.tables import scenario_table
+    from tuner.evaluation.calibration import advice_text
+    from tuner.terminal.tables import calibration_table, scenario_table
 
     if len(result.scenarios) > 1:
         out.print(scenario_table(result.scenarios), soft_wrap=False)
@@ -171,6 +176,10 @@ def _show_in_use(result: "ConfigResult") -> None:
         )
     if result.meets_limits is not None:
         out.print(f"  It {'meets' if result.meets_limits else 'breaks'} the limits on these users.")
+    if result.calibration:
+        out.print("  objective after a calibration, on the windows that it leaves:")
+        out.print(calibration_table(result.calibration.points), soft_wrap=False)
+        out.print(f"  {advice_text(result.calibration.advice)}")
 
 
 def _show_details(result: "ConfigResult") -> None:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
 
+import numpy as np
+
 from emg.config import Config
 from emg.data.held_out import held_out_groups, holding_out
 from emg.data.names import natural
@@ -13,8 +15,9 @@ from emg.errors import InputError
 from tuner.evaluation.folds import is_space, spaces_by_fold
 from tuner.evaluation.settings import goal_and_origin, limits_place, note_search_only_settings, shared_settings
 from tuner.evaluation.strangers import seen_by_search
+from tuner.spaces.calibrating import check_calibrated_goal, check_repetitions
 from tuner.spaces.config_file import Origin, Seen, complete
-from tuner.spaces.document import ConfigTree, Document
+from tuner.spaces.document import ConfigTree, Document, notes_once
 from tuner.spaces.loading import Loaded, Source, read_sections, shipped_spaces
 from tuner.spaces.older_files import keep_earlier_results
 from tuner.spaces.settings import Settings
@@ -36,6 +39,8 @@ class Request:
     """Whom each fold scores. Without folds, the data set's test users are scored."""
     spaces: dict[int, list[Loaded]]
     """Each fold's form of the files that are search spaces, by their position. `configs` has their defaults."""
+    calibrate: list[int]
+    """After how many repetitions the users are scored too: those asked for, and those of the configs' objectives."""
 
 
 def read_request(
@@ -46,6 +51,7 @@ def read_request(
     results: Path | None = None,
     folds: int | str | None = None,
     time: str | float | None = None,
+    calibrate: Sequence[int] = (),
 ) -> Request:
     """Read and check the files. `flags` holds the caller's settings under `search`, and they win over the files'.
 
@@ -73,7 +79,7 @@ def read_request(
     baselines: list[ConfigTree | None] = []
     # The files of one search share the answer.
     seen_by = cache(partial(seen_by_search, data, results=results, everyone=bool(groups)))
-    data = holding_out(data, max(groups, key=len, default=()))  # the fold that leaves the fewest to train on
+    everyone, data = data, holding_out(data, max(groups, key=len, default=()))  # it leaves the fewest to train on
     for index, (path, file) in enumerate(zip(paths, files, strict=True)):
         name = path.name if isinstance(path, Path) else f"config-{index + 1}"
         if index in spaces:
@@ -87,13 +93,28 @@ def read_request(
             raise InputError(f"{data.path.parent}: has no test users. Prepare it with --test-users, or give --folds.")
         objective, origin = goal_and_origin(file, flags)
         check_limits(objective.limits, data, config["split"]["kind"] == "rows", *limits_place(file, flags))
+        check_calibrated_goal(objective, Config.model_validate(config), data, file, "objective.calibrate")
         label = f"{origin.search}/{name}" if origin.search else name
         exported = validated(Seen, file.tree["seen"], file, "seen") if file.tree.get("seen") else None
         seen = seen_by(origin.model_copy(update={"trial": None, "seed": 0}), exported)
         given.append(Tested(label=label, config=config, objective=objective, origin=origin, seen=seen))
         has_baseline = with_baselines and file.tree.get("baseline") is not None
         baselines.append(_checked(file, "baseline", data, settings) if has_baseline else None)
-    return Request(_with_baselines(given, baselines), settings, groups, spaces)
+    tested = _with_baselines(given, baselines)
+    counts = sorted({*calibrate, *(each.objective.calibrate for each in tested)} - {0})
+    if counts:
+        _check_calibration(everyone, everyone.users if groups else everyone.split.test, tested, counts[-1])
+    return Request(tested, settings, groups, spaces, counts)
+
+
+def _check_calibration(data: DataSet, users: Sequence[str], configs: list[Tested], count: int) -> None:
+    spans = np.isin(data.span_users, data.positions(users))
+    with notes_once():
+        for tested in configs:
+            try:
+                check_repetitions(data, Config.model_validate(tested.config), [spans], count)
+            except InputError as error:
+                raise InputError(f"--calibrate {count}, for {tested.label}: {error}") from None
 
 
 def _defaults_of(by_fold: list[Loaded], label: str, file: Document) -> Tested:

@@ -73,6 +73,7 @@ class FinalTestPlan(Plan):
             pictures=explains and fold == 0,
             held_out=held_out,
             explains=explains,
+            calibrate=tuple(self.test.calibrate),
             not_strangers=tuple(not_strangers(self.test, tested)),
             share=range(own.first, own.stop) if own else None,
         )

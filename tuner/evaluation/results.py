@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field
 from emg.evaluation.metrics import user_metrics
 from emg.evaluation.outcome import Outcome
 from emg.evaluation.statistics import interval
+from tuner.evaluation.calibration import CalibrationResult, calibration_result
 from tuner.evaluation.explanations import explanation
 from tuner.evaluation.folds import guide_warnings, guides, joined_folds
 from tuner.evaluation.in_use import (
@@ -21,6 +22,7 @@ from tuner.evaluation.in_use import (
 )
 from tuner.evaluation.strangers import Reason, not_strangers, stranger_warnings, without_users
 from tuner.formatting.csv_text import Row
+from tuner.spaces.calibrating import too_few_text
 from tuner.spaces.config_file import Origin
 from tuner.store.records import FinalTest, Folder, Tested, TrialRecord
 from tuner.store.records.measurements import Counts, Measurements, Pictures
@@ -42,7 +44,7 @@ class NotStranger(BaseModel):
 class ConfigResult(WithScores):
     """How one config did on the test users who are strangers to it. Its seeds are averaged user by user.
 
-    Every figure is from the `shuffled` scenario, except those of `scenarios` and `background`.
+    Every figure is from the `shuffled` scenario, except those of `scenarios`, `background` and `calibration`.
     """
 
     index: int
@@ -68,6 +70,7 @@ class ConfigResult(WithScores):
     control: UserMetrics
     """The users' mean of each measure of control."""
     background: BackgroundResult | None
+    calibration: CalibrationResult | None = None
     meets_limits: bool | None
     """None if the config has no limits."""
     confusion: Counts
@@ -230,6 +233,8 @@ def _result(folder: Folder, test: FinalTest, index: int, trials: list[TrialRecor
         user: np.sum([seed.variants[own_variant][user] for seed in seeds], axis=0).tolist() for user in worst_first
     }
     diagnoses = seeds[0].pictures.diagnoses if seeds[0].pictures else {}
+    calibrated = [seed.calibrated or {} for seed in seeds]
+    too_few = [user for user in accuracies if test.calibrate and user not in calibrated[0]]
     model = folder.path / "models" / f"{trials[0].id}.pt"
     return ConfigResult(
         index=index,
@@ -252,6 +257,7 @@ def _result(folder: Folder, test: FinalTest, index: int, trials: list[TrialRecor
         scenarios=scenario_results(outcomes, tested.objective, test.data.rest),
         control=control,
         background=background,
+        calibration=calibration_result(calibrated, test.calibrate, tested.objective),
         meets_limits=usability.meets_limits,
         confusion=np.sum(list(confusions.values()), axis=0).tolist(),
         user_confusions=confusions,
@@ -264,7 +270,8 @@ def _result(folder: Folder, test: FinalTest, index: int, trials: list[TrialRecor
         cross_user=is_cross_user(test, index, left_out),
         warnings=_warnings(test, tested, len(accuracies), usability)
         + stranger_warnings(not_strangers(test, tested), bool(left_out))
-        + guide_warnings(test, tested, accuracies),
+        + guide_warnings(test, tested, accuracies)
+        + ([too_few_text(too_few, max(test.calibrate))] if too_few else []),
         model=str(model) if model.is_file() else None,
     )
 

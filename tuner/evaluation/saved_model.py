@@ -39,10 +39,10 @@ class ModelTest:
     tested: Tested
     notes: list[str]
 
-    def run(self, folder: Folder, openings: int) -> None:
+    def run(self, folder: Folder, openings: int, calibrate: list[int]) -> None:
         """Score the model in this process, and record that as a finished test."""
         began, own = time.time(), description_of(self.model)
-        result = score_model(self.model, self.data, self.change, self.strangers)
+        result = score_model(self.model, self.data, self.change, self.strangers, calibrate=calibrate)
         trial = TrialRecord(id=0, state="finished", config=self.tested.config, seed=0, tested_config=0, spent=1)
         trial.test, trial.started, trial.ended = Measurements.model_validate(result.to_dict()), began, time.time()
         gestures = {"classes": list(own.classes), "rest": own.classes.index(own.rest) if own.rest else None}
@@ -54,6 +54,7 @@ class ModelTest:
             settings=Settings(),
             versions=versions(),
             configs=[self.tested],
+            calibrate=calibrate,
             seeds=1,
             openings=openings,
             notes=self.notes,

@@ -15,6 +15,7 @@ _PER_CONFIG = {
     "k": ("objective", "k"),
     "scenarios": ("objective", "scenarios"),
     "limits": ("objective", "limits"),
+    "calibrate": ("objective", "calibrate"),
     "seed": ("origin", "seed"),
 }
 """The settings that each config has for itself, with the section and key under which `export` writes them."""

@@ -97,7 +97,8 @@ def without_users(measured: Measurements, users: Collection[str]) -> Measurement
             diagnoses=others(pictures.diagnoses),
         )
     variants = {name: kept for name, own in measured.variants.items() if (kept := others(own))}
-    return Measurements(variants=variants, outcome=outcome, pictures=pictures)
+    calibrated = measured.calibrated and others(measured.calibrated)
+    return Measurements(variants=variants, outcome=outcome, pictures=pictures, calibrated=calibrated)
 
 
 def _tsne_without(tsne: Tsne, users: Collection[str]) -> Tsne | None:

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from tuner.evaluation.calibration import CalibrationPoint, CalibrationResult, advice_text
 from tuner.evaluation.results import ConfigResult
-from tuner.reporting.charts import Axis, Bars, Chart, Heat, Panel, Plot, Series, colours
+from tuner.reporting.charts import BLUE, ORANGE, Axis, Bars, Chart, Heat, Panel, Plot, Series, colours
 from tuner.reporting.timeline import timeline_chart
 from tuner.store.records.measurements import Counts, Pca, Pictures, Points, Tsne
 
@@ -11,6 +12,8 @@ from tuner.store.records.measurements import Counts, Pca, Pictures, Points, Tsne
 def result_charts(result: ConfigResult, pictures: Pictures) -> dict[str, Chart]:
     """The charts by name. `pictures` is what the config's first seed recorded."""
     charts: dict[str, Chart] = {"test_users": users_chart(result), "confusion": _confusion(result)}
+    if result.calibration:
+        charts["calibration"] = _calibration(result.calibration)
     if pictures.timeline and pictures.timeline.decisions:
         charts["timeline"] = timeline_chart(pictures.timeline, result.classes)
     if pictures.pca and pictures.pca.epochs:
@@ -37,6 +40,29 @@ def users_chart(result: ConfigResult, baseline: ConfigResult | None = None) -> B
 
 def user_confusion(result: ConfigResult, user: str) -> Heat:
     return _confusion_matrix("", "", result.user_confusions[user], result.classes)
+
+
+def _calibration(result: CalibrationResult) -> Plot:
+    shuffled = [point for point in result.points if point.scenario == "shuffled"]
+    objectives = [100 * own.objective for each in shuffled for own in (each.stranger, each.calibrated, each.lda)]
+    y = Axis("objective (%)", span=(min(objectives) - 2, max(objectives) + 2))
+    titles = {"same": "the rest of the same session", "later": "later sessions"}
+    curves = {title: [point for point in shuffled if point.sessions == name] for name, title in titles.items()}
+    return Plot(
+        "After a calibration",
+        f"With gestures shuffled. At 0 repetitions the model is a stranger's. {advice_text(result.advice)}",
+        [_calibration_panel(curve, y, title) for title, curve in curves.items() if curve],
+    )
+
+
+def _calibration_panel(curve: list[CalibrationPoint], y: Axis, title: str) -> Panel:
+    counts = [point.repetitions for point in curve]
+    model = [100 * scores.objective for scores in (curve[0].stranger, *(point.calibrated for point in curve))]
+    series = [
+        Series("the model", [0, *counts], model, BLUE, "joined"),
+        Series("LDA alone", counts, [100 * point.lda.objective for point in curve], ORANGE, "joined"),
+    ]
+    return Panel(series, Axis("repetitions of each gesture", ticks={n: str(n) for n in (0, *counts)}), y, title)
 
 
 def _confusion(result: ConfigResult) -> Heat:

@@ -23,10 +23,12 @@ def objective_text(objective: Objective) -> str:
 
 
 def _conditions(goal: Objective) -> list[str]:
-    """The sentences on a search's scenarios and limits, if it has any."""
+    """The sentences on a search's scenarios, calibration and limits, if it has any."""
     sentences = []
     if goal.scenarios != "shuffled":
         sentences.append(f"A user's accuracy is their {goal.scenarios} over the scenarios.")
+    if goal.calibrate:
+        sentences.append(f"Each user is scored after a calibration with {counted(goal.calibrate, 'repetition')}.")
     if goal.limits.enabled:
         sentences.append(f"The limits are {limits_text(goal.limits)}.")
     return sentences

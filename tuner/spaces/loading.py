@@ -14,6 +14,7 @@ from emg.data.recording import is_rest
 from emg.data.store import DataSet
 from emg.errors import InputError, did_you_mean
 from emg.files import check_version
+from tuner.spaces.calibrating import check_calibrated_goal
 from tuner.spaces.document import ConfigTree, Document, Params, note, parse_document, read_document, scalar
 from tuner.spaces.effect_study import fit_config_to_study, settings_of_study
 from tuner.spaces.notes import (
@@ -26,7 +27,7 @@ from tuner.spaces.notes import (
 from tuner.spaces.older_files import keep_earlier_results
 from tuner.spaces.portfolio import check_points, nearest_point
 from tuner.spaces.python_values import plain
-from tuner.spaces.settings import Settings
+from tuner.spaces.settings import EnsembleSettings, Settings
 from tuner.spaces.space import MAX_GRID, Space, overlap
 from tuner.spaces.tailoring import drop_unfit_choices, size_to_data
 from tuner.spaces.validation import check_batch_size, check_limits, checked_config, data_checker, located, validated
@@ -127,6 +128,9 @@ def load_space(
     for key, value in flags.items():
         document.set(f"search.{key}", value, f"--{key}")
     settings = validated(Settings, document.tree.get("search"), document, "search")
+    if settings.calibrate and settings.ensemble.most > 1:
+        document.note("search.calibrate", "no ensemble is made, since a vote cannot be calibrated from stored scores.")
+        settings = settings.model_copy(update={"ensemble": EnsembleSettings()})
     keep_earlier_results(document)
 
     written, seen = document.tree["config"], data.without_test_users()
@@ -199,6 +203,8 @@ def _check(space: Space, settings: Settings, data: DataSet, document: Document) 
     for key, found in space.distributions.items():
         if key == "split" or (key.startswith("split.") and key.split(".")[1] in _DECIDE_THE_SCORED):
             raise document.error(f"config.{key}", "cannot be searched: trials must be scored on the same data.")
+        if overlap(key, "calibration") and not settings.calibrate:
+            raise document.error(f"config.{key}", "acts only after a calibration, so it needs search.calibrate.")
         if found.kind == "sweep" and key not in SWEEPABLE:
             raise document.error(f"config.{key}", f"affects training; only {', '.join(SWEEPABLE)} can be swept.")
         if settings.sampler == "grid" and not (found.listed or found.whole):
@@ -227,6 +233,7 @@ def _check(space: Space, settings: Settings, data: DataSet, document: Document) 
                 cause = "one trial's validation rows would be another's test rows"
                 raise document.error(f"config.{key}", f"cannot be searched with a split by row: {cause}.")
     check_limits(settings.limits, data, by_row, document, "search.limits")
+    check_calibrated_goal(settings.goal, configs[0], data, document, "search.calibrate")
 
 
 def _cut_to_data(written: ConfigTree, data: DataSet) -> None:

@@ -76,6 +76,7 @@ class Settings(Resources):
     k: NonNegative = 1
     scenarios: OverScenarios = "shuffled"
     limits: Limits = Limits()
+    calibrate: Index = 0
     confirm: Confirm = Confirm()
     storage: str | None = None
     portfolio: list[dict[str, Any]] = Field(default_factory=list)
@@ -100,7 +101,9 @@ class Settings(Resources):
     @property
     def goal(self) -> Objective:
         """The whole objective. The stored key `objective` holds only its kind."""
-        return Objective(kind=self.objective, k=self.k, scenarios=self.scenarios, limits=self.limits)
+        return Objective(
+            kind=self.objective, k=self.k, scenarios=self.scenarios, limits=self.limits, calibrate=self.calibrate
+        )
 
     @property
     def confirmation_seeds(self) -> range:

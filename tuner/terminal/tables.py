@@ -1,4 +1,4 @@
-"""A search's progress and comparison, and a test's scenarios, as text for a terminal."""
+"""A search's progress and comparison, and a test's scenarios and calibration, as text for a terminal."""
 
 from collections import Counter
 
@@ -7,6 +7,7 @@ from rich.padding import Padding
 from rich.text import Text
 
 from emg.evaluation.statistics import points
+from tuner.evaluation.calibration import CalibrationPoint
 from tuner.evaluation.in_use import ScenarioResult
 from tuner.formatting.numbers import duration, percent
 from tuner.searching.comparison import SearchComparison
@@ -72,6 +73,16 @@ def scenario_table(scenarios: dict[str, ScenarioResult]) -> Group:
     for name, each in scenarios.items():
         scores = [percent(value) for _, value in each.scores]
         lines.append(Text(row(name, *scores, percent(each.rest_called_gesture))))
+    return Group(*lines)
+
+
+def calibration_table(curve: list[CalibrationPoint]) -> Group:
+    """A tested config's objectives after a calibration, with one row per point."""
+    row = "  {:<8} {:<13} {:>11} {:>5} {:>9} {:>10} {:>9}".format
+    lines = [Text(row("sessions", "scenario", "repetitions", "users", "stranger", "calibrated", "LDA alone"), "bold")]
+    for each in curve:
+        objectives = [percent(scores.objective) for scores in (each.stranger, each.calibrated, each.lda)]
+        lines.append(Text(row(each.sessions, each.scenario, each.repetitions, len(each.users), *objectives)))
     return Group(*lines)
 
 

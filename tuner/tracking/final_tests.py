@@ -37,11 +37,25 @@ def _figures(result: ConfigResult) -> dict[str, float]:
         figures[f"{scenario}_rest_called_gesture"] = own.rest_called_gesture
     if result.background:
         figures["background_false_activations_per_min"] = result.background.false_activations_per_min
+    if result.calibration:
+        for name, value in result.calibration.advice:
+            figures |= {f"advice_{name}": value} if isinstance(value, float) else {}
     figures |= {f"user/{_in_metric_name(user)}": accuracy for user, accuracy in result.users.items()}
     figures |= {
         f"not_stranger/{_in_metric_name(user)}": own.balanced_accuracy for user, own in result.not_strangers.items()
     }
     return {name: float(value) for name, value in figures.items() if value is not None}
+
+
+def _calibration_curves(result: ConfigResult, time: float) -> list[tuple[str, float, float, int]]:
+    """The objectives after a calibration, whose step is the number of repetitions. Step 0 is the stranger's model."""
+    values = {}
+    for point in result.calibration.points if result.calibration else ():
+        name = f"{point.sessions}_{point.scenario}_objective"
+        values[f"test_calibrated_{name}", 0] = point.stranger.objective
+        values[f"test_calibrated_{name}", point.repetitions] = point.calibrated.objective
+        values[f"test_lda_{name}", point.repetitions] = point.lda.objective
+    return [(name, value, time, step) for (name, step), value in values.items()]
 
 
 def _in_metric_name(user: str) -> str:
@@ -97,7 +111,7 @@ class FinalTestMirror:
         metrics = [(f"test_{name}", value, test.created, 0) for name, value in _figures(result).items()]
         experiment.log(
             run_id,
-            metrics + epoch_metrics(first),
+            metrics + _calibration_curves(result, test.created) + epoch_metrics(first),
             parameters_of(first.config) | {"seeds": result.seeds},
             tags | {"mlflow.note.content": " ".join(notes)},
         )

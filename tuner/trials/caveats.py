@@ -3,6 +3,7 @@
 from emg.config import Limits
 from emg.evaluation.statistics import few_users_warning
 from tuner.formatting.control import activations_and_delay
+from tuner.formatting.words import counted
 from tuner.spaces.document import ConfigTree
 from tuner.store.records import FinalTest, Header
 from tuner.store.records.usability import Usability
@@ -17,6 +18,10 @@ def caveats(header: Header, config: ConfigTree | None, users: int) -> list[str]:
         notes.append("The data is simulated: these figures say nothing of real people.")
     if unit := _SPLIT_UNITS.get((config or {}).get("split", {}).get("kind")):
         notes.append(f"Not cross-user: the split is by {unit}, so the same people are trained on and scored.")
+    if not isinstance(header, FinalTest) and (count := header.settings.calibrate):
+        notes.append(
+            f"Not strangers' scores: each user calibrated with {counted(count, 'repetition')} of each gesture."
+        )
     if users and (warning := few_users_warning(users)):
         notes.append(warning)
     return notes

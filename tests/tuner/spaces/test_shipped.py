@@ -15,6 +15,7 @@ ARMBAND = ("reference", "mhcnn", "losses", "models", "features", "within-user", 
 CASES = dict.fromkeys(ARMBAND, ("myo-armband", SHORT)) | {
     "auto": ("myo-armband", SHORT),
     "auto-features": ("myo-fingers", {"epochs": 1, "epoch_windows": 1024}),
+    "calibrated": ("myo-armband", SHORT),
     "robust": ("myo-armband", SHORT),
     "control": ("myo-armband with background", SHORT | {"smooth_ms": 600}),
     **{name: ("epn612", SHORT) for name in shipped_spaces() if name.startswith("epn612")},

@@ -97,6 +97,8 @@ class FinalTest(Header):
     """The test users, and test people of the background, who are one person with someone in another part."""
     folds: list[list[str]] = []
     """Whom each fold scores, if the test scores everyone in turn and not the data set's test users."""
+    calibrate: list[int] = []
+    """After how many repetitions of each gesture the users are scored too."""
     notes: list[str] = []
     """In the test of a saved model: whom it left out, and how the data was made like the model's own."""
 

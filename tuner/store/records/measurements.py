@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic import BaseModel, SerializerFunctionWrapHandler, model_serializer
 
+from emg.evaluation.calibrated_user import CalibratedUser
 from emg.evaluation.diagnosis import Diagnosis
 from emg.evaluation.outcome import Outcome
 
@@ -70,3 +71,5 @@ class Measurements(_Sparse):
     outcome: Outcome | None = None
     """The scenarios and the counts of control, for the config's own variant. Records of format 1 lack it."""
     pictures: Pictures | None = None
+    calibrated: dict[str, CalibratedUser] | None = None
+    """The users who were scored after a calibration, if the test asked for that."""

@@ -1,0 +1,146 @@
+"""What a tested config gains from a calibration, and how well its streams tell who needs one."""
+
+from collections.abc import Sequence
+from itertools import product
+from statistics import fmean
+from typing import get_args
+
+import numpy as np
+from pydantic import BaseModel
+
+from emg.arithmetic import ceil_div
+from emg.config import SCENARIOS, Objective
+from emg.evaluation.calibrated_user import STRANGER, CalibratedUser, Sessions, method_name
+from emg.evaluation.statistics import Comparison, Pairs, compare
+from tuner.formatting.numbers import percent
+from tuner.formatting.words import counted
+from tuner.store.records.scores import Scores
+
+Seeds = Sequence[dict[str, CalibratedUser]]
+"""What each seed of a config recorded, by user."""
+
+
+class CalibrationPoint(BaseModel):
+    """The scores after so many repetitions, beside those of the stranger's model and of LDA on the same windows."""
+
+    sessions: Sessions
+    scenario: str
+    repetitions: int
+    stranger: Scores
+    calibrated: Scores
+    lda: Scores
+    users: dict[str, dict[str, float]]
+    """Each user's balanced accuracy with each of these three."""
+    comparison: Comparison | None = None
+    """In `shuffled`: the calibrated model against the stranger's."""
+
+
+class AdviceResult(BaseModel):
+    """The streams' advice against each user's first scored sessions, in `shuffled` and after the fewest repetitions."""
+
+    expected: dict[str, float]
+    """Each user's expected accuracy, lowest first. One who got no advice is left out."""
+    correlation: float | None
+    """Of that with the real one."""
+    excess: float | None
+    """How much higher than the real one it is on average."""
+    advised: list[str]
+    objective_if_none: float
+    objective_if_advised: float
+    objective_if_all: float
+    quarter_share: float | None
+    """The share of everyone's gain in accuracy that falls to the quarter who are expected to do worst."""
+
+
+class CalibrationResult(BaseModel):
+    points: list[CalibrationPoint]
+    advice: AdviceResult
+
+
+def calibration_result(seeds: Seeds, counts: Sequence[int], objective: Objective) -> CalibrationResult | None:
+    """The seeds are averaged user by user. There is no result if nobody was scored after a calibration."""
+    points = [
+        _point(seeds, sessions, scenario, count, objective)
+        for sessions, scenario, count in product(get_args(Sessions), SCENARIOS, counts)
+        if any(scenario in own.accuracies.get(sessions, {}) for own in seeds[0].values())
+    ]
+    shuffled = [point for point in points if point.scenario == "shuffled"]
+    if not shuffled:
+        return None
+    pairs = [Pairs.of(_column(each.users, "calibrated"), _column(each.users, STRANGER), objective) for each in shuffled]
+    for point, comparison in zip(shuffled, compare(pairs), strict=True):
+        point.comparison = comparison
+    fewest = [point for point in shuffled if point.repetitions == min(counts)]
+    first_scored = {user: own for point in reversed(fewest) for user, own in point.users.items()}
+    return CalibrationResult(points=points, advice=_advice(seeds, first_scored, objective))
+
+
+def _point(seeds: Seeds, sessions: Sessions, scenario: str, count: int, objective: Objective) -> CalibrationPoint:
+    names = {STRANGER: STRANGER, "calibrated": method_name("calibrated", count), "lda": method_name("lda", count)}
+    users = {
+        user: {
+            kind: fmean(seed[user].accuracies[sessions][scenario][name] for seed in seeds)
+            for kind, name in names.items()
+        }
+        for user in seeds[0]
+        if all(scenario in seed[user].accuracies.get(sessions, {}) for seed in seeds)
+    }
+    stranger, calibrated, lda = (Scores.of(_column(users, kind).values(), objective) for kind in names)
+    return CalibrationPoint(
+        sessions=sessions,
+        scenario=scenario,
+        repetitions=count,
+        stranger=stranger,
+        calibrated=calibrated,
+        lda=lda,
+        users=users,
+    )
+
+
+def _column(users: dict[str, dict[str, float]], kind: str) -> dict[str, float]:
+    return {user: own[kind] for user, own in users.items()}
+
+
+def _advice(seeds: Seeds, users: dict[str, dict[str, float]], objective: Objective) -> AdviceResult:
+    """A user counts as advised if at least half of the seeds' models advised them."""
+    before, after = _column(users, STRANGER), _column(users, "calibrated")
+    estimates = {user: [own for seed in seeds if (own := seed[user].expected_accuracy) is not None] for user in users}
+    expected = dict(sorted(((user, fmean(own)) for user, own in estimates.items() if own), key=lambda each: each[1]))
+    advised = [user for user in expected if fmean(seed[user].advised for seed in seeds) >= 0.5]
+    estimated, real = np.array(list(expected.values())), np.array([before[user] for user in expected])
+    both_vary = len(real) > 2 and np.ptp(real) > 0 and np.ptp(estimated) > 0
+
+    def objective_if(calibrating: Sequence[str]) -> float:
+        return Scores.of((before | {user: after[user] for user in calibrating}).values(), objective).objective
+
+    def gain(calibrating: Sequence[str]) -> float:
+        return sum(after[user] - before[user] for user in calibrating)
+
+    quarter, everyone = list(expected)[: ceil_div(len(users), 4)], list(users)
+    return AdviceResult(
+        expected=expected,
+        correlation=float(np.corrcoef(estimated, real)[0, 1]) if both_vary else None,
+        excess=float(np.mean(estimated - real)) if expected else None,
+        advised=advised,
+        objective_if_none=objective_if([]),
+        objective_if_advised=objective_if(advised),
+        objective_if_all=objective_if(everyone),
+        quarter_share=gain(quarter) / gain(everyone) if quarter and gain(everyone) > 0 else None,
+    )
+
+
+def advice_text(advice: AdviceResult) -> str:
+    """The advice's worth, in sentences."""
+    sentences = [
+        f"{counted(len(advice.advised), 'user')} would be advised to calibrate. The objective is "
+        f"{percent(advice.objective_if_none)} if nobody does, {percent(advice.objective_if_advised)} if they do, and "
+        f"{percent(advice.objective_if_all)} if all do."
+    ]
+    if advice.correlation is not None and advice.excess is not None:
+        sentences.append(
+            f"The expected accuracy has a correlation of {advice.correlation:.2f} with the real one, and is off by "
+            f"{100 * advice.excess:+.1f} points on average."
+        )
+    if advice.quarter_share is not None:
+        sentences.append(f"The quarter with the lowest get {advice.quarter_share:.0%} of the gain.")
+    return " ".join(sentences)
