@@ -159,7 +159,7 @@ class KnownInputs:
         digests = (norm.view(np.int32) * rng.integers(1 << 62, size=(2, 1, norm.shape[2]))).sum((0, 2))
         digests += rng.integers(1 << 62, size=2) @ np.array([playback.starts, estimates.placements], np.int64)
         _, firsts, kinds = np.unique(np.concatenate([known, digests]), return_index=True, return_inverse=True)
-        rows = np.sort(firsts).searchsorted(firsts)[kinds[len(known) :]]
+        rows = np.searchsorted(np.sort(firsts), firsts[kinds[len(known) :]])
         new = np.sort(firsts)[len(known) :] - len(known)
         self._digests[pipeline] = np.concatenate([known, digests[new]])
         size = max(1, _CHUNK_VALUES // (pipeline.preprocessor.frame_grid.length * norm.shape[2]))
