@@ -12,11 +12,12 @@ from typing import Any
 from emg.data.people import leaked_test_users
 from emg.data.store import DataSet, open_dataset
 from emg.errors import InputError
-from tuner.analysis.pairing import compare_pair, search_or_test
+from tuner.analysis.pairing import compare_pair
 from tuner.effect_study.findings import findings_of
 from tuner.evaluation.configs import read_request
 from tuner.evaluation.naming import check_no_test_named, new_test_folder
 from tuner.evaluation.results import FinalTestOutcome, results_of
+from tuner.evaluation.status import final_test_status
 from tuner.evaluation.usage_log import logged_use
 from tuner.execution import operations
 from tuner.execution.addresses import cluster_at, is_http
@@ -35,7 +36,7 @@ from tuner.spaces.loading import find_space, load_space
 from tuner.spaces.python_values import plain
 from tuner.store.paths import RESULTS
 from tuner.store.provenance import data_record, versions
-from tuner.store.records import FinalTest, Folder, Search, existing_search, search_folder
+from tuner.store.records import FinalTest, Folder, Search, existing_search, search_folder, search_or_test
 from tuner.terminal.live import live_view
 from tuner.tracking.final_tests import run_ids_of
 from tuner.tracking.sync import mark_pending, sync_pending
@@ -123,18 +124,27 @@ def resume(
     results: PathLike = RESULTS,
     progress: bool = True,
 ) -> dict[str, Any]:
-    """Go on with a search from its last epochs. `trials` is the new total, and `time` is more time."""
-    began, folder = clock.time(), existing_search(results, name)
+    """Go on with a search from its last epochs. `trials` is the new total, and `time` is more time.
+
+    Or go on with a test, and return what `test` does. That is no further opening of its test users.
+    """
+    began, folder = clock.time(), search_or_test(results, name)
+    if folder.is_test and (trials is not None or time is not None):
+        raise InputError(f"--trials and --time are for searches. The test '{name}' goes on until all is scored.")
+    if folder.is_test and folder.state() == "finished":
+        return _outcome_of(folder)
     cluster_at(address or (None if folder.is_mirror else folder.header().address))
     changes = ResumeChanges(trials=trials, time=time, data=data, address=address, stored_space=stored_space)
-    with live_view(progress and not detach) as watch:
+    syncing = _synced_before_and_after(folder.results) if folder.is_test and not detach else nullcontext()
+    with live_view(progress and not detach) as watch, syncing:
         (client.resume if folder.is_mirror else operations.resume)(folder, changes, Launch(began, watch, detach))
-    return status_of(folder).model_dump()
+    return _outcome_of(folder) if folder.is_test else status_of(folder).model_dump()
 
 
 def status(name: str, *, results: PathLike = RESULTS) -> dict[str, Any]:
-    """A search's state and its trials, best first."""
-    return status_of(client.current(existing_search(results, name))).model_dump()
+    """A search's state and its trials, best first; or how far a test has come."""
+    folder = client.current(search_or_test(results, name))
+    return (final_test_status(folder) if folder.is_test else status_of(folder)).model_dump()
 
 
 def compare(name: str, other: str | None = None, *, results: PathLike = RESULTS) -> dict[str, Any]:
@@ -219,11 +229,12 @@ def test(
     if time is not None:
         tested = with_searched_folds(request, dataset, folder, baseline, partial(_search_fold, address, progress))
         began = clock.time()
+    through_jobs = address and is_http(address)
     with logged_use(dataset, folder) as uses, live_view(progress) as watch, _synced_before_and_after(folder.results):
         header = FinalTest(
             name=folder.path.name,
             data=data_record(dataset),
-            settings=request.settings,
+            settings=operations.absolute_storage(request.settings, not through_jobs),
             address=address,
             versions=versions(),
             configs=tested,
@@ -233,7 +244,7 @@ def test(
             openings=uses,
             leaked=[user for part in (dataset, dataset.background) if part for user in leaked_test_users(part)],
         )
-        (client.start if address and is_http(address) else operations.start)(folder, header, Launch(began, watch))
+        (client.start if through_jobs else operations.start)(folder, header, Launch(began, watch))
     return _outcome_of(folder)
 
 
@@ -261,6 +272,7 @@ def _outcome_of(folder: Folder) -> dict[str, Any]:
         result.run_id = run_ids.get(result.index)
     return FinalTestOutcome(
         name=header.name,
+        state=folder.state(),
         data=header.data.name,
         data_fingerprint=header.data.fingerprint,
         results=[result for result in found if result.given],

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any, get_args
 
 from emg.errors import InputError, did_you_mean
 from emg.files import write_bytes
-from tuner.analysis.pairing import search_or_test
 from tuner.evaluation.naming import described, main_test, named_tests
 from tuner.evaluation.results import result_rows
 from tuner.evaluation.table import TableFormat, table_rows, table_text
@@ -14,7 +13,7 @@ from tuner.remote.client import current
 from tuner.searching.status import status_of
 from tuner.spaces.document import flattened
 from tuner.store.paths import RESULTS
-from tuner.store.records import existing_search
+from tuner.store.records import existing_search, search_or_test
 from tuner.store.records.scores import Scores
 
 if TYPE_CHECKING:

@@ -25,7 +25,7 @@ def carry_out(plan, data, slots=1, loses=lambda job, report: False):
                 del running[job]
 
 
-def run_in_process(monkeypatch, carry_out=carry_out):
+def run_in_process(monkeypatch):
     def run_attached(folder, launch):
         plan = plan_for(folder)
         carry_out(plan, open_dataset(plan.header.data.path))

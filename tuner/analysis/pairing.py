@@ -1,18 +1,17 @@
 """One search or test against another, on the users whom both scored."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 from pydantic import BaseModel
 
 from emg.config import Objective
 from emg.data.names import canonical, natural
-from emg.errors import InputError, did_you_mean
+from emg.errors import InputError
 from emg.evaluation.statistics import Comparison, Pairs, compare
 from tuner.evaluation.results import results_of
 from tuner.searching.leaderboard import ranked_trials, winner
 from tuner.spaces.document import ConfigTree
-from tuner.store.records import Data, Folder, final_tests, searches
+from tuner.store.records import Data, Folder
 from tuner.store.records.scores import Scores, WithScores
 from tuner.trials.caveats import caveats
 
@@ -49,13 +48,6 @@ class _Scored:
     accuracies: dict[str, float]
     """Each user's balanced accuracy in `shuffled`, which is the one scenario that everything is scored in."""
     warnings: list[str]
-
-
-def search_or_test(results: Path, name: str) -> Folder:
-    named = {folder.path.name: folder for folder in (*final_tests(results), *searches(results))}
-    if name not in named:
-        raise InputError(f"{results}: no search or test is named '{name}'. {did_you_mean(name, named)}")
-    return named[name]
 
 
 def compare_pair(first: Folder, second: Folder) -> PairComparison:

@@ -17,6 +17,7 @@ from tuner.store.paths import RESULTS
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object; progress goes to standard error.")]
 Results = Annotated[Path, typer.Option("--results", help="The results folder.")]
 Name = Annotated[str, typer.Argument(help="The search's name.")]
+SearchOrTest = Annotated[str, typer.Argument(help="The name of a search or a test.")]
 Data = Annotated[Path, typer.Option("--data", help="A data set that `data prepare` made.")]
 Workers = Annotated[int | None, typer.Option(help="Workers per trial; several train as one TorchTrainer.")]
 Gpus = Annotated[float | None, typer.Option(help="GPUs per worker; a fraction lets trials share one.")]

@@ -9,7 +9,8 @@ import typer
 
 from emg.errors import InputError
 from tuner.cli.effects import show_effects
-from tuner.cli.output import Address, Data, Gpus, Json, Name, Results, Workers, command_line, emit, out
+from tuner.cli.output import Address, Data, Gpus, Json, Name, Results, SearchOrTest, Workers, command_line, emit, out
+from tuner.cli.testing import show_test_with_next_step
 from tuner.formatting.numbers import duration, percent
 from tuner.formatting.words import counted
 from tuner.store.paths import RESULTS
@@ -72,7 +73,7 @@ def search(
 
 
 def resume(
-    name: Name,
+    name: SearchOrTest,
     trials: Annotated[int | None, typer.Option(help="The new total of trials.")] = None,
     time: Annotated[str | None, typer.Option(help="How much longer, such as 20m.")] = None,
     data: Annotated[Path | None, typer.Option(help="Where the same data set is now.")] = None,
@@ -82,7 +83,7 @@ def resume(
     results: Results = RESULTS,
     as_json: Json = False,
 ) -> None:
-    """Go on with a stopped search, or extend a finished one."""
+    """Go on with a stopped search or test, or extend a finished search."""
     from tuner import api
 
     found = api.resume(
@@ -95,23 +96,22 @@ def resume(
         detach=detach,
         results=results,
     )
-    emit(as_json, found, partial(_show_with_next_step, results))
+    emit(as_json, found, partial(_show_with_next_step if "trials" in found else show_test_with_next_step, results))
 
 
 def status(
-    name: Annotated[str | None, typer.Argument(help="Without a name, all searches.")] = None,
+    name: Annotated[str | None, typer.Argument(help="A search or a test. Without a name, all searches.")] = None,
     everything: Annotated[bool, typer.Option("--all", help="Show every trial.")] = False,
     results: Results = RESULTS,
     as_json: Json = False,
 ) -> None:
-    """Show all searches, or one's leaderboard."""
+    """Show all searches, one's leaderboard, or how far a test has come."""
     from tuner import api
-    from tuner.searching.status import SearchStatus, status_of
+    from tuner.searching.status import status_of
     from tuner.store.records import searches
 
     if name is not None:
-        found = api.status(name, results=results)
-        emit(as_json, found, lambda _: _show_status(SearchStatus(**found), everything))
+        emit(as_json, api.status(name, results=results), partial(_show_search_or_test, everything=everything))
         return
     statuses = [(status_of(folder, intervals=False), folder) for folder in searches(results)]
     listed = [each.model_dump() | _whereabouts(folder) for each, folder in statuses]
@@ -141,31 +141,41 @@ def clean(name: Name, results: Results = RESULTS, as_json: Json = False) -> None
 
 
 def logs(
-    name: Name,
+    name: SearchOrTest,
     lines: Annotated[int, typer.Option(min=1, help="How many of the last lines.")] = 200,
     results: Results = RESULTS,
     as_json: Json = False,
 ) -> None:
-    """Print the end of a search's log: trials as they end, tracebacks, and what Ray says."""
+    """Print the end of a search's or test's log: trials as they end, tracebacks, and what Ray says."""
     from tuner.remote.client import current
-    from tuner.store.records import existing_search
+    from tuner.store.records import search_or_test
 
-    path = current(existing_search(results, name)).log_file
+    path = current(search_or_test(results, name)).log_file
     text = "\n".join(path.read_text(errors="replace").splitlines()[-lines:]) if path.exists() else ""
     emit(as_json, {"path": path, "log": text}, lambda _: out.print(text))
 
 
-def stop(name: Name, results: Results = RESULTS, as_json: Json = False) -> None:
-    """Stop a search. Unfinished trials keep their last epoch for `resume`."""
+def stop(name: SearchOrTest, results: Results = RESULTS, as_json: Json = False) -> None:
+    """Stop a search or a test. Unfinished trials keep their last epoch, and a test its scores so far, for `resume`."""
+    from tuner.evaluation.status import final_test_status
     from tuner.execution import operations
     from tuner.remote import client
     from tuner.searching.status import status_of
-    from tuner.store.records import existing_search
+    from tuner.store.records import search_or_test
 
-    folder = existing_search(results, name)
+    folder = search_or_test(results, name)
     (client.stop if folder.is_mirror else operations.stop)(folder)
-    found = status_of(folder)
-    emit(as_json, found.model_dump(), lambda _: _show_status(found))
+    emit(as_json, (final_test_status if folder.is_test else status_of)(folder).model_dump(), _show_search_or_test)
+
+
+def _show_search_or_test(status: dict[str, Any], everything: bool = False) -> None:
+    from tuner.evaluation.status import FinalTestStatus
+    from tuner.searching.status import SearchStatus
+
+    if "trials" in status:
+        _show_status(SearchStatus(**status), everything)
+    else:
+        out.print(FinalTestStatus(**status).line)
 
 
 def _show_status(found: "SearchStatus", everything: bool = False) -> None:

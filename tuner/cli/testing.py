@@ -1,8 +1,9 @@
 """The commands that follow a search: export, test and predict."""
 
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -71,7 +72,6 @@ def test(
 ) -> None:
     """Train configs afresh, score the test users, and save the models; or score a saved model."""
     from tuner import api
-    from tuner.evaluation.results import FinalTestOutcome
 
     found = api.test(
         configs,
@@ -88,7 +88,7 @@ def test(
         address=address,
         results=results,
     )
-    emit(as_json, found, lambda _: show_test(FinalTestOutcome(**found)))
+    emit(as_json, found, partial(show_test_with_next_step, results))
 
 
 def predict(
@@ -132,6 +132,16 @@ def predict(
         "advice": asdict(found.advice) if found.advice else None,
     }
     emit(as_json, result, lambda _: print(f"Wrote {to}\n" if to else csv_text(rows), end=""))
+
+
+def show_test_with_next_step(results: Path, printed: dict[str, Any]) -> None:
+    """Print a test's results, or what it has so far and how to get the rest."""
+    from tuner.evaluation.results import FinalTestOutcome
+
+    outcome = FinalTestOutcome(**printed)
+    show_test(outcome)
+    if step := {"running": "status", "stopped": "resume"}.get(outcome.state):
+        out.print(f"The test is {outcome.state}. Next: {command_line(step, str(outcome.name), results=results)}")
 
 
 def show_test(outcome: "FinalTestOutcome") -> None:

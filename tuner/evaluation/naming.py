@@ -14,7 +14,8 @@ def new_test_folder(results: Path, name: str | None) -> Folder:
     search, test = search_folder(results, name), Folder(results / TESTS / name)
     if search.header_file.exists() or test.header_file.exists():
         kind = "search" if search.header_file.exists() else "test"
-        raise InputError(f"{results}: a {kind} is named '{name}' already. Choose another --name.")
+        going_on = f", or `emg-tune resume {name}`" if kind == "test" and test.state() == "stopped" else ""
+        raise InputError(f"{results}: a {kind} is named '{name}' already. Choose another --name{going_on}.")
     return test
 
 

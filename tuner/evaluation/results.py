@@ -91,6 +91,8 @@ class FinalTestOutcome(BaseModel):
     """What `test` reports."""
 
     name: str | None = None
+    state: str = "finished"
+    """While it is `stopped` or `running`, there are only the results of the configs that are done."""
     data: str | None = None
     data_fingerprint: str | None = None
     results: list[ConfigResult]

@@ -65,7 +65,7 @@ def run_attached(folder: Folder, launch: Launch) -> None:
             header.reason = ending.message or (None if ending.interrupted else "its driver died")
             with suppress(OSError):  # without the lock it reads as stopped anyway
                 folder.save_header(header)
-    resume = "" if folder.is_test else f" No finished trial is lost: `emg-tune resume {header.name}` goes on."
+    resume = f" No finished trial is lost: `emg-tune resume {header.name}` goes on."
     if ending.interrupted and header.state == "stopped":
         raise RunError(f"Interrupted.{resume}")
     if ending.code == BAD_INPUT and ending.message:
@@ -77,7 +77,7 @@ def run_attached(folder: Folder, launch: Launch) -> None:
 
 
 def run_detached(folder: Folder, address: str | None = None) -> None:
-    """Leave a search that nobody has claimed running in the background of this machine."""
+    """Leave work that nobody has claimed running in the background of this machine."""
     command = [sys.executable, "-m", "tuner", "resume", folder.path.name, "--results", str(folder.results), "--json"]
     command.append("--stored-space")  # the caller has dealt with any edit to the space
     command += ["--address", address] if address else []
@@ -94,7 +94,7 @@ def run_detached(folder: Folder, address: str | None = None) -> None:
     while process.poll() is None and folder.header_file.stat().st_mtime_ns == before:
         time.sleep(0.1)
     if process.returncode:
-        raise RunError(f"The search did not start. The log is {folder.log_file}")
+        raise RunError(f"'{folder.path.name}' did not start. The log is {folder.log_file}")
 
 
 def _watch(driver: DriverProcess, folder: Folder, launch: Launch, until: float = math.inf) -> bool:

@@ -7,7 +7,7 @@ from pathlib import Path
 from emg.data.store import open_dataset
 from emg.errors import InputError, RunError
 from tuner.store.checkpoints import subfolder_name
-from tuner.store.records import Folder, Header, Search
+from tuner.store.records import Folder, Header
 
 
 def data_folder(folder: Folder, recorded: str, fingerprint: str) -> Path:
@@ -19,13 +19,13 @@ def data_folder(folder: Folder, recorded: str, fingerprint: str) -> Path:
     return Path(recorded)
 
 
-def checkpoint_storage(folder: Folder, search: Search) -> str | None:
-    """The search's `storage` setting, changed to the folder that now holds its checkpoints."""
-    storage = search.settings.storage
+def checkpoint_storage(folder: Folder, header: Header) -> str | None:
+    """The work's `storage` setting, changed to the folder that now holds its checkpoints."""
+    storage = header.settings.storage
     if storage and "://" not in storage:
         for candidate in _candidates(folder, Path(storage)):
             with suppress(OSError):
-                if (candidate / subfolder_name(search)).is_dir():
+                if (candidate / subfolder_name(header)).is_dir():
                     return str(candidate)
     return storage
 

@@ -1,4 +1,4 @@
-"""Starting, resuming and stopping searches, here or on a cluster."""
+"""Starting, resuming and stopping searches and tests, here or on a cluster."""
 
 import shutil
 import time
@@ -16,6 +16,7 @@ from tuner.spaces.space import Space
 from tuner.spaces.validation import validated
 from tuner.store.provenance import check_unchanged_space, unchanged_data
 from tuner.store.records import Folder, Header, Search, without_ensembles
+from tuner.tracking.final_tests import forget_run_ids
 from tuner.tracking.sync import mark_pending
 
 _STOP_WAIT_S = 60
@@ -60,25 +61,27 @@ def start(folder: Folder, header: Header, launch: Launch) -> None:
 
 
 def resume(folder: Folder, changes: ResumeChanges, launch: Launch) -> None:
-    """Go on with the search in `folder`, from this machine."""
+    """Go on with the search or test in `folder`, from this machine."""
     with launcher.claimed(folder):
-        before, search, trials = folder.search(), folder.search(), folder.trials()
+        before, header, trials = folder.header(), folder.header(), folder.trials()
         address = changes.address
         if address and is_http(address):
             raise InputError(
-                f"--address {address}: '{search.name}' is recorded on this machine, so its driver runs here. "
-                "If this is a node of the cluster, give HEAD:6379; otherwise start a new search."
+                f"--address {address}: '{header.name}' is recorded on this machine, so its driver runs here. "
+                "If this is a node of the cluster, give HEAD:6379; otherwise start anew."
             )
-        data_folder = changes.data or moved_folders.data_folder(folder, search.data.path, search.data.fingerprint)
-        data = unchanged_data(search, data_folder)
-        if not changes.stored_space:
-            check_unchanged_space(search, data)
-        settings = _with_new_budget(search, data, len(without_ensembles(trials)), changes)
-        search.settings = settings.model_copy(update={"storage": moved_folders.checkpoint_storage(folder, search)})
-        search.data.path, search.state, search.reason = str(data.path.parent), "running", None
-        if address and not launch.detach:  # a detached search gets the address in its own command line
-            search.address = None if is_this_machine(address) else address
-        folder.save_header(search)
+        data_folder = changes.data or moved_folders.data_folder(folder, header.data.path, header.data.fingerprint)
+        data, settings = unchanged_data(header, data_folder), header.settings
+        if isinstance(header, Search):
+            if not changes.stored_space:
+                check_unchanged_space(header, data)
+            settings = _with_new_budget(header, data, len(without_ensembles(trials)), changes)
+        header.settings = settings.model_copy(update={"storage": moved_folders.checkpoint_storage(folder, header)})
+        header.data.path, header.state, header.reason = str(data.path.parent), "running", None
+        if address and not launch.detach:  # detached work gets the address in its own command line
+            header.address = None if is_this_machine(address) else address
+        folder.save_header(header)
+        forget_run_ids(folder)
         try:
             if not launch.detach:
                 launcher.run_attached(folder, launch)
@@ -92,7 +95,7 @@ def resume(folder: Folder, changes: ResumeChanges, launch: Launch) -> None:
 
 
 def stop(folder: Folder) -> None:
-    """Ask a search to stop, and return once it has. Unfinished trials keep their last epoch."""
+    """Ask a search or test to stop, and return once it has. Unfinished trials keep their last epoch."""
     deadline = time.monotonic() + _STOP_WAIT_S
     while folder.is_claimed():
         folder.stop_file.touch()
@@ -119,7 +122,7 @@ def _with_new_budget(search: Search, data: DataSet, existing: int, changes: Resu
 
 
 def absolute_storage(settings: Settings, on_this_machine: bool) -> Settings:
-    """The settings with a relative storage folder is_new_folder absolute, so that `resume` finds it from anywhere."""
+    """The settings with a relative storage folder made absolute, so that `resume` finds it from anywhere."""
     if settings.storage and "://" not in settings.storage and on_this_machine:
         return settings.model_copy(update={"storage": str(Path(settings.storage).resolve())})
     return settings

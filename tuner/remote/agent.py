@@ -120,7 +120,7 @@ def _resume(request: protocol.Resume) -> protocol.Progress:
 
     _use_submitters_server(request)
     folder = _existing_folder(request)
-    data = _data_file(folder.search().data.fingerprint).parent
+    data = _data_file(folder.header().data.fingerprint).parent
     changes = ResumeChanges(trials=request.changes.trials, time=request.changes.time, data=data, stored_space=True)
     operations.resume(folder, changes, Launch(time.time(), _announcer(folder)))
     return protocol.Progress(ended=True)

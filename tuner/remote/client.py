@@ -25,8 +25,9 @@ from tuner.remote import delivery, protocol
 from tuner.remote.changes import Receiver
 from tuner.remote.jobs import Jobs
 from tuner.store.provenance import check_unchanged_space, unchanged_data
-from tuner.store.records import Folder, Header, final_tests, searches
+from tuner.store.records import Folder, Header, Search, final_tests, searches
 from tuner.tracking.credentials import server_uri
+from tuner.tracking.final_tests import forget_run_ids
 
 UPLOAD_BYTES = 64 << 20  # a job's package has a size limit, which EPN-612 exceeds
 _POLL_S = 2.5
@@ -89,19 +90,19 @@ def start(folder: Folder, header: Header, launch: Launch) -> None:
 
 
 def resume(folder: Folder, changes: ResumeChanges, launch: Launch) -> None:
-    """Go on with a search on the head that keeps it."""
-    remote, search = _Remote.of(folder), folder.search()
+    """Go on with a search or test on the head that keeps it."""
+    remote, header = _Remote.of(folder), folder.header()
     if changes.address and is_this_machine(changes.address):
         raise InputError(
-            f"--address local: '{search.name}' and its checkpoints are on the head at {remote.address}, so it "
+            f"--address local: '{header.name}' and its checkpoints are on the head at {remote.address}, so it "
             f"goes on there. To move it, copy its folder from the head in place of {folder.path}, and give --data too."
         )
-    data_path = Path(changes.data or moved_folders.data_folder(folder, remote.data, search.data.fingerprint)).resolve()
-    data = unchanged_data(search, data_path) if changes.data or data_path.exists() else None
-    if data is not None and not changes.stored_space:
-        check_unchanged_space(search, data)
+    data_path = Path(changes.data or moved_folders.data_folder(folder, remote.data, header.data.fingerprint)).resolve()
+    data = unchanged_data(header, data_path) if changes.data or data_path.exists() else None
+    if isinstance(header, Search) and data is not None and not changes.stored_space:
+        check_unchanged_space(header, data)
     jobs = Jobs(changes.address or remote.address)
-    head = _greet(jobs, folder, search)
+    head = _greet(jobs, folder, header)
     if head.in_use and not head.has_data:
         if data is None:
             raise InputError(
@@ -110,14 +111,15 @@ def resume(folder: Folder, changes: ResumeChanges, launch: Launch) -> None:
         _upload(jobs, data.path, data.fingerprint)
     budget = protocol.Budget(trials=changes.trials, time=changes.time)
     request = _request(protocol.Resume, folder, changes=budget, credentials_ticket=delivery.arrange(jobs, head))
-    job = _submit(jobs, request, search)
+    job = _submit(jobs, request, header)
     jobs.wait(job, protocol.Progress)
     _Remote(jobs.address, str(data_path)).save(folder)
+    forget_run_ids(folder)
     _follow(folder, jobs, job, launch)
 
 
 def stop(folder: Folder) -> None:
-    """Stop a search on its head, and bring the copy of its records up to date."""
+    """Stop a search or test on its head, and bring the copy of its records up to date."""
     _refresh(folder, Jobs(_Remote.of(folder).address), protocol.Stop)
 
 

@@ -62,7 +62,7 @@ class Budget(BaseModel):
 
 
 class Resume(FolderRequest):
-    """Go on with a search. The answers are `Progress`."""
+    """Go on with a search or a test. The answers are `Progress`."""
 
     do: Literal["resume"] = "resume"
     changes: Budget
@@ -76,7 +76,7 @@ class RecordsRequest(FolderRequest):
 
 
 class Stop(RecordsRequest):
-    """Stop a search."""
+    """Stop a search or a test."""
 
     do: Literal["stop"] = "stop"
 

@@ -11,7 +11,7 @@ from tuner.formatting.words import first_few
 from tuner.spaces.config_file import Seen
 from tuner.spaces.document import flattened
 from tuner.spaces.loading import load_space
-from tuner.store.records import Data, Search
+from tuner.store.records import Data, Header, Search
 
 _PACKAGES = ("emg-tune", "torch", "ray", "optuna", "mlflow", "numpy", "scikit-learn", "libemg")
 
@@ -48,20 +48,21 @@ def seen_record(data: DataSet) -> Seen:
     return Seen(users=tuple(dict.fromkeys(user for _, user in people)), recordings=tuple(dict.fromkeys(marks)))
 
 
-def unchanged_data(search: Search, folder: Path | str | None) -> DataSet:
-    """Open the search's data set, from `folder` if it has moved, and refuse one that has changed."""
-    data = open_dataset(folder or search.data.path)
-    if data.fingerprint == search.data.fingerprint:
-        return holding_out(data, search.data.held_out)
-    was, now = search.data, data_record(data)
+def unchanged_data(header: Header, folder: Path | str | None) -> DataSet:
+    """Open a search's or test's data set, from `folder` if it has moved, and refuse one that has changed."""
+    data = open_dataset(folder or header.data.path)
+    if data.fingerprint == header.data.fingerprint:
+        return holding_out(data, header.data.held_out)
+    kind = "search" if isinstance(header, Search) else "test"
+    was, now = header.data, data_record(data)
     changes = [f"gestures were {was.classes} and are {now.classes}"] if was.classes != now.classes else []
     for part, users in was.users.items():
         if differing := sorted(set(users) ^ set(now.users[part])):
             changes.append(f"{part} users differ in {first_few(differing, 5)}")
     raise InputError(
-        f"{now.path}: the data set is not the one that '{search.name}' began with: "
+        f"{now.path}: the data set is not the one that '{header.name}' began with: "
         f"{'; '.join(changes) or 'its samples or labels differ'} (fingerprint {was.fingerprint[:8]}, now "
-        f"{now.fingerprint[:8]}). Name the original with --data, or start a new search."
+        f"{now.fingerprint[:8]}). Name the original with --data, or start a new {kind}."
     )
 
 

@@ -27,6 +27,11 @@ def run_ids_of(folder: Folder) -> dict[int, str]:
     return {int(index): run_id for index, run_id in read_json(path).items()} if path.exists() else {}
 
 
+def forget_run_ids(folder: Folder) -> None:
+    """Before a test goes on. Earlier releases listed a stopped test's runs, and the list would pass for all of them."""
+    (folder.path / RUN_IDS).unlink(missing_ok=True)
+
+
 def _figures(result: ConfigResult) -> dict[str, float]:
     """Every figure of a result that was measured, by the name of its metric."""
     figures: dict[str, float | None] = {**dict(result.scores), **result.control, "meets_limits": result.meets_limits}
@@ -72,7 +77,7 @@ class FinalTestMirror:
 
     def sync(self) -> None:
         test, run_ids = self.folder.test(), {}
-        if test.state == "running":
+        if test.state in ("running", "stopped"):  # a run is written once, and its comparison needs the other configs
             return
         for result in results_of(self.folder):
             experiment = self._experiment(

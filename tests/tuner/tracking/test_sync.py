@@ -20,6 +20,7 @@ from running import ROOT, environment
 
 from tuner import InputError, RunError, load_model
 from tuner.cli import app
+from tuner.store.records import Folder
 
 RECORDS = ROOT / "tests/fixtures/v1/results"
 
@@ -113,6 +114,15 @@ def test_a_test_is_recorded_after_its_searchs_experiment_was_deleted(results):
     client.delete_experiment(test.info.experiment_id)
     assert "deleted in MLflow: old, first." in command("sync", results=results)
     assert [experiment.name for experiment in client.search_experiments()] == ["Default"]
+
+
+def test_a_stopped_test_waits_until_it_has_ended(results):
+    add_test(results)
+    folder = Folder(results / "_tests/first")
+    for state, runs in (("stopped", 0), ("finished", 1)):
+        folder.save_header(folder.test().model_copy(update={"state": state}))
+        command("sync", results=results)
+        assert len(active_runs(client_of(results), "test")) == runs
 
 
 def test_a_renamed_experiment_is_not_made_again(results):

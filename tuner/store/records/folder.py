@@ -110,6 +110,13 @@ def existing_search(results: Path | str, name: str) -> Folder:
     return folder
 
 
+def search_or_test(results: Path | str, name: str) -> Folder:
+    named = {folder.path.name: folder for folder in (*final_tests(results), *searches(results))}
+    if name not in named:
+        raise InputError(f"{results}: no search or test is named '{name}'. {did_you_mean(name, named)}")
+    return named[name]
+
+
 def searches(results: Path | str) -> list[Folder]:
     return [Folder(path.parent) for path in sorted(Path(results).glob("*/search.json"))]
 
