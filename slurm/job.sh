@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
-# Runs a search as a SLURM job on one or several nodes, and carries it across time limits.
+# Runs a search or a test as a SLURM job on one or several nodes, and carries it across time limits.
 #
 #   sbatch --cpus-per-task=4 --mem=16G [OPTIONS] slurm/job.sh search SPACE --data DIR [FLAGS]
+#   sbatch --cpus-per-task=4 --mem=16G [OPTIONS] slurm/job.sh test CONFIG... --data DIR [FLAGS]
 #   sbatch --cpus-per-task=4 --mem=16G [OPTIONS] slurm/job.sh resume NAME [FLAGS]
 #
 # Submit it with emg-tune's environment active. Options given to sbatch win over those below. Cores and memory
@@ -26,18 +27,18 @@ refuse() {
   exit 2
 }
 
-is_recorded() { [[ -e $results/$name/search.json ]]; }
+is_recorded() { [[ -e $results/$name/search.json || -e $results/_tests/$name/test.json ]]; }
 
 # Sets `name` and `results` from emg-tune's arguments, and `arguments` to what this run of the job passes on.
 read_arguments() {
   arguments=("$@") name='' results=ray_results
   case ${1:-} in
-    search) ;;
+    search | test) ;;
     resume)
-      [[ ${2:--} != -* ]] || refuse "give the search's name right after resume."
+      [[ ${2:--} != -* ]] || refuse "give the name right after resume."
       name=$2
       ;;
-    *) refuse "give 'search SPACE --data DIR ...' or 'resume NAME ...' after the script's name." ;;
+    *) refuse "give 'search SPACE --data DIR ...', 'test CONFIG --data DIR ...' or 'resume NAME ...' after the script's name." ;;
   esac
   while (($#)); do
     case $1 in
@@ -45,7 +46,10 @@ read_arguments() {
       --name=*) name=${1#*=} ;;
       --results) results=${2:-} ;;
       --results=*) results=${1#*=} ;;
-      --address | --address=* | --detach) refuse "leave out ${1%%=*}: the search runs on the job's own nodes." ;;
+      --address | --address=* | --detach) refuse "leave out ${1%%=*}: the work runs on the job's own nodes." ;;
+      --time | --time=*)
+        [[ ${arguments[0]} != test ]] || refuse "leave out --time: a job cannot stop the searches inside a test's folds."
+        ;;
     esac
     shift
   done
@@ -169,10 +173,10 @@ end() {
   wait "$@" 2>/dev/null || true
 }
 
-# Ends the search, then Ray's workers, then its head.
+# Ends emg-tune, then Ray's workers, then its head.
 clean_up() {
   trap '' TERM USR1
-  if [[ -n $search_pid ]]; then end "$search_pid"; fi
+  if [[ -n $work_pid ]]; then end "$work_pid"; fi
   if ((${#worker_pids[@]})); then
     # Signalling srun would kill a worker outright. This reaches the job's steps, and not this script.
     scancel --signal TERM "$SLURM_JOB_ID" 2>/dev/null || true
@@ -181,26 +185,26 @@ clean_up() {
     end "${worker_pids[@]}"
   fi
   if [[ -n $head_pid ]]; then end "$head_pid"; fi
-  search_pid='' worker_pids=() head_pid=''
+  work_pid='' worker_pids=() head_pid=''
   rm -rf "$scratch"
 }
 
 # Runs emg-tune, asks it to stop once the time is nearly up, and fails if it fails.
-run_search() {
+run_work() {
   say "running: emg-tune ${arguments[*]}"
   TMPDIR=$scratch emg-tune "${arguments[@]}" --address "$address" &
-  search_pid=$!
-  while kill -0 "$search_pid" 2>/dev/null; do
-    # Asked until it ends, as a search that is still starting cannot be stopped yet.
+  work_pid=$!
+  while kill -0 "$work_pid" 2>/dev/null; do
+    # Asked until it ends, as work that is still starting cannot be stopped yet.
     if $time_is_up && is_recorded; then emg-tune stop "$name" --results "$results" >/dev/null || true; fi
     sleep 1
   done
-  local ended=$search_pid
-  search_pid=''
+  local ended=$work_pid
+  work_pid=''
   wait "$ended"
 }
 
-search_state() {
+work_state() {
   emg-tune status "$name" --results "$results" --json |
     python -c 'import json, sys; print(json.load(sys.stdin)["state"])'
 }
@@ -218,9 +222,9 @@ requeue() {
   }
 }
 
-time_is_up=false restarts=${SLURM_RESTART_COUNT:-0} address=local search_pid='' head_pid=''
+time_is_up=false restarts=${SLURM_RESTART_COUNT:-0} address=local work_pid='' head_pid=''
 declare -A worker_pids=()
-trap 'time_is_up=true; say "the time limit is near, so the search is stopped."' USR1
+trap 'time_is_up=true; say "the time limit is near, so the work is stopped."' USR1
 [[ $MAX_REQUEUES =~ ^(0|[1-9][0-9]*)$ ]] || refuse "EMG_TUNE_MAX_REQUEUES must be a whole number, not '$MAX_REQUEUES'."
 read_arguments "$@"
 if [[ -z ${SLURM_CPUS_PER_TASK:-}${SLURM_CPUS_PER_GPU:-} && ${SLURM_CPUS_ON_NODE:-0} -le 2 ]]; then
@@ -234,6 +238,6 @@ trap 'rm -rf "$scratch" || true; exit 143' TERM # SLURM may kill the script befo
 # On a single node, emg-tune starts its own private Ray.
 mapfile -t other_nodes < <(scontrol show hostnames "$SLURM_JOB_NODELIST" | grep -vxF "$SLURMD_NODENAME")
 if ((${#other_nodes[@]})); then start_cluster "${other_nodes[@]}"; fi
-run_search
+run_work
 clean_up
-if $time_is_up && [[ $(search_state) == stopped ]]; then requeue; fi
+if $time_is_up && [[ $(work_state) == stopped ]]; then requeue; fi

@@ -2,13 +2,14 @@
 
 import os
 import re
+import shutil
 import subprocess
 from pathlib import Path
 
 import psutil
 import pytest
 from namesakes import write_namesakes
-from running import ROOT, SMALL_SPACE, alive, assert_stores_agree, environment, wait_until, write_space
+from running import ROOT, SMALL_SPACE, alive, assert_stores_agree, environment, mlflow_runs, wait_until, write_space
 from servers import own_network
 from slurm_cluster import Slurm
 
@@ -95,19 +96,53 @@ def test_a_search_on_two_nodes_stops_before_the_time_limit_and_goes_on_when_requ
 
 
 @pytest.mark.slow
-def test_a_search_on_one_node_is_stopped_while_it_starts_and_a_later_job_resumes_it(slurm, cohort, tmp_path):
-    arguments = ("search", write_space(tmp_path), "--data", cohort.path.parent, "--trials", 500)
-    job = slurm.submit(*arguments, nodes=1, cwd=tmp_path, EMG_TUNE_MAX_REQUEUES="0")
+def test_a_test_on_one_node_is_stopped_while_it_starts_and_goes_on_when_requeued(slurm, cohort, tmp_path):
+    (tmp_path / "stalling.py").write_text(STALLING_LOSS)
+    config = "config: {model: power_mlp, loss: {kind: 'stalling:Stalls'}, epochs: 2, epoch_windows: 256}"
+    data = shutil.copytree(cohort.path.parent, tmp_path / "data", ignore=shutil.ignore_patterns("test_openings*"))
+    job = slurm.submit("test", write_space(tmp_path, config), "--data", data, nodes=1, cwd=tmp_path)
+    wait_until(lambda: "running: emg-tune test" in output(tmp_path, job))
+    slurm.call("scancel", "--batch", "--signal", "USR1", job)
+    ended, log = slurm.ended(job), output(tmp_path, job)
+    assert (ended["JobState"], ended["Restarts"]) == ("COMPLETED", "1"), log
+    assert re.search(rf"The test is stopped.*running: emg-tune resume slurm-{job}.*test objective", log, re.DOTALL), log
+    folder = Folder(tmp_path / f"ray_results/_tests/slurm-{job}")
+    assert (folder.state(), folder.test().address) == ("finished", None)
+    assert len((data / "test_openings.jsonl").read_text().splitlines()) == 1
+    _, (run,) = mlflow_runs(f"sqlite:///{folder.results / 'mlflow.db'}", "tests", "test")
+    assert run.info.status == "FINISHED"
+
+
+SEARCH_THAT_WAITS_FOR_STOP = """#!/bin/bash
+case $1 in
+  search) mkdir -p ray_results/long && touch ray_results/long/search.json && until [[ -e stop ]]; do sleep 0.1; done ;;
+  stop) touch stop ;;
+  status) echo '{"state": "stopped"}' ;;
+  resume) echo "$*" >resumed ;;
+esac
+"""
+
+
+def path_with(folder, scripts):
+    """A PATH on which these scripts stand in for the programs of their names."""
+    (folder / "bin").mkdir()
+    for name, script in scripts.items():
+        (folder / "bin" / name).write_text(script)
+        (folder / "bin" / name).chmod(0o755)
+    return f"{folder / 'bin'}:{environment()['PATH']}"
+
+
+@pytest.mark.slow
+def test_a_job_that_may_not_be_requeued_says_how_a_later_one_goes_on(slurm, tmp_path):
+    place = {"nodes": 1, "cwd": tmp_path, "PATH": path_with(tmp_path, {"emg-tune": SEARCH_THAT_WAITS_FOR_STOP})}
+    job = slurm.submit("search", "robust", "--name", "long", **place, EMG_TUNE_MAX_REQUEUES="0")
     wait_until(lambda: "running: emg-tune search" in output(tmp_path, job))
     slurm.call("scancel", "--batch", "--signal", "USR1", job)
-    ended, folder = slurm.ended(job), Folder(tmp_path / f"ray_results/slurm-{job}")
-    assert (ended["ExitCode"], ended["Restarts"], folder.state()) == ("1:0", "0", "stopped"), output(tmp_path, job)
-    assert f"slurm/job.sh resume slurm-{job}" in output(tmp_path, job)
-
-    total = len(folder.trials()) + 1
-    later = slurm.submit("resume", f"slurm-{job}", "--trials", total, nodes=1, cwd=tmp_path)
-    assert slurm.ended(later)["JobState"] == "COMPLETED", output(tmp_path, later)
-    assert (folder.state(), folder.search().address, len(folder.trials())) == ("finished", None, total)
+    ended = slurm.ended(job)
+    assert (ended["ExitCode"], ended["Restarts"]) == ("1:0", "0"), output(tmp_path, job)
+    assert "slurm/job.sh resume long" in output(tmp_path, job)
+    assert slurm.ended(slurm.submit("resume", "long", "--trials", 9, **place))["JobState"] == "COMPLETED"
+    assert (tmp_path / "resumed").read_text() == "resume long --trials 9 --address local\n"
 
 
 RAY_THAT_NOTES_ITS_GPUS = """#!/bin/bash
@@ -128,11 +163,7 @@ exec sleep 300
     ],
 )
 def test_each_way_of_asking_for_resources_gives_ray_all_the_jobs_gpus(options, gpus, slurm, tmp_path):
-    (tmp_path / "bin").mkdir()
-    for name, script in {"ray": RAY_THAT_NOTES_ITS_GPUS, "emg-tune": "#!/bin/sh\n"}.items():
-        (tmp_path / "bin" / name).write_text(script)
-        (tmp_path / "bin" / name).chmod(0o755)
-    path = f"{tmp_path / 'bin'}:{environment()['PATH']}"
+    path = path_with(tmp_path, {"ray": RAY_THAT_NOTES_ITS_GPUS, "emg-tune": "#!/bin/sh\n"})
     job = slurm.submit("search", "robust", nodes=2, cwd=tmp_path, options=options.split(), PATH=path)
     assert slurm.ended(job)["JobState"] == "COMPLETED", output(tmp_path, job)
     offered = [int(line.split()[1]) for line in (tmp_path / "offered").read_text().splitlines()]
@@ -144,7 +175,7 @@ def test_each_way_of_asking_for_resources_gives_ray_all_the_jobs_gpus(options, g
 def test_a_refused_search_fails_its_job(slurm, tmp_path):
     job = slurm.submit("resume", "absent", nodes=1, cwd=tmp_path)
     assert slurm.ended(job)["ExitCode"] == "2:0"
-    assert "no search is named 'absent'" in output(tmp_path, job)
+    assert "no search or test is named 'absent'" in output(tmp_path, job)
 
 
 @pytest.mark.parametrize(
@@ -154,6 +185,7 @@ def test_a_refused_search_fails_its_job(slurm, tmp_path):
         ("robust --data data", {}, "give 'search SPACE"),
         ("resume --trials 3 long", {}, "name right after resume"),
         ("search robust --address=auto", {}, "leave out --address"),
+        ("test auto --folds 3 --time=5m", {}, "leave out --time"),
         ("search robust --detach", {}, "leave out --detach"),
         ("search robust", {"SLURM_JOB_ID": ""}, "submit this script with sbatch"),
         ("search robust", {"PATH": os.defpath}, "Activate its environment"),
