@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 import pytest
+from excerpts import FIRST_REPETITION, ONE_ACTIVITY, excerpt
 from manual import SHORT_FLAGS, blocks, command_blocks, commands, shortened, write_named_files
 from running import environment, run
 
@@ -14,7 +15,8 @@ pytestmark = pytest.mark.slow
 
 @pytest.fixture
 def fetched(recordings, tmp_path):
-    (tmp_path / "recordings").symlink_to(recordings.resolve())
+    for name, files in (("myo-armband", FIRST_REPETITION), ("daily-activities", ONE_ACTIVITY)):
+        excerpt(recordings / name, tmp_path / "recordings" / name, files)
 
 
 def walk(steps, folder, trials=1):
@@ -100,17 +102,23 @@ def test_the_tutorial_and_the_python_examples(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("source", "options"),
+    ("source", "files", "options"),
     [
         (
             "myo-readings",
+            "*/[26]*/*.txt",  # eight users, with the one whose file is damaged
             "--pattern _readings_right_hand/{user}-{session}/*.txt --rate 200 --label-column 9 --skip-damaged",
         ),
-        ("synapse", "--pattern Session{session}/*_subject_{user}/gesture{label}_trial{rep}.csv --rate 512"),
+        (
+            "synapse",
+            "*/*/*.csv",
+            "--pattern Session{session}/*_subject_{user}/gesture{label}_trial{rep}.csv --rate 512",
+        ),
     ],
 )
-def test_tables_read_by_pattern_go_the_whole_way(source, options, recordings, tmp_path):
-    split = run("data", "prepare", recordings / source, "--out", "data", *options.split(), cwd=tmp_path)["split"]
+def test_tables_read_by_pattern_go_the_whole_way(source, files, options, recordings, tmp_path):
+    folder = excerpt(recordings / source, tmp_path / source, files)
+    split = run("data", "prepare", folder, "--out", "data", *options.split(), cwd=tmp_path)["split"]
     run("search", "mhcnn", "--data", "data", "--name", "s", "--trials", 1, *SHORT_FLAGS, cwd=tmp_path)
     run("export", "s", "--out", "best", cwd=tmp_path)
     (result,) = run("test", "best/1.yaml", "--data", "data", "--no-baseline", cwd=tmp_path)["results"]
