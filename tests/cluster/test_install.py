@@ -5,11 +5,25 @@ import os
 import shutil
 import subprocess
 import sys
+from importlib.metadata import distribution
 
 import pytest
 from running import ROOT
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(1500)]
+
+
+def lend_torch(venv, folder):
+    """Let `venv` find this environment's PyTorch, which is the version that it would install, and most of the bytes.
+
+    The links lie outside `venv`, where pip removes nothing.
+    """
+    torch = distribution("torch")
+    folder.mkdir()
+    for name in {file.parts[0] for file in torch.files} - {".."}:
+        (folder / name).symlink_to(torch.locate_file(name))
+    (packages,) = venv.glob("lib/*/site-packages")
+    (packages / "lent.pth").write_text(f"{folder}\n")
 
 
 def test_the_demo_runs_from_a_wheel_and_a_git_url_installs_the_same_files(tmp_path):
@@ -41,6 +55,7 @@ def test_the_demo_runs_from_a_wheel_and_a_git_url_installs_the_same_files(tmp_pa
 
     sh(sys.executable, "-m", "build", "--wheel", "--outdir", "dist", source)
     sh(sys.executable, "-m", "venv", "venv")
+    lend_torch(tmp_path / "venv", tmp_path / "lent")
     sh(programs / "pip", "install", "--no-compile", torch, *tmp_path.glob("dist/*.whl"))
     assert sh(programs / "python", "-c", "import numpy; print(numpy.__version__)").startswith("2.")
     found = json.loads(sh(programs / "emg-tune", "demo", "--json"))
