@@ -1,7 +1,8 @@
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP_INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
-PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
+# tests/conftest.py puts the longest files first.
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 # constraints.txt pins NumPy 1 for LibEMG, and NumPy 1 does not support Python 3.13. PYTHON names another interpreter.
 PYTHONS := $(or $(PYTHON),python3 python3.12 python3.11)
@@ -38,9 +39,8 @@ demo: $(VENV)/installed-core
 test: install
 	$(PYTEST) -m "not slow"
 
-# In the order of the files, the longest (tests/cluster) start first.
 test-all: test
-	$(PYTEST) --no-loadscope-reorder -m slow
+	$(PYTEST) -m slow
 
 lint: install
 	$(BIN)/ruff check .

@@ -1,4 +1,5 @@
 import os
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -12,11 +13,24 @@ os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 for name in ("MLFLOW_TRACKING_URI", "RAY_ADDRESS"):
     os.environ.pop(name, None)
 
+LONGEST_FILES = (
+    *("test_manual.py", "test_cluster.py", "test_faults.py", "test_install.py", "test_main_path.py"),
+    *("test_slurm.py", "test_remote.py", "test_page.py"),
+)
+
 
 def pytest_itemcollected(item):
     """Whatever reads the real recordings or uses the main path's search is slow."""
     if "recordings" in item.fixturenames or item.path.name == "test_main_path.py":
         item.add_marker(pytest.mark.slow)
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(config, items):
+    """Workers take whole files. The longest go first, or one worker would be left alone with one at the end."""
+    if hasattr(config, "workerinput"):
+        sizes, ranks = Counter(item.path for item in items), {name: at for at, name in enumerate(LONGEST_FILES)}
+        items.sort(key=lambda item: (ranks.get(item.path.name, len(ranks)), -sizes[item.path], item.path))
 
 
 @pytest.fixture(scope="session", autouse=True)
