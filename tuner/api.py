@@ -222,29 +222,36 @@ def test(
             if is_given:
                 raise InputError(f"--{flag} is for configs. A saved model is only scored, on this machine.")
         return _test_model(models[0], dataset, flags, counts, new_test_folder(Path(results), name))
-    request = read_request(paths, dataset, baseline, flags, Path(results), folds, time, counts)
-    folder = new_test_folder(Path(results), name)
-    folder.results.mkdir(parents=True, exist_ok=True)
-    tested = request.configs
-    if time is not None:
-        tested = with_searched_folds(request, dataset, folder, baseline, partial(_search_fold, address, progress))
-        began = clock.time()
-    through_jobs = address and is_http(address)
-    with logged_use(dataset, folder) as uses, live_view(progress) as watch, _synced_before_and_after(folder.results):
-        header = FinalTest(
-            name=folder.path.name,
-            data=data_record(dataset),
-            settings=operations.absolute_storage(request.settings, not through_jobs),
-            address=address,
-            versions=versions(),
-            configs=tested,
-            folds=request.folds,
-            calibrate=request.calibrate,
-            seeds=seeds,
-            openings=uses,
-            leaked=[user for part in (dataset, dataset.background) if part for user in leaked_test_users(part)],
-        )
-        (client.start if through_jobs else operations.start)(folder, header, Launch(began, watch))
+    # The driver loads Ray while this process checks the configs.
+    with nullcontext() if address or time is not None else started_driver(private_ray=True) as driver:
+        request = read_request(paths, dataset, baseline, flags, Path(results), folds, time, counts)
+        folder = new_test_folder(Path(results), name)
+        folder.results.mkdir(parents=True, exist_ok=True)
+        tested = request.configs
+        if time is not None:
+            tested = with_searched_folds(request, dataset, folder, baseline, partial(_search_fold, address, progress))
+            began = clock.time()
+        through_jobs = address and is_http(address)
+        with (
+            logged_use(dataset, folder) as uses,
+            live_view(progress) as watch,
+            _synced_before_and_after(folder.results),
+        ):
+            header = FinalTest(
+                name=folder.path.name,
+                data=data_record(dataset),
+                settings=operations.absolute_storage(request.settings, not through_jobs),
+                address=address,
+                versions=versions(),
+                configs=tested,
+                folds=request.folds,
+                calibrate=request.calibrate,
+                seeds=seeds,
+                openings=uses,
+                leaked=[user for part in (dataset, dataset.background) if part for user in leaked_test_users(part)],
+            )
+            launch = Launch(began, watch, driver=driver)
+            (client.start if through_jobs else operations.start)(folder, header, launch)
     return _outcome_of(folder)
 
 

@@ -1,5 +1,6 @@
 """A final test in MLflow: one run per config, in the experiment of the search that it came from."""
 
+import importlib
 import re
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from tuner.tracking.store import experiment_for
 from tuner.tracking.views import save_tests_view
 
 RUN_IDS = "mlflow_runs.json"
+_SLOW_IMPORTS = ("tuner.reporting.figures", "mlflow.pyfunc", "tuner.pyfunc")
 
 
 def run_ids_of(folder: Folder) -> dict[int, str]:
@@ -77,6 +79,9 @@ class FinalTestMirror:
 
     def sync(self) -> None:
         test, run_ids = self.folder.test(), {}
+        if test.state == "running":  # a core is often idle during training, and nobody waits for these yet
+            for module in _SLOW_IMPORTS:
+                importlib.import_module(module)
         if test.state in ("running", "stopped"):  # a run is written once, and its comparison needs the other configs
             return
         for result in results_of(self.folder):

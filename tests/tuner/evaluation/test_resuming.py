@@ -37,6 +37,7 @@ def reports_left(monkeypatch):
         folder.save_header(plan.header)
 
     monkeypatch.setattr(api.operations.launcher, "run_attached", run_attached)
+    monkeypatch.setattr(api, "started_driver", lambda private_ray: nullcontext())
     monkeypatch.setattr(api, "_synced_before_and_after", lambda results: nullcontext())
     monkeypatch.setattr(Evaluator, "_pictures", lambda *_: Pictures({}))
     monkeypatch.setattr(portions, "PORTION_S", 1)

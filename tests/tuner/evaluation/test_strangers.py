@@ -33,6 +33,7 @@ def without_ray_or_mlflow(monkeypatch):
         carry_out(FinalTestPlan(folder), open_dataset(header.data.path))
 
     monkeypatch.setattr(api.operations, "start", start)
+    monkeypatch.setattr(api, "started_driver", lambda private_ray: nullcontext())
     monkeypatch.setattr(api, "_synced_before_and_after", lambda results: nullcontext())
 
 
