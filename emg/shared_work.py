@@ -12,7 +12,7 @@ import numpy as np
 from cachetools import LRUCache
 
 Result = TypeVar("Result")
-_MOST_BYTES = 256 << 20
+_MOST_BYTES = 192 << 20
 _ENTRY_BYTES = 2048  # are allowed for a key, and for what a result holds beside its arrays
 
 
@@ -55,9 +55,6 @@ class SharedWork:
         if _size_of(result) <= self._kept.maxsize:
             self._kept[key] = result
         return result
-
-    def clear(self) -> None:
-        self._kept.clear()
 
 
 def _size_of(result: object) -> int:

@@ -15,7 +15,7 @@ from emg.losses.term import Batch, Task
 from emg.losses.total import TotalLoss
 from emg.models.network import Network
 from emg.models.precision import mixed_precision
-from emg.shared_work import BETWEEN_TRIALS
+from emg.shared_work import SharedWork
 from emg.training.batches import TrainingSet
 from emg.training.distributed import DistributedContext
 from emg.training.feed import Batches
@@ -24,8 +24,9 @@ from emg.training.schedule import PlateauState, Schedule
 from emg.training.seeds import derived_seed
 
 _RULED_OUT = -1e4  # added to a logit, which then has neither probability nor gradient
-_MOST_SHARED_WINDOWS = 100_000  # of one training; a longer one's batches would crowd out all other shared work
+_MOST_SHARED_WINDOWS = 100_000  # of one training, so that those of three folds have room
 _NO_SAY_IN_BATCHES = {"lr", "schedule", "plateau", "clip_norm", "weight_decay", "dropout", "loss", "smooth_ms", "adapt"}
+_kept_batches = SharedWork(128 << 20)  # apart from other shared work, which they would crowd out
 
 
 class TrainerState(TypedDict):
@@ -106,7 +107,7 @@ class Trainer:
             return self._new_batches(seed)
         settings = config.model_dump_json(exclude=_NO_SAY_IN_BATCHES)
         key = type(self.network), training.identity, settings, balanced, seed, self.context
-        return BETWEEN_TRIALS.once(key, lambda: list(self._new_batches(seed)))
+        return _kept_batches.once(key, lambda: list(self._new_batches(seed)))
 
     def _new_batches(self, seed: int) -> Iterator[Batches]:
         for each in self.training.batches(self.config, self.loss.balanced_batches, seed, self.context):
