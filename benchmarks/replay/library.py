@@ -56,7 +56,7 @@ _NAMED: list[Params] = [
     _WITHOUT_MEMORY | {"model": "compact_cnn", "adapt": 0.5},
 ]
 _MODELS = ("power_mlp",) * 3 + ("power_lda",) * 2
-_CONVOLUTIONAL = {10: "compact_cnn", 14: "mhcnn"}  # by their place in every 25 drawn points, as they cost far more
+_CONVOLUTIONAL = {44: "compact_cnn", 46: "mhcnn"}  # by their place in every 47 drawn points, as they cost far more
 
 
 def points() -> Iterator[Params]:
@@ -73,14 +73,14 @@ def points() -> Iterator[Params]:
             "lr": np.exp(rng.uniform(*np.log([2e-3, 1e-2]))),
         }
         chosen = {
-            "model": _CONVOLUTIONAL.get(number % 25, _MODELS[number % len(_MODELS)]),
+            "model": _CONVOLUTIONAL.get(number % 47, _MODELS[number % len(_MODELS)]),
             "loss.kind": str(rng.choice(["base", "base", "base", "cvar", "sbj"])),
         }
         rounded = {key: float(f"{value:.2g}") for key, value in drawn.items()}
         yield _USUAL | _ADAPTATIONS[number % len(_ADAPTATIONS)] | rounded | chosen
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Entry:
     """One point's trial on one cohort."""
 
@@ -88,6 +88,10 @@ class Entry:
     folds: list[list[Predictions]]
     seconds: float
     decision_ms: float
+
+    @property
+    def sessions(self) -> list[Predictions]:
+        return [session for fold in self.folds for session in fold]
 
 
 @dataclass(frozen=True)
