@@ -91,13 +91,15 @@ class Watched:
         return max(total for _, total, _ in self.memory)
 
 
-def started(*arguments: object, module: str = "tuner", cores: int | None = None, **streams: Any) -> subprocess.Popen:
-    """The process of a command that prints JSON, started in the scratch folder."""
+def started(
+    *arguments: object, module: str = "tuner", cores: int | None = None, source: Path = ROOT, **streams: Any
+) -> subprocess.Popen:
+    """The process of a command that prints JSON, started in the scratch folder with the code in `source`."""
     allowed = sorted(os.sched_getaffinity(0))[:cores]
     return subprocess.Popen(
         [sys.executable, "-m", module, *map(str, arguments), "--json"],
         cwd=SCRATCH,
-        env=os.environ | {"PYTHONPATH": str(ROOT), "EMG_TUNE_CACHE": str(SCRATCH / "cache")},
+        env=os.environ | {"PYTHONPATH": str(source), "EMG_TUNE_CACHE": str(SCRATCH / "cache")},
         preexec_fn=lambda: os.sched_setaffinity(0, allowed),
         **streams,
     )
@@ -111,11 +113,11 @@ def trials_of(name: str) -> list[TrialRecord]:
     return Folder(SCRATCH / "ray_results" / name).trials()
 
 
-def watched(*arguments: object, module: str = "tuner", interval_s: float | None = None) -> Watched:
+def watched(*arguments: object, module: str = "tuner", interval_s: float | None = None, source: Path = ROOT) -> Watched:
     """Run a command to its end, sampling its memory at `interval_s`."""
     found = Watched(time.time())
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
-        process = started(*arguments, module=module, stdout=out, stderr=err)
+        process = started(*arguments, module=module, source=source, stdout=out, stderr=err)
         while interval_s and process.poll() is None:
             with suppress(psutil.Error):
                 family = family_of(process)

@@ -1,36 +1,27 @@
-"""What outside users gain a lab of six people, scored on the other development users of its cohort.
+"""What outside users gain a lab of six people, scored on the other development users of its cohort."""
 
-`python -m benchmarks.other_labs trials` takes some minutes, and `searches` an hour and a half.
-"""
-
-import argparse
 import statistics
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache
+from itertools import chain, product
 from pathlib import Path
 
 import numpy as np
-import torch
 
-from benchmarks.measuring import SCRATCH, Measurement, at_least, recordings, watched
-from emg.config import Config
+from benchmarks.in_process import searched, tested
+from benchmarks.measuring import SCRATCH, Measurement, at_least, recordings
+from emg.config import Config, Objective
 from emg.data.combine import combine
 from emg.data.people import people_among
 from emg.data.recording import Recording, Split
 from emg.data.store import DataSet, contents_of, open_dataset, write_contents
 from emg.readers.preparing.prepare import prepare
-from emg.training.trial import TrialRequest, run_trial
 from tuner.spaces.loading import load_space
 
 COHORTS = ("myo-armband", "myo-readings", "myo-kanoga")
 DRAWS = (0, 1)
 OWN_USERS, SECONDS = 6, 180
-SETTINGS = {
-    "batches alone": {"outside.prior_users": 0, "outside.pretrain_windows": 0},
-    "with the population": {"outside.pretrain_windows": 0},
-    "auto's defaults": {},
-}
 
 
 @cache
@@ -76,64 +67,56 @@ def joined(own: Path, outside: Sequence[Path], label: str) -> Path:
     return combine(own, outside, own.with_name(f"{own.name}-{label}"))[0].path.parent
 
 
-def _searched(data: Path) -> float:
-    """The objective that the winner of `auto` gets on the data set's test part."""
-    watched("search", "auto", "--data", data, "--name", data.name, "--time", SECONDS)
-    watched("export", data.name, "--out", f"best-{data.name}")
-    (result,) = watched("test", f"best-{data.name}/1.yaml", "--data", data, "--no-baseline").output["results"]
-    return float(result["objective"])
+def _searched(folder: Path) -> float:
+    """The objective that the winner of `auto` gets on the data set's test part, over the four scenarios."""
+    data = open_dataset(folder)
+    space = load_space("auto", data, {}, {"time": SECONDS})
+    winner, trials, seconds = searched(space, data)
+    outcome = tested(Config.model_validate(winner.config), data)
+    shares = [each.outside.share for each in Config.model_validate(winner.config).decoders if data.outside]
+    objective, shuffled = (outcome.summary(goal)["objective"] for goal in (space.settings.goal, Objective()))
+    found = f"{objective:.3f} ({shuffled:.3f} shuffled) from {trials} trials in {seconds:.0f} s"
+    print(f"  {folder.name}: {found}; trial {winner.id} won, with outside shares {shares}", flush=True)
+    return objective
 
 
-def searches() -> Iterator[Measurement]:
-    """24 searches of three minutes. The users who are scored make the test part of each small data set."""
-    gains, losses = {}, []
+@cache
+def _small_lab(name: str, draw: int) -> tuple[Path, float]:
+    """A data set of six users, whose test part holds those who are scored, and what `auto` gets on it alone."""
+    six, scored = drawn(name, draw)
+    own = lab(name, Split(six[:4], six[4:], scored), f"{name}-{draw}")
+    return own, _searched(own)
+
+
+def six_users() -> Iterator[Measurement]:
+    gains = {name: list[float]() for name in COHORTS}
+    for draw, name in product(DRAWS, COHORTS):
+        own, alone = _small_lab(name, draw)
+        gains[name].append(_searched(joined(own, others(name), "outside")) - alone)
+    for name, own_gains in gains.items():
+        yield at_least(f"{name}, six users: gain", statistics.fmean(own_gains), -0.01, _listed(own_gains))
+    yield at_least("six users: mean gain", statistics.fmean(chain(*gains.values())), 0.03)
+
+
+def shuffled_labels() -> Iterator[Measurement]:
     for name in COHORTS:
-        own_gains = []
-        for draw in DRAWS:
-            six, scored = drawn(name, draw)
-            own = lab(name, Split(six[:4], six[4:], scored), f"{name}-{draw}")
-            alone, shuffled = _searched(own), [with_shuffled_labels(folder) for folder in others(name)]
-            own_gains.append(_searched(joined(own, others(name), "outside")) - alone)
-            losses.append(_searched(joined(own, shuffled, "shuffled")) - alone)
-        gains[name] = statistics.fmean(own_gains)
-        yield at_least(f"{name}, six users: gain", gains[name], -0.01, _listed(own_gains))
+        own, alone = _small_lab(name, DRAWS[0])
+        useless = [with_shuffled_labels(folder) for folder in others(name)]
+        yield at_least(f"{name}, shuffled labels: gain", _searched(joined(own, useless, "shuffled")) - alone, -0.01)
+
+
+def all_users() -> Iterator[Measurement]:
+    """The search has all the cohort's training users, and its validation users are scored."""
+    for name in COHORTS:
         split = cohort(name).split
         own = lab(name, Split(split.train[4:], split.train[:4], split.val), f"{name}-all")
         gain = _searched(joined(own, others(name), "outside")) - _searched(own)
         yield at_least(f"{name}, all training users: gain", gain, 0, f"on {len(split.val)} validation users")
-    yield at_least("six users: mean gain", statistics.fmean(gains.values()), 0.03)
-    yield at_least("six users, shuffled labels: mean gain", statistics.fmean(losses), -0.01, _listed(losses))
 
 
-def objective(data: DataSet, values: dict[str, object]) -> float:
-    """That of one trial of `auto`'s defaults, as long as a search's final training, with the gestures shuffled."""
-    tree = load_space("auto", data, {}, {"time": SECONDS}).space.tree
-    config = Config.model_validate(tree).updated({"split.folds": 1, "epoch_windows": 52_000} | values)
-    *_, last = run_trial(TrialRequest(config), data)
-    return last.outcome.summary(TrialRequest(config).objective)["objective"]
-
-
-def trials() -> Iterator[Measurement]:
-    """Paired trials without a search. The six all train, and the others validate."""
-    torch.set_num_threads(1)
-    for name in COHORTS:
-        gains: dict[str, list[float]] = {label: [] for label in SETTINGS}
-        for draw in DRAWS:
-            own = lab(name, Split(*drawn(name, draw), ()), f"{name}-{draw}-trials")
-            data = open_dataset(joined(own, others(name), "outside"))
-            alone = objective(data, {"outside.share": 0})
-            for label, values in SETTINGS.items():
-                gains[label].append(objective(data, values) - alone)
-        for label, own_gains in gains.items():
-            yield Measurement(f"{name}: gain, {label}", statistics.fmean(own_gains), detail=_listed(own_gains))
+def other_labs() -> Iterator[Measurement]:
+    return chain(six_users(), shuffled_labels(), all_users())
 
 
 def _listed(gains: Sequence[float]) -> str:
     return ", ".join(f"{gain:+.3f}" for gain in gains)
-
-
-if __name__ == "__main__":
-    parser, known = argparse.ArgumentParser(), {"trials": trials, "searches": searches}
-    parser.add_argument("name", choices=known)
-    for row in known[parser.parse_args().name]():
-        print(f"{row.name}: {row.value:+.3f} {'MISSED ' if row.met is False else ''}({row.detail})", flush=True)

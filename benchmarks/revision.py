@@ -1,4 +1,4 @@
-"""A trial on one core, against the same trial in the git revision that `EMG_TUNE_BASELINE` names."""
+"""A trial, a search and a test, against the same in the git revision that `EMG_TUNE_BASELINE` names."""
 
 import json
 import os
@@ -7,10 +7,18 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack
+from functools import cache
 from pathlib import Path
 
-from benchmarks.measuring import ROOT, SCRATCH, Measurement, Skipped, at_least, median_ratio
+import yaml
+
+from benchmarks.measuring import ROOT, SCRATCH, Measurement, Skipped, Watched, armband, at_least, at_most, median_ratio, watched
+from benchmarks.other_labs import lab
+from emg.data.people import people_among
+from emg.data.recording import Split
 from emg.data.simulate import simulate
+from tuner.spaces.document import read_document
+from tuner.spaces.space import Space
 
 _SHARED = {"norm": {"kind": "running"}, "augment": {"rotation": 0.5, "gain": 0.3, "noise": 0.1}, "val_every": 10}
 _TRIALS = {
@@ -18,6 +26,7 @@ _TRIALS = {
     "power_mlp at batch 128": {"model": "power_mlp", "batch_size": 128, "epoch_windows": 64_000},
 }
 _ROUNDS = 9
+_CHEAP = ROOT / "benchmarks/cheap.yaml"
 # Runs a trial for each config that it is sent, and answers with its CPU time. Any revision can run it.
 _SERVER = """
 import sys, time, torch
@@ -37,10 +46,7 @@ for line in sys.stdin:
 
 
 def one_core() -> Iterator[Measurement]:
-    revision = os.environ.get("EMG_TUNE_BASELINE")
-    if not revision:
-        raise Skipped("EMG_TUNE_BASELINE does not name a git revision to compare with")
-    sources, data = (ROOT, _checked_out(revision)), simulate(SCRATCH / "small").path.parent
+    sources, data = (ROOT, _baseline()), simulate(SCRATCH / "small").path.parent
     with ExitStack() as stack:
         servers = [stack.enter_context(_server(source, data)) for source in sources]
         for name, values in _TRIALS.items():
@@ -51,10 +57,45 @@ def one_core() -> Iterator[Measurement]:
             yield at_least(f"speed of a trial of {name}, × baseline", median_ratio(then, now), 1, detail)
 
 
-def _checked_out(revision: str) -> Path:
+def search_and_test() -> Iterator[Measurement]:
+    """Whole commands on myo-armband, start-up included. Each revision tests the first trial's config."""
+    first = Space.of(read_document(_CHEAP).tree["config"], ring=True).tree
+    (SCRATCH / "first.yaml").write_text(yaml.safe_dump({"config": first}))
+    data, searches, tests = _without_copies(), [], []
+    for name, source in (("now", ROOT), ("then", _baseline())):
+        own = ("--data", data, "--results", SCRATCH / f"results-{name}")
+        searches.append(watched("search", _CHEAP, *own, "--name", name, source=source))
+        tests.append(watched("test", "first.yaml", *own, source=source))
+    now, then = searches
+    yield at_most("time of a search of 16 cheap trials, × baseline", now.seconds / then.seconds, 0.5, _both(searches))
+    yield at_least("speed of their test, × baseline", tests[1].seconds / tests[0].seconds, 1.5, _both(tests))
+    ours, theirs = (each.output["results"][0]["users"] for each in tests)
+    gap = max(abs(accuracy - theirs[user]) for user, accuracy in ours.items())
+    yield at_most("largest change in a test user's score", gap, 0.001)
+    ours, theirs = ({trial["id"]: trial["objective"] for trial in each.output["trials"]} for each in searches)
+    yield at_most("largest change in a trial's objective", max(abs(ours[id] - theirs[id]) for id in ours), 0.001)
+
+
+def _without_copies() -> Path:
+    """myo-armband without the users who repeat another's recordings, whom earlier revisions put into other folds."""
+    data = armband()
+    kept = {person[0] for person in people_among(data, data.split.test + data.split.train + data.split.val)}
+    parts = (data.split.train, data.split.val, data.split.test)
+    return lab("myo-armband", Split(*(tuple(user for user in part if user in kept) for part in parts)), "distinct")
+
+
+def _both(runs: list[Watched]) -> str:
+    return f"{runs[0].seconds:.0f} against {runs[1].seconds:.0f} s"
+
+
+@cache
+def _baseline() -> Path:
+    revision = os.environ.get("EMG_TUNE_BASELINE")
+    if not revision:
+        raise Skipped("EMG_TUNE_BASELINE does not name a git revision to compare with")
     folder = SCRATCH / "baseline"
     folder.mkdir()
-    archive = subprocess.run(["git", "archive", revision, "emg", "tuner"], cwd=ROOT, capture_output=True)
+    archive = subprocess.run(["git", "archive", revision, "emg", "tuner", "search_spaces"], cwd=ROOT, capture_output=True)
     if archive.returncode:
         raise Skipped(f"git cannot read EMG_TUNE_BASELINE={revision}: {archive.stderr.decode().strip()}")
     subprocess.run(["tar", "-x"], cwd=folder, input=archive.stdout, check=True)
