@@ -12,7 +12,18 @@ from pathlib import Path
 
 import yaml
 
-from benchmarks.measuring import ROOT, SCRATCH, Measurement, Skipped, Watched, armband, at_least, at_most, median_ratio, watched
+from benchmarks.measuring import (
+    ROOT,
+    SCRATCH,
+    Measurement,
+    Skipped,
+    Watched,
+    armband,
+    at_least,
+    at_most,
+    median_ratio,
+    watched,
+)
 from benchmarks.other_labs import lab
 from emg.data.people import people_among
 from emg.data.recording import Split
@@ -95,7 +106,9 @@ def _baseline() -> Path:
         raise Skipped("EMG_TUNE_BASELINE does not name a git revision to compare with")
     folder = SCRATCH / "baseline"
     folder.mkdir()
-    archive = subprocess.run(["git", "archive", revision, "emg", "tuner", "search_spaces"], cwd=ROOT, capture_output=True)
+    archive = subprocess.run(
+        ["git", "archive", revision, "emg", "tuner", "search_spaces"], cwd=ROOT, capture_output=True
+    )
     if archive.returncode:
         raise Skipped(f"git cannot read EMG_TUNE_BASELINE={revision}: {archive.stderr.decode().strip()}")
     subprocess.run(["tar", "-x"], cwd=folder, input=archive.stdout, check=True)

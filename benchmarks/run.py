@@ -18,6 +18,7 @@ from benchmarks import (
     cores,
     diagnosis,
     effects,
+    other_labs,
     published,
     race,
     revision,
@@ -47,7 +48,8 @@ def main() -> None:
         parser.error("--seeds and --minutes must be above 0")
     known = {benchmark.__name__: benchmark for benchmark in (*QUICK, study.epn612, cohorts.cohorts, ceilings.ceilings)}
     known |= {"effects": effects.simulated, "trimming": trimming.trimming, "diagnosis": diagnosis.diagnosis}
-    known["transfer"] = transfer.transfer
+    known |= {"transfer": transfer.transfer, "other_labs": other_labs.other_labs}
+    known["search_and_test"] = revision.search_and_test
     known["ninapro"] = published.ninapro
     known["calibration"] = calibration.calibration
     known["search"] = partial(race.search, given.seeds, given.minutes)

@@ -2,32 +2,27 @@
 
 import math
 from collections.abc import Collection, Iterator, Sequence
-from pathlib import Path
 
+from benchmarks.in_process import new_search
 from benchmarks.replay.library import Entry, Library
 from emg.config import Reject
 from emg.evaluation.outcome import Outcome
 from emg.evaluation.predictions import Predictions, packed_predictions, vote
 from emg.training.messages import Report
-from tuner.searching.leaderboard import ranked_trials
+from tuner.searching.leaderboard import ranked_by_own_scores, ranked_trials
 from tuner.searching.plan import SearchPlan
 from tuner.spaces.distribution import Distribution
 from tuner.spaces.document import Params
 from tuner.spaces.loading import Loaded
-from tuner.store.provenance import data_record
-from tuner.store.records import Folder, Search
+from tuner.store.records import without_ensembles
 
 
 class ReplayedSearch(SearchPlan):
     """A search that sees only the `users` of the library's `entries`. It gets the untried one nearest to a proposal."""
 
-    def __init__(
-        self, folder: Path, library: Library, space: Loaded, entries: Sequence[Entry], users: Collection[str]
-    ) -> None:
-        record, self._clock = data_record(library.data), 0.0
-        search = Search(name=folder.name, data=record, settings=space.settings, source="auto", space=space.written)
-        Folder(folder).save_header(search)
-        super().__init__(Folder(folder))
+    def __init__(self, library: Library, space: Loaded, entries: Sequence[Entry], users: Collection[str]) -> None:
+        self._clock = 0.0
+        super().__init__(new_search(space, library.data))
         self._untried, self._users, self._rest = list(entries), users, library.data.rest
         self._entries: dict[int, Entry] = {}
 
@@ -45,6 +40,10 @@ class ReplayedSearch(SearchPlan):
                     break
         best = ranked_trials(self.folder)[0].trial
         return [self._entries[number] for number in best.ensemble_of or [best.id]]
+
+    def best_trial(self) -> list[Entry]:
+        """The entry with the highest objective in the finished search."""
+        return [self._entries[ranked_by_own_scores(without_ensembles(self.trials))[0].trial.id]]
 
     def _next_params(self) -> Params | None:
         if not self._untried or (proposal := super()._next_params()) is None:

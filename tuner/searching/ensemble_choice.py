@@ -26,7 +26,7 @@ def choose_decoders(
     candidates: Sequence[Sequence[Predictions]], costs_ms: Sequence[float], goal: Objective, limits: EnsembleSettings
 ) -> Decoders:
     """The positions of the `candidates` that are to vote, the best first. Fewer than two make no ensemble."""
-    votes = _Votes(candidates, goal)
+    votes = Votes(candidates, goal)
     accuracies = cache(votes.accuracies)
 
     def objective(decoders: Decoders, users: np.ndarray) -> float:
@@ -54,7 +54,7 @@ def choose_decoders(
     return grown(everyone)[: 1 + int(held_out.argmax())]
 
 
-class _Votes:
+class Votes:
     """The candidates' probabilities for an even sample of the labelled windows, laid out for scoring many votes."""
 
     def __init__(self, candidates: Sequence[Sequence[Predictions]], goal: Objective) -> None:
