@@ -22,4 +22,5 @@ search:
   grace: 0.3
   reduction: 2
   ensemble: {most: 3}
-  must_beat_baseline: true
+  shrink_leads: true
+  least_gain: 0.25

@@ -47,7 +47,12 @@ search:
   scenarios: mean
   drop_unfit: true
   share_time: true
-  portfolio: [{model: power_lda}, {model: compact_cnn}, {model: mhcnn}]
+  portfolio:   # like the default ensemble, it is what `python -m benchmarks.replay` learns
+    - {model: power_lda, models.power_lda.shrinkage: 0.011, memory.repeat_s: 2, norm.prior_s: 3, norm.pooling: 0.1,
+       adapt: 0.13, augment.rotation: 0.78, augment.gain: 0.41}
+    - {memory.enabled: false, norm.prior_s: 2, norm.pooling: 0.3, adapt: 0.54, augment.rotation: 1, augment.gain: 0.37,
+       lr: 3.2e-3}
+    - {model: mhcnn}
   startup_trials: 6
   scheduler: paired
   grace: 0.3
@@ -57,6 +62,8 @@ search:
     decision_ms: 7
     # Each adapts to the wearer in another way than the baseline, so where one misjudges a wearer, two outvote it.
     default:
-      - {norm.pooling: 0.9, align.bonus: 1.5, augment.rotation: 1, augment.gain: 0.15}
+      - {memory.repeat_s: 5, norm.prior_s: 20, norm.pooling: 1, align.bonus: 0.25, adapt: 0.35, augment.rotation: 1.1,
+         augment.gain: 0.12, lr: 6.5e-3}
       - {model: compact_cnn, memory.enabled: false, norm.prior_s: 2, norm.pooling: 0.3, adapt: 0.5}
-  must_beat_baseline: true
+  shrink_leads: true
+  least_gain: 0.25

@@ -106,7 +106,7 @@ class Trainer:
         if not self.network.shares_batches or self.context.device != "cpu" or windows > _MOST_SHARED_WINDOWS:
             return self._new_batches(seed)
         settings = config.model_dump_json(exclude=_NO_SAY_IN_BATCHES)
-        key = type(self.network), training.identity, settings, balanced, seed, self.context
+        key = type(self.network).__name__, training.identity, settings, balanced, seed, self.context
         return _kept_batches.once(key, lambda: list(self._new_batches(seed)))
 
     def _new_batches(self, seed: int) -> Iterator[Batches]:

@@ -1,18 +1,22 @@
-"""Sharing out a search's time: between its models, and between its trials and their confirmation."""
+"""Sharing out a search's time: between its models and the confirmation, and whether more trials would pay."""
 
 import math
 import statistics
 from collections.abc import Sequence
 from typing import Any
 
+from emg.config import Objective
+from emg.evaluation.statistics import Pairs
 from tuner.searching.leaderboard import finalists
 from tuner.spaces.distribution import label
 from tuner.spaces.settings import Settings
 from tuner.store.records import BASELINE, TrialRecord
+from tuner.trials.better import expected_lead
 
 _MOST_RESERVED = 0.4  # of a time budget, for the confirmation
 _CONFIRMATION_COST = 1.25  # against a trial, as finalists are scored on every window
 _GRACE = 0.03  # of a time budget: how long after its end trainings are cut off
+_GAPS = 3  # between the best trials, from which the gain of more trials is estimated
 
 
 def end_of_trials(settings: Settings, trials: list[TrialRecord], slots: int) -> float:
@@ -24,7 +28,7 @@ def end_of_trials(settings: Settings, trials: list[TrialRecord], slots: int) -> 
     chosen, ensemble = finalists(trials, settings), settings.ensemble
     took = [sum(trials[number].seconds for number in trial.ensemble_of or [trial.id]) for trial in chosen]
     default_is_due = ensemble.most > 1 and ensemble.default and not any(each.is_default_ensemble for each in trials)
-    if took and default_is_due and settings.must_beat_baseline:
+    if took and default_is_due and settings.favours_defaults:
         took.append(min(ensemble.most, 1 + len(ensemble.default)) * trials[BASELINE].seconds)
     rounds = math.ceil(max(len(took), settings.confirm.top) * settings.confirm.seeds / slots)
     reserve = rounds * statistics.fmean(took or [0]) * _CONFIRMATION_COST
@@ -34,6 +38,21 @@ def end_of_trials(settings: Settings, trials: list[TrialRecord], slots: int) -> 
 def deadline(settings: Settings) -> float:
     """The seconds after which nothing trains any more but the baseline."""
     return (1 + _GRACE) * (settings.time or math.inf)
+
+
+def gain_of_more_trials(trials: list[TrialRecord], more: float, goal: Objective) -> float:
+    """How far the best expected lead over the baseline is likely to rise in so many `more` trials.
+
+    Where good trials are rare, the best lie far apart. If that upper tail is exponential, the k-th gap times k
+    estimates its scale, and the best of n trials rises by that scale with the logarithm of n.
+    """
+    finished = [trial for trial in trials if trial.state == "finished"]
+    if len(finished) <= _GAPS or finished[0].id != BASELINE or any(trial.usability.excess for trial in finished):
+        return math.inf
+    contests = (Pairs.of(trial.accuracies, finished[0].accuracies, goal) for trial in finished)
+    leads = sorted((expected_lead(pairs, len(trials)) for pairs in contests), reverse=True)
+    scale = statistics.fmean(rank * (leads[rank - 1] - leads[rank]) for rank in range(1, _GAPS + 1))
+    return scale * math.log1p(more / len(trials))
 
 
 def model_in_turn(models: Sequence[Any], trials: list[TrialRecord], seconds_left: float) -> Any:

@@ -10,7 +10,7 @@ from tuner.searching.leaderboard import ranked_by_own_scores
 from tuner.spaces.config_file import differences
 from tuner.spaces.distribution import label
 from tuner.spaces.document import Params, flattened
-from tuner.spaces.portfolio import first_points
+from tuner.spaces.portfolio import default_votes
 from tuner.spaces.settings import EnsembleSettings
 from tuner.spaces.space import Space, overlap
 from tuner.store.checkpoints import Checkpoints
@@ -42,14 +42,18 @@ def candidates(trials: list[TrialRecord], space: Space) -> list[TrialRecord]:
     return found
 
 
-def default_decoders(trials: list[TrialRecord], space: Space, ensemble: EnsembleSettings) -> list[TrialRecord | Params]:
-    """The baseline and the trials at the points of `ensemble.default`. A point stands for itself until it is tried."""
+def default_decoders(
+    trials: list[TrialRecord], space: Space, ensemble: EnsembleSettings
+) -> list[list[TrialRecord | Params]]:
+    """The trials of each default ensemble. A point stands for itself until it is tried."""
 
     def is_at(trial: TrialRecord, point: Params) -> bool:
         return not trial.ensemble_of and point == {k: v for k, v in trial.params.items() if k not in trial.sweep}
 
-    points = first_points(ensemble.default, space) if ensemble.default else []
-    return [next((trial for trial in trials if is_at(trial, point)), point) for point in points]
+    return [
+        [next((trial for trial in trials if is_at(trial, point)), point) for point in points]
+        for points in default_votes(ensemble.default, space)
+    ]
 
 
 class EnsembleMaker:

@@ -12,7 +12,10 @@ from tuner.spaces.settings import Settings
 from tuner.store.records import BASELINE, Folder, TrialRecord
 from tuner.store.records.scores import Scores
 from tuner.store.records.usability import Usability
-from tuner.trials.better import is_worth_choosing
+from tuner.trials.better import expected_lead, is_worth_choosing
+
+_USUAL_LEAD = -0.005  # of any config over a default, before it is measured
+_VOTE_BONUS = 0.015  # by which a vote usually leads a single trial
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +50,7 @@ def ranked_trials(folder: Folder) -> list[RankedTrial]:
 
     Finished trials that break the search's limits come after all that meet them, and there the nearest comes first.
     With `must_beat_baseline`, trials that lead the baseline or the default ensemble only within the noise follow it.
+    With `shrink_leads`, the trial that is expected to do best on strangers comes first.
     """
     trials, search = folder.trials(), folder.search()
     settings = search.settings
@@ -62,7 +66,31 @@ def ranked_trials(folder: Folder) -> list[RankedTrial]:
         seeds = []
     ranked = [_confirmed(trial, ended[trial.id], seeds, settings.limits) for trial in trials]
     ranked.sort(key=_merit, reverse=True)
-    return _with_defaults_first(ranked, settings.goal) if settings.must_beat_baseline else ranked
+    if settings.must_beat_baseline:
+        return _with_defaults_first(ranked, settings.goal)
+    return _with_expected_best_first(ranked, settings.goal) if settings.shrink_leads else ranked
+
+
+def _with_expected_best_first(ranked: list[RankedTrial], goal: Objective) -> list[RankedTrial]:
+    """Limits and a confirmation still come first, so the choice is among the trials that are level with the leader."""
+    level = [each for each in ranked if each.trial.state == "finished" and each.paired_with(ranked[0], goal)]
+    defaults = sorted((each for each in level if each.trial.is_default), key=lambda each: each.trial.id)
+    if not defaults:
+        return ranked
+    default = next((each for each in defaults if each.trial.is_default_ensemble), defaults[0])
+    without_outside = baseline_without_outside([each.trial for each in ranked])
+
+    def expected(each: RankedTrial) -> float:
+        if each is default:
+            return 0
+        pairs = Pairs.of(each.users, default.users, goal)
+        if each.trial.is_default or each.trial is without_outside:  # no score picked it
+            return expected_lead(pairs, 1, _USUAL_LEAD)
+        votes_more = bool(each.trial.ensemble_of) - bool(default.trial.ensemble_of)
+        return expected_lead(pairs, len(ranked) - 1, _USUAL_LEAD + _VOTE_BONUS * votes_more)
+
+    best = max(level, key=expected)
+    return [best, *(each for each in ranked if each is not best)]
 
 
 def _with_defaults_first(ranked: list[RankedTrial], goal: Objective) -> list[RankedTrial]:
@@ -95,7 +123,7 @@ def finalists(trials: list[TrialRecord], settings: Settings) -> list[TrialRecord
     """The trials that the confirmation trains again: the best, and the defaults if they have to beat those."""
     finished = [each.trial for each in ranked_by_own_scores(trials) if each.trial.state == "finished"]
     top = settings.confirm.top
-    with_defaults = top and settings.must_beat_baseline
+    with_defaults = top and settings.favours_defaults
     without_outside = baseline_without_outside(trials)
     return [
         trial
@@ -126,6 +154,8 @@ def why_behind(entry: RankedTrial, best: RankedTrial) -> str | None:
         return "it was not confirmed with further seeds"
     if entry.scores.objective <= best.scores.objective:
         return "its lead did not last with further seeds"
+    if not best.trial.is_default:
+        return "its lead is too small or too uncertain"
     return "its lead is too small or too uncertain to replace a default"
 
 

@@ -1,21 +1,23 @@
 """A search: the baseline and portfolio, the sampled trials, their ensembles, then the confirmation of the best."""
 
 import math
+import statistics
 from dataclasses import replace
+from itertools import chain
 
 from pydantic import ValidationError
 
 from emg.config import SWEEPABLE, Config
 from emg.data.store import open_dataset
 from emg.training.messages import Report, TrialRequest
-from tuner.searching.budget import deadline, end_of_trials, model_in_turn
+from tuner.searching.budget import deadline, end_of_trials, gain_of_more_trials, model_in_turn
 from tuner.searching.ensemble import EnsembleMaker, MadeEnsemble, candidates, default_decoders
 from tuner.searching.leaderboard import finalists
 from tuner.searching.pruning import PRUNERS, rivals_at, rung_passed
 from tuner.searching.study import Study
 from tuner.spaces.contrasts import Design
 from tuner.spaces.document import Params
-from tuner.spaces.portfolio import first_points, without_outside
+from tuner.spaces.portfolio import default_votes, first_points, without_outside
 from tuner.spaces.space import Space
 from tuner.store.records import BASELINE, Folder, TrialRecord, without_ensembles
 from tuner.trials.plan import Job, Plan
@@ -38,17 +40,19 @@ class SearchPlan(Plan):
         self.study = Study(folder.path, search.name, self.space, self.settings, self.trials)
         # These come first and bypass the sampler: every point of a grid, or else the baseline and the portfolio.
         is_grid = self.settings.sampler == "grid"
-        portfolio = [*without_outside(self.space), *self.settings.portfolio]
+        voters = default_votes(self.settings.ensemble.default, self.space) if without_outside(self.space) else []
+        portfolio = [*without_outside(self.space), *chain(*voters), *self.settings.portfolio]
         self.presets = self.space.grid() if is_grid else first_points(portfolio, self.space)
         self._never_compared = 1 if is_grid else len(self.presets)
         self._slots, self._ensemble_is_due = 1, self.settings.ensemble.most > 1
+        self._may_settle = self.settings.trials is None and search.settled_after is None
 
     def create(self, slots: int) -> Job | None:
         self._slots = slots
         while self._tried < (self.settings.trials or math.inf) and not (self.trials and self._out_of_time()):
             if self.failure():
                 return None
-            if (params := self._next_params()) is None:
+            if self._is_settled() or (params := self._next_params()) is None:
                 break
             if job := self._new_trial(params):
                 return job
@@ -118,6 +122,23 @@ class SearchPlan(Plan):
         """How many points of the space have been begun."""
         return len(without_ensembles(self.trials))
 
+    def _is_settled(self) -> bool:
+        """Whether the rest of the time is unlikely to gain `least_gain`. Once it is, that is recorded."""
+        least_gain, models = self.settings.least_gain, self.space.distributions.get("model")
+        if not (self._may_settle and least_gain):
+            return False
+        ended = [trial for trial in self.trials if trial.state != "running"]
+        if self._search.settled_after is None and len(ended) >= len(self.presets) + self.settings.startup_trials:
+            tried = [trial.params.get("model") for trial in ended]
+            if self.settings.share_time and models and any(model not in tried for model in models.values):
+                return False
+            usual_s = max(statistics.fmean(trial.seconds for trial in ended), 1e-3)
+            more = self._seconds_left * self._slots / usual_s
+            if 100 * gain_of_more_trials(ended, more, self.settings.goal) < least_gain:
+                self._search.settled_after = self._tried
+                self.folder.save_header(self._search)
+        return self._search.settled_after is not None
+
     def _next_params(self) -> Params | None:
         """The next trial's parameters, or None if all have been tried, or no model has enough of its time left."""
         number, models = len(self.trials), self.space.distributions.get("model")
@@ -159,7 +180,8 @@ class SearchPlan(Plan):
             return
         self._ensemble_is_due = False
         maker = EnsembleMaker(self.checkpoints, self.header)
-        self._record_ensemble(maker.default(default_decoders(self.trials, self.space, self.settings.ensemble)))
+        for decoders in default_decoders(self.trials, self.space, self.settings.ensemble):
+            self._record_ensemble(maker.default(decoders))
         self._record_ensemble(maker.chosen(candidates(self.trials, self.space)))
         self._search.left_out_of_ensembles = list(dict.fromkeys(maker.left_out))
         self.folder.save_header(self._search)
@@ -181,11 +203,12 @@ class SearchPlan(Plan):
         job = Job("trials", record)
         self.trials.append(record)
         self._note_validation(job, chosen.outcome, {})
-        which = "the default ensemble: " if chosen.is_default else ""
+        alone = " without outside users" if chosen.trials[0].params.get("outside.share") == 0 else ""
+        which = f"the default ensemble{alone}: " if chosen.is_default else ""
         self._end(job, "finished", f"{which}a vote of trials {', '.join(map(str, numbers))}")
 
     def _drop_needless_predictions(self) -> None:
-        decoders = default_decoders(self.trials, self.space, self.settings.ensemble)
+        decoders = chain(*default_decoders(self.trials, self.space, self.settings.ensemble))
         needed = {
             trial.id for trial in (*decoders, *candidates(self.trials, self.space)) if isinstance(trial, TrialRecord)
         }

@@ -119,6 +119,11 @@ def search_caveats(search: Search, ranked: list[RankedTrial]) -> list[str]:
             "each verdict is settled or has had its most seeds" if settings.effects else "the space has no other config"
         )
         notes.append(f"It ended after {tried} of {settings.trials} trials, since {cause}.")
+    if search.state == "finished" and search.settled_after == tried:
+        notes.append(
+            f"It ended early, since more trials were unlikely to gain {settings.least_gain:g} points. "
+            f"`emg-tune resume {search.name}` goes on all the same."
+        )
     return notes
 
 

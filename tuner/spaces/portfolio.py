@@ -37,10 +37,18 @@ def _within(value: Any, found: Distribution) -> Any:
     return min(max(round(value) if found.whole else value, low), high)
 
 
-def without_outside(space: Space) -> list[Params]:
-    """The defaults without outside users, if the defaults have some and the space searches whether to."""
+def without_outside(space: Space, points: Sequence[Params] = ({},)) -> list[Params]:
+    """The `points` without outside users, if the defaults have some and the space searches whether to."""
     share = space.distributions.get("outside.share")
-    return [{"outside.share": 0}] if share and share.default and share.holds(0) else []
+    return [point | {"outside.share": 0} for point in points] if share and share.default and share.holds(0) else []
+
+
+def default_votes(voters: Sequence[Params], space: Space) -> list[list[Params]]:
+    """The points of the default ensemble, and of the same ensemble without outside users."""
+    if not voters:
+        return []
+    without = first_points(without_outside(space, [{}, *voters]), space)[1:]
+    return [points for points in (first_points(voters, space), without) if points]
 
 
 def first_points(portfolio: Sequence[Params], space: Space) -> list[Params]:

@@ -88,10 +88,19 @@ class Settings(Resources):
     ensemble: EnsembleSettings = EnsembleSettings()
     must_beat_baseline: bool = False
     """Rank the baseline above every trial whose lead over it is within the noise."""
+    shrink_leads: bool = False
+    """Let the trial win that is expected to do best on strangers. `must_beat_baseline` overrides it."""
+    least_gain: Annotated[Positive, Field(lt=100)] | None = None
+    """End a search without a number of trials once the rest of its time promises fewer points than this."""
     effects: bool | list[str] = False
     """Measure the settings' effects instead of looking for a winner: all of them, or those at these keys."""
     margin: Annotated[Positive, Field(lt=100)] = 1
     """The change in the objective, in points, within which a setting has no effect."""
+
+    @property
+    def favours_defaults(self) -> bool:
+        """Whether a trial needs more than a higher objective to win in place of a default."""
+        return self.must_beat_baseline or self.shrink_leads
 
     @property
     def measured_keys(self) -> list[str]:

@@ -3,10 +3,12 @@
 There are three questions, and a wrong answer costs something else in each:
 
 - `is_far_behind`: may a trial be pruned? A mistake loses one trial of many, so the bar is low.
-- `is_worth_choosing`: should a trial win in place of a default? That is a choice, and claims nothing.
+- `expected_lead`: should a trial win in place of a default? That is a choice, and claims nothing. Spaces with
+  `must_beat_baseline` ask the stricter `is_worth_choosing`.
 - `first_proven` and `compare_with_baselines`: is it proven better? `status`, `compare` and `test` claim nothing else.
 """
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -17,6 +19,7 @@ from tuner.spaces.document import ConfigTree, flattened
 _FEWEST_USERS_TO_PRUNE = 3
 _STANDARD_ERRORS_TO_PRUNE = 1.5
 _LEAST_LEAD = 0.0025
+_SPREAD_OF_LEADS = 0.02  # the standard deviation of true leads over a default
 
 
 def is_far_behind(pairs: Pairs) -> bool:
@@ -25,6 +28,19 @@ def is_far_behind(pairs: Pairs) -> bool:
         return False
     change, error = lead(pairs)
     return -change > _STANDARD_ERRORS_TO_PRUNE * error
+
+
+def expected_lead(pairs: Pairs, picked_among: int, usual_lead: float = 0) -> float:
+    """How far a config is expected to lead a default on other users.
+
+    The measured lead is shrunk towards the `usual_lead` of such configs. It counts for less the more it varies between
+    users, and the more configs this one was `picked_among`, since the best of many leads by luck alone.
+    """
+    change, error = lead(pairs)
+    if len(pairs.config) < 2:
+        error = _SPREAD_OF_LEADS
+    noise = error**2 * (1 + math.log(max(1, picked_among)))
+    return usual_lead + (change - usual_lead) * _SPREAD_OF_LEADS**2 / (_SPREAD_OF_LEADS**2 + noise)
 
 
 def is_worth_choosing(pairs: Pairs, picked_among: int) -> bool:

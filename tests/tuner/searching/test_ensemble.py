@@ -233,3 +233,25 @@ def test_ensembles_do_not_count_as_trials(searched, monkeypatch):
     assert "Trials: 9 finished" in report_page(searched.folder)
     timed_out = {"state": "finished", "planned_trials": 10, "planned_seconds": 60}
     assert "ended by its time limit" in progress_line(status_of(searched.folder).model_copy(update=timed_out))
+
+
+@pytest.mark.parametrize(("skill_with_them", "winner"), [(1.2, [0, 2]), (0.8, [1, 3])])
+def test_the_default_ensemble_is_tried_with_and_without_outside_users(cohort, tmp_path, skill_with_them, winner):
+    space = SPACE | {"outside": {"share": {"choice": [0, 0.5], "default": 0.5}}}
+    ensemble = {"most": 2, "default": [{"lr": 2e-4}]}
+    plan = planned_search(tmp_path, cohort, space, trials=4, ensemble=ensemble, shrink_leads=True)
+    while job := plan.next_job(1):
+        finish(plan, job, [skill_with_them if job.record.params["outside.share"] else 1] * 10)
+    assert [trial.ensemble_of for trial in plan.trials if trial.is_default_ensemble] == [[0, 2], [1, 3]]
+    assert status_of(plan.folder).trials[0].ensemble_of == winner
+
+
+def test_a_vote_wins_over_a_single_trial_that_leads_it_a_little_for_some_users(cohort, tmp_path):
+    points = [{"lr": 2e-4}]
+    settings = {"portfolio": points, "ensemble": {"most": 2, "default": points}, "shrink_leads": True, "k": 0}
+    plan = planned_search(tmp_path, cohort, SPACE, trials=3, **settings)
+    while job := plan.next_job(1):
+        finish(plan, job, [1.1, 1.8] * 5 if job.record.id == 2 else [1] * 10)
+    trials = status_of(plan.folder).trials
+    single, default = (next(each for each in trials if each.id == number) for number in (2, 3))
+    assert single.scores.objective > default.scores.objective and trials[0].ensemble_of

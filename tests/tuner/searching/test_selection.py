@@ -12,7 +12,7 @@ from tuner.searching.comparison import compare_trials
 from tuner.searching.export import export_best
 from tuner.searching.plan import SearchPlan
 from tuner.searching.status import status_of
-from tuner.trials.better import is_worth_choosing
+from tuner.trials.better import expected_lead, is_worth_choosing
 
 SPACE = {"model": {"choice": ["power_mlp", "mhcnn"], "default": "power_mlp"}, "lr": {"loguniform": [1e-4, 1e-2]}}
 USERS = np.array([50, 90, 60, 80, 70, 75])
@@ -164,3 +164,57 @@ def test_the_best_of_many_equal_trials_seldom_clears_the_bar_and_a_better_one_do
 
     assert np.mean([some_trial_wins(0) for _ in range(60)]) <= 0.15
     assert np.mean([some_trial_wins(0.4 / np.sqrt(users)) for _ in range(10)]) >= 0.9
+
+
+def test_a_lead_counts_for_less_the_noisier_it_is_and_the_more_it_was_picked_among():
+    def expected(gains, trials):
+        return expected_lead(Pairs((USERS + gains) / 100, USERS / 100, Objective(k=0)), trials)
+
+    noisy = 3 + np.array([4, -4, 4, -4, 4, -4])
+    assert expected(3, 100) == pytest.approx(0.03)
+    assert 0.03 > expected(noisy, 1) > expected(noisy, 10) > expected(noisy, 100) > 0
+
+
+@pytest.mark.parametrize(
+    ("gains", "settings", "winner"),
+    [
+        ([9, 1, 8, 0, 7, -1], {}, 1),
+        ([9, 1, 8, 0, 7, -1], {"must_beat_baseline": True}, 0),
+        ([12, -9, 10, -9, 10, -8], {}, 0),
+    ],
+)
+def test_a_likely_lead_wins_without_proof_and_is_said_to_be_unproven(new_plan, gains, settings, winner):
+    plan = new_plan(trials=3, k=0, shrink_leads=True, **settings)
+    for accuracies in (USERS, USERS + gains, USERS - 5):
+        plan.on_report(plan.next_job(1), report(accuracies), 1)
+    status = finished(plan)
+    assert max(status.trials, key=lambda trial: trial.scores.objective).id == 1 and status.best == winner
+    assert ("only within the noise" if winner else "so the baseline is the winner") in status.warnings[0]
+
+
+def test_a_steady_lead_wins_over_a_larger_one_that_a_single_user_gives(new_plan):
+    plan = new_plan(trials=3, k=0, shrink_leads=True)
+    for accuracies in (USERS, USERS + np.array([24, 0, 0, 0, 0, 0]), USERS + 3):
+        plan.on_report(plan.next_job(1), report(accuracies), 1)
+    assert [trial.id for trial in finished(plan).trials] == [2, 1, 0]
+
+
+def run_for_its_time(plan, gain_of_trial):
+    while job := plan.next_job(1):
+        plan.on_report(job, report(USERS - 20 + gain_of_trial(job.record.id)), 1000)
+        plan.header.seconds += 1000
+    return finished(plan)
+
+
+def test_a_search_ends_early_only_where_more_trials_promise_nothing_and_can_be_resumed(cohort, tmp_path):
+    def plan(name, **more):
+        settings = {"trials": None, "time": 19_500, "least_gain": 0.25, "startup_trials": 4, "sampler": "random"}
+        return planned_search(tmp_path, cohort, SPACE, name, **settings | more)
+
+    flat = plan("flat")
+    status = run_for_its_time(flat, lambda _: 0)
+    assert len(status.trials) == 5 and "more trials were unlikely to gain 0.25 points" in status.warnings[-1]
+    resumed = run_for_its_time(SearchPlan(flat.folder), lambda _: 0)
+    assert len(resumed.trials) == 20 and "ended early" not in str(resumed.warnings)
+    assert len(run_for_its_time(plan("rising"), lambda number: number).trials) == 20
+    assert len(run_for_its_time(plan("counted", trials=9), lambda _: 0).trials) == 9

@@ -67,6 +67,8 @@ class Search(Header):
     space: ConfigTree
     left_out_of_ensembles: list[str] = []
     """A sentence on each trial that would have voted in an ensemble but does not."""
+    settled_after: int | None = None
+    """After how many trials it found that more were unlikely to gain `least_gain`. Resuming it overrules that."""
 
 
 class Tested(BaseModel):
