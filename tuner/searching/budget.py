@@ -44,15 +44,18 @@ def gain_of_more_trials(trials: list[TrialRecord], more: float, goal: Objective)
     """How far the best expected lead over the baseline is likely to rise in so many `more` trials.
 
     Where good trials are rare, the best lie far apart. If that upper tail is exponential, the k-th gap times k
-    estimates its scale, and the best of n trials rises by that scale with the logarithm of n.
+    estimates its scale, and the best of n trials rises by that scale with the logarithm of n. That assumes that early
+    and late trials are alike. A sampler that is still climbing may gain as much again as its latest trials did.
     """
     finished = [trial for trial in trials if trial.state == "finished"]
     if len(finished) <= _GAPS or finished[0].id != BASELINE or any(trial.usability.excess for trial in finished):
         return math.inf
     contests = (Pairs.of(trial.accuracies, finished[0].accuracies, goal) for trial in finished)
-    leads = sorted((expected_lead(pairs, len(trials)) for pairs in contests), reverse=True)
-    scale = statistics.fmean(rank * (leads[rank - 1] - leads[rank]) for rank in range(1, _GAPS + 1))
-    return scale * math.log1p(more / len(trials))
+    leads = [expected_lead(pairs, len(trials)) for pairs in contests]
+    best = sorted(leads, reverse=True)
+    scale = statistics.fmean(rank * (best[rank - 1] - best[rank]) for rank in range(1, _GAPS + 1))
+    latest_gain = best[0] - max(leads[:-_GAPS])
+    return max(scale * math.log1p(more / len(trials)), latest_gain)
 
 
 def model_in_turn(models: Sequence[Any], trials: list[TrialRecord], seconds_left: float) -> Any:
