@@ -3,6 +3,7 @@
 import math
 import os
 import statistics
+from collections import defaultdict
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
@@ -18,8 +19,8 @@ from benchmarks.peer import DEFAULTS, Epoch, config_of
 from emg.data.store import open_dataset
 from emg.training.trial import TrialRequest, run_trial
 
-SEEDS, STOCK_MINUTES = 3, 15
-_SHARE = 0.1  # of stock's time, for emg-tune and for the Optuna loop
+SEEDS, MINUTES = 3, 5
+_PEERS = {"the Optuna loop": "optuna_loop", "stock": "stock"}
 _FRESH_SEEDS = 2  # trainings of each winner
 _CORES, _EPOCHS = len(os.sched_getaffinity(0)), config_of(DEFAULTS).epochs
 Params = dict[str, Any]
@@ -30,11 +31,16 @@ class Run:
     """The epochs that a racer completed within `seconds` of its command."""
 
     epochs: list[Epoch]
+    began: float
     seconds: float
 
     @classmethod
     def within(cls, seconds: float, began: float, epochs: list[Epoch]) -> "Run":
-        return cls([epoch for epoch in epochs if epoch["time"] - began <= seconds], seconds)
+        return cls([epoch for epoch in epochs if epoch["time"] - began <= seconds], began, seconds)
+
+    def after(self, share: float) -> "Run":
+        """The run as it stood after that share of its time."""
+        return self.within(share * self.seconds, self.began, self.epochs)
 
     @property
     def finished(self) -> list[Params]:
@@ -56,33 +62,37 @@ class Run:
         return Measurement(f"{name}, trials an hour", 3600 * self.trials / self.seconds, detail=detail)
 
 
-def search(seeds: int = SEEDS, stock_minutes: float = STOCK_MINUTES) -> Iterator[Measurement]:
-    data, seconds = armband().path.parent, 60 * stock_minutes * _SHARE
-    ours, loops, leads = [], [], []
-    for seed in range(seeds):  # the short runs come first, so that their results do too
-        run, overheads = _emg_tune(data, seed, seconds)
-        ours.append(run)
-        yield run.pace(f"seed {seed}, emg-tune")
-        yield from overheads
-        loops.append(_peer("optuna_loop", data, seed, seconds))
-        yield loops[-1].pace(f"seed {seed}, the Optuna loop")
-    yield _ratio("trials", [run.trials for run in ours], [run.trials for run in loops])
-    yield _ratio("epochs", [len(run.epochs) for run in ours], [len(run.epochs) for run in loops])
-
+def search(seeds: int = SEEDS, minutes: float = MINUTES) -> Iterator[Measurement]:
+    data, seconds = armband().path.parent, 60 * minutes
+    runs: dict[str, list[Run]] = defaultdict(list)
+    scores: dict[str, list[float]] = defaultdict(list)
     for seed in range(seeds):
-        stock = _peer("stock", data, seed, 60 * stock_minutes)
-        detail = f"{len(stock.finished)} unpruned trials in {stock.seconds:g} s"
-        yield Measurement(f"seed {seed}, stock's epochs", len(stock.epochs), detail=detail)
-        winners = {"emg-tune's winner": ours[seed].winner(), "stock's winner": stock.winner(), "the defaults": DEFAULTS}
+        ours, overheads = _emg_tune(data, seed, seconds)
+        yield from overheads
+        racers = {"emg-tune": ours} | {name: _peer(module, data, seed, seconds) for name, module in _PEERS.items()}
+        for name, run in racers.items():
+            runs[name].append(run)
+            yield run.pace(f"seed {seed}, {name}")
+        racers |= {"emg-tune after a fifth": ours.after(1 / 5), "emg-tune after a tenth": ours.after(1 / 10)}
+        winners = {name: run.winner() for name, run in racers.items()} | {"the defaults": DEFAULTS}
         fresh_seeds = [1000 + _FRESH_SEEDS * seed + number for number in range(_FRESH_SEEDS)]
-        scores = dict(zip(winners, _trained_afresh(data, list(winners.values()), fresh_seeds), strict=True))
-        for name, objectives in scores.items():
+        for name, objectives in zip(winners, _trained_afresh(data, list(winners.values()), fresh_seeds), strict=True):
+            scores[name].append(statistics.mean(objectives))
             detail = f"{', '.join(f'{each:.3f}' for each in objectives)}; {_described(winners[name])}"
-            yield Measurement(f"seed {seed}, {name} trained afresh", statistics.mean(objectives), detail=detail)
-        leads.append(100 * (statistics.mean(scores["emg-tune's winner"]) - statistics.mean(scores["stock's winner"])))
-    detail = f"standard error {statistics.stdev(leads) / math.sqrt(seeds):.1f}" if seeds > 1 else "one seed"
-    name = f"winner after {seconds:g} s − stock's after {stock_minutes:g} minutes, points"
-    yield at_least(name, statistics.mean(leads), 0, detail)
+            yield Measurement(f"seed {seed}, {name}, trained afresh", scores[name][-1], detail=detail)
+    for peer in _PEERS:
+        ours_done, theirs_done = (sum(len(run.epochs) for run in runs[name]) for name in ("emg-tune", peer))
+        ratio = ours_done / theirs_done if theirs_done else 0  # too short a race shows nothing
+        yield at_least(f"epochs an hour, × {peer}", ratio, 1.5, f"{ours_done} against {theirs_done}")
+        yield _lead("emg-tune", peer, scores)
+    yield _lead("emg-tune after a fifth", "stock", scores)
+    yield _lead("emg-tune after a tenth", "stock", scores)
+
+
+def _lead(ours: str, theirs: str, scores: dict[str, list[float]]) -> Measurement:
+    leads = [100 * (own - other) for own, other in zip(scores[ours], scores[theirs], strict=True)]
+    detail = f"standard error {statistics.stdev(leads) / math.sqrt(len(leads)):.1f}" if leads[1:] else "one seed"
+    return at_least(f"winner of {ours} − of {theirs}, points", statistics.mean(leads), 0, detail)
 
 
 def _peer(module: str, data: Path, seed: int, seconds: float) -> Run:
@@ -112,11 +122,6 @@ def _emg_tune(data: Path, seed: int, seconds: float) -> tuple[Run, list[Measurem
     if gaps := [trial.ended - freed - trial.seconds for freed, trial in zip(ends, trials[_CORES:], strict=False)]:
         overheads.append(Measurement(f"seed {seed}, a worker's idle time per trial, s", statistics.median(gaps)))
     return Run.within(seconds, run.began, epochs), overheads
-
-
-def _ratio(unit: str, ours: list[int], theirs: list[int]) -> Measurement:
-    ratio = sum(ours) / sum(theirs) if sum(theirs) else 0  # too short a race shows nothing
-    return at_least(f"{unit} an hour, × the Optuna loop", ratio, 1.5, f"{sum(ours)} against {sum(theirs)}")
 
 
 def _trained_afresh(data: Path, winners: list[Params], seeds: list[int]) -> list[list[float]]:

@@ -42,7 +42,7 @@ def main() -> None:
     parser = argparse.ArgumentParser()
     parser.add_argument("names", nargs="*", help="the benchmarks to run; by default the quick ones")
     parser.add_argument("--seeds", type=int, default=race.SEEDS, help="how often `search` runs the race")
-    parser.add_argument("--minutes", type=float, default=race.STOCK_MINUTES, help="stock's time in each race")
+    parser.add_argument("--minutes", type=float, default=race.MINUTES, help="each racer's time")
     given = parser.parse_args()
     if given.seeds < 1 or given.minutes <= 0:
         parser.error("--seeds and --minutes must be above 0")

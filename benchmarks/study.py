@@ -17,7 +17,8 @@ from tuner.spaces.document import read_document
 from tuner.spaces.loading import find_space
 
 _USERS_PER_FOLDER, _RECORDINGS_PER_HALF = 306, 150
-_STRIDE_MS, _EPOCHS, _EPOCH_WINDOWS, _TRIALS = 400, 10, 5120, 8
+_TRIALS = 8
+_CUT_SHORT = {"epochs": 2, "epoch_windows": 25_600, "val_every": 40}  # confirmations and tests score every window
 _TEXT_OF_BYTE = np.array([b"%d," % value for value in np.arange(256).astype(np.int8)])  # padded with zero bytes
 
 
@@ -28,16 +29,10 @@ def epn612(users: Sequence[int] = range(1, 613)) -> Iterator[Measurement]:
     yield Measurement("writing the zip, s", time.time() - began, detail=f"{archive.stat().st_size / 1e9:.1f} GB")
 
     reference = read_document(find_space("reference"))
-    for key, value in {"window.stride_ms": _STRIDE_MS, "epochs": _EPOCHS, "epoch_windows": _EPOCH_WINDOWS}.items():
+    for key, value in _CUT_SHORT.items():
         reference.set(f"config.{key}", value, "the benchmark")
     (SCRATCH / "reference.yaml").write_text(yaml.safe_dump(reference.tree))
-    short = settings(
-        window__stride_ms=_STRIDE_MS,
-        epochs=_EPOCHS,
-        epoch_windows=_EPOCH_WINDOWS,
-        val_every=1,
-        search__confirm="{top: 2, seeds: 1}",
-    )
+    short = settings(**_CUT_SHORT, search__confirm="{top: 1, seeds: 1}")
     data, on_cpu = ("--data", "epn612"), ("--workers", 1, "--gpus", 0)
     steps = {
         "data prepare": ("data", "prepare", archive, "--out", "epn612"),
