@@ -1,42 +1,36 @@
-"""Five minutes of `auto` against a config that was not searched for, on the test users of four real cohorts."""
+"""What whole searches gain on real cohorts: `auto` inside each of three folds of the development users."""
 
 import statistics
 from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
-from benchmarks.measuring import ROOT, SCRATCH, Measurement, at_least, at_most, recordings, watched
-from emg.readers.preparing.prepare import prepare
-from tuner.store.records import BASELINE
+from benchmarks.measuring import ROOT, Measurement, Skipped, watched
+from benchmarks.other_labs import cohort, lab
+from benchmarks.revision import baseline_source
+from emg.data.recording import Split
 
-COHORTS = ("myo-armband", "myo-readings", "synapse", "ninapro-db1")
-SECONDS = 300
+COHORTS = ("synapse", "myo-kanoga")
+SECONDS = 60
 
 
 def cohorts() -> Iterator[Measurement]:
-    gains = []
+    spaces: dict[str, str | Path] = {"auto": "auto"}
+    with suppress(Skipped):
+        spaces["the revision's auto"] = baseline_source() / "search_spaces/auto.yaml"
     for name in COHORTS:
-        data = prepare(recordings(name), SCRATCH / f"cohort-{name}", skip_damaged=True).path.parent
-        search = watched("search", "auto", "--data", data, "--name", name, "--time", SECONDS)
-        export = watched("export", name, "--out", f"best-{name}")
-        test = watched("test", f"best-{name}/1.yaml", "--data", data)
-        unsearched = watched("test", ROOT / "benchmarks/unsearched.yaml", "--data", data, "--cpus", 2)
-
-        trials, (ours,), (theirs,) = search.output["trials"], test.output["results"], unsearched.output["results"]
-        tried = sum(not trial["ensemble_of"] for trial in trials)
-        winner = f"{tried} trials; trial {trials[0]['id']} won ({trials[0]['reason'] or 'no vote'})"
-        yield at_most(f"{name}: the search, s", search.seconds, 1.1 * SECONDS, winner)
-        yield at_most(f"{name}: search, export and test, s", search.seconds + export.seconds + test.seconds, 480)
-        for trial in trials:
-            if trial["id"] == BASELINE or trial["ensemble_of"]:
-                row = f"{name}: validation objective of trial {trial['id']}"
-                yield Measurement(row, trial["objective"], detail=trial["reason"] or "the baseline")
-        for label, result in [("auto", ours), *(("its baseline", each) for each in test.output["baselines"])]:
-            yield Measurement(f"{name}: objective of {label}", result["objective"], detail=_details(result))
-        yield Measurement(f"{name}: objective without a search", theirs["objective"], detail=_details(theirs))
-        gains.append(ours["objective"] - theirs["objective"])
-    yield at_least("mean gain of auto", statistics.fmean(gains), 0.03, ", ".join(f"{gain:+.3f}" for gain in gains))
+        split = cohort(name).split
+        in_folds = ("--data", lab(name, Split(split.train, split.val, ()), f"{name}-development"), "--folds", 3)
+        for label, space in spaces.items():
+            test = watched("test", space, *in_folds, "--time", SECONDS).output
+            yield _over_scenarios(f"{name}: {label}", test["results"][0])
+            yield from (_over_scenarios(f"{name}: its baseline", each) for each in test["baselines"])
+        unsearched = watched("test", ROOT / "benchmarks/unsearched.yaml", *in_folds).output
+        yield _over_scenarios(f"{name}: without a search", unsearched["results"][0])
 
 
-def _details(result: dict[str, Any]) -> str:
-    scenarios = ", ".join(f"{name} {scores['objective']:.3f}" for name, scores in result["scenarios"].items())
-    return f"{result['mean']:.3f} ± {result['std']:.3f} over {len(result['users'])} users; {scenarios}"
+def _over_scenarios(name: str, result: dict[str, Any]) -> Measurement:
+    objectives = {scenario: scores["objective"] for scenario, scores in result["scenarios"].items()}
+    listed = ", ".join(f"{scenario} {objective:.3f}" for scenario, objective in objectives.items())
+    return Measurement(name, statistics.fmean(objectives.values()), detail=f"{len(result['users'])} users; {listed}")

@@ -57,7 +57,7 @@ for line in sys.stdin:
 
 
 def one_core() -> Iterator[Measurement]:
-    sources, data = (ROOT, _baseline()), simulate(SCRATCH / "small").path.parent
+    sources, data = (ROOT, baseline_source()), simulate(SCRATCH / "small").path.parent
     with ExitStack() as stack:
         servers = [stack.enter_context(_server(source, data)) for source in sources]
         for name, values in _TRIALS.items():
@@ -73,7 +73,7 @@ def search_and_test() -> Iterator[Measurement]:
     first = Space.of(read_document(_CHEAP).tree["config"], ring=True).tree
     (SCRATCH / "first.yaml").write_text(yaml.safe_dump({"config": first}))
     data, searches, tests = _without_copies(), [], []
-    for name, source in (("now", ROOT), ("then", _baseline())):
+    for name, source in (("now", ROOT), ("then", baseline_source())):
         own = ("--data", data, "--results", SCRATCH / f"results-{name}")
         searches.append(watched("search", _CHEAP, *own, "--name", name, source=source))
         tests.append(watched("test", "first.yaml", *own, source=source))
@@ -100,7 +100,8 @@ def _both(runs: list[Watched]) -> str:
 
 
 @cache
-def _baseline() -> Path:
+def baseline_source() -> Path:
+    """The folder that holds the revision's packages and spaces."""
     revision = os.environ.get("EMG_TUNE_BASELINE")
     if not revision:
         raise Skipped("EMG_TUNE_BASELINE does not name a git revision to compare with")
