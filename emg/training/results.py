@@ -1,6 +1,6 @@
 """What the final test of a trial finds. This module avoids PyTorch, since a test's driver joins results."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -59,7 +59,7 @@ class TestResult:
         if self.outcome.users or self.outcome.background:
             stored["outcome"] = self.outcome.model_dump()
         if self.pictures:
-            stored["pictures"] = {name: value for name, value in asdict(self.pictures).items() if value is not None}
+            stored["pictures"] = {name: value for name, value in vars(self.pictures).items() if value is not None}
         if self.calibrated:
             stored["calibrated"] = {user: own.model_dump() for user, own in self.calibrated.items()}
         return stored
