@@ -15,7 +15,7 @@ from emg.config import Config
 from emg.decoding.calibrating import calibrate
 from emg.decoding.chain import Decisions
 from emg.decoding.ensemble import Ensemble
-from emg.decoding.monitor import Monitor
+from emg.decoding.monitor import Monitor, faults_of
 from emg.decoding.pipeline import PipelineState, packed, unpacked
 from emg.decoding.repetitions import Recordings, repetitions_of
 from emg.decoding.stream import Stream
@@ -102,11 +102,10 @@ class Model:
         repetitions = repetitions_of(recordings, self.classes, first.adaptation.rest, first.preprocessor)
         ring = self._state["data"].get("ring", False)
         calibration, warnings = calibrate(self._ensemble, self._config, repetitions, self.classes, ring)
+        if self._levels:
+            warnings += faults_of({each.name: each.signal for each in repetitions}, self._levels, self.channel_names)
         for warning in warnings:
             logging.getLogger("emg-tune").warning("Warning: %s", warning)
-        for repetition in repetitions:  # the monitor logs what it finds
-            found = Monitor(self._levels, self.rate_hz, self.channel_names).update(repetition.signal)
-            warnings += [f"{repetition.name}: {each.message}" for each in found]
         state = self._state.copy()
         state["config"], state["format_version"] = self._config.model_dump(), CALIBRATED_VERSION
         state["calibration"] = calibration.state() | {"warnings": warnings}

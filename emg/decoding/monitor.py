@@ -1,17 +1,19 @@
 """Saying when a stream's signal is unlike the training data's. This changes no decision."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
+from emg.data.names import some
 from emg.signal.levels import Levels, measures
 
 _BLOCKS = 5  # are judged together, and a fault must show in each. So a glitch is none
 _FAINTER = 10  # how many times weaker than the others a dead channel is, at least
-_UNIT = "Check its unit and scale."
+_UNIT = "Check its unit and scale; for files, --scale multiplies the values."
 _MESSAGES = {
     "weak": f"The signal is far weaker than the training data's, even at rest. {_UNIT}",
     "strong": f"The signal is far stronger than the training data's. {_UNIT}",
@@ -72,15 +74,28 @@ class Monitor:
             if (ongoing.kind, ongoing.channel) == fault:
                 return ongoing
         (kind, channel), start_s = fault, (self._received - len(self._buffer)) / self._rate_hz
-        message = _MESSAGES[kind]
-        if channel is not None:
-            names = self._channel_names
-            message = message.format(f"{channel + 1} ('{names[channel]}')" if names else channel + 1)
-        message += f" The decisions from {start_s:.0f} s on may be wrong."
+        message = f"{_described(fault, self._channel_names)} The decisions from {start_s:.0f} s on may be wrong."
         if fault not in self._logged:
             self._logged.add(fault)
             logging.getLogger("emg-tune").warning("Warning: %s", message)
         return SignalWarning(kind, channel, start_s, message)
+
+
+def faults_of(recordings: Mapping[str, np.ndarray], levels: Levels, channel_names: Sequence[str]) -> list[str]:
+    """A message for each fault that fills a second of any of the `recordings`, with the names of those that have it."""
+    size, found = _BLOCKS * levels.block_samples, defaultdict(list)
+    for name, signal in recordings.items():
+        seconds = signal[: len(signal) - len(signal) % size].reshape(-1, _BLOCKS, levels.block_samples, signal.shape[1])
+        for fault in dict.fromkeys(fault for blocks in seconds for fault in _faults(blocks, levels)):
+            found[fault].append(name)
+    return [f"{some(names, 3)}: {_described(fault, channel_names)}" for fault, names in found.items()]
+
+
+def _described(fault: Fault, channel_names: Sequence[str]) -> str:
+    kind, channel = fault
+    if channel is None:
+        return _MESSAGES[kind]
+    return _MESSAGES[kind].format(f"{channel + 1} ('{channel_names[channel]}')" if channel_names else channel + 1)
 
 
 def _faults(blocks: np.ndarray, levels: Levels) -> Iterator[Fault]:

@@ -7,7 +7,7 @@ import typer
 
 from emg.errors import InputError
 from tuner.cli.data import Channels, FirstLine, Variable
-from tuner.cli.model_input import read_for_model
+from tuner.cli.model_input import Scale, read_for_model
 from tuner.cli.output import Ignored, Json, emit, out
 
 
@@ -16,10 +16,14 @@ def calibrate(
     folder: Annotated[Path, typer.Argument(help="One wearer's recordings, with one repetition in each file.")],
     to: Annotated[Path, typer.Option("--out", help="The file for the calibrated model.")],
     pattern: Annotated[str, typer.Option(help="The files' paths, such as '{label}_{rep}.csv'.")] = "{label}.*",
+    rename: Annotated[
+        list[str] | None, typer.Option(metavar="OLD=NEW", help="The gesture that a label stands for. Repeatable.")
+    ] = None,
     ignore_column: Ignored = None,
     channel: Channels = None,
     variable: Variable = None,
     first_line: FirstLine = None,
+    scale: Scale = 1,
     as_json: Json = False,
 ) -> None:
     """Fit a model to one wearer, from a repetition of each gesture."""
@@ -29,8 +33,8 @@ def calibrate(
     if to.exists() and to.samefile(model):
         raise InputError(f"--out {to}: is the model itself, which would be lost. Name another file.")
     recordings, doubts = {}, []
-    for gesture, paths in _files_by_gesture(folder, pattern, loaded.classes, to).items():
-        signals, own = read_for_model(loaded, paths, ignore_column, channel, variable, first_line)
+    for gesture, paths in _files_by_gesture(folder, pattern, rename or [], loaded.classes, to).items():
+        signals, own = read_for_model(loaded, paths, ignore_column, channel, variable, first_line, scale)
         recordings[gesture] = dict(zip(map(str, paths), signals, strict=True))
         doubts += own
     calibrated = loaded.calibrated(recordings)
@@ -41,9 +45,12 @@ def calibrate(
     emit(as_json, result, lambda _: out.print(f"Repetitions: {listed}\nWrote {to}"))
 
 
-def _files_by_gesture(folder: Path, pattern: str, classes: tuple[str, ...], to: Path) -> dict[str, list[Path]]:
+def _files_by_gesture(
+    folder: Path, pattern: str, rename: list[str], classes: tuple[str, ...], to: Path
+) -> dict[str, list[Path]]:
     from emg.data.names import canonical, some
     from emg.decoding.repetitions import gesture_named
+    from emg.readers.preparing.renaming import parsed_renames
     from emg.readers.source import list_files
     from emg.readers.tables.pattern import match, tables_among
 
@@ -59,11 +66,15 @@ def _files_by_gesture(folder: Path, pattern: str, classes: tuple[str, ...], to: 
     for field in ("user", "session"):
         if len(values := sorted({canonical(file.fields.get(field, "")) for file in files})) > 1:
             raise InputError(f"{folder}: holds the {field}s {some(values)}. Write one of them into --pattern.")
+    names_of, labels = parsed_renames(rename), sorted({canonical(file.fields["label"]) for file in files})
+    for old in names_of.keys() - labels:
+        raise InputError(f"--rename: no file in {folder} has the label '{old}'. They have {some(labels, 20)}.")
     found: dict[str, list[Path]] = {}
     for file in files:
+        label = file.fields["label"]
         try:
-            gesture = classes[gesture_named(file.fields["label"], classes)]
+            gesture = classes[gesture_named(names_of.get(canonical(label), label), classes)]
         except InputError as error:
-            raise InputError(f"{folder / file.name}: {error} Rename the file, or change --pattern.") from None
+            raise InputError(f"{folder / file.name}: {error} Name it with --rename, or change --pattern.") from None
         found.setdefault(gesture, []).append(folder / file.name)
     return found

@@ -1,8 +1,12 @@
 """Reading recorded files as the input of a saved model."""
 
+import math
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
+import typer
+
+from emg.errors import InputError
 from tuner.cli.data import Channels, FirstLine, Variable
 from tuner.cli.output import Ignored, err
 
@@ -11,13 +15,23 @@ if TYPE_CHECKING:
 
     from emg.decoding.model import Model
 
+Scale = Annotated[float, typer.Option(metavar="FACTOR", help="Multiply the values by this, to match training's.")]
+
 
 def read_for_model(
-    model: "Model", files: list[Path], ignored: Ignored, channels: Channels, variable: Variable, first_line: FirstLine
+    model: "Model",
+    files: list[Path],
+    ignored: Ignored,
+    channels: Channels,
+    variable: Variable,
+    first_line: FirstLine,
+    scale: Scale,
 ) -> tuple[list["np.ndarray"], list[str]]:
     """Each file's signal, and the warnings about them, which are printed too."""
     from emg.readers.preparing.unlabelled import read_signal
 
+    if scale == 0 or not math.isfinite(scale):
+        raise InputError(f"--scale {scale:g}: must be a finite number other than 0.")
     doubts: list[str] = []
     signals = [
         read_signal(
@@ -31,6 +45,7 @@ def read_for_model(
             first_line=first_line,
             names=model.channel_names,
             unit=model.unit,
+            scale=scale,
             warn=doubts.append,
         )
         for file in files

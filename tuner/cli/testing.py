@@ -9,7 +9,7 @@ import typer
 
 from emg.errors import InputError
 from tuner.cli.data import Channels, FirstLine, Variable
-from tuner.cli.model_input import read_for_model
+from tuner.cli.model_input import Scale, read_for_model
 from tuner.cli.output import Address, Data, Gpus, Ignored, Json, Name, Results, Workers, command_line, emit, err, out
 from tuner.formatting.control import BACKGROUND_CAVEAT, measures_text
 from tuner.formatting.numbers import percent
@@ -99,6 +99,7 @@ def predict(
     channel: Channels = None,
     variable: Variable = None,
     first_line: FirstLine = None,
+    scale: Scale = 1,
     as_json: Json = False,
 ) -> None:
     """Print a model's decisions for a recording, as CSV."""
@@ -107,7 +108,7 @@ def predict(
     from tuner.formatting.csv_text import csv_text
 
     loaded = load_model(model)
-    (signal,), doubts = read_for_model(loaded, [file], ignore_column, channel, variable, first_line)
+    (signal,), doubts = read_for_model(loaded, [file], ignore_column, channel, variable, first_line, scale)
     if len(signal) < loaded.window_samples:
         raise InputError(f"{file}: has {len(signal)} samples, and one window takes {loaded.window_samples}.")
     found = loaded.decide(signal)

@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from emg.arithmetic import ceil_div
 from emg.config import SCENARIOS, Objective
+from emg.data.names import some
 from emg.evaluation.calibrated_user import STRANGER, CalibratedUser, Sessions, method_name
 from emg.evaluation.statistics import Comparison, Pairs, compare
 from tuner.formatting.numbers import percent
@@ -131,16 +132,17 @@ def _advice(seeds: Seeds, users: dict[str, dict[str, float]], objective: Objecti
 
 def advice_text(advice: AdviceResult) -> str:
     """The advice's worth, in sentences."""
+    named = f" ({some(advice.advised)})" if advice.advised else ""
     sentences = [
-        f"{counted(len(advice.advised), 'user')} would be advised to calibrate. The objective is "
-        f"{percent(advice.objective_if_none)} if nobody does, {percent(advice.objective_if_advised)} if they do, and "
-        f"{percent(advice.objective_if_all)} if all do."
+        f"{counted(len(advice.advised), 'user')} would be advised to calibrate{named}. The objective is "
+        f"{percent(advice.objective_if_none)} if nobody calibrates, {percent(advice.objective_if_advised)} if only the "
+        f"advised do, and {percent(advice.objective_if_all)} if all do."
     ]
     if advice.correlation is not None and advice.excess is not None:
         sentences.append(
-            f"The expected accuracy has a correlation of {advice.correlation:.2f} with the real one, and is off by "
-            f"{100 * advice.excess:+.1f} points on average."
+            f"The expected accuracy has a correlation of {advice.correlation:.2f} with the real one, and is "
+            f"{100 * abs(advice.excess):.1f} points too {'high' if advice.excess > 0 else 'low'} on average."
         )
     if advice.quarter_share is not None:
-        sentences.append(f"The quarter with the lowest get {advice.quarter_share:.0%} of the gain.")
+        sentences.append(f"The quarter of users for whom it is lowest get {advice.quarter_share:.0%} of the gain.")
     return " ".join(sentences)

@@ -51,6 +51,13 @@ def tested_answer(result: ConfigResult, baseline: ConfigResult | None) -> Answer
     if len(result.scenarios) > 1:
         objective, hardest = min((each.scores.objective, name) for name, each in result.scenarios.items())
         basis += f" Gestures were shuffled; in its worst scenario, {hardest}, the objective is {percent(objective)}."
+    if result.calibration:
+        shown = [each for each in result.calibration.points if each.scenario == "shuffled"]
+        if first := min(shown, key=lambda each: (each.repetitions, each.sessions != "same"), default=None):
+            basis += (
+                f" Calibrating with {counted(first.repetitions, 'repetition')} takes the objective from "
+                f"{percent(first.stranger.objective)} to {percent(first.calibrated.objective)}."
+            )
     if not comparison:
         basis += " It is the baseline." if result.origin.trial == BASELINE else " No baseline was compared with it."
     return Answer(verdict, basis, headlines, {"test_users": users_chart(result, baseline)})

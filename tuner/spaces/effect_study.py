@@ -40,7 +40,7 @@ def settings_of_study(settings: Settings, space: Space, document: Document) -> S
             raise document.error(
                 "search.effects",
                 f"the space does not search '{key}'. {did_you_mean(key, space.distributions)} "
-                f"To measure another key, give its values, as in --set '{key}={{choice: [A, B]}}'.",
+                f"To measure another key, give its values, as in --set '{key}={{choice: [A, B], default: A}}'.",
             )
     design = Design(space, settings.measured_keys)
     if not design.conditions.keys() & {contrast.key for contrast in design.contrasts}:
@@ -52,6 +52,7 @@ def settings_of_study(settings: Settings, space: Space, document: Document) -> S
         "sampler": "random",
         "scheduler": "none",
         "portfolio": [],
+        "shrink_leads": False,
         "confirm": Confirm(),
         "ensemble": EnsembleSettings(),
     }

@@ -1,5 +1,6 @@
 """From a file or a shipped name to a space that is known to run."""
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -22,6 +23,7 @@ from tuner.spaces.notes import (
     note_missing_background,
     note_missing_ring,
     note_missing_signal,
+    note_moved_defaults,
     note_unchosen_terms,
 )
 from tuner.spaces.older_files import keep_earlier_results
@@ -120,6 +122,7 @@ def load_space(
             other = find_space(str(document.tree["for_features"]))
         note(f"The data set holds ready-made features, so the space {other.stem} is searched in place of this one.")
         document = read_sections(other, "search space", ("search", "for_effects"))
+    before_overrides = copy.deepcopy(document.tree["config"])
     for key, value in plain(overrides).items():
         document.set(key if key.split(".")[0] in ("config", "search") else f"config.{key}", value, "--set")
     flags = {key: value for key, value in (flags or {}).items() if value is not None}
@@ -139,6 +142,7 @@ def load_space(
     sized = size_to_data(document, seen, settings.time)
     _cut_to_data(written, seen)
     whole = Space.of(written, data.description.ring, document)
+    note_moved_defaults(before_overrides, whole, document)
     voters = _own_points(settings.ensemble.default, "search.ensemble.default", whole, document)
     portfolio = _own_points(settings.portfolio, "search.portfolio", whole, document)
     if settings.drop_unfit:

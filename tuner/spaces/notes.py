@@ -6,6 +6,7 @@ from collections.abc import Callable
 from emg.config import Loss
 from emg.config.catalogue import LOSSES
 from emg.data.store import DataSet
+from tuner.spaces.distribution import label
 from tuner.spaces.document import ConfigTree, Document, flattened, note
 from tuner.spaces.settings import Settings
 from tuner.spaces.space import BUILT_IN, Space, overlap
@@ -37,6 +38,20 @@ def note_missing_background(written: ConfigTree, data: DataSet) -> None:
     """Say if the space trains on background activity that the data set does not have."""
     if written.get("background_share") and data.background is None:
         note(_NO_BACKGROUND)
+
+
+def note_moved_defaults(before_overrides: ConfigTree, space: Space, document: Document) -> None:
+    """Say where a distribution from `--set` has no `default`, and so moves the baseline from the space's own value."""
+    earlier, written = flattened(before_overrides), flattened(document.tree["config"])
+    for key, found in space.distributions.items():
+        own = earlier.get(f"{key}.default", earlier.get(key, found.default))
+        is_open = document.place(f"config.{key}") == "--set" and f"{key}.default" not in written
+        if is_open and own != found.default and found.holds(own):
+            document.note(
+                f"config.{key}",
+                f"the baseline now has {label(found.default)}, where the space had {label(own)}. "
+                f"To keep that, add `default: {label(own)}`.",
+            )
 
 
 def note_unchosen_terms(space: Space, document: Document) -> None:

@@ -38,6 +38,7 @@ def data_record(data: DataSet) -> Data:
         users={part: list(getattr(data.split, part)) for part in ("train", "val", "test")},
         seen=seen_record(data),
         cohorts={part.name: list(part.users) for part in data.cohorts},
+        outside=[part.name for part in data.outside.cohorts] if data.outside else [],
     )
 
 

@@ -34,13 +34,16 @@ def expected_lead(pairs: Pairs, picked_among: int, usual_lead: float = 0) -> flo
     """How far a config is expected to lead a default on other users.
 
     The measured lead is shrunk towards the `usual_lead` of such configs. It counts for less the more it varies between
-    users, and the more configs this one was `picked_among`, since the best of many leads by luck alone.
+    users, and the more configs this one was `picked_among`, since the best of many leads by luck alone. A lead that
+    is beyond such luck shows that this config differs from the default by more than most do, and is shrunk less.
     """
     change, error = lead(pairs)
     if len(pairs.config) < 2:
         error = _SPREAD_OF_LEADS
     noise = error**2 * (1 + math.log(max(1, picked_among)))
-    return usual_lead + (change - usual_lead) * _SPREAD_OF_LEADS**2 / (_SPREAD_OF_LEADS**2 + noise)
+    surprise = change - usual_lead
+    variance = max(_SPREAD_OF_LEADS**2, surprise**2 - 2 * noise)  # the best of n is about √(2 ln n) errors up
+    return usual_lead + surprise * variance / (variance + noise)
 
 
 def is_worth_choosing(pairs: Pairs, picked_among: int) -> bool:

@@ -22,7 +22,7 @@ def caveats(header: Header, config: ConfigTree | None, users: int) -> list[str]:
         notes.append(
             f"Not strangers' scores: each user calibrated with {counted(count, 'repetition')} of each gesture."
         )
-    if users and (warning := few_users_warning(users)):
+    if users and (warning := few_users_warning(users, "the test" if isinstance(header, FinalTest) else "the search")):
         notes.append(warning)
     return notes
 

@@ -138,7 +138,7 @@ def _split(
     if usual != fresh and (val_users is None or test_users is None):
         notes.append("Users keep the part that they had in this folder. A new folder may get another split.")
     if moved := among(split.test, earlier.split.train + earlier.split.val):
-        notes.append(f"Moved to the test part, so no strangers to earlier searches: {some(moved)}.")
+        notes.append(f"User(s) {some(moved)} moved to the test part. Any earlier search of this folder saw them.")
     return split, notes
 
 

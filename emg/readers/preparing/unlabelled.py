@@ -36,12 +36,14 @@ def read_signal(
     first_line: int | None = None,
     names: Sequence[str] = (),
     unit: str = "",
+    scale: float = 1,
     warn: Callable[[str], None] = _log.warning,
 ) -> np.ndarray:
     """One file of any kind as (time, channels) float32. It is refused if it shows other channels or another rate.
 
     `ignored` and `picked` are the values of `--ignore-column` and `--channel`. Rows of `features` have no rate.
     Where the file states its own, the channels are put in the order of `names`, and converted to `unit`.
+    The values are then multiplied by `scale`.
     """
     file = lone_file(path)
     findings = Findings(file.name)
@@ -72,6 +74,8 @@ def read_signal(
     signal = in_unit(table, unit, str(path), features).signal
     if not usable(signal).all():
         raise InputError(f"{path}: its values are too large once they are in {unit}. Check the unit that it states.")
+    if not usable(signal := signal.astype(float) * scale).all():
+        raise InputError(f"{path}: its values are too large with --scale {scale:g}.")
     return signal.astype(np.float32)
 
 

@@ -257,3 +257,32 @@ def test_the_command(models, data, tmp_path):
     ]:
         with pytest.raises(InputError, match=message):
             run(*arguments)
+
+
+def test_the_command_takes_numbered_gestures_at_another_scale(models, data, tmp_path, caplog):
+    model, shown = models["memory"], repetition(data, 0)
+    model.save(tmp_path / "model.pt")
+    (tmp_path / "me").mkdir()
+    for number, signal in enumerate(shown.values()):
+        np.savetxt(tmp_path / f"me/M{number}.csv", signal / 1024, delimiter=",")
+    renames = [f"--rename={number}={name}" for number, name in enumerate(shown)]
+
+    def run(*options):
+        words = ["calibrate", tmp_path / "model.pt", tmp_path / "me", "--pattern=M{label}.csv", *renames, *options]
+        words += ["--out", tmp_path / "wearer.pt", "--json"]
+        return json.loads(CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False).stdout)["warnings"]
+
+    (weak,) = [warning for warning in run() if "far weaker" in warning]
+    assert "M0.csv" in weak and "M1.csv" in weak and "--scale" in weak and caplog.text.count("far weaker") == 1
+    assert not any("far weaker" in warning for warning in run("--scale=1024"))
+    found, expected = (
+        each.decide(data.samples(1)) for each in (load_model(tmp_path / "wearer.pt"), model.calibrated(shown))
+    )
+    np.testing.assert_allclose(found.probabilities, expected.probabilities, atol=1e-5)
+    for option, message in [
+        ("--rename=99=rest", "no file .* has the label '99'"),
+        ("--scale=nan", "must be a finite number"),
+        ("--scale=1e300", r"M0\.csv: its values are too large"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            run(option)

@@ -121,6 +121,10 @@ def test_an_unlike_signal_is_told_to_a_person_and_a_program(muscles, predict, ca
     assert found["warnings"] == [warning["message"]]
 
 
+def test_scale_gives_a_file_the_training_datas_scale(muscles, predict):
+    assert predict(muscles, SIGNAL / 128, MUSCLES, "--scale", "128")["warnings"] == []
+
+
 def test_the_form_for_mlflow_keeps_the_names_and_warns_too(muscles, tmp_path):
     write_state(unpacked(muscles.read_bytes()), tmp_path / "logged")
     logged = _load_pyfunc(str(tmp_path / "logged"))

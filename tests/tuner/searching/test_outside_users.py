@@ -9,6 +9,7 @@ from emg.data.combine import combine
 from emg.errors import InputError
 from emg.evaluation.outcome import Outcome
 from emg.training.messages import Report
+from tuner.reporting.page import report_page
 from tuner.searching.status import status_of
 from tuner.spaces.contrasts import Design
 from tuner.spaces.loading import load_space
@@ -38,6 +39,10 @@ def test_auto_searches_outside_users_only_where_there_are_some(both, cohort, cap
     }
     with pytest.raises(InputError, match=r"outside\.cohorts.*no outside cohort 'c'"):
         load_space("auto", both, {"outside.cohorts": ["c"]})
+
+
+def test_the_report_names_the_outside_cohorts(both, tmp_path):
+    assert "with outside users from a, b" in report_page(planned_search(tmp_path, both, {}, trials=1).folder)
 
 
 @pytest.mark.parametrize(

@@ -175,6 +175,14 @@ def test_a_lead_counts_for_less_the_noisier_it_is_and_the_more_it_was_picked_amo
     assert 0.03 > expected(noisy, 1) > expected(noisy, 10) > expected(noisy, 100) > 0
 
 
+def test_a_large_lead_that_differs_between_users_counts_for_more_than_a_small_even_one():
+    def expected(gains):
+        return expected_lead(Pairs((USERS + gains) / 100, USERS / 100, Objective(k=0)), 30)
+
+    as_alignment_gives = np.array([55, 10, 50, 8, 45, 12])
+    assert expected(as_alignment_gives) > 0.05 > expected(1.5) > -0.05 > expected(-as_alignment_gives)
+
+
 @pytest.mark.parametrize(
     ("gains", "settings", "winner"),
     [

@@ -33,6 +33,8 @@ def notes(cohort, caplog):
         ("reference", "loss.cvar.alpha=0.5", "--set: no trial is affected by config.loss.cvar.alpha."),
         ("reference", "norm.tau_s={choice: [5, 30]}", "no trial is affected by config.norm.tau_s."),
         ("models", "models.tcn.levels=3", "no trial is affected by config.models.tcn.levels."),
+        ("auto", "align.enabled={choice: [true, false]}", "the baseline now has false, where the space had true."),
+        ("auto", "lr={loguniform: [1e-3, 1e-2]}", "To keep that, add `default: 0.005`."),
         ("losses", "search.grace=0.5", "no trial is affected by search.grace."),
     ],
 )

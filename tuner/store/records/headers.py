@@ -31,6 +31,8 @@ class Data(BaseModel):
     """In the search of one fold of a test: whom that fold scores. They replace the data set's own test part."""
     cohorts: dict[str, list[str]] = {}
     """The users of each cohort, if several were combined as peers."""
+    outside: list[str] = []
+    """The names of the cohorts whose users only train."""
 
     @property
     def label(self) -> str:

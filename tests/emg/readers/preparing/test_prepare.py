@@ -52,7 +52,7 @@ def test_a_flag_moves_users_and_says_who_is_no_stranger(source, tmp_path):
     prepare(source, tmp_path / "out", val_users="1", test_users="2", **TABLES)
     data = prepare(source, tmp_path / "out", test_users="2,3", **TABLES)
     assert (data.split.val, data.split.test) == (("1",), ("2", "3"))
-    assert data.description.notes[-1].endswith("no strangers to earlier searches: 3.")
+    assert data.description.notes[-1].startswith("User(s) 3 moved to the test part. Any earlier search")
 
 
 def test_newcomers_take_their_part_in_a_published_split():
