@@ -1,10 +1,12 @@
 """Studies of effects, and what ordinary searches tell of them, with made-up scores in place of training."""
 
+import io
 import math
 
 import numpy as np
 import pytest
 import yaml
+from rich.console import Console
 
 import tuner
 from emg.errors import DIVERGED, InputError
@@ -18,6 +20,7 @@ from tuner.spaces.contrasts import Design
 from tuner.spaces.loading import load_space
 from tuner.store.provenance import data_record
 from tuner.store.records import Folder, Search
+from tuner.terminal.effects import effects_table
 
 SPACE = {
     "lr": {"loguniform": [1e-4, 1e-1], "default": 1e-3},
@@ -152,6 +155,15 @@ def test_an_ordinary_search_supports_only_what_its_baseline_swept(tmp_path, coho
     found = effects(run(planned(tmp_path, cohort, trials=6, sampler="random")))
     assert found["norm.tau_s", 5]["verdict"] == "worse"
     assert {each["verdict"] for (key, _), each in found.items() if key != "norm.tau_s"} == {"not measured"}
+
+
+def test_the_terminal_only_names_the_settings_that_nothing_measured(tmp_path, cohort):
+    findings = findings_of(run(planned(tmp_path, cohort, trials=6, sampler="random")).folder)
+    console = Console(file=io.StringIO(), width=200)
+    console.print(effects_table(findings))
+    *rows, last = console.file.getvalue().splitlines()
+    assert last == "Not measured (no trial changed it alone): lr, dropout, loss.kind, loss.cvar.alpha"
+    assert [row for row in rows if " against " in row] == ["norm.tau_s against 30"]
 
 
 def test_a_grid_gives_its_finished_trials_and_every_swept_value_but_no_pruned_trial(tmp_path, cohort):
