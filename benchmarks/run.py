@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import (
     accuracy,
+    adaptation,
     calibration,
     ceilings,
     cohorts,
@@ -50,6 +51,7 @@ def main() -> None:
     known |= {"effects": effects.simulated, "trimming": trimming.trimming, "diagnosis": diagnosis.diagnosis}
     known |= {"transfer": transfer.transfer, "other_labs": other_labs.other_labs}
     known["search_and_test"] = revision.search_and_test
+    known["memory"] = adaptation.memory
     known["ninapro"] = published.ninapro
     known["calibration"] = calibration.calibration
     known["search"] = partial(race.search, given.seeds, given.minutes)

@@ -38,11 +38,11 @@ _USUAL: Params = {
     "augment.gain": 0.3,
     "lr": 5e-3,
 }
-_WITHOUT_MEMORY: Params = {"memory.enabled": False, "norm.prior_s": 2, "norm.pooling": 0.3}
+WITHOUT_MEMORY: Params = {"memory.enabled": False, "norm.prior_s": 2, "norm.pooling": 0.3}
 _ADAPTATIONS: list[Params] = [  # few, since configs that adapt alike share most of their work
     {},
     {"norm.pooling": 0.9, "align.bonus": 1.5},
-    _WITHOUT_MEMORY,
+    WITHOUT_MEMORY,
     {"norm.pooling": 0.1, "norm.prior_s": 3, "memory.repeat_s": 2},
     {"norm.pooling": 1, "norm.prior_s": 20, "align.bonus": 0.25, "memory.repeat_s": 5},
     {"memory.enabled": False, "norm.prior_s": 15, "norm.pooling": 0.8},
@@ -53,7 +53,7 @@ _NAMED: list[Params] = [
     {"model": "compact_cnn"},
     {"model": "mhcnn"},
     _ADAPTATIONS[1] | {"augment.rotation": 1, "augment.gain": 0.15},
-    _WITHOUT_MEMORY | {"model": "compact_cnn", "adapt": 0.5},
+    WITHOUT_MEMORY | {"model": "compact_cnn", "adapt": 0.5},
 ]
 _MODELS = ("power_mlp",) * 3 + ("power_lda",) * 2
 _CONVOLUTIONAL = {44: "compact_cnn", 46: "mhcnn"}  # by their place in every 47 drawn points, as they cost far more

@@ -24,9 +24,9 @@ def explanation(counts: Counts, diagnosis: Diagnosis | None, classes: Sequence[s
     settings = flattened(config)
     causes = [_cause(cause, diagnosis, classes, settings) for cause in diagnosis.causes]
     if not causes and (diagnosis.own_accuracy or 0) - balanced_accuracy(np.array(counts)) > _FAR_BELOW_OWN:
-        remedy = "more training users" if settings.get("adapt") else "`adapt`, or more training users"
+        remedy = "more training users" if settings.get("adapt") else "`adapt` or more training users"
         doubt = ", or else alignment misjudges their band" if settings.get("align.enabled") else ""
-        causes = [f"Their gestures are distinct, but unlike the training users'{doubt}: try {remedy}."]
+        causes = [f"Their gestures are distinct, but unlike the training users'{doubt}: try {remedy}, or calibrate."]
     return " ".join(filter(None, [*(causes or ["No cause stands out."]), confusion, _figures(diagnosis)]))
 
 

@@ -44,7 +44,7 @@ def test_a_sound_user_gets_the_figures_and_no_cause():
         ({"dead_channels": [0, 4]}, {}, "channels 1, 5: check the contact, or try `augment.channel_dropout`."),
         ({"alike": (1, 2)}, {}, "Their own fist and open look alike"),
         ({"resting_share": 0.5}, {}, "`--trim`"),
-        ({"own_accuracy": 0.99}, {}, "unlike the training users': try `adapt`"),
+        ({"own_accuracy": 0.99}, {}, "unlike the training users': try `adapt` or more training users, or calibrate."),
         ({"own_accuracy": 0.99}, {"align.enabled": True, "adapt": 1}, "misjudges their band: try more training users"),
     ],
 )
