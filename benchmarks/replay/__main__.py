@@ -25,7 +25,7 @@ from tuner.spaces.portfolio import nearest_point
 
 _SEARCHING = 0.6  # of a cohort's people
 _BY_SIGNIFICANCE = Learnt(voters=(4, 5), portfolio=(1, 2, 3))
-"""The hand-picked points of `auto` in the releases that chose by `must_beat_baseline`."""
+"""The fixed points of `auto` in the releases that chose by `must_beat_baseline`."""
 
 
 def _space(library: Library, entries: list[Entry], learnt: Learnt, **changes: object) -> Loaded:
