@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import torch
 
-from benchmarks.measuring import Measurement
-from benchmarks.other_labs import cohort
+from benchmarks.measuring import Measurement, cohort
 from benchmarks.replay.library import COHORTS, WITHOUT_MEMORY
 from emg.config import Config, Objective
 from emg.evaluation.metrics import summarise_confusions

@@ -6,12 +6,11 @@ from dataclasses import replace
 import numpy as np
 import torch
 
-from benchmarks.measuring import SCRATCH, Measurement, recordings
+from benchmarks.measuring import Measurement, cohort
 from emg.adaptation.alignment import placements
 from emg.config import Config, Objective
 from emg.data.splits import folds_of
 from emg.data.store import DataSet
-from emg.readers.preparing.prepare import prepare
 from emg.training.distributed import DistributedContext
 from emg.training.fold_data import FoldData
 from emg.training.trial import TrialRequest, run_trial
@@ -21,7 +20,7 @@ from tuner.spaces.loading import load_space
 def ceilings() -> Iterator[Measurement]:
     """Only the training and validation users are scored, as they wore the band."""
     torch.set_num_threads(1)
-    data = prepare(recordings("myo-readings"), SCRATCH / "ceilings", skip_damaged=True).without_test_users()
+    data = cohort("myo-readings").without_test_users()
     # Without steps, trials read the signal itself, and not a cached copy of it as it was recorded.
     config = Config.model_validate(load_space("auto", data, {"steps": [], "split.turned_share": 0}).space.tree)
     unaligned = config.updated({"align.enabled": False})
@@ -32,8 +31,8 @@ def ceilings() -> Iterator[Measurement]:
         "a stranger, with the placement known": (unaligned, _aligned_by_labels(data, config)),
         "trained on the wearer": (unaligned.updated(own), data),
     }
-    for name, (case, cohort) in cases.items():
-        *_, last = run_trial(TrialRequest(case), cohort)
+    for name, (case, its_data) in cases.items():
+        *_, last = run_trial(TrialRequest(case), its_data)
         scores, counts = last.outcome.summary(Objective()), np.array(list(last.users.values()))
         recalls = np.nanmean(counts.diagonal(0, 1, 2) / counts.sum(2), axis=0)
         by_gesture = ", ".join(f"{a} {b:.2f}" for a, b in zip(data.description.classes, recalls, strict=True))

@@ -6,8 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from benchmarks.measuring import ROOT, Measurement, Skipped, watched
-from benchmarks.other_labs import cohort, lab
+from benchmarks.measuring import ROOT, Measurement, Skipped, cohort, watched
+from benchmarks.other_labs import lab
 from benchmarks.revision import baseline_source
 from emg.data.recording import Split
 

@@ -61,6 +61,11 @@ def armband() -> DataSet:
     return prepare(recordings("myo-armband"), SCRATCH / "myo-armband")
 
 
+@cache
+def cohort(name: str) -> DataSet:
+    return prepare(recordings(name), SCRATCH / name, skip_damaged=True)
+
+
 def in_turns(jobs: dict[str, Callable[[], object]], rounds: int) -> dict[str, list[float]]:
     """Each job's seconds in each round, after one round to warm up."""
     seconds: dict[str, list[float]] = {name: [] for name in jobs}

@@ -10,23 +10,17 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.in_process import searched, tested
-from benchmarks.measuring import SCRATCH, Measurement, at_least, recordings
+from benchmarks.measuring import SCRATCH, Measurement, at_least, cohort
 from emg.config import Config, Objective
 from emg.data.combine import combine
 from emg.data.people import people_among
 from emg.data.recording import Recording, Split
 from emg.data.store import DataSet, contents_of, open_dataset, write_contents
-from emg.readers.preparing.prepare import prepare
 from tuner.spaces.loading import load_space
 
 COHORTS = ("myo-armband", "myo-readings", "myo-kanoga")
 DRAWS = (0, 1)
 OWN_USERS, SECONDS = 6, 180
-
-
-@cache
-def cohort(name: str) -> DataSet:
-    return prepare(recordings(name), SCRATCH / name, skip_damaged=True)
 
 
 def drawn(name: str, draw: int) -> tuple[tuple[str, ...], tuple[str, ...]]:

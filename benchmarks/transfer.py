@@ -5,13 +5,12 @@ from dataclasses import replace
 
 import torch
 
-from benchmarks.measuring import SCRATCH, Measurement, recordings
+from benchmarks.measuring import Measurement, cohort
 from emg.config import Config, Objective
 from emg.data.reconcile import profile_of
 from emg.data.store import DataSet
 from emg.decoding.pipeline import unpacked
 from emg.evaluation.outcome import Outcome
-from emg.readers.preparing.prepare import prepare
 from emg.training.messages import TrialRequest
 from emg.training.transfer import reconciled, score_model
 from emg.training.trial import run_trial
@@ -22,7 +21,7 @@ COHORTS = ("myo-armband", "myo-readings", "myo-kanoga")
 
 def transfer() -> Iterator[Measurement]:
     torch.set_num_threads(1)
-    cohorts = {name: prepare(recordings(name), SCRATCH / f"cohort-{name}", skip_damaged=True) for name in COHORTS}
+    cohorts = {name: cohort(name) for name in COHORTS}
     for name, data in cohorts.items():
         yield from _row(name, data, cohorts)
 
