@@ -48,12 +48,12 @@ def _influence(values: np.ndarray, objective: Objective) -> np.ndarray:
     return centred - objective.k * centred**2 / (2 * np.maximum(values.std(-1, keepdims=True), 1e-12))
 
 
-def few_users_warning(users: int, part: str = "") -> str | None:
+def few_users_warning(users: int, scored_in: str) -> str | None:
     if users >= ENOUGH_USERS:
         return None
-    noun = f"{'user' if users == 1 else 'users'} scored{f' in {part}' if part else ''}"
+    noun = "user" if users == 1 else "users"
     return (
-        f"Only {users} {noun}: with fewer than {ENOUGH_USERS}, the intervals may miss "
+        f"Only {users} {noun} scored in {scored_in}: with fewer than {ENOUGH_USERS}, the intervals may miss "
         "more often than 1 time in 20 or reach down to 0, and other people may rank the configs differently."
     )
 

@@ -74,8 +74,10 @@ def read_signal(
     signal = in_unit(table, unit, str(path), features).signal
     if not usable(signal).all():
         raise InputError(f"{path}: its values are too large once they are in {unit}. Check the unit that it states.")
-    if not usable(signal := signal.astype(float) * scale).all():
-        raise InputError(f"{path}: its values are too large with --scale {scale:g}.")
+    if scale != 1:
+        signal = signal.astype(float) * scale
+        if not usable(signal).all():
+            raise InputError(f"{path}: its values are too large with --scale {scale:g}.")
     return signal.astype(np.float32)
 
 

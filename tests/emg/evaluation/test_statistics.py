@@ -35,8 +35,8 @@ def test_no_interval_where_none_would_mean_anything():
 
 
 def test_few_users_get_a_warning():
-    assert "Only 19 users" in few_users_warning(19)
-    assert few_users_warning(20) is None
+    assert "Only 19 users" in few_users_warning(19, "the test")
+    assert few_users_warning(20, "the test") is None
 
 
 def test_comparison_is_paired_and_holm_corrected():
