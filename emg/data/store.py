@@ -56,6 +56,8 @@ class DataSet:
     """Other cohorts' users, who only ever train. They have this data set's gestures, rate, scale and placement."""
     cohorts: tuple[CohortPart, ...] = ()
     """Which cohort each user came from, if the users were combined from several."""
+    options: dict[str, Any] | None = None
+    """The keywords of the `prepare` that made it, without the defaults; None if unknown. No part of the fingerprint."""
 
     @property
     def channels(self) -> int:
@@ -118,11 +120,12 @@ class Contents:
     channel_names: tuple[str, ...] = ()
     unit: str = ""
     cohorts: tuple[CohortPart, ...] = ()
+    options: dict[str, Any] | None = None
 
 
 def contents_of(data: DataSet) -> Contents:
     """What would write `data` again, without its background and outside users."""
-    about = (data.channel_names, data.unit, data.cohorts)
+    about = (data.channel_names, data.unit, data.cohorts, data.options)
     return Contents(
         data.description, data.split, data.in_full(), (len(data.signal), data.channels), data.signal.dtype, *about
     )
@@ -162,6 +165,7 @@ def _read_group(path: Path, group: h5py.Group) -> DataSet:
         unit=header.get("unit", ""),
         outside=_read_group(path, group[_OUTSIDE]) if _OUTSIDE in group else None,
         cohorts=tuple(CohortPart(**_with_tuples(part)) for part in header.get("cohorts", ())),
+        options=header.get("options"),
     )
 
 
@@ -245,6 +249,8 @@ def _write_group(group: h5py.Group, contents: Contents, included: str = "") -> s
     header |= {"description": asdict(description), "fingerprint": fingerprint}
     if contents.channel_names:
         header |= {"channel_names": contents.channel_names, "unit": contents.unit}
+    if contents.options is not None:
+        header["options"] = contents.options
     group["header"] = json.dumps(header | {"sessions": [name for _, name in sessions]})
     group["recordings"] = np.frombuffer(recording_table, RECORDING)
     group["spans"] = np.frombuffer(span_table, SPAN)

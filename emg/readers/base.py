@@ -1,4 +1,4 @@
-"""The base class of readers, their options, and what they report about a file."""
+"""The base class of readers, and what they report about a file."""
 
 import math
 from abc import ABC, abstractmethod
@@ -9,6 +9,7 @@ from typing import ClassVar, Literal, TypedDict, get_args
 import numpy as np
 
 from emg.data.names import natural, some
+from emg.data.options import Options as Options  # outside readers import it from here
 from emg.data.recording import Description, Recording, Split
 from emg.data.users import default_split
 from emg.errors import InputError
@@ -33,22 +34,6 @@ class Channel(TypedDict):
 
 class UnsuitableError(InputError):
     """A file is sound, but cannot be read as asked. This is no damage, so `--skip-damaged` does not pass over it."""
-
-
-@dataclass(frozen=True)
-class Options:
-    """The options of `prepare` that bear on reading."""
-
-    pattern: str | None = None
-    label_column: str | None = None
-    user_column: str | None = None
-    pinch: bool = False
-    rate_hz: float | None = None
-    ignore_label: tuple[str, ...] = ()
-    ignore_column: tuple[str, ...] = ()
-    channel: tuple[str, ...] = ()
-    variable: str | None = None
-    first_line: int | None = None
 
 
 @dataclass

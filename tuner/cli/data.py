@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from emg.errors import InputError
-from tuner.cli.output import Ignored, Json, emit, err, out
+from tuner.cli.output import Json, emit, err, out
+from tuner.cli.prepare_flags import flag, with_prepare_flags
 from tuner.formatting.words import counted
 
 if TYPE_CHECKING:
@@ -18,21 +19,9 @@ if TYPE_CHECKING:
 app = typer.Typer(help="Make and inspect data sets.", no_args_is_help=True)
 
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the data set.")]
-Variable = Annotated[
-    str | None,
-    typer.Option(
-        metavar="NAME", help="The array, stream or worksheet of EMG, such as 'rec.emg' or 'x:trial,time,channel'."
-    ),
-]
-FirstLine = Annotated[
-    int | None, typer.Option(metavar="N", help="The line at which each text table begins. Default: find it.")
-]
-Channels = Annotated[
-    list[str] | None,
-    typer.Option(
-        metavar="COLUMN", help="Take these columns as the EMG channels: a name, 'emg*', 3 or 2-9. Repeatable."
-    ),
-]
+Variable = Annotated[str | None, flag("variable")]
+FirstLine = Annotated[int | None, flag("first_line")]
+Channels = Annotated[list[str] | None, flag("channel")]
 
 
 def _option(help: str, metavar: str | None = None) -> Any:
@@ -40,33 +29,12 @@ def _option(help: str, metavar: str | None = None) -> Any:
 
 
 @app.command()
+@with_prepare_flags
 def prepare(
     source: Annotated[Path, typer.Argument(help="A folder, file or zip archive of recordings.")],
     folder: Out,
-    format: Annotated[str | None, _option("A layout's name, or module:Class. Default: detect.", "NAME")] = None,
-    val_users: Annotated[str | None, _option("The validation users, such as 13-20,31.", "LIST")] = None,
-    test_users: Annotated[str | None, _option("The test users.", "LIST")] = None,
-    pattern: Annotated[
-        str | None, _option("The tables' paths, with {user}, {session}, {rep}, {label} and *.", "PATH")
-    ] = None,
-    rate: Annotated[float | None, _option("Samples per second, where the files do not state it.", "HZ")] = None,
-    label_column: Annotated[str | None, _option("A name, or a position from 1.", "COLUMN")] = None,
-    user_column: Annotated[str | None, _option("A name, or a position from 1.", "COLUMN")] = None,
-    ignore_label: Annotated[list[str] | None, _option("Leave this label out. Repeatable.", "LABEL")] = None,
-    ignore_column: Ignored = None,
-    channel: Channels = None,
-    variable: Variable = None,
-    first_line: FirstLine = None,
-    rest_label: Annotated[str | None, _option("The label that means rest.", "LABEL")] = None,
-    skip_damaged: Annotated[bool, typer.Option("--skip-damaged", help="Leave damage out, and count it.")] = False,
-    rename: Annotated[list[str] | None, _option("Name a gesture; two may share a name. Repeatable.", "OLD=NEW")] = None,
-    trim: Annotated[bool, typer.Option("--trim", help="Mark where each contraction starts and ends.")] = False,
-    ring: Annotated[bool | None, _option("Whether the electrodes, in order, go evenly round the arm.")] = None,
-    pinch: Annotated[bool, typer.Option("--pinch", help="Keep EPN-612's pinch gesture.")] = False,
-    background: Annotated[
-        Path | None, _option("Unlabelled daily activity, with one folder of tables for each person.", "DIR")
-    ] = None,
     as_json: Json = False,
+    **options: Any,
 ) -> None:
     """Read recordings into a data set. Run it again to continue after an interruption."""
     if not source.exists():
@@ -75,30 +43,7 @@ def prepare(
     from emg.readers.preparing.prepare import prepare
 
     with _progress_bar() as progress:
-        data = prepare(
-            source,
-            folder,
-            format=format,
-            val_users=val_users,
-            test_users=test_users,
-            pattern=pattern,
-            rate_hz=rate,
-            label_column=label_column,
-            user_column=user_column,
-            ignore_label=ignore_label or (),
-            ignore_column=ignore_column or (),
-            channel=channel or (),
-            variable=variable,
-            first_line=first_line,
-            rest_label=rest_label,
-            skip_damaged=skip_damaged,
-            rename=rename or (),
-            trim=trim,
-            ring=ring,
-            pinch=pinch,
-            background=background,
-            progress=progress,
-        )
+        data = prepare(source, folder, progress=progress, **options)
     emit(as_json, summary(data), _show_summary)
     for warning in (*heavy_losses(data), *_too_few_for_a_verdict(data.split)):
         err.print(f"Warning: {warning}", style="bold yellow")

@@ -12,6 +12,7 @@ from typing import Annotated, Any
 import typer
 from rich.console import Console
 
+from tuner.cli.prepare_flags import flag
 from tuner.store.paths import RESULTS
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object; progress goes to standard error.")]
@@ -22,10 +23,7 @@ Data = Annotated[Path, typer.Option("--data", help="A data set that `data prepar
 Workers = Annotated[int | None, typer.Option(help="Workers per trial; several train as one TorchTrainer.")]
 Gpus = Annotated[float | None, typer.Option(help="GPUs per worker; a fraction lets trials share one.")]
 Address = Annotated[str | None, typer.Option(help="A Ray cluster: http://HEAD:8265, or HEAD:6379 from a node.")]
-Ignored = Annotated[
-    list[str] | None,
-    typer.Option(metavar="COLUMN", help="Leave a table's columns out: a name, 'acc*', 3 or 10-24. Repeatable."),
-]
+Ignored = Annotated[list[str] | None, flag("ignore_column")]
 
 # Names come from users' files, so nothing printed is read as markup.
 out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)

@@ -1,27 +1,28 @@
 """Preparing a data set from recordings."""
 
-import math
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from emg.data.contractions import Trimmer
 from emg.data.names import canonical, natural, some
+from emg.data.options import PrepareOptions, with_prepare_keywords
 from emg.data.quality import MUCH_LOST_NOTE
 from emg.data.recording import Description, Recording, Span, Split
 from emg.data.store import Contents, DataSet, open_dataset, write_contents
 from emg.data.users import UserList, among, continued, override
 from emg.errors import InputError, did_you_mean
-from emg.readers.base import Options, Reader
+from emg.readers.base import Reader
 from emg.readers.datasets.libemg import Handler, OfflineDataHandler
 from emg.readers.datasets.table import TableReader
 from emg.readers.preparing.background import BackgroundReader, background_files, check_takes_background, split_people
 from emg.readers.preparing.choose import check_options, choose
-from emg.readers.preparing.renaming import Renames, new_names, parsed_renames, renamed, with_names
+from emg.readers.preparing.renaming import new_names, parsed_renames, renamed, with_names
 from emg.readers.preparing.staging import Progress, Shard, stage, staging_folder
 from emg.readers.preparing.survey import Survey, survey
 from emg.readers.tables.clock import same_rate
@@ -29,64 +30,37 @@ from emg.readers.tables.clock import same_rate
 _MUCH_LOST = 0.2
 
 
+@with_prepare_keywords
 def prepare(
-    source: Path | str | OfflineDataHandler,
-    out: Path | str,
-    *,
-    format: str | None = None,
-    val_users: UserList | None = None,
-    test_users: UserList | None = None,
-    pattern: str | None = None,
-    rate_hz: float | None = None,
-    label_column: str | int | None = None,
-    user_column: str | int | None = None,
-    ignore_label: str | int | Iterable[str | int] = (),
-    ignore_column: str | int | Iterable[str | int] = (),
-    channel: str | int | Iterable[str | int] = (),
-    variable: str | None = None,
-    first_line: int | None = None,
-    rest_label: str | int | None = None,
-    skip_damaged: bool = False,
-    rename: Renames = (),
-    trim: bool = False,
-    ring: bool | None = None,
-    pinch: bool = False,
-    background: Path | str | None = None,
-    progress: Progress | None = None,
+    source: Path | str | OfflineDataHandler, out: Path | str, *, progress: Progress | None = None, **keywords: Any
 ) -> DataSet:
     """Read a folder, file, zip archive or LibEMG `OfflineDataHandler` into a data set in the folder `out`.
 
-    The arguments are those of `emg-tune data prepare`. `progress` is called with the number of files
+    The keywords are the flags of `emg-tune data prepare`. `progress` is called with the number of files
     read and their total. An interrupted call continues where it stopped, and a data set that is already
     in `out` is replaced only on success. Its users keep their part, unless `val_users` or `test_users` moves them.
     """
     out = Path(out)
     if not next(path for path in (out, *out.absolute().parents) if path.exists()).is_dir():
         raise InputError(f"{out}: a file is in the way. --out names a folder.")
-    if rate_hz is not None and not 0 < rate_hz < math.inf:
-        raise InputError(f"--rate must be a positive number of samples a second, not {rate_hz}.")
-    if first_line is not None and first_line < 1:
-        raise InputError(f"--first-line counts from 1, so it cannot be {first_line}.")
-    ignored = tuple(sorted(map(canonical, _texts(ignore_label))))
-    label_name, user_name = (None if name is None else str(name) for name in (label_column, user_column))
-    options = Options(pattern, label_name, user_name, pinch, rate_hz, ignored, _texts(ignore_column), _texts(channel))
-    options = replace(options, variable=variable, first_line=first_line)
-    renames = parsed_renames(rename)
+    given = PrepareOptions.of(keywords)
+    options, renames = given.for_reading(), parsed_renames(given.rename)
+    ignored, rest_label = options.ignore_label, given.rest_label
     if isinstance(source, str | os.PathLike):
-        reader, files = choose(Path(source), format, options)
+        reader, files = choose(Path(source), given.format, options)
     else:
         reader = Handler(options, source)
         files = reader.select(())
     check_options(reader)
-    activities, passed_over = ([], ()) if background is None else background_files(Path(background))
+    activities, passed_over = ([], ()) if given.background is None else background_files(Path(given.background))
 
     with ExitStack() as staged:
         shards = stage(reader, files, staged.enter_context(staging_folder(out)), progress)
-        found = survey(shards, ignored, rate_hz or reader.rate_hz)
-        _check(found, skip_damaged)
+        found = survey(shards, ignored, options.rate_hz or reader.rate_hz)
+        _check(found, given.skip_damaged)
         users = sorted(found.users, key=natural)
         earlier = _replaced_data_set(out)
-        split, split_notes = _split(reader.split(users), earlier, val_users, test_users)
+        split, split_notes = _split(reader.split(users), earlier, given.val_users, given.test_users)
         if rest_label is not None:  # it may be given by its new name
             rest_label = next((old for old, new in renames.items() if new == canonical(rest_label)), rest_label)
         description = _describe(reader, found, users, rest_label)
@@ -94,16 +68,16 @@ def prepare(
         description = with_names(description, names)
         description = replace(
             description,
-            ring=description.ring if ring is None else ring,
+            ring=description.ring if given.ring is None else given.ring,
             notes=(*description.notes, *found.notes, *_notes(found, description.classes, split), *split_notes),
         )
 
         def named() -> Iterator[Recording]:
             return (renamed(recording, names) for recording in _recordings(shards, found, ignored))
 
-        if trim and description.kind == "features":
+        if given.trim and description.kind == "features":
             raise InputError("--trim needs the signal, and these files hold ready-made features. Leave it out.")
-        recordings = map(Trimmer(named(), description.rate_hz, description.rest), named()) if trim else named()
+        recordings = map(Trimmer(named(), description.rate_hz, description.rest), named()) if given.trim else named()
         shape = (found.samples, found.channels)
         labelled = Contents(description, split, recordings, shape, found.dtype, found.names, found.unit)
         unlabelled = None
@@ -112,9 +86,9 @@ def prepare(
             reader = BackgroundReader(replace(options, rate_hz=description.rate_hz), found.channels)
             shards = stage(reader, activities, staged.enter_context(staging_folder(out / "background")), progress)
             unlabelled = _background(
-                shards, labelled, skip_damaged, passed_over, earlier.background if earlier else None
+                shards, labelled, given.skip_damaged, passed_over, earlier.background if earlier else None
             )
-        return write_contents(out, labelled, unlabelled)
+        return write_contents(out, replace(labelled, options=given.given()), unlabelled)
 
 
 def _replaced_data_set(out: Path) -> DataSet | None:
@@ -167,10 +141,6 @@ def _background(
     )
     split = split_people(list(found.users), labelled.split, earlier.split if earlier else None)
     return Contents(description, split, recordings, (found.samples, channels), found.dtype, found.names, found.unit)
-
-
-def _texts(given: str | int | Iterable[str | int]) -> tuple[str, ...]:
-    return tuple(map(str, [given] if isinstance(given, str | int) else given))
 
 
 def _check(found: Survey, skip_damaged: bool) -> None:

@@ -7,18 +7,11 @@ from emg.data.names import canonical
 from emg.data.recording import Description, Recording
 from emg.errors import InputError, did_you_mean
 
-Renames = Mapping[str, str] | Mapping[int, str] | Iterable[str] | str
-"""Old labels with their new names, or texts of the form `OLD=NEW`."""
 
-
-def parsed_renames(rename: Renames) -> dict[str, str]:
-    """The new name of each label that gets one, both in their canonical spelling."""
-    if isinstance(rename, Mapping):
-        pairs = [(str(old), str(new)) for old, new in rename.items()]
-    else:
-        pairs = [text.rpartition("=")[::2] for text in ([rename] if isinstance(rename, str) else rename)]
+def parsed_renames(rename: Iterable[str]) -> dict[str, str]:
+    """The new name of each label in texts of the form `OLD=NEW`, both in their canonical spelling."""
     names: dict[str, str] = {}
-    for old, new in pairs:
+    for old, new in (text.rpartition("=")[::2] for text in rename):
         if not (old.strip() and new.strip()):
             raise InputError(f"--rename takes OLD=NEW, such as 3=fist, not '{f'{old}={new}'.strip('=')}'.")
         if names.setdefault(canonical(old), canonical(new)) != canonical(new):
