@@ -2,23 +2,20 @@
 
 from itertools import groupby
 
-from rich.console import Group
-from rich.padding import Padding
 from rich.text import Text
 
 from tuner.effect_study.findings import Findings
 from tuner.effect_study.table import cells
 from tuner.spaces.distribution import shown
+from tuner.terminal.annotated_table import AnnotatedTable
 
 _STYLES = {"better": "green", "worse": "red", "not measured": "dim"}
 
 
-def effects_table(findings: Findings) -> Group:
+def effects_table(findings: Findings) -> AnnotatedTable:
     """A heading for each setting, and a row for each of its values. Settings that nothing measured are only named."""
-    row = "  {:<14} {:>6} {:>15} {:>13} {:>5}  {}".format
-    lines: list[Text | Padding] = [
-        Text(row("value", "change", "interval", "worst quarter", "seeds", "verdict"), "bold")
-    ]
+    headings = "value", "change", "interval", "worst quarter", "seeds", "verdict"
+    table = AnnotatedTable(*headings, left={"value", "verdict"}, indent=2)
     unmeasured_by_reason: dict[str, list[str]] = {}
     for key, group in groupby(findings.effects, lambda effect: effect.key):
         effects = list(group)
@@ -27,12 +24,11 @@ def effects_table(findings: Findings) -> Group:
             unmeasured_by_reason.setdefault(reason, []).append(key)
             continue
         under = "".join(f", under {name}={shown(value)}" for name, value in effects[0].under.items())
-        lines.append(Text.assemble((key, "bold"), f" against {shown(effects[0].default)}{under}"))
+        table.add_line(Text.assemble((key, "bold"), f" against {shown(effects[0].default)}{under}"))
         for effect in effects:
             _, value, _, verdict, *figures = cells(effect)
-            lines.append(Text(row(value, *figures, verdict), _STYLES.get(verdict, "")))
-            if effect.note:
-                lines.append(Padding(Text(effect.note, "dim"), (0, 0, 0, 18), expand=False))
+            table.add_row(value, *figures, verdict, style=_STYLES.get(verdict, ""))
+            table.add_note(effect.note)
     for reason, keys in unmeasured_by_reason.items():
-        lines.append(Text.assemble(("Not measured", "bold"), f" ({reason}): {', '.join(keys)}"))
-    return Group(*lines)
+        table.add_line(Text.assemble(("Not measured", "bold"), f" ({reason}): {', '.join(keys)}"))
+    return table

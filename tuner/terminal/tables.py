@@ -2,10 +2,6 @@
 
 from collections import Counter
 
-from rich.console import Group
-from rich.padding import Padding
-from rich.text import Text
-
 from emg.evaluation.statistics import points
 from tuner.evaluation.calibration import CalibrationPoint
 from tuner.evaluation.in_use import ScenarioResult
@@ -14,6 +10,7 @@ from tuner.searching.comparison import SearchComparison
 from tuner.searching.status import SearchStatus
 from tuner.spaces.distribution import shown
 from tuner.spaces.document import Params
+from tuner.terminal.annotated_table import AnnotatedTable
 
 
 def params_text(params: Params) -> str:
@@ -48,12 +45,10 @@ def _outlook(status: SearchStatus) -> str | None:
     return f"about {duration(max(0, min(estimates)))} left" if estimates else None
 
 
-def comparison_table(found: SearchComparison) -> Group:
+def comparison_table(found: SearchComparison) -> AnnotatedTable:
     """The baseline, then one row per trial with its change in the objective, in points."""
-    row = "{:>5} {:>9} {:>13} {:>7} {:>15} {:>7} {:>8}  {}".format
-    lines: list[Text | Padding] = [
-        Text(row("trial", "objective", "mean ± std", "change", "interval", "p", "users", "verdict"), "bold")
-    ]
+    headings = "trial", "objective", "mean ± std", "change", "interval", "p", "users", "verdict"
+    table = AnnotatedTable(*headings, left={"verdict"})
     for trial in [found.baseline, *found.trials]:
         cells = ["", "", "", "", "baseline"]
         if change := trial.comparison:
@@ -61,31 +56,27 @@ def comparison_table(found: SearchComparison) -> Group:
             users = f"+{change.better} -{change.worse}"
             cells = [points(change.objective_change), bounds, change.p_text, users, change.finding or "unclear"]
         spread = f"{100 * trial.scores.mean:.1f} ± {100 * trial.scores.std:.1f}"
-        lines.append(Text(row(trial.id, percent(trial.scores.objective), spread, *cells)))
-        lines += _notes("over the limits" if trial.meets_limits is False else None, params_text(trial.params))
-    return Group(*lines)
+        table.add_row(trial.id, percent(trial.scores.objective), spread, *cells)
+        table.add_note("over the limits" if trial.meets_limits is False else None)
+        table.add_note(params_text(trial.params))
+    return table
 
 
-def scenario_table(scenarios: dict[str, ScenarioResult]) -> Group:
+def scenario_table(scenarios: dict[str, ScenarioResult]) -> AnnotatedTable:
     """A tested config's scores, with one row per scenario."""
-    row = "  {:<13} {:>9} {:>7} {:>7} {:>7} {:>22}".format
-    lines = [Text(row("scenario", "objective", "mean", "std", "worst", "rest called a gesture"), "bold")]
+    headings = "scenario", "objective", "mean", "std", "worst", "rest called a gesture"
+    table = AnnotatedTable(*headings, left={"scenario"}, indent=2)
     for name, each in scenarios.items():
         scores = [percent(value) for _, value in each.scores]
-        lines.append(Text(row(name, *scores, percent(each.rest_called_gesture))))
-    return Group(*lines)
+        table.add_row(name, *scores, percent(each.rest_called_gesture))
+    return table
 
 
-def calibration_table(curve: list[CalibrationPoint]) -> Group:
+def calibration_table(curve: list[CalibrationPoint]) -> AnnotatedTable:
     """A tested config's objectives after a calibration, with one row per point."""
-    row = "  {:<8} {:<13} {:>11} {:>5} {:>9} {:>10} {:>9}".format
-    lines = [Text(row("sessions", "scenario", "repetitions", "users", "stranger", "calibrated", "LDA alone"), "bold")]
+    headings = "sessions", "scenario", "repetitions", "users", "stranger", "calibrated", "LDA alone"
+    table = AnnotatedTable(*headings, left={"sessions", "scenario"}, indent=2)
     for each in curve:
         objectives = [percent(scores.objective) for scores in (each.stranger, each.calibrated, each.lda)]
-        lines.append(Text(row(each.sessions, each.scenario, each.repetitions, len(each.users), *objectives)))
-    return Group(*lines)
-
-
-def _notes(*notes: str | None) -> list[Padding]:
-    """Lines below a trial's row, for what is too long for a column."""
-    return [Padding(Text(note, "dim"), (0, 0, 0, 7), expand=False) for note in notes if note]
+        table.add_row(each.sessions, each.scenario, each.repetitions, len(each.users), *objectives)
+    return table
