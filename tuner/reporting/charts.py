@@ -1,4 +1,4 @@
-"""What a chart shows, apart from the library that draws it. All text is literal; drawers escape it."""
+"""What a chart shows; `figures` draws it. All text is literal."""
 
 import colorsys
 from collections.abc import Iterator, Sequence
@@ -90,7 +90,7 @@ class Bars(Chart):
     value_title: str
     levels: dict[str, float] = field(default_factory=dict)
     baseline: dict[str, float] = field(default_factory=dict)
-    """The baseline's value by name, to mark on each bar of the page."""
+    """The baseline's value by name, to mark on each bar."""
 
 
 class ForestRow(NamedTuple):
@@ -153,7 +153,7 @@ class Parallel(Chart):
     """Name, colour and lines, the backmost first."""
 
 
-class Stretch(NamedTuple):
+class Interval(NamedTuple):
     """A time during which one lane of a timeline is marked."""
 
     lane: int
@@ -162,13 +162,13 @@ class Stretch(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Stretches:
-    """Stretches that are drawn in one colour, as bars whose `thickness` is a share of a lane."""
+class Track:
+    """Intervals that are drawn in one colour, as bars whose `thickness` is a fraction of a lane."""
 
     name: str
     colour: str
     thickness: float
-    runs: list[Stretch]
+    intervals: list[Interval]
 
 
 @dataclass(frozen=True)
@@ -179,10 +179,10 @@ class Timeline(Chart):
     signal: np.ndarray | None
     """The amplitudes, shaped (channels, time). Ready-made features have none."""
     gesture_names: list[str]
-    gestures: list[Stretches]
+    gestures: list[Track]
     """The backmost first."""
     placement_names: list[str]
-    placements: Stretches
+    placements: Track
 
     @property
     def strip_heights(self) -> dict[str, int]:

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from plotly.offline import get_plotlyjs
 
 from tuner.effect_study.findings import Findings, findings_of
 from tuner.effect_study.table import HEADINGS, TEXT_COLUMNS, cells
@@ -15,13 +14,13 @@ from tuner.formatting.numbers import percent
 from tuner.reporting.answer import effects_answer, searched_answer, tested_answer
 from tuner.reporting.charts import Chart
 from tuner.reporting.effects_chart import effects_chart
-from tuner.reporting.interactive import plotly_figures
 from tuner.reporting.leaderboard import leaderboard_of
 from tuner.reporting.parameters import parallel_coordinates, scales_of
-from tuner.reporting.result_charts import result_charts, user_confusion
+from tuner.reporting.result_charts import result_charts, row_percentages
 from tuner.reporting.scaling import scaling_charts
 from tuner.reporting.search_charts import history, mean_against_std, scored, users_by_trials
 from tuner.reporting.summary import interval_text, objective_text, search_summary
+from tuner.reporting.svg import drawings
 from tuner.reporting.trade_off import trade_off_charts
 from tuner.searching.leaderboard import RankedTrial, ranked_trials
 from tuner.searching.status import search_caveats, winner_warnings
@@ -74,7 +73,6 @@ def report_page(folder: Folder) -> str:
             charts=_search_charts(folder, ranked, tests, findings),
             tests=tests,
             headline_test=headline_test,
-            plotly=get_plotlyjs(),
         )
     )
 
@@ -90,9 +88,9 @@ def _environment() -> Environment:
         "interval": interval_text,
         "measure": lambda value, key: measure_text(key, value),
         "date": lambda time: f"{datetime.fromtimestamp(time, UTC):%Y-%m-%d %H:%M} UTC",
-        "figures": plotly_figures,
+        "drawings": drawings,
         "cells": cells,
-        "user_confusion": user_confusion,
+        "row_percentages": row_percentages,
         "objective": objective_text,
     }
     environment.globals |= {
@@ -121,8 +119,8 @@ def _search_charts(
         **scaling_charts(with_scores),
         **trade_off_charts(with_scores, search.settings.limits, tested),
         "history": history(with_scores),
-        "parallel": parallel_coordinates(points, scales_of(points, distributions)),
         "mean_std": mean_against_std(with_scores),
+        "parallel": parallel_coordinates(points, scales_of(points, distributions)),
         "users_trials": users_by_trials(with_scores),
     }
 

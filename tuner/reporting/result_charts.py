@@ -38,8 +38,11 @@ def users_chart(result: ConfigResult, baseline: ConfigResult | None = None) -> B
     )
 
 
-def user_confusion(result: ConfigResult, user: str) -> Heat:
-    return _confusion_matrix("", "", result.user_confusions[user], result.classes)
+def row_percentages(confusion: Counts) -> np.ndarray:
+    """Where each gesture's windows went; NaN for a gesture that has none."""
+    counts = np.array(confusion, float)
+    made = counts.sum(1, keepdims=True)
+    return np.asarray(100 * counts / np.where(made > 0, made, np.nan))
 
 
 def _calibration(result: CalibrationResult) -> Plot:
@@ -66,22 +69,13 @@ def _calibration_panel(curve: list[CalibrationPoint], y: Axis, title: str) -> Pa
 
 
 def _confusion(result: ConfigResult) -> Heat:
-    caption = (
-        "Where each gesture's windows went, in percent, over all test users and seeds. A gesture that nobody made is "
-        "blank."
-    )
-    return _confusion_matrix("Confusion matrix", caption, result.confusion, result.classes)
-
-
-def _confusion_matrix(title: str, caption: str, matrix: Counts, classes: list[str]) -> Heat:
-    counts = np.array(matrix, float)
-    made = counts.sum(1, keepdims=True)
     return Heat(
-        title,
-        caption,
-        rows=classes,
-        columns=classes,
-        values=100 * counts / np.where(made > 0, made, np.nan),
+        "Confusion matrix",
+        "Where each gesture's windows went, in percent, over all test users and seeds. A gesture that nobody made is "
+        "blank.",
+        rows=result.classes,
+        columns=result.classes,
+        values=row_percentages(result.confusion),
         row_title="true gesture",
         column_title="predicted gesture",
         value_title="% of the row",

@@ -5,7 +5,7 @@ from itertools import groupby
 import numpy as np
 
 from emg.evaluation.control import UNLABELLED
-from tuner.reporting.charts import BLUE, GREEN, GREY, RED, Stretch, Stretches, Timeline
+from tuner.reporting.charts import BLUE, GREEN, GREY, RED, Interval, Timeline, Track
 from tuner.store.records.measurements import SessionTimeline
 
 _PALE = "#d9dee4"
@@ -17,14 +17,14 @@ def timeline_chart(session: SessionTimeline, classes: list[str]) -> Timeline:
     truth, decisions, placements = map(np.array, (session.truth, session.decisions, session.placements))
     labelled, used = truth != UNLABELLED, np.unique(placements)
 
-    def stretches(name: str, colour: str, thickness: float, lanes: np.ndarray, shown: np.ndarray) -> Stretches:
-        return Stretches(name, colour, thickness, _runs(np.where(shown, lanes, -1), session.step_s))
+    def track(name: str, colour: str, thickness: float, lanes: np.ndarray, shown: np.ndarray) -> Track:
+        return Track(name, colour, thickness, _runs(np.where(shown, lanes, -1), session.step_s))
 
     gestures = [
-        stretches("true gesture", _PALE, 0.9, truth, labelled),
-        stretches("right decision", BLUE, 0.4, decisions, decisions == truth),
-        stretches("wrong decision", RED, 0.4, decisions, labelled & (decisions != truth)),
-        stretches("decision without a label", GREY, 0.4, decisions, ~labelled),
+        track("true gesture", _PALE, 0.9, truth, labelled),
+        track("right decision", BLUE, 0.4, decisions, decisions == truth),
+        track("wrong decision", RED, 0.4, decisions, labelled & (decisions != truth)),
+        track("decision without a label", GREY, 0.4, decisions, ~labelled),
     ]
     return Timeline(
         f"One session of test user {session.user}",
@@ -33,19 +33,19 @@ def timeline_chart(session: SessionTimeline, classes: list[str]) -> Timeline:
         seconds=len(decisions) * session.step_s,
         signal=amplitudes if channels else None,
         gesture_names=classes,
-        gestures=[each for each in gestures if each.runs],
+        gestures=[each for each in gestures if each.intervals],
         placement_names=[_placement_name(placement, channels) for placement in used.tolist()],
-        placements=Stretches("placement", GREEN, 0.25, _runs(np.searchsorted(used, placements), session.step_s)),
+        placements=Track("placement", GREEN, 0.25, _runs(np.searchsorted(used, placements), session.step_s)),
     )
 
 
-def _runs(lanes: np.ndarray, step_s: float) -> list[Stretch]:
-    """The stretches in which `lanes` stays the same, but for those where it is negative."""
+def _runs(lanes: np.ndarray, step_s: float) -> list[Interval]:
+    """The intervals in which `lanes` stays the same, but for those where it is negative."""
     runs, start = [], 0
     for lane, steps in groupby(lanes.tolist()):
         length = len(list(steps))
         if lane >= 0:
-            runs.append(Stretch(lane, round(start * step_s, 4), round(length * step_s, 4)))
+            runs.append(Interval(lane, round(start * step_s, 4), round(length * step_s, 4)))
         start += length
     return runs
 

@@ -31,7 +31,7 @@ def trade_off_charts(ranked: list[RankedTrial], limits: Limits, tested: Collecti
     if (limit := limits.false_activations_per_min) is not None:
         series.insert(0, Series(f"limit of {limit:g}", [math.sqrt(limit)] * 2, y_span, RED, "dashes"))
     widest = max(1, *(place for each in series for place in each.x))
-    ticks = {math.sqrt(rate): f"{rate:g}" for rate in _TICKS if rate == 0 or math.sqrt(rate) > 0.08 * widest}
+    ticks = {math.sqrt(rate): f"{rate:g}" for rate in _TICKS if rate == 0 or 0.08 < math.sqrt(rate) / widest <= 1.06}
     x_axis = Axis("false activations per minute", ticks=ticks, span=(-0.03 * widest, 1.06 * widest))
     caption = (
         "The top left is best. Each finished trial is shown on the validation users, with the search's own seed. The "

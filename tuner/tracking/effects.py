@@ -2,7 +2,7 @@
 
 from tuner.effect_study.findings import Findings
 from tuner.effect_study.table import table_text
-from tuner.reporting.figures import effects_figure
+from tuner.reporting.effects_chart import effects_chart
 from tuner.spaces.distribution import label
 from tuner.tracking.experiment import Experiment, parameter_name
 
@@ -17,4 +17,4 @@ def log_effects(experiment: Experiment, run_id: str, findings: Findings, moment:
     if metrics:
         experiment.log(run_id, metrics)
         experiment.client.log_text(run_id, table_text(findings, "csv"), "effects.csv")
-        experiment.client.log_figure(run_id, effects_figure(findings), "effects.png")
+        experiment.log_charts(run_id, {"effects": effects_chart(findings)})

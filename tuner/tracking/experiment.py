@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from tuner.reporting.charts import Chart
 from tuner.spaces.distribution import label
 from tuner.store.records import Data
 from tuner.tracking.store import is_deleted
@@ -78,6 +79,13 @@ class Experiment:
         while points or pairs or labels:
             self.client.log_batch(run_id, points[:_BATCH], pairs[:100], labels)
             points, pairs, labels = points[_BATCH:], pairs[100:], []
+
+    def log_charts(self, run_id: str, charts: Mapping[str, Chart]) -> None:
+        """Store each chart as NAME.png."""
+        from tuner.reporting.figures import ChartFigure  # Matplotlib takes a while to import
+
+        for name, chart in charts.items():
+            self.client.log_figure(run_id, ChartFigure(chart), f"{name}.png")
 
     def log_data(self, run_id: str, data: Data, use: str) -> None:
         """Name the run's data set, and its `use`, in MLflow's Dataset column."""

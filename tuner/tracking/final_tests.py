@@ -11,6 +11,7 @@ from emg.files import read_json, write_json
 from tuner.evaluation.results import ConfigResult, first_training, pictures_of, results_of, user_row
 from tuner.formatting.control import BACKGROUND_CAVEAT
 from tuner.formatting.csv_text import csv_text
+from tuner.reporting.result_charts import result_charts
 from tuner.store.records import Data, FinalTest, Folder
 from tuner.tracking.experiment import Experiment
 from tuner.tracking.logged_model import log_model
@@ -104,8 +105,6 @@ class FinalTestMirror:
         return self._experiments[search_id]
 
     def _record(self, experiment: Experiment, run_id: str, test: FinalTest, result: ConfigResult) -> None:
-        from tuner.reporting.figures import result_figures  # Matplotlib takes a while to import
-
         first = first_training(self.folder, result)
         trial = experiment.run_ids.get(f"trial-{result.origin.trial}")
         notes = [*result.warnings, f"The test users have been scored {test.openings} time(s)."]
@@ -144,8 +143,7 @@ class FinalTestMirror:
             )
         for name, text in files.items():
             self.client.log_text(run_id, text, name)
-        for name, figure in result_figures(result, pictures_of(self.folder, result)).items():
-            self.client.log_figure(run_id, figure, f"{name}.png")
+        experiment.log_charts(run_id, result_charts(result, pictures_of(self.folder, result)))
         if result.model:
             self.client.log_artifact(run_id, result.model, "model")
             uri = log_model(self.client, experiment.id, run_id, result.label, Path(result.model), test.versions)

@@ -6,12 +6,14 @@ import yaml
 
 from tuner.effect_study.findings import findings_of
 from tuner.formatting.csv_text import csv_text
+from tuner.reporting.scaling import scaling_charts
 from tuner.searching.leaderboard import RankedTrial, ranked_trials, why_behind, winner
 from tuner.searching.status import winner_warnings
 from tuner.spaces.space import Space
 from tuner.store.records import BASELINE, Folder, Search, TrialRecord
 from tuner.store.records.scores import Scores
 from tuner.store.records.usability import Usability
+from tuner.tracking.effects import log_effects
 from tuner.tracking.experiment import Experiment, Metric
 from tuner.tracking.parameters import parameters_of
 from tuner.tracking.store import experiment_for
@@ -102,9 +104,6 @@ class SearchMirror:
             self._search(search, ranked, moment)
 
     def _search(self, search: Search, ranked: list[RankedTrial], moment: float) -> None:
-        from tuner.reporting.figures import search_figures  # slow: better while the search runs than at its end
-        from tuner.tracking.effects import log_effects
-
         best = winner(ranked)
         if self._changed("search", (search.state, best and best.scores)):
             tags = {"state": search.state, "reason": search.reason, "best_trial": best and best.trial.id}
@@ -112,8 +111,7 @@ class SearchMirror:
                 self.parent, self._summary(best, "best_", moment, len(ranked)) if best else [], tags=tags
             )
             if search.state == "finished":
-                for name, figure in search_figures(ranked).items():
-                    self.experiment.client.log_figure(self.parent, figure, f"{name}.png")
+                self.experiment.log_charts(self.parent, scaling_charts(ranked))
             if search.state != "running":
                 log_effects(self.experiment, self.parent, findings_of(self.folder), moment, len(ranked))
             self.experiment.set_status(self.parent, _STATUS[search.state], search.created + search.seconds)

@@ -22,7 +22,6 @@ from emg.training.results import Pictures
 from tuner.cli.testing import show_test
 from tuner.evaluation.calibration import calibration_result
 from tuner.evaluation.results import FinalTestOutcome
-from tuner.reporting import figures
 from tuner.reporting.page import report_page
 from tuner.spaces.loading import load_space
 from tuner.store.records import Folder
@@ -119,7 +118,7 @@ def test_a_search_after_calibration_and_the_test_of_its_export(data, tmp_path, m
     assert "After a calibration" in page and "Not strangers&#39; scores" in page
 
     monkeypatch.setenv("MLFLOW_ALLOW_FILE_STORE", "true")
-    monkeypatch.setattr(figures, "result_figures", lambda *_: {})
+    monkeypatch.setattr("tuner.tracking.final_tests.result_charts", lambda *_: {})
     Path(result["model"]).unlink()  # logging it takes seconds
     client, folder = MlflowClient((tmp_path / "runs").as_uri()), Folder(tmp_path / "_tests/final")
     FinalTestMirror(client, folder).sync()

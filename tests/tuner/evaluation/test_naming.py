@@ -74,7 +74,8 @@ def test_results_tell_data_sets_of_one_name_apart(tests, printed):
 
 def test_the_reports_summary_keeps_to_the_data_set_that_was_searched(tests, tmp_path):
     def summary_and_rest():
-        return re.search(r'id="summary">(.*?)</section>(.*)', report_page(Folder(tmp_path / "fake")), re.S).groups()
+        text = re.sub(r"<figure.*?</figure>", "", report_page(Folder(tmp_path / "fake")), flags=re.S)
+        return re.search(r'id="summary">(.*?)</section>(.*)', text, re.S).groups()
 
     summary, rest = summary_and_rest()
     assert f"{tests['own'].objective:.1%}" in summary and f"{tests['second'].objective:.1%}" not in summary

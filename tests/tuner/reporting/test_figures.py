@@ -11,9 +11,15 @@ from scipy import stats
 
 from emg.config import Limits
 from tuner.evaluation.results import results_of
-from tuner.reporting.figures import result_figures, search_figures
+from tuner.reporting.figures import ChartFigure
+from tuner.reporting.result_charts import result_charts
+from tuner.reporting.scaling import scaling_charts
 from tuner.searching.leaderboard import ranked_trials
 from tuner.store.records.measurements import Pictures
+
+
+def result_figures(result, pictures):
+    return {name: ChartFigure(chart) for name, chart in result_charts(result, pictures).items()}
 
 
 def recorded(searched, **options):
@@ -27,9 +33,9 @@ def test_figures_show_the_result(tmp_path):
     figures = result_figures(result, pictures)
 
     bars = figures["test_users"].axes[0]
-    users = [label.get_text() for label in bars.get_xticklabels()]
-    heights = [bar.get_height() for bar in bars.patches]
-    assert heights == sorted(heights) == pytest.approx([100 * result.users[user] for user in users])
+    users = [label.get_text() for label in bars.texts]
+    lengths = [bar.get_width() for bar in bars.patches]
+    assert lengths == sorted(lengths) == pytest.approx([100 * result.users[user] for user in users])
 
     shares = figures["confusion"].axes[0].images[0].get_array()
     assert shares[0].tolist() == [75, 25, 0, 0, 0] and shares.mask[1].all()
@@ -70,7 +76,7 @@ def test_many_users_all_appear_and_few_are_named(tmp_path):
     result, _ = recorded(fake_search(tmp_path, 1, 280))
     axes = result_figures(result, Pictures())["test_users"].axes[0]
     assert axes.patches[0].get_data().values == pytest.approx(100 * np.sort(list(result.users.values())))
-    assert len(axes.get_xticklabels()) <= 30
+    assert len(axes.get_yticklabels()) <= 30
 
 
 def test_hostile_names_are_drawn_literally_from_a_thread(tmp_path):
@@ -96,7 +102,7 @@ def test_user_scaling_has_a_line_an_order_and_an_interval_over_random_ones(tmp_p
     amounts = [{"split.train_users": users, "split.first_reps": reps} for users in (8, 1, 2) for reps in (1, 2)]
     params = [amount | order for amount in amounts for order in orders]
     folder = fake_search(tmp_path, params, space={}, states=["finished"], accuracy=accuracy, noise=0)
-    by_users, by_reps = search_figures(ranked_trials(folder))["user_scaling"].axes
+    by_users, by_reps = ChartFigure(scaling_charts(ranked_trials(folder))["user_scaling"]).axes
 
     assert (by_users.get_title(), by_reps.get_title()) == ("with 2 repetitions", "with 8 training users")
     assert [text.get_text() for text in by_users.get_legend().texts] == ["random", "worst first"]
@@ -109,4 +115,4 @@ def test_user_scaling_has_a_line_an_order_and_an_interval_over_random_ones(tmp_p
 
 def test_other_searches_have_no_figures(tmp_path):
     unfinished = fake_search(tmp_path, [{"split.train_users": 1}], name="unfinished", states=["failed"])
-    assert search_figures(ranked_trials(unfinished)) == search_figures(ranked_trials(fake_search(tmp_path))) == {}
+    assert scaling_charts(ranked_trials(unfinished)) == scaling_charts(ranked_trials(fake_search(tmp_path))) == {}

@@ -1,9 +1,9 @@
 """The report, opened in a real browser."""
 
-import json
 import math
 import re
 from contextlib import contextmanager
+from xml.etree import ElementTree
 
 import pytest
 from browser import chromium, visiting
@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 from emg.config import Limits
 from tuner.cli import app
 from tuner.evaluation.results import results_of
+from tuner.reporting import svg
 from tuner.reporting.page import report_page
 from tuner.searching.leaderboard import pareto_front, ranked_trials
 from tuner.spaces.distribution import shown
@@ -32,7 +33,6 @@ def opened():
     def opening(folder, phone=False):
         folder.report_file.write_text(report_page(folder), "utf-8")
         with visiting(browser, folder.report_file.as_uri(), phone) as visit:
-            visit.page.wait_for_selector("body[aria-busy=false]")
             yield visit.page
             assert (visit.errors, visit.requests) == ([], [])
 
@@ -40,13 +40,39 @@ def opened():
         yield opening
 
 
+@pytest.fixture
+def figures(monkeypatch):
+    """The Matplotlib figure that was last drawn for each chart's title."""
+    found = {}
+
+    class Recorded(svg.ChartFigure):
+        def __init__(self, chart, **options):
+            super().__init__(chart, **options)
+            found[chart.title] = self
+
+    monkeypatch.setattr(svg, "ChartFigure", Recorded)
+    return found
+
+
+def lines(figure):
+    """Name → the x and y of a drawn series."""
+    return {line.get_label(): line.get_xydata().T.tolist() for line in figure.axes[0].lines}
+
+
 def drawn(page):
-    charts = page.locator("figure:has(.main-svg)")
+    charts = page.locator("figure:has(svg)")
     return set(charts.evaluate_all("figures => figures.map(figure => figure.dataset.chart)"))
 
 
-def traces(page, chart):
-    return page.locator(f"[data-chart={chart}] .plot").first.evaluate("plot => plot.data")
+def pointed_at(page, element):
+    element.scroll_into_view_if_needed()
+    box = element.bounding_box()
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+    return page.inner_text("#tooltip")
+
+
+def marks(page, chart, series, tag="use"):
+    return page.locator(f"[data-chart={chart}] [id='series {series}'] {tag}")
 
 
 def texts(page, chart, selector="svg text"):
@@ -58,12 +84,13 @@ def bottom(page, selector):
 
 
 def written(html):
-    """Chart → its figures, without a browser."""
-    figures = re.findall(r'<figure data-chart="(\w+)">(.*?)</figure>', html, re.S)
-    return {name: [json.loads(each) for each in re.findall(r'json">(.*?)</script>', body)] for name, body in figures}
+    """The names of the charts that are drawn, without a browser."""
+    return {
+        name for name, body in re.findall(r'<figure data-chart="(\w+)">(.*?)</figure>', html, re.S) if "<svg" in body
+    }
 
 
-def test_five_trials_show_the_recorded_values(tmp_path, opened):
+def test_five_trials_show_the_recorded_values(tmp_path, opened, figures):
     folder = fake_search(tmp_path, 5, 6, confirm=1)
     result, ranked = results_of(fake_test(folder))[0], ranked_trials(folder)[:4]
     with opened(folder) as page:
@@ -71,8 +98,8 @@ def test_five_trials_show_the_recorded_values(tmp_path, opened):
         assert "Not measured, wholly or in part: " in page.inner_text("[data-chart=effects]")
         summary = page.inner_text("#summary")
         assert page.inner_text("#verdict") == "fake/1.yaml is better than the baseline on 6 test users."
-        figures = [f"{value:.1%}" for value in (result.scores.objective, result.scores.mean, result.scores.worst)]
-        assert page.locator("#headlines strong").all_inner_texts() == [*figures, "+12.0"]
+        headlines = [f"{value:.1%}" for value in (result.scores.objective, result.scores.mean, result.scores.worst)]
+        assert page.locator("#headlines strong").all_inner_texts() == [*headlines, "+12.0"]
         assert bottom(page, "#summary") < 900
         assert "6 users better, 0 worse" in page.inner_text("#tests")
         assert "simulated" in summary and "Only 6 users" in summary
@@ -83,22 +110,33 @@ def test_five_trials_show_the_recorded_values(tmp_path, opened):
             assert ("baseline" in row, "confirmed" in row) == (each.trial.id == 0, each is ranked[0])
         assert "4\tthe loss became NaN" in page.inner_text("#failures")
 
-        (heat,) = traces(page, "users_trials")
-        assert heat["x"] == [str(each.trial.id) for each in ranked]
-        for user, row in zip(heat["y"], heat["z"], strict=True):
-            assert row == pytest.approx([100 * each.trial.accuracies[user] for each in ranked], abs=0.051)
-        bars, baseline, names = traces(page, "test_users")
-        assert bars["x"] == sorted(bars["x"]) == pytest.approx([100 * result.users[user] for user in names["text"]])
-        assert baseline["x"] == pytest.approx([value - 12 for value in bars["x"]])
+        heat = figures["Users × trials"].axes[0]
+        assert [label.get_text() for label in heat.get_xticklabels()] == [str(each.trial.id) for each in ranked]
+        for user, row in zip(heat.get_yticklabels(), heat.images[0].get_array().tolist(), strict=True):
+            assert row == pytest.approx([100 * each.trial.accuracies[user.get_text()] for each in ranked])
+        bars = figures["Test users"].axes[0]
+        lengths = [bar.get_width() for bar in bars.patches]
+        assert lengths == sorted(lengths) == pytest.approx([100 * result.users[each.get_text()] for each in bars.texts])
+        assert lines(figures["Test users"])["baseline"][0] == pytest.approx([value - 12 for value in lengths])
 
         worst, *_, best = result.users
         assert page.locator("#worst dt").all_inner_texts()[0] == f"User {worst} {result.scores.worst:.1%}"
         assert page.locator("#worst dd").all_inner_texts() == list(result.explanations.values())[:3]
         page.click(".users > summary")
         page.click(f"[data-user={best}] summary")
-        page.wait_for_selector(f"[data-user={best}] .main-svg")
-        (matrix,) = page.locator(f"[data-user={best}] .plot").evaluate("plot => plot.data")
-        assert matrix["z"][0] == pytest.approx([count / 2 for count in result.user_confusions[best][0]])
+        row = page.locator(f"[data-user={best}] tr").nth(1).locator("td").all_inner_texts()
+        assert row == [f"{count / 2:.0f}" for count in result.user_confusions[best][0]]
+
+        baseline = marks(page, "history", "baseline")
+        assert pointed_at(page, baseline).startswith(f"trial 0: objective {folder.trials()[0].scores.objective:.1%}")
+        page.locator("[data-chart=history] text", has_text="baseline").click()
+        assert page.locator(".faded").get_attribute("id") == "series baseline"
+        size = baseline.bounding_box()["width"]
+        baseline.dblclick(force=True)
+        assert baseline.bounding_box()["width"] > 2 * size
+        with page.expect_download() as saved:
+            page.click("[data-chart=history] a")
+        assert "best so far" in "".join(ElementTree.parse(saved.value.path()).getroot().itertext())
 
 
 def test_a_phone_gets_the_answer_first_every_name_legibly_and_scrolls_over_charts(tmp_path, opened):
@@ -110,9 +148,10 @@ def test_a_phone_gets_the_answer_first_every_name_legibly_and_scrolls_over_chart
         assert page.evaluate("document.documentElement.scrollWidth") == 390
         assert set(users) <= texts(page, "users_trials")
         assert {f"t{user}" for user in users} <= texts(page, "test_users") & texts(page, "importance")
-        assert {"objective(%)", "lr"} <= texts(page, "parallel")
-        sizes = "texts => texts.map(text => parseFloat(getComputedStyle(text).fontSize) * text.getCTM().a || 99)"
-        assert min(page.locator("svg text:visible:not([transform*=rotate])").evaluate_all(sizes)) >= 10
+        assert {"objective", "(%)", "lr"} <= texts(page, "parallel")
+        sizes = """texts => texts.map(
+            text => parseFloat(getComputedStyle(text).fontSize) * text.ownerSVGElement.getScreenCTM().a)"""
+        assert min(page.locator("svg text:visible").evaluate_all(sizes)) >= 10
 
         touch, start = page.context.new_cdp_session(page), bottom(page, "#summary .plot") - 100
         for kind, lift in (("touchStart", 0), ("touchMove", 60), ("touchMove", 120), ("touchMove", 180)):
@@ -124,7 +163,7 @@ def test_a_phone_gets_the_answer_first_every_name_legibly_and_scrolls_over_chart
         assert page.evaluate("scrollY") > 0
 
 
-def test_five_hundred_trials_of_many_users(tmp_path, opened):
+def test_five_hundred_trials_of_many_users(tmp_path, opened, figures):
     folder = fake_search(tmp_path, 500, 280)
     fake_test(folder)
     ranked = ranked_trials(folder)
@@ -136,30 +175,31 @@ def test_five_hundred_trials_of_many_users(tmp_path, opened):
         assert page.locator("[data-trial]:visible").count() == 21
         assert page.locator("[data-trial='0']").is_visible()
         assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
-        assert 10 < len(texts(page, "users_trials", ".ytick text")) < 60
+        assert 10 < len(texts(page, "users_trials", "[id^=ytick] text")) < 60
         assert "Only" not in page.inner_text("#caveats")
 
         best = max(each.scores.objective for each in ranked if each.trial.state == "finished")
-        record = traces(page, "history")[0]["y"]
+        record = lines(figures["History"])["best so far"][1]
         assert record == sorted(record) and record[-1] == pytest.approx(100 * best)
-        front = traces(page, "mean_std")[0]
-        assert front["x"] == pytest.approx([100 * summaries[trial].std for trial in pareto_front(ranked)])
-        assert front["y"] == pytest.approx([100 * summaries[trial].mean for trial in pareto_front(ranked)])
+        stds, means = lines(figures["Mean against spread"])["Pareto front"]
+        assert stds == pytest.approx([100 * summaries[trial].std for trial in pareto_front(ranked)])
+        assert means == pytest.approx([100 * summaries[trial].mean for trial in pareto_front(ranked)])
         assert {"inf", "not used", '["mhcnn", "tcn"]'} <= texts(page, "parallel")
 
 
-def test_a_search_within_limits_shows_its_trade_off_scenarios_and_a_session(tmp_path, opened):
+def test_a_search_within_limits_shows_its_trade_off_scenarios_and_a_session(tmp_path, opened, figures):
     folder = fake_search(tmp_path, 12, states=["finished"], limits=LIMITS)
     result, ranked = results_of(fake_test(folder))[0], ranked_trials(folder)
     best, over = ranked[0], [each for each in ranked if each.excess]
     with opened(folder) as page:
-        plotted = {trace["name"]: trace for trace in traces(page, "false_activations")}
-        assert plotted["limit of 5"]["x"] == [math.sqrt(5)] * 2 and min(plotted["over the limits"]["x"]) > math.sqrt(5)
+        plotted = lines(figures["Accuracy against false activations"])
+        assert plotted["limit of 5"][0] == [math.sqrt(5)] * 2 and min(plotted["over the limits"][0]) > math.sqrt(5)
         place = math.sqrt(best.usability.false_activations_per_min), 100 * best.scores.objective
-        assert (*plotted["tested"]["x"], *plotted["tested"]["y"]) == pytest.approx(place)
-        notes = plotted[f"sweep of trial {best.trial.id}"]["hovertext"]
-        assert len(notes) == 12 and notes[4].startswith("reject.threshold=0.6 reject.hold_ms=100<br>")
-        assert traces(page, "history")[0]["y"][-1] == pytest.approx(place[1])
+        assert (*plotted["tested"][0], *plotted["tested"][1]) == pytest.approx(place)
+        swept = marks(page, "false_activations", f"sweep of trial {best.trial.id}")
+        assert swept.count() == 12
+        assert pointed_at(page, swept.nth(4)).startswith("reject.threshold=0.6 reject.hold_ms=100\n")
+        assert lines(figures["History"])["best so far"][1][-1] == pytest.approx(place[1])
         assert page.locator("#leaderboard .over").count() == len(over) > 0
 
         hardest = result.scenarios["few_gestures"]
@@ -168,10 +208,16 @@ def test_a_search_within_limits_shows_its_trade_off_scenarios_and_a_session(tmp_
         assert row.split()[1::4] == [f"{hardest.scores.objective:.1%}", f"{hardest.rest_called_gesture:.1%}"]
         assert "over the limits\t7.0\t–\t0.0%\t9.0%\t–\t87.5%\t7.0" in page.inner_text(".control")
 
-        strips = {trace.get("name"): trace for trace in traces(page, "timeline")}
-        wrong = strips["wrong decision"]
-        assert (wrong["y"][:2], wrong["base"][:2], wrong["x"][:2]) == ([0, 1], [5, 10], [0.3, 0.3])
-        assert (strips["decision without a label"]["base"], strips["placement"]["base"]) == ([59], [0, 8, 10])
+        def told(track):
+            return [pointed_at(page, bar) for bar in marks(page, "timeline", track, "> :is(path, g)").all()[:3]]
+
+        first, second = result.classes[:2]
+        assert told("wrong decision")[:2] == [
+            f"wrong decision: {first}, for 0.3 s from 5 s",
+            f"wrong decision: {second}, for 0.3 s from 10 s",
+        ]
+        assert [text.rpartition(" from ")[2] for text in told("decision without a label")] == ["59 s"]
+        assert [text.rpartition(" from ")[2] for text in told("placement")] == ["0 s", "8 s", "10 s"]
         assert {"unrotated", "turned by 2", "mirrored, turned by 3"} <= texts(page, "timeline")
 
 
@@ -192,16 +238,16 @@ def test_hostile_names_stay_text(tmp_path, opened):
             assert names <= texts(page, chart), chart
         for chart in ("test_users", "tsne", "importance"):
             assert test_users <= texts(page, chart), chart
-        assert texts(page, "embedding_pca", ".key span") == names
+        assert texts(page, "embedding_pca", "[id^=legend] text") == names
         assert page.inner_text(".reason") == " ".join(HOSTILE)
         assert page.locator("th.setting").all_inner_texts() == HOSTILE
         assert page.locator("[data-trial='1'] .setting").all_inner_texts() == [HOSTILE[1]] * 6
-        page.locator("[data-chart=confusion] .nsewdrag").hover(position={"x": 5, "y": 5}, force=True)
-        assert f"{HOSTILE[0]} × {HOSTILE[0]}" in page.text_content("[data-chart=confusion] .hovertext")
+        first_cell = page.locator("[data-chart=confusion] [id=axes_1] > [id^=text]").first
+        assert pointed_at(page, first_cell).startswith(f"{HOSTILE[0]} × {HOSTILE[0]}\n% of the row: ")
         assert page.locator("b, svg a, a[href=x]").count() == 0
 
 
-def test_an_older_test_is_drawn_when_unfolded(tmp_path, opened):
+def test_an_older_test_is_folded(tmp_path, opened):
     folder = fake_search(tmp_path, 1)
     fake_test(folder)
     fake_test(folder, gain=0)
@@ -210,16 +256,17 @@ def test_an_older_test_is_drawn_when_unfolded(tmp_path, opened):
         assert "cannot be told from the baseline" in page.inner_text("#summary")
         assert page.locator("#tests h2").count() == 2
         older = page.locator("#tests .charts").last
-        assert older.locator(".main-svg").count() == 0
+        assert not older.locator("[data-chart=importance] svg").is_visible()
         older.locator("summary").first.click()
-        older.locator("[data-chart=importance] .heatmaplayer image").wait_for()
+        assert older.locator("[data-chart=importance] image").first.is_visible()
 
 
-def test_user_scaling_is_drawn_with_whiskers(tmp_path, opened):
+def test_user_scaling_is_drawn_with_whiskers(tmp_path, opened, figures):
     params = [{"split.train_users": n, "split.order_seed": seed} for n in (1, 4, None) for seed in (0, 1)]
     with opened(fake_search(tmp_path, params[:-1], space={}, states=["finished"])) as page:
         assert {"1", "4", "all", "random", "training users"} <= texts(page, "user_scaling")
-        assert page.locator("[data-chart=user_scaling] path.yerror").count() == 2
+        (whiskers,) = figures["Accuracy against the amount of training data"].axes[0].collections
+        assert sum(len(each) == 2 for each in whiskers.get_segments()) == 2
 
 
 @pytest.mark.parametrize(
@@ -236,7 +283,7 @@ def test_user_scaling_is_drawn_with_whiskers(tmp_path, opened):
 )
 def test_what_cannot_be_drawn_is_left_out_or_explained(tmp_path, options, charts, words):
     html = report_page(fake_search(tmp_path, **options))
-    assert {name for name, figures in written(html).items() if figures} == charts
+    assert written(html) == charts
     assert words in html
 
 
@@ -251,7 +298,7 @@ def test_a_running_search_within_users_says_both(tmp_path):
     assert "is still running" in html and "Not cross-user" in html
 
 
-def test_effects_are_drawn_in_points_with_their_verdicts(tmp_path, opened):
+def test_effects_are_drawn_in_points_with_their_verdicts(tmp_path, opened, figures):
     space = {
         "model": "mlp",
         "features": {"set": {"choice": ["WENG", HOSTILE[1]]}},
@@ -261,33 +308,38 @@ def test_effects_are_drawn_in_points_with_their_verdicts(tmp_path, opened):
     params = [{}, {"adapt": 1}, {"features.set": HOSTILE[1]}, {"adapt": 1, "dropout": 0.9}]
     options = {"states": ["finished"], "accuracy": lambda p: 0.4 + 0.4 * p.get("adapt", 0), "noise": 0.01}
     with opened(fake_search(tmp_path, params, 12, space=space, **options)) as page:
-        (better,) = [trace for trace in traces(page, "effects") if trace["name"] == "better"]
-        assert better["hovertext"] == ["adapt = 1"] and better["x"] == pytest.approx([40], abs=2)
+        (better,) = [
+            each for each in figures["Which settings matter"].axes[0].containers if each.get_label() == "better"
+        ]
+        assert better.lines[0].get_xdata() == pytest.approx([40], abs=2)
+        assert pointed_at(page, marks(page, "effects", "better")).startswith("adapt = 1: +")
         assert {"adapt = 1", f"features.set = {HOSTILE[1]}"} <= texts(page, "effects")
         assert "Not measured, wholly or in part: dropout." in page.inner_text("[data-chart=effects]")
 
 
-def test_parallel_coordinates_place_values_on_their_scales(tmp_path):
+def test_parallel_coordinates_place_values_on_their_scales(tmp_path, figures):
     params = [{"lr": 1e-4, "loss.cvar.alpha": 0.1}, {"lr": 1e-2, "loss.cvar.alpha": 0.55}, {"lr": 1e-3}]
-    (figure,) = written(report_page(fake_search(tmp_path, params, states=["finished"], noise=0)))["parallel"]
-    lines = {trace["name"]: trace["y"][:3] for trace in figure["data"]}
-    assert lines["baseline"] == [0, 0, 0]
-    assert lines["highest (trial 1)"] == [1, 1, 0.5]
-    assert lines["highest 2"][:2] == [0.5, 0.5] and lines["highest 2"][2] < 0
+    report_page(fake_search(tmp_path, params, states=["finished"], noise=0))
+    heights = {
+        name: [round(height, 4) for height in y[:3]] for name, (_, y) in lines(figures["Parallel coordinates"]).items()
+    }
+    assert heights["baseline"] == [0, 0, 0]
+    assert heights["highest (trial 1)"] == [1, 1, 0.5]
+    assert heights["highest 2"][:2] == [0.5, 0.5] and heights["highest 2"][2] < 0
 
 
-def test_a_winning_baseline_is_not_called_the_highest_and_ensembles_stay_off_the_historys_line(tmp_path):
+def test_a_winning_baseline_is_not_called_the_highest_and_ensembles_stay_off_the_historys_line(tmp_path, figures):
     folder = fake_search(tmp_path, [{"lr": 1e-4}, {"lr": 1.02e-4}, {"lr": 1e-2}], states=["finished"], noise=0)
     search, (_, second, ensemble) = folder.search(), folder.trials()
     settings = search.settings.model_copy(update={"must_beat_baseline": True})
     folder.save_header(search.model_copy(update={"settings": settings}))
     folder.save_trial(ensemble.model_copy(update={"ensemble_of": [0, 1], "params": {}, "reason": "a vote"}))
     assert [each.trial.id for each in ranked_trials(folder)] == [2, 0, 1]
-    charts = written(report_page(folder))
-    assert [trace["name"] for trace in charts["parallel"][0]["data"]] == ["baseline", "highest (trial 1)"]
-    history = {trace["name"]: trace for trace in charts["history"][0]["data"]}
-    assert max(history["best so far"]["y"]) == pytest.approx(100 * second.scores.objective)
-    assert history["ensemble"]["x"] == [2]
+    report_page(folder)
+    assert list(lines(figures["Parallel coordinates"])) == ["baseline", "highest (trial 1)"]
+    history = lines(figures["History"])
+    assert max(history["best so far"][1]) == pytest.approx(100 * second.scores.objective)
+    assert history["ensemble"][0] == [2]
 
 
 def test_a_study_of_effects_opens_with_them_and_does_not_list_its_repeats(tmp_path):
@@ -303,6 +355,6 @@ def test_a_study_of_effects_opens_with_them_and_does_not_list_its_repeats(tmp_pa
     html = report_page(folder)
     summary, rest = html.split("</section>", 1)
     assert "1 of 1 value has a clear effect. The largest: adapt = 1, at +40.0 points." in summary
-    assert list(written(summary)) == ["effects"] and "effects" not in written(rest)
+    assert written(summary) == {"effects"} and "effects" not in written(rest)
     assert "its turn has not come" in rest and re.findall(r'data-trial="(\d)"', rest) == ["1", "0"]
     assert "2 more" in CliRunner().invoke(app, ["status", "fake", "--results", str(tmp_path)]).stdout

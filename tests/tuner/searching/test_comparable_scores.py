@@ -1,5 +1,7 @@
 """Only scores on the same users are shown, ranked or told to Optuna and MLflow."""
 
+import re
+
 import optuna
 import pytest
 from fake_search import fake_search, planned_search
@@ -61,7 +63,7 @@ def test_status_and_the_report_give_no_score_to_a_trial_that_saw_some_users(plan
         (3, None),
     ]
     assert {trial[key] for trial in found[1:] for key in ("mean", "std", "worst", "interval")} == {None}
-    page = report_page(plan.folder).partition("<script>")[0]
+    page = re.sub(r"<[^>]*>", "", report_page(plan.folder))  # the tags hold the charts' coordinates
     assert "60.0%" in page and not any(partial in page for partial in ("83.0", "95.0", "97.0"))
 
 
