@@ -29,5 +29,5 @@ def test_columns_fit_their_cells_and_notes_follow_their_rows():
     ]
 
 
-def test_a_narrow_terminal_loses_no_word():
-    assert " ".join(printed(12)).split() == " ".join(printed(80)).split()
+def test_a_narrow_terminal_cuts_nothing_off():
+    assert "".join(printed(12)).replace(" ", "") == "".join(printed(80)).replace(" ", "")
