@@ -44,7 +44,7 @@ class EffectsPlan(SearchPlan):
             values = self.space.sample(lambda key, found: training.changes.get(key, found.default))  # noqa: B023
             record = TrialRecord(
                 id=len(self.trials),
-                params=self.study.ask(len(self.trials), values),
+                params=values,
                 config=self.space.filled(values),
                 seed=seed,
                 variations=training.variations,

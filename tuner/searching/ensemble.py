@@ -31,7 +31,7 @@ class MadeEnsemble:
 
 def candidates(trials: list[TrialRecord], space: Space) -> list[TrialRecord]:
     """The best trials, and the best with each value of each choice, as those make other mistakes. Best first."""
-    choices = [key for key, found in space.distributions.items() if found.kind == "choice"]
+    choices = [key for key, found in space.distributions.items() if found.kind == "choice" and not found.inner]
     found: list[TrialRecord] = []
     represented: set[tuple[str, str]] = set()
     for trial in (each.trial for each in ranked_by_own_scores(trials) if each.trial.predictions):

@@ -13,6 +13,7 @@ from emg.training.messages import Report, TrialRequest
 from tuner.searching.budget import deadline, end_of_trials, gain_of_more_trials, model_in_turn
 from tuner.searching.ensemble import EnsembleMaker, MadeEnsemble, candidates, default_decoders
 from tuner.searching.leaderboard import finalists
+from tuner.searching.optuna_trials import Database, Translator
 from tuner.searching.pruning import PRUNERS, rivals_at, rung_passed
 from tuner.searching.study import Study
 from tuner.spaces.contrasts import Design
@@ -36,13 +37,17 @@ class SearchPlan(Plan):
         self._search = search = folder.search()
         super().__init__(folder, search)
         self.trials, self.confirmations = self.records["trials"], self.records["confirmations"]
-        self.space = Space.of(search.space, open_dataset(search.data.path).description.ring)
-        self.study = Study(folder.path, search.name, self.space, self.settings, self.trials)
+        ring = open_dataset(search.data.path).description.ring
+        self.space = Space.of(search.space, ring, constraints=self.settings.constraints)
+        self.study = Study(self.space, self.settings, self.trials)
+        self._database = Database(folder.path, search.name, Translator(self.space, self.settings), "")
+        self._database.update(self.trials)
         # These come first and bypass the sampler: every point of a grid, or else the baseline and the portfolio.
         is_grid = self.settings.sampler == "grid"
         voters = default_votes(self.settings.ensemble.default, self.space) if without_outside(self.space) else []
         portfolio = [*without_outside(self.space), *chain(*voters), *self.settings.portfolio]
         self.presets = self.space.grid() if is_grid else first_points(portfolio, self.space)
+        self._due = [point for point in self.presets if not self.study.is_tried(point)]
         self._never_compared = 1 if is_grid else len(self.presets)
         self._slots, self._ensemble_is_due = 1, self.settings.ensemble.most > 1
         self._may_settle = self.settings.trials is None and search.settled_after is None
@@ -60,6 +65,12 @@ class SearchPlan(Plan):
             return None
         self._add_ensembles()
         return self._new_confirmation() if self.seconds < deadline(self.settings) else None
+
+    def next_job(self, slots: int) -> Job | None:
+        job = super().next_job(slots)
+        if job and job.kind == "trials":
+            self._database.update(self.trials)
+        return job
 
     def request_for(self, job: Job) -> TrialRequest:
         for_ensemble = job.kind == "trials" and self.settings.ensemble.most > 1
@@ -93,7 +104,7 @@ class SearchPlan(Plan):
 
     def on_ended(self, job: Job) -> None:
         if job.kind == "trials":
-            self.study.tell(job.record)
+            self._database.update(self.trials)
             self._drop_needless_predictions()
 
     def failure(self) -> str | None:
@@ -141,13 +152,20 @@ class SearchPlan(Plan):
 
     def _next_params(self) -> Params | None:
         """The next trial's parameters, or None if all have been tried, or no model has enough of its time left."""
-        number, models = len(self.trials), self.space.distributions.get("model")
-        if self._tried < len(self.presets):
-            return self.study.ask(number, self.presets[self._tried])
+        while self._due:
+            point = self._due.pop(0)
+            if not self.trials or self._allows(point):
+                return point
+        if self.settings.sampler == "grid":
+            return None
+        models = self.space.distributions.get("model")
         if not (self.settings.share_time and models):
-            return self.study.ask_for_new(number)
+            return self.study.ask(self._allows)
         model = model_in_turn(models.values, self.trials, self._seconds_left)
-        return None if model is None else self.study.ask_for_new(number, given={"model": model})
+        return None if model is None else self.study.ask(self._allows, given={"model": model})
+
+    def _allows(self, point: Params) -> bool:
+        return not self.space.broken_constraint(point)
 
     def _new_trial(self, params: Params) -> Job | None:
         number, tree, sweep = len(self.trials), self.space.filled(params), self.space.sweep(params)

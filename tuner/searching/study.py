@@ -1,180 +1,126 @@
-"""The stored Optuna study. Its trial numbers are the search's trial ids."""
+"""Drawing the next trial's parameters with an Optuna sampler, which learns from the records alone."""
 
+import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
-from pathlib import Path
-from typing import Any
 
 import optuna
 from optuna.samplers import BaseSampler
-from optuna.study import StudyDirection
 from optuna.trial import TrialState
 
+from emg.errors import InputError
 from emg.training.seeds import derived_seed
+from tuner.searching.optuna_trials import StudyOfRecords, Translator, suggested
 from tuner.searching.pruning import projected_scores
-from tuner.spaces.distribution import Distribution, label
 from tuner.spaces.document import Params
+from tuner.spaces.samplers import new_sampler
 from tuner.spaces.settings import Settings
 from tuner.spaces.space import Space
-from tuner.store.paths import sqlite_uri
 from tuner.store.records import TrialRecord
-from tuner.store.records.scores import Scores
 
-FILE_NAME = "optuna.db"
 _RANDOM_DRAWS = 500
-_STATES = {"finished": TrialState.COMPLETE, "pruned": TrialState.PRUNED, "failed": TrialState.FAIL}
+_NUDGE = 0.1
+_SAMPLER_DRAWS = {"tpe": 20, "gp": 2, "random": 1}  # before it is left to chance; a Gaussian process is slow
 
 
 class Study:
-    """Proposes each trial's parameters, and keeps Optuna's database in step with the records."""
+    """Proposes each trial's parameters."""
 
-    def __init__(self, folder: Path, name: str, space: Space, settings: Settings, trials: list[TrialRecord]) -> None:
-        """Open the study, and tell it what the records know and it does not. The caller keeps `trials` up to date."""
+    def __init__(self, space: Space, settings: Settings, trials: list[TrialRecord]) -> None:
+        """The caller keeps `trials` up to date."""
         optuna.logging.set_verbosity(optuna.logging.ERROR)
         warnings.filterwarnings("ignore", category=optuna.exceptions.ExperimentalWarning)
         self._space, self._settings, self._records = space, settings, trials
-        self._pareto = settings.objective == "pareto"
-        self._storage = optuna.storages.get_storage(sqlite_uri(folder / FILE_NAME))
-        directions = [StudyDirection.MAXIMIZE, StudyDirection.MINIMIZE] if self._pareto else [StudyDirection.MAXIMIZE]
-        self._study = optuna.create_study(
-            storage=self._storage, study_name=name, directions=directions, load_if_exists=True
-        )
-        known = self._study.get_trials(deepcopy=False)
-        told = {trial.number for trial in known if trial.state.is_finished()}
-        self._count, self._exhausted = len(known), False
-        for record in trials:
-            if record.id >= self._count and not record.ensemble_of:
-                self.ask(record.id, record.params)
-            if record.state != "running" and record.id not in told:
-                self.tell(record)
+        self._translator = Translator(space, settings)
+        self._memory = StudyOfRecords(optuna.storages.InMemoryStorage(), "search", self._translator)
+        self._points: dict[int, Params | None] = {}
+        # A user's sampler may learn as it goes, so it is made only once.
+        self._own_sampler = self._sampler(len(trials)) if ":" in settings.sampler else None
+        self._exhausted = False
 
-    def ask(self, number: int, fixed: Params | None, given: Params | None = None) -> Params:
-        """The parameters of trial `number`: `fixed`, or the sampler's beside any that are `given`.
+    def point_of(self, record: TrialRecord) -> Params | None:
+        """The trial's values of what the space draws. None if it is an ensemble, or the space does not have them."""
+        if record.id not in self._points:
+            self._points[record.id] = None if record.ensemble_of else self._space.point_of(record.params)
+        return self._points[record.id]
 
-        If they were drawn before a crash, it is those.
+    def is_tried(self, point: Params) -> bool:
+        return any(self.point_of(record) == point for record in self._records)
+
+    def ask(self, allows: Callable[[Params], bool], given: Params | None = None) -> Params | None:
+        """Parameters that no trial has had and that `allows` accepts, with those that are `given` if that can be.
+
+        They are the sampler's, or random ones if it finds none. None if there seem to be no others.
         """
-        seed = derived_seed(self._settings.seed, number)  # per trial, so that a resumed search draws the same
-        if fixed is None and self._settings.sampler == "gp":
-            fixed = self._gp_proposal(seed, given)
-        self._study.sampler = self._holding(given if fixed is None else fixed, self._sampler(seed, fixed is None))
-        trial = self._study.ask() if number >= self._count else optuna.Trial(self._study, self._storage_id(number))
-        self._count = max(self._count, number + 1)
-        return self._space.sample(partial(_suggest, trial))
-
-    def ask_for_new(self, number: int, given: Params | None = None) -> Params | None:
-        """The sampler's parameters, or random ones if a trial has had those. None if there seem to be no others."""
-        drawn = {key for key, found in self._space.distributions.items() if found.kind != "sweep"}
-        tried = [
-            {key: value for key, value in record.params.items() if key in drawn}
-            for record in self._records
-            if not record.ensemble_of
-        ]
-        if number < self._count or not any(map(self._can_recur, tried)):
-            return self.ask(number, None, given)
-        seed = derived_seed(self._settings.seed, number)
-        new = None if self._exhausted else next((p for p in self._proposals(seed, given) if p not in tried), None)
-        self._exhausted = new is None
-        return None if new is None else self.ask(number, new)
-
-    def _can_recur(self, params: Params) -> bool:
-        distributions = [self._space.distributions[key] for key in params]
-        return all(each.listed or each.whole for each in distributions)
-
-    def _proposals(self, seed: int, given: Params | None) -> Iterator[Params]:
-        """What the sampler would choose, and then random points. They are drawn in a scratch study, and not stored."""
-        if self._settings.sampler == "gp":
-            yield self._gp_proposal(seed, given)
-        else:
-            sampler = self._holding(given, self._sampler(seed, chooses=True))
-            scratch = optuna.create_study(directions=self._study.directions, sampler=sampler)
-            scratch.add_trials(self._study.get_trials(deepcopy=False))
-            yield self._space.sample(partial(_suggest, scratch.ask()))
-        at_random = optuna.samplers.RandomSampler(seed)
+        if self._exhausted:
+            return None
+        number, study = len(self._records), self._memory.study
+        fitting = [record for record in self._records if self.point_of(record) is not None]
+        for trial in self._memory.update(fitting):
+            with suppress(RuntimeError):  # a sampler that has tried all asks `Study.optimize` to stop
+                study.sampler.after_trial(study, trial, trial.state, trial.values)
+        study.sampler = self._holding(given, self._own_sampler or self._sampler(number))
+        asked = self._with_pruned_completed(fitting, study.sampler) if self._settings.sampler == "gp" else study
+        for _ in range(_SAMPLER_DRAWS.get(self._settings.sampler, _RANDOM_DRAWS)):
+            drawn, favourite = self._draw(asked)
+            is_new = not self.is_tried(favourite)
+            if is_new and allows(favourite):
+                if asked is study:
+                    self._memory.known.add(number)
+                    self._memory.running[number] = drawn.number
+                return favourite
+            with suppress(RuntimeError):
+                asked.tell(drawn, state=TrialState.FAIL)
+            if not (is_new or self._own_sampler):  # it would keep to its favourite
+                break
+        at_random = optuna.samplers.RandomSampler(derived_seed(self._settings.seed, number))
         for held in (given, None):
             scratch = optuna.create_study(sampler=self._holding(held, at_random))
             for _ in range(_RANDOM_DRAWS):
-                yield self._space.sample(partial(_suggest, scratch.ask()))
+                _, point = self._draw(scratch)
+                for each in (point,) if is_new else (self._nudged(favourite, point), point):
+                    if not self.is_tried(each) and allows(each):
+                        return each
+        self._exhausted = True
+        return None
 
-    def tell(self, record: TrialRecord) -> None:
-        """Record how a trial ended.
+    def _nudged(self, point: Params, towards: Params) -> Params:
+        """`point`, with its continuous values moved a little. A sampler may propose the end of a range many times."""
+        moved = dict(point)
+        for key in point.keys() & towards.keys():
+            found = self._space.distributions[key]
+            if not found.listed and found.size == math.inf:
+                place = (1 - _NUDGE) * found.place(point[key]) + _NUDGE * found.place(towards[key])
+                moved[key] = found.nearest(found.at(place))
+        return self._space.sample(lambda key, found: moved.get(key, found.default))
 
-        TPE ranks pruned trials below all finished ones, by their last rung and then by their value at it. So each
-        rung's value is reported with the rung as its step, unless the trials differ in whom they validate first.
-        """
-        if record.ensemble_of:  # it is no point of the space, and samplers pass over a failed trial
-            self._study.add_trial(
-                optuna.trial.create_trial(state=TrialState.FAIL, user_attrs={"reason": record.reason})
-            )
-            self._count += 1
-            return
-        storage_id = self._storage_id(record.id)
-        trial = optuna.Trial(self._study, storage_id)
-        if record.reason:
-            trial.set_user_attr("reason", record.reason)
-        for name, excess in _constraints(record).items():
-            if name not in trial.constraints:  # it is there already if the driver died just after setting it
-                trial.set_constraint(name, excess)
-        if not self._pareto and "split.per_user" not in self._space.distributions:
-            for rung, value in record.rungs.items():
-                trial.report(value, int(rung))
-        if record.state == "pruned" and record.scores is None:
-            # `Study.tell` would make the last rung's value, which covers only some users, the value of the trial.
-            self._storage.set_trial_state_values(storage_id, TrialState.PRUNED)
-        else:
-            values = self._values(record.scores) if record.state == "finished" and record.scores else None
-            self._study.tell(trial, values, _STATES[record.state])
+    def _draw(self, study: optuna.Study) -> tuple[optuna.Trial, Params]:
+        try:
+            trial = study.ask()
+            return trial, self._space.sample(lambda key, found: found.drawn(key, partial(suggested, trial)))
+        except Exception as error:
+            if isinstance(error, InputError) or not (self._own_sampler or self._settings.sampler_options):
+                raise
+            cause = f"{type(error).__name__}: {error}"
+            raise InputError(f"search.sampler: '{self._settings.sampler}' failed to draw a trial: {cause}") from error
 
-    def _values(self, scores: Scores) -> list[float]:
-        return [scores.mean, scores.std] if self._pareto else [scores.objective]
-
-    def _storage_id(self, number: int) -> int:
-        study_id = self._storage.get_study_id_from_name(self._study.study_name)
-        return self._storage.get_trial_id_from_study_id_trial_number(study_id, number)
+    def _sampler(self, number: int) -> BaseSampler:
+        """Each trial has its own seed, so that a resumed search draws what an unbroken one would."""
+        settings = self._settings
+        seed = derived_seed(settings.seed, number)
+        return new_sampler(settings.sampler, settings.sampler_options, seed, settings.startup_trials)
 
     def _holding(self, values: Params | None, sampler: BaseSampler) -> BaseSampler:
         """`sampler` with some `values` held fixed."""
-        if not values:
-            return sampler
-        distributions = self._space.distributions
-        stored = {key: label(value) if distributions[key].listed else value for key, value in values.items()}
-        return optuna.samplers.PartialFixedSampler(stored, sampler)
+        return optuna.samplers.PartialFixedSampler(self._translator.params(values)[0], sampler) if values else sampler
 
-    def _sampler(self, seed: int, chooses: bool) -> BaseSampler:
-        if chooses and self._settings.sampler == "tpe":
-            startup = self._settings.startup_trials
-            return optuna.samplers.TPESampler(seed=seed, n_startup_trials=startup, constant_liar=True)
-        return optuna.samplers.RandomSampler(seed)
-
-    def _gp_proposal(self, seed: int, given: Params | None) -> Params:
-        """The parameters that a Gaussian process proposes next.
-
-        Optuna's `GPSampler` looks only at complete trials. So it is given a scratch copy of the study, in which pruned
-        trials are complete with their projected scores. Those guesses are not stored.
-        """
-        sampler = optuna.samplers.GPSampler(seed=seed, n_startup_trials=self._settings.startup_trials)
-        scratch = optuna.create_study(directions=self._study.directions, sampler=self._holding(given, sampler))
-        for record, stored in zip(self._records, self._study.get_trials(deepcopy=False), strict=False):
-            copy = partial(optuna.trial.create_trial, params=stored.params, distributions=stored.distributions)
-            scores = projected_scores(record, self._records) if record.state == "pruned" else record.scores
-            if record.state == "running":
-                scratch.add_trial(copy(state=TrialState.RUNNING))
-            elif scores and not record.ensemble_of:
-                scratch.add_trial(copy(values=self._values(scores), constraints=_constraints(record)))
-        return self._space.sample(partial(_suggest, scratch.ask()))
-
-
-def _constraints(record: TrialRecord) -> dict[str, float]:
-    """The search's limits as one of Optuna's constraints, which is met at 0. A pruned trial has its last value."""
-    excess = record.usability.excess
-    return {} if excess is None else {"excess": excess}
-
-
-def _suggest(trial: optuna.Trial, key: str, distribution: Distribution) -> Any:
-    """One value from Optuna, which knows a choice by its label."""
-    if distribution.listed:
-        labels = [label(value) for value in distribution.values]
-        return distribution.values[labels.index(trial.suggest_categorical(key, labels))]
-    low, high = distribution.values
-    suggest = trial.suggest_int if distribution.whole else trial.suggest_float
-    return suggest(key, low, high, log=distribution.log)
+    def _with_pruned_completed(self, records: list[TrialRecord], sampler: BaseSampler) -> optuna.Study:
+        """A scratch study in which pruned trials have their projected scores, as `GPSampler` ignores them otherwise."""
+        scratch = optuna.create_study(directions=self._translator.directions, sampler=sampler)
+        for record in records:
+            guess = projected_scores(record, self._records) if record.state == "pruned" else None
+            if guess or record.state in ("running", "finished"):
+                scratch.add_trial(self._translator.trial(record, guess))
+        return scratch

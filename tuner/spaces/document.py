@@ -3,7 +3,7 @@
 import logging
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -30,6 +30,7 @@ ConfigTree = dict[str, Any]
 """A config or a search space as YAML holds it: nested sections of plain values, not yet checked against a schema."""
 Params = dict[str, Any]
 """Values of a config tree by their dotted keys, such as `{"norm.kind": "running"}`."""
+DESCEND = object()
 
 
 @dataclass
@@ -152,6 +153,9 @@ class _Builder:
         prefix = f"{key}." if key else ""
         if isinstance(node, yaml.SequenceNode):
             self._refuse_decimal_commas(node.value, key)
+            if key == "search.constraints":  # each has its own line
+                for index, item in enumerate(node.value):
+                    self.document.places[f"{key}.{index}"] = f"{self.document.source}, line {item.start_mark.line + 1}"
             return [self.build(item, f"{prefix}{index}", depth + 1) for index, item in enumerate(node.value)]
         self._refuse_decimal_commas([part for pair in node.value for part in pair], key)
         merged: ConfigTree = {}
@@ -203,3 +207,17 @@ def flattened(tree: Any, prefix: str = "") -> Params:
     if not isinstance(tree, dict):
         return {prefix[:-1]: list(tree) if isinstance(tree, tuple) else tree}
     return {k: v for key, value in tree.items() for k, v in flattened(value, f"{prefix}{key}.").items()}
+
+
+def rebuilt(node: Any, replacement: Callable[[Any, str], Any], prefix: str = "") -> Any:
+    """A copy of a tree in which each part is `replacement(part, dotted key)`, unless that says to `DESCEND`."""
+
+    def child(part: Any, name: str | int) -> Any:
+        replaced = replacement(part, f"{prefix}{name}")
+        return rebuilt(part, replacement, f"{prefix}{name}.") if replaced is DESCEND else replaced
+
+    if isinstance(node, dict):
+        return {name: child(part, name) for name, part in node.items()}
+    if isinstance(node, list):
+        return [child(part, index) for index, part in enumerate(node)]
+    return node

@@ -45,11 +45,16 @@ def settings_of_study(settings: Settings, space: Space, document: Document) -> S
     design = Design(space, settings.measured_keys)
     if not design.conditions.keys() & {contrast.key for contrast in design.contrasts}:
         raise document.error("search.effects", "there is nothing to measure, as no searched setting affects a trial.")
+    for changes in (each for contrast in design.contrasts for each in (contrast.under, contrast.changes)):
+        if broken := space.broken_constraint(changes):
+            cause = f'a study of effects tries {label(changes)}, which breaks "{broken.text}". Narrow that setting.'
+            raise document.error("search.constraints", cause)
     trials = settings.trials or (None if settings.time else _USUAL_SEEDS * len(design.trainings))
     if trials and trials < len(design.trainings):
         note(f"Trying every value once takes {len(design.trainings)} trials, so {trials} will leave some unmeasured.")
     unused = {
         "sampler": "random",
+        "sampler_options": {},
         "scheduler": "none",
         "portfolio": [],
         "shrink_leads": False,

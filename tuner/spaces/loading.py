@@ -16,7 +16,8 @@ from emg.data.store import DataSet
 from emg.errors import InputError, did_you_mean
 from emg.files import check_version
 from tuner.spaces.calibrating import check_calibrated_goal
-from tuner.spaces.document import ConfigTree, Document, Params, note, parse_document, read_document, scalar
+from tuner.spaces.distribution import Distribution, label
+from tuner.spaces.document import ConfigTree, Document, Params, flattened, note, parse_document, read_document, scalar
 from tuner.spaces.effect_study import fit_config_to_study, settings_of_study
 from tuner.spaces.notes import (
     note_idle_options,
@@ -29,8 +30,9 @@ from tuner.spaces.notes import (
 from tuner.spaces.older_files import keep_earlier_results
 from tuner.spaces.portfolio import check_points, nearest_point
 from tuner.spaces.python_values import plain
+from tuner.spaces.samplers import new_sampler
 from tuner.spaces.settings import EnsembleSettings, Settings
-from tuner.spaces.space import MAX_GRID, Space, overlap
+from tuner.spaces.space import BUILT_IN, MAX_GRID, Space, overlap
 from tuner.spaces.tailoring import drop_unfit_choices, size_to_data
 from tuner.spaces.validation import check_batch_size, check_limits, checked_config, data_checker, located, validated
 
@@ -141,13 +143,17 @@ def load_space(
         fit_config_to_study(document, seen)
     sized = size_to_data(document, seen, settings.time)
     _cut_to_data(written, seen)
-    whole = Space.of(written, data.description.ring, document)
+    whole = Space.of(written, data.description.ring, document, settings.constraints)
+    _check_constraints(whole, document)
     note_moved_defaults(before_overrides, whole, document)
     voters = _own_points(settings.ensemble.default, "search.ensemble.default", whole, document)
     portfolio = _own_points(settings.portfolio, "search.portfolio", whole, document)
     if settings.drop_unfit:
         drop_unfit_choices(document, seen)
-    found = Space.of(written, data.description.ring, document)
+    found = Space.of(written, data.description.ring, document, settings.constraints)
+    if settings.sampler != "grid" and (settings.sampler_options or ":" in settings.sampler):
+        with located(document, "search.sampler"):
+            new_sampler(settings.sampler, settings.sampler_options, settings.seed, settings.startup_trials)
     if settings.effects:
         if start_from:
             raise InputError("--from: a study of effects begins with the defaults and has no sampler. Leave it out.")
@@ -203,7 +209,7 @@ def _with_number_of_trials(settings: Settings, space: Space, document: Document)
 
 def _check(space: Space, settings: Settings, data: DataSet, document: Document) -> None:
     """Check the defaults, then each choice and each end of a range with the other values at their defaults."""
-    trees, sizes = [space.tree], {"grid": 1, "sweep": 1}
+    trees, sizes = [space.tree], {"grid": 1.0, "sweep": 1.0}
     for key, found in space.distributions.items():
         if key == "split" or (key.startswith("split.") and key.split(".")[1] in _DECIDE_THE_SCORED):
             raise document.error(f"config.{key}", "cannot be searched: trials must be scored on the same data.")
@@ -211,19 +217,20 @@ def _check(space: Space, settings: Settings, data: DataSet, document: Document) 
             raise document.error(f"config.{key}", "acts only after a calibration, so it needs search.calibrate.")
         if found.kind == "sweep" and key not in SWEEPABLE:
             raise document.error(f"config.{key}", f"affects training; only {', '.join(SWEEPABLE)} can be swept.")
-        if settings.sampler == "grid" and not (found.listed or found.whole):
-            raise document.error(f"config.{key}", f"a grid needs a choice or an int, not a {found.kind}.")
-        size = len(found.values) if found.listed else found.values[1] - found.values[0] + 1
-        sizes["sweep" if found.kind == "sweep" else "grid"] *= size
+        if settings.sampler == "grid" and found.size == math.inf:
+            endless = next((each for each in found.inner.values() if each.size == math.inf), found)
+            raise document.error(
+                f"config.{key}", f"a grid needs a choice or an int, not a {endless.kind} without a step."
+            )
+        sizes["sweep" if found.kind == "sweep" else "grid"] *= found.size
         trees += [space.filled({key: value}) for value in found.values]
-        if not (found.listed or found.whole):  # ends that happen to be whole would hide a key that takes no fraction
-            trees.append(space.filled({key: found.values[0] + (found.values[1] - found.values[0]) / math.pi}))
+        trees += [space.filled({key: value}) for value in _fractions(found)]
     if sizes["sweep"] > MAX_SWEEP:
-        raise document.error("config", f"the sweeps make {sizes['sweep']} combinations; {MAX_SWEEP} is the limit.")
+        raise document.error("config", f"the sweeps make {sizes['sweep']:.0f} combinations; {MAX_SWEEP} is the limit.")
     if settings.sampler == "grid" and sizes["grid"] > MAX_GRID:
         raise document.error(
             "search.sampler",
-            f"the grid has {sizes['grid']} points; {MAX_GRID} is the limit. Use sampler: tpe.",
+            f"the grid has {sizes['grid']:.0f} points; {MAX_GRID} is the limit. Use sampler: tpe.",
         )
     configs = [checked_config(tree, document, "config") for tree in trees]
     check = data_checker(data, document, "config")
@@ -238,6 +245,44 @@ def _check(space: Space, settings: Settings, data: DataSet, document: Document) 
                 raise document.error(f"config.{key}", f"cannot be searched with a split by row: {cause}.")
     check_limits(settings.limits, data, by_row, document, "search.limits")
     check_calibrated_goal(settings.goal, configs[0], data, document, "search.calibrate")
+
+
+def _fractions(found: Distribution) -> list[Any]:
+    """A value inside each range. Ends that happen to be whole would hide a key that takes no fraction."""
+    if found.listed:
+        inside = [(key, value) for key, each in found.inner.items() for value in _fractions(each)]
+        return [found.option(int(key.partition(".")[0]), {key: value}) for key, value in inside]
+    low, high = found.values
+    return [] if found.whole else [low + (found.step or (high - low) / math.pi)]
+
+
+def _check_constraints(space: Space, document: Document) -> None:
+    """Refuse a constraint that names no number of the config, or that the defaults break.
+
+    So there is always a config that meets all constraints, and the baseline is one.
+    """
+    if not space.constraints:
+        return
+    examples = [space.filled({key: value}) for key, found in space.distributions.items() for value in found.values]
+    configs = [BUILT_IN | flattened(tree) for tree in (space.tree, *examples)]
+    for index, constraint in enumerate(space.constraints):
+        place = f"search.constraints.{index}"
+        for key in constraint.keys:
+            values = [config[key] for config in configs if key in config]
+            if not values:
+                hint = did_you_mean(key, {name: None for config in configs for name in config})
+                raise document.error(place, f"'{key}' is no config key, nor an option that the space sets. {hint}")
+            if not all(value is None or isinstance(value, int | float) for value in values):
+                raise document.error(place, f"'{key}' is not a number in every trial, so it cannot be constrained.")
+            if key in space.distributions and space.distributions[key].kind == "sweep":
+                raise document.error(place, f"'{key}' is swept, so each trial has all its values. Make it a choice.")
+    if broken := space.broken_constraint({}):
+        defaults = ", ".join(f"{key}={label(configs[0].get(key))}" for key in broken.keys)
+        raise document.error(
+            f"search.constraints.{space.constraints.index(broken)}",
+            f'the baseline has {defaults}, which breaks "{broken.text}". Give the space defaults that meet it, or '
+            "loosen it if no config of the space does.",
+        )
 
 
 def _cut_to_data(written: ConfigTree, data: DataSet) -> None:

@@ -121,6 +121,7 @@ def _idle_settings(settings: Settings) -> list[str]:
     in_use = {
         "k": settings.objective in ("mean_std", "pareto"),
         "startup_trials": settings.sampler in ("tpe", "gp"),
+        "sampler_options": settings.sampler != "grid",
         "portfolio": settings.sampler != "grid",
         "share_time": settings.sampler != "grid",
         "ensemble": settings.ensemble.most > 1,

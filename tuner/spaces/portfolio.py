@@ -21,6 +21,8 @@ def check_points(entries: Sequence[Params], section: str, space: Space, document
                 )
             if not searched[key].holds(value):
                 raise document.error(place, f"{label(value)} is not in {searched[key].kind} {searched[key].values}.")
+        if broken := space.broken_constraint(entry):
+            raise document.error(f"{section}.{index}", f'breaks the constraint "{broken.text}".')
 
 
 def nearest_point(values: Params, space: Space) -> Params:
@@ -33,8 +35,7 @@ def nearest_point(values: Params, space: Space) -> Params:
 def _within(value: Any, found: Distribution) -> Any:
     if found.listed or type(value) not in (int, float):
         return value
-    low, high = found.values
-    return min(max(round(value) if found.whole else value, low), high)
+    return found.nearest(min(max(value, found.values[0]), found.values[1]))
 
 
 def without_outside(space: Space, points: Sequence[Params] = ({},)) -> list[Params]:

@@ -3,10 +3,11 @@
 import re
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from emg.config import Count, Index, Limits, NonNegative, Objective, Positive, Section
 from emg.config.objective import ObjectiveKind, OverScenarios
+from tuner.spaces.samplers import checked_name
 
 
 def seconds_of(duration: Any) -> Any:
@@ -67,7 +68,11 @@ class Settings(Resources):
     trials: Count | None = None
     time: Annotated[Positive | None, BeforeValidator(seconds_of)] = None
     seed: Index = 0
-    sampler: Literal["tpe", "random", "grid", "gp"] = "tpe"
+    sampler: Annotated[str, AfterValidator(checked_name)] = "tpe"
+    sampler_options: dict[str, Any] = Field(default_factory=dict)
+    """The arguments of the sampler's constructor."""
+    constraints: list[str] = Field(default_factory=list)
+    """Conditions on the config's keys, which every trial meets."""
     startup_trials: Index = 8
     scheduler: Literal["asha", "paired", "none"] | None = "asha"
     grace: Annotated[float, Field(gt=0, lt=1)] = 0.15

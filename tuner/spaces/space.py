@@ -1,20 +1,20 @@
 """A search space: a config in which any value may be a distribution."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from emg.config import Config
 from emg.config.relevance import affects
 from emg.errors import InputError
-from tuner.spaces.distribution import Distribution, distribution_of
-from tuner.spaces.document import ConfigTree, Document, Params, flattened
+from tuner.spaces.constraints import Constraint
+from tuner.spaces.distribution import Distribution, Draw, distribution_of
+from tuner.spaces.document import DESCEND, ConfigTree, Document, Params, flattened, rebuilt
 from tuner.spaces.validation import located
 
 MAX_GRID = 10_000
 BUILT_IN = flattened(Config().model_dump())
 """The default of each config key."""
-_DESCEND = object()
 
 
 @dataclass(frozen=True)
@@ -26,27 +26,34 @@ class Space:
     distributions: dict[str, Distribution]
     ring: bool
     """Whether the data set's electrodes form a ring, without which some keys have no effect."""
+    constraints: tuple[Constraint, ...] = ()
 
     @classmethod
-    def of(cls, written: ConfigTree, ring: bool, document: Document | None = None) -> "Space":
+    def of(
+        cls, written: ConfigTree, ring: bool, document: Document | None = None, constraints: Sequence[str] = ()
+    ) -> "Space":
         """The space that a `config:` section spells. `document` gives errors their file and line."""
         found: dict[str, Distribution] = {}
+        document, parsed = document or Document("the search space"), []
+        for index, text in enumerate(constraints):
+            with located(document, f"search.constraints.{index}"):
+                parsed.append(Constraint(text))
 
         def default_of(node: Any, key: str) -> Any:
-            with located(document or Document("the search space"), f"config.{key}"):
+            with located(document, f"config.{key}"):
                 distribution = distribution_of(node, BUILT_IN.get(key))
             if distribution is None:
-                return _DESCEND
+                return DESCEND
             found[key] = distribution
             return distribution.default
 
-        return cls(_rebuilt(written, default_of), found, ring)
+        return cls(rebuilt(written, default_of), found, ring, tuple(parsed))
 
     def filled(self, params: Params) -> ConfigTree:
         """The config tree with `params` in place of the defaults."""
-        return _rebuilt(self.tree, lambda _, key: params.get(key, _DESCEND))
+        return rebuilt(self.tree, lambda _, key: params.get(key, DESCEND))
 
-    def sample(self, draw: Callable[[str, Distribution], Any]) -> Params:
+    def sample(self, draw: Draw) -> Params:
         """Draw the parameters that can affect the trial, each after those that decide whether it can."""
         params: Params = {}
         settled: set[str] = set()
@@ -65,6 +72,22 @@ class Space:
 
     def defaults(self) -> Params:
         return self.sample(lambda _, distribution: distribution.default)
+
+    def point_of(self, values: Params) -> Params | None:
+        """Those of a trial's `values` that are drawn here. None if one is missing, or is not among those searched."""
+        point = self.sample(
+            lambda key, found: values[key] if key in values and found.holds(values[key]) else found.default
+        )
+        return point if all(key in values and values[key] == value for key, value in point.items()) else None
+
+    def broken_constraint(self, params: Params) -> Constraint | None:
+        """The first constraint that the trial with `params` breaks. It is not held to keys that cannot affect it."""
+        if not self.constraints:
+            return None
+        values = self._values(params)
+        keys = {key for constraint in self.constraints for key in constraint.keys}
+        acting = {key: values[key] for key in keys if key in values and affects(key, values.get, self.ring)}
+        return next((constraint for constraint in self.constraints if not constraint.holds(acting)), None)
 
     def can_affect(self, key: str, fixed: Params | None = None) -> bool:
         """Whether `key` matters in any trial that has the `fixed` parameters. Ranges are tried at their ends."""
@@ -93,13 +116,14 @@ class Space:
         }
 
     def grid(self) -> list[Params]:
-        """Every distinct combination, the defaults first."""
+        """Every distinct combination that the constraints allow, the defaults first."""
         defaults, points = self.defaults(), []
         for point in self._completions({}):
             points.append(point)
             if len(points) > MAX_GRID:
                 raise InputError(f"the grid has more than {MAX_GRID} points, which is the limit. Use sampler: tpe.")
-        return sorted(points, key=lambda point: point != defaults)
+        allowed = [point for point in points if not self.broken_constraint(point)]
+        return sorted(allowed, key=lambda point: point != defaults)
 
     def _completions(self, fixed: Params) -> Iterator[Params]:
         """The grid points that have the `fixed` parameters."""
@@ -108,8 +132,7 @@ class Space:
         if key is None:
             yield point
             return
-        found = self.distributions[key]
-        for value in found.values if found.listed else range(found.values[0], found.values[1] + 1):
+        for value in self.distributions[key].every_value():
             yield from self._completions(fixed | {key: value})
 
     def _values(self, params: Params) -> Params:
@@ -120,17 +143,3 @@ class Space:
 def overlap(key: str, other: str) -> bool:
     """Whether two dotted keys are the same, or one is a section that holds the other."""
     return f"{key}.".startswith(f"{other}.") or other.startswith(f"{key}.")
-
-
-def _rebuilt(node: Any, replacement: Callable[[Any, str], Any], prefix: str = "") -> Any:
-    """A copy of a tree in which each part is `replacement(part, dotted key)`, unless that says to `_DESCEND`."""
-
-    def child(part: Any, name: str | int) -> Any:
-        replaced = replacement(part, f"{prefix}{name}")
-        return _rebuilt(part, replacement, f"{prefix}{name}.") if replaced is _DESCEND else replaced
-
-    if isinstance(node, dict):
-        return {name: child(part, name) for name, part in node.items()}
-    if isinstance(node, list):
-        return [child(part, index) for index, part in enumerate(node)]
-    return node

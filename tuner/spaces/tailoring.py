@@ -110,7 +110,7 @@ def drop_unfit_choices(document: Document, data: DataSet) -> None:
     """
     written, check = document.tree["config"], data_checker(data, Document(""), "")
     for key, found in Space.of(written, data.description.ring, document).distributions.items():
-        if not found.listed:
+        if not found.listed or found.inner:
             continue
         space = Space.of(written, data.description.ring, document)
         configs = [checked_config(space.filled({key: value}), document, "config") for value in found.values]

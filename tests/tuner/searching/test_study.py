@@ -1,11 +1,13 @@
-"""What the samplers learn from pruned trials."""
+"""What the samplers draw, what they learn from pruned trials, and Optuna's database."""
 
 import math
+import sqlite3
 
 import optuna
 import pytest
 from fake_search import planned_search
 
+from emg.errors import InputError
 from emg.evaluation.outcome import Outcome
 from emg.training.messages import Report
 from tuner.searching.plan import SearchPlan
@@ -76,3 +78,83 @@ def test_the_database_stays_in_a_folder_with_an_odd_name(cohort, tmp_path, name)
     plan.next_job(1)
     assert [path.name for path in tmp_path.iterdir()] == [name]
     assert len(optuna.load_study(study_name="s", storage=sqlite_uri(plan.folder.path / "optuna.db")).trials) == 1
+
+
+def finish(plan, count=math.inf):
+    while len(plan.trials) < count and (job := plan.next_job(1)):
+        plan.on_report(job, report(round(1000 * job.record.config["dropout"]), 1), 1)
+    return [trial.params for trial in plan.trials]
+
+
+def stored_states(plan):
+    study = optuna.load_study(study_name="s", storage=sqlite_uri(plan.folder.path / "optuna.db"))
+    return [trial.state.name for trial in study.trials]
+
+
+def test_a_reader_of_the_database_stops_nothing_and_the_database_catches_up(cohort, tmp_path):
+    plan = planned_search(tmp_path, cohort, SPACE, trials=4)
+    finish(plan, 1)
+    reader = sqlite3.connect(plan.folder.path / "optuna.db")
+    reader.execute("BEGIN")
+    reader.execute("SELECT * FROM trials").fetchall()
+    finish(plan, 2)
+    plan = SearchPlan(plan.folder)
+    assert len(finish(plan, 3)) == 3
+    reader.close()
+    finish(plan)
+    assert stored_states(plan) == ["COMPLETE"] * 4
+
+
+def test_a_damaged_database_is_written_anew(cohort, tmp_path):
+    plan = planned_search(tmp_path, cohort, SPACE, trials=2)
+    finish(plan)
+    (plan.folder.path / "optuna.db").write_bytes(b"no database" * 999)
+    assert stored_states(SearchPlan(plan.folder)) == ["COMPLETE"] * 2
+
+
+@pytest.mark.parametrize("sampler", ["tpe", "random", "optuna.samplers:QMCSampler"])
+def test_a_draw_that_breaks_a_constraint_costs_no_trial(cohort, tmp_path, sampler):
+    space = {"dropout": {"uniform": [0, 0.9]}, "epochs": {"choice": [100, {"int": [10, 50], "step": 10}]}}
+    constraints = ["dropout * epochs <= 20"]
+    plan = planned_search(tmp_path, cohort, space, sampler=sampler, constraints=constraints, trials=14)
+    drawn = finish(plan)
+    assert stored_states(plan) == ["COMPLETE"] * 14
+    assert all(each["dropout"] * each["epochs"] <= 20 for each in drawn)
+    assert len({each["epochs"] for each in drawn}) > 2 and {each["epochs"] for each in drawn} <= {
+        10,
+        20,
+        30,
+        40,
+        50,
+        100,
+    }
+
+
+class Climber(optuna.samplers.RandomSampler):
+    """It goes up by `rise` from the last trial that it was told of."""
+
+    def __init__(self, rise):
+        super().__init__()
+        self.rise, self.last = rise, 0
+
+    def sample_independent(self, study, trial, name, distribution):
+        return self.last + self.rise
+
+    def after_trial(self, study, trial, state, values):
+        self.last = trial.params["dropout"]
+
+
+def test_a_sampler_of_ones_own_gets_its_options_and_hears_of_its_trials(cohort, tmp_path):
+    space, own = {"dropout": {"uniform": [0, 0.9]}}, {"sampler": f"{__name__}:Climber", "trials": 4}
+    plan = planned_search(tmp_path, cohort, space, sampler_options={"rise": 0.25}, **own)
+    assert [each["dropout"] for each in finish(plan)] == [0.2, 0.25, 0.5, 0.75]
+    with pytest.raises(InputError, match="Climber' failed to draw a trial: TypeError"):
+        finish(planned_search(tmp_path, cohort, space, "broken", sampler_options={"rise": "much"}, **own))
+
+
+@pytest.mark.parametrize("name", ["BruteForceSampler", "NSGAIISampler", "GPSampler"])
+def test_optunas_samplers_try_every_step_once_across_a_restart(cohort, tmp_path, name):
+    space = {"dropout": {"uniform": [0.1, 0.5], "step": 0.1}}
+    plan = planned_search(tmp_path, cohort, space, sampler=f"optuna.samplers:{name}")
+    finish(plan, 2)
+    assert sorted(each["dropout"] for each in finish(SearchPlan(plan.folder))) == [0.1, 0.2, 0.3, 0.4, 0.5]
