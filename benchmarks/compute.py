@@ -24,11 +24,12 @@ from emg.evaluation.scoring import decide, outcome_of
 from emg.losses.total import TotalLoss
 from emg.models.fast.kernels import convolve
 from emg.models.mhcnn import MHCNN
-from emg.signal.features import GROUPS, _libemg, extract
+from emg.signal.features import GROUPS, extract
 from emg.training.distributed import DistributedContext
 from emg.training.fold_data import FoldData
 from emg.training.loop import Trainer
 from emg.training.trial import TrialRequest, run_trial
+from tests.support.oracle import import_libemg
 from tuner.execution.ray.worker import keep_freed_memory
 
 WINDOWS = 10 * 512
@@ -88,8 +89,9 @@ def training() -> Iterator[Measurement]:
 
 def features() -> Iterator[Measurement]:
     windows = np.random.default_rng(0).integers(-128, 128, (400, 8, 40)) / 128
+    libemg = import_libemg().feature_extractor.FeatureExtractor()
     for group in ("LS4", "LS9"):
-        theirs = partial(_libemg().extract_features, list(GROUPS[group]), windows)
+        theirs = partial(libemg.extract_features, list(GROUPS[group]), windows)
         seconds = in_turns({"theirs": theirs, "ours": partial(extract, windows, GROUPS[group], 200)}, 7)
         yield at_least(f"{group} features, × LibEMG", median_ratio(seconds["theirs"], seconds["ours"]), 20)
 

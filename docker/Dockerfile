@@ -23,7 +23,7 @@ COPY pyproject.toml README.md /src/
 COPY emg /src/emg
 COPY tuner /src/tuner
 COPY search_spaces /src/search_spaces
-RUN pip install --no-cache-dir -c /src/constraints.txt "/src[libemg,postgres]"
+RUN pip install --no-cache-dir -c /src/constraints.txt "/src[postgres]"
 COPY docker/head.sh docker/worker.sh docker/mlflow.sh /usr/local/bin/
 RUN useradd --create-home --uid 1000 emg && install -d -o emg -g emg /store
 USER 1000

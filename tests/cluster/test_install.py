@@ -1,4 +1,4 @@
-"""The package as others get it: built, and installed outside the checkout without the LibEMG extra."""
+"""The package as others get it: built, and installed outside the checkout without any extra."""
 
 import json
 import os
@@ -62,8 +62,8 @@ def test_the_demo_runs_from_a_wheel_and_a_git_url_installs_the_same_files(tmp_pa
     assert found["simulated"] and found["results"][0]["objective"] > found["baselines"][0]["objective"]
     assert "TorchTrainer worker 1 of 2" in next(tmp_path.glob("ray_results/_tests/*/ray.log")).read_text()
     sh(programs / "emg-tune", "report", "demo")
-    refusal = sh(programs / "emg-tune", "search", "features", "--data", "ray_results/demo/data", "--json", code=2)
-    assert "[libemg]" in refusal
+    of_features = ("search", "features", "--data", "ray_results/demo/data", "--trials", 1, "--json")
+    assert json.loads(sh(programs / "emg-tune", *of_features))["state"] == "finished"
 
     from_wheel = installed()
     sh(programs / "pip", "install", "--force-reinstall", "--no-deps", f"git+file://{source}")

@@ -36,13 +36,19 @@ def make(tmp_path):
     return run
 
 
-def test_make_passes_over_a_python_that_is_too_new(make):
-    assert "3.12 was asked" in make("install", pythons={"python3": 13, "python3.12": 12})
+@pytest.mark.parametrize("minor", [11, 12, 13, 14])
+def test_make_takes_the_usual_python_if_it_can(make, minor):
+    assert f"3.{minor} was asked" in make("demo", pythons={"python3": minor, "python3.12": 12})
+
+
+@pytest.mark.parametrize("minor", [10, 15])
+def test_make_passes_over_a_python_that_is_too_old_or_too_new(make, minor):
+    assert "3.12 was asked" in make("install", pythons={"python3": minor, "python3.12": 12})
 
 
 def test_make_says_which_python_it_needs(make):
-    printed = make("demo", pythons={"python3": 13})
-    assert "needs Python 3.11 or 3.12" in printed and "was asked" not in printed
+    printed = make("demo", pythons={"python3": 10})
+    assert "needs Python 3.11 to 3.14" in printed and "was asked" not in printed
 
 
 def test_the_demo_installs_no_extra(make):

@@ -14,7 +14,7 @@ from emg.training.distributed import DistributedContext
 from tuner.doctor import throughput
 from tuner.doctor.findings import Check, NodeFindings
 from tuner.doctor.gpus import gpu_checks, visible_gpus
-from tuner.doctor.parts import libemg_check, part_checks
+from tuner.doctor.parts import part_checks
 from tuner.doctor.storage import folder_check
 from tuner.store.provenance import versions
 
@@ -42,5 +42,4 @@ def examine_node(cores: int, gpus: int | None = None) -> NodeFindings:
 def _training_checks(data: DataSet, device: str) -> list[Check]:
     precisions = ["float32", "bfloat16"] if DistributedContext(device).uses_bfloat16("auto") else ["float32"]
     precision = Check(name="precision", status="ok", detail=f"`precision: auto` is {precisions[-1]} on {device}")
-    libemg = libemg_check()
-    return [precision, libemg, *part_checks(data, device, precisions, has_features=libemg.status == "ok")]
+    return [precision, *part_checks(data, device, precisions)]

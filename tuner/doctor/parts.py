@@ -1,17 +1,12 @@
 """Checks every shipped model and loss: against the CPU, and in a short trial on the device."""
 
-import importlib.util
 from collections.abc import Mapping
 from functools import partial
-
-import numpy as np
 
 from emg.config import Config
 from emg.config.catalogue import LOSSES, MODELS
 from emg.data.store import DataSet
-from emg.errors import InputError, RunError
 from emg.models.network import Network
-from emg.signal.features import extract, feature_names
 from emg.training.distributed import DistributedContext
 from emg.training.trial import TrialRequest, run_trial
 from tuner.doctor.agreement import compare_loss, compare_network
@@ -28,32 +23,10 @@ _SHORT_TRIAL = {
 }
 
 
-def libemg_check() -> Check:
-    if importlib.util.find_spec("libemg") is None:
-        try:
-            feature_names("RMS")
-        except InputError as error:  # it says how to install LibEMG
-            return Check(name="LibEMG", status="warning", detail=str(error))
-    return attempted("LibEMG", _try_libemg)
-
-
-def _try_libemg() -> str:
-    windows = np.random.default_rng(0).normal(size=(4, 8, 40))
-    (found,) = extract(windows, ("RMS",), rate_hz=200)
-    if not np.allclose(found, np.sqrt(np.square(windows).mean(2)), rtol=1e-4):
-        raise RunError("its RMS feature is wrong. Install LibEMG again.")
-    return "computes features"
-
-
-def part_checks(data: DataSet, device: str, precisions: list[str], has_features: bool) -> list[Check]:
+def part_checks(data: DataSet, device: str, precisions: list[str]) -> list[Check]:
     """One check per model and per loss."""
-    checks = []
-    for name in MODELS.paths:
-        if has_features or MODELS.load(name).takes == "signal":
-            checks.append(attempted(f"model {name}", partial(_try_model, name, data, device, precisions)))
-        else:
-            checks.append(Check(name=f"model {name}", status="skipped", detail="needs LibEMG"))
-    return checks + [attempted(f"loss {name}", partial(_try_loss, name, data, device)) for name in LOSSES.paths]
+    models = [attempted(f"model {name}", partial(_try_model, name, data, device, precisions)) for name in MODELS.paths]
+    return models + [attempted(f"loss {name}", partial(_try_loss, name, data, device)) for name in LOSSES.paths]
 
 
 def _try_model(name: str, data: DataSet, device: str, precisions: list[str]) -> str:

@@ -34,8 +34,6 @@ def _saved(file: Path, scratch: Path, run_id: str, model_id: str, versions: dict
 
     state = unpacked(file.read_bytes())
     pyfunc.write_state(state, scratch / "state")
-    has_features = any(pipeline["front"]["features"] for pipeline in state["pipelines"])
-    packages = [*_REQUIRED, *(["libemg"] if has_features else [])]
     warnings.filterwarnings(
         "ignore", ".*An input example was not provided"
     )  # one would only serve to infer a signature
@@ -46,7 +44,7 @@ def _saved(file: Path, scratch: Path, run_id: str, model_id: str, versions: dict
         mlflow_model=Model(run_id=run_id, model_id=model_id),
         signature=pyfunc.signature_of(state),
         # Given, because MLflow would ask a package index to infer them. A build's label, such as +cpu, is left out.
-        pip_requirements=[f"{name}=={versions[name].partition('+')[0]}" for name in packages if name in versions],
+        pip_requirements=[f"{name}=={versions[name].partition('+')[0]}" for name in _REQUIRED if name in versions],
         metadata={"rate_hz": state["data"]["rate_hz"], "classes": list(state["data"]["classes"])},
     )
     return scratch / "model"

@@ -13,9 +13,13 @@ from emg.decoding.model import load_model
 # LibEMG 2 has no mock streamer, so this writes to its shared memory as its devices' streamers do.
 PROGRAM = """
 import os, socket, time
-from multiprocessing import Lock
+from multiprocessing import Lock, set_start_method
 
 import numpy as np
+from oracle import import_libemg
+
+import_libemg()
+set_start_method("fork")  # as on Linux with the Pythons that LibEMG can be installed on
 from libemg.data_handler import OnlineDataHandler
 from libemg.emg_predictor import EMGClassifier, OnlineEMGClassifier
 from libemg.shared_memory_manager import SharedMemoryManager

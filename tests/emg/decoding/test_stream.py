@@ -1,10 +1,9 @@
-import contextlib
-import io
 import pickle
 
 import numpy as np
 import pytest
 import torch
+from oracle import import_libemg
 from small import last_report, quick
 
 from emg.data.simulate import simulate
@@ -100,9 +99,9 @@ def test_a_zero_phase_pipeline_refuses_to_stream_but_decides_whole_recordings(da
 
 
 def test_libemgs_classifier_runs_the_model(data, tmp_path):
-    with contextlib.redirect_stdout(io.StringIO()):
-        from libemg.emg_predictor import EMGClassifier
-        from libemg.utils import get_windows
+    import_libemg()
+    from libemg.emg_predictor import EMGClassifier
+    from libemg.utils import get_windows
 
     *_, model = tested(data, tmp_path, **ROBUST)
     signal = data.signal[:1200]

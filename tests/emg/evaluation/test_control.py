@@ -1,10 +1,8 @@
 """The measures of control, against cases worked out by hand and against LibEMG."""
 
-import contextlib
-import io
-
 import numpy as np
 import pytest
+from oracle import import_libemg
 
 from emg.config import Config, Limits, Objective
 from emg.evaluation.control import UNLABELLED, ControlCounts, Repetition, count_control
@@ -56,14 +54,12 @@ def test_what_was_not_measured_is_none():
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_active_error_instability_and_rejection_rate_are_libemgs(seed):
-    with contextlib.redirect_stdout(io.StringIO()):
-        from libemg.offline_metrics import OfflineMetrics
-
     rng = np.random.default_rng(seed)
     truth = rng.integers(4, size=20).repeat(15)
     predicted = np.where(rng.random(300) < 0.3, rng.integers(4, size=300), truth)
     rejected = rng.random(300) < 0.2
-    theirs = OfflineMetrics().extract_offline_metrics(
+    metrics = import_libemg().offline_metrics.OfflineMetrics()
+    theirs = metrics.extract_offline_metrics(
         ["AER", "INS", "REJ_RATE"], truth, np.where(rejected, -1, predicted), null_label=2
     )
     ours = count_control(np.where(rejected, 2, predicted), rejected, truth, [], 2, 10).measures()

@@ -1,23 +1,34 @@
-import importlib.util
 import subprocess
 import sys
 
 import numpy as np
 import pytest
+from oracle import import_libemg
 from small import quick
 
 from emg.errors import InputError
 from emg.signal import features
-from emg.signal.features import GROUPS, LIBEMG, extract, feature_names
+from emg.signal.features import GROUPS, LIBEMG, OWN, extract, feature_names
 from emg.signal.input_cache import InputCache
 from emg.signal.preprocessor import Preprocessor, preprocessor_for
 
-WINDOWS = np.random.default_rng(0).integers(-128, 128, (6, 8, 40)).astype(np.int8)
+_random = np.random.default_rng(0)
+WINDOWS = _random.integers(-128, 128, (6, 8, 40)).astype(np.int8)
+# Windows and their rate.
+CASES = {
+    "bytes": (WINDOWS[:3], 200),
+    "rest, with many zeros and ties": (_random.normal(-0.5, 0.7, (3, 3, 40)).round() / 128, 200),
+    "a short part": (_random.normal(0, 0.1, (3, 3, 10)), 200),
+    "the shortest part": (_random.normal(0, 0.1, (3, 2, 4)), 100),
+    "volts, of an odd length": (_random.normal(0, 1e-4, (2, 2, 101)), 1000),
+    "one channel, and powers of two": (_random.normal(0, 1, (2, 1, 128)), 2048),
+    "flat": (np.full((1, 2, 20), 0.1), 200),
+}
 
 
 @pytest.fixture(scope="module")
 def libemg():
-    return features._libemg()
+    return import_libemg().feature_extractor.FeatureExtractor()
 
 
 def test_names_and_groups_are_libemgs(libemg):
@@ -25,15 +36,37 @@ def test_names_and_groups_are_libemgs(libemg):
     assert {name: list(group) for name, group in GROUPS.items()}.items() <= libemg.get_feature_groups().items()
 
 
+def libemgs_values(libemg, name, windows, rate_hz):
+    if name == "AR9":
+        return libemg.getARfeat(windows, 9)
+    if name == "COMP":  # LibEMG sums over the batch
+        return np.array([[libemg.getCOMPfeat(channel[None, None]).item() for channel in each] for each in windows])
+    rate = {f"{name}_fs": float(rate_hz)} if name in features._NEED_RATE else {}
+    return libemg.extract_features([name], windows, rate)[name]
+
+
+def assert_equal_to_libemgs(libemg, name, windows, rate_hz, case):
+    theirs = np.nan_to_num(libemgs_values(libemg, name, windows.astype(float), rate_hz), posinf=0, neginf=0)
+    (ours,) = extract(windows, (name,), rate_hz)
+    assert ours.shape == theirs.shape
+    size = min(1, np.abs(theirs).max(initial=0))  # or any value in volts would pass
+    np.testing.assert_allclose(ours, theirs, rtol=1e-6, atol=1e-6 * size + 1e-16, err_msg=case)
+
+
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("name", LIBEMG)
-def test_a_feature_equals_libemgs_for_each_window_alone(name, libemg):
-    rates = {f"{name}_fs": 200.0} if name in features._NEED_RATE else {}
-    # LibEMG squeezes a batch of one for some features, hence twins; and for COMP it sums over the batch.
-    twins = [libemg.extract_features([name], np.stack([w, w]).astype(float), rates)[name][0] for w in WINDOWS]
-    if name == "COMP":
-        twins = [[libemg.getCOMPfeat(channel[None, None].astype(float)).item() for channel in w] for w in WINDOWS]
-    np.testing.assert_allclose(extract(WINDOWS, (name,), 200)[0], np.nan_to_num(twins, posinf=0), rtol=1e-4, atol=1e-6)
+@pytest.mark.parametrize("name", [*LIBEMG, "AR9"])
+def test_a_feature_equals_libemgs(name, libemg, monkeypatch):
+    if name == "MDF":  # LibEMG takes an array of one index for a number, which NumPy 2 refuses
+        monkeypatch.setattr(np, "argwhere", np.flatnonzero)
+    for case, (windows, rate_hz) in CASES.items():
+        if windows.shape[2] > {"AR": 4, "CC": 4, "AR9": 9}.get(name, 0):  # LibEMG needs more samples than the order
+            assert_equal_to_libemgs(libemg, name, windows, rate_hz, case)
+
+
+@pytest.mark.parametrize("name", [*LIBEMG, *OWN])
+def test_a_windows_feature_does_not_depend_on_its_batch(name):
+    alone = [extract(window[None], (name,), 200)[0] for window in WINDOWS]
+    np.testing.assert_allclose(extract(WINDOWS, (name,), 200)[0], np.vstack(alone), rtol=1e-6, atol=1e-9)
 
 
 def test_the_features_that_libemg_lacks():
@@ -49,39 +82,23 @@ def test_silence_and_a_single_window_give_finite_features(group):
     assert len(values) == 1 and np.isfinite(values).all()
 
 
-def test_an_unknown_name_and_a_missing_library_are_explained(monkeypatch):
+def test_an_unknown_name_is_explained():
     with pytest.raises(InputError, match=r"unknown feature 'TDPDS'\. Did you mean 'tdpsd'"):
         feature_names("TDPDS")
-    monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
-    with pytest.raises(InputError, match=r'pip install ".\[libemg\]"'):
-        feature_names("RMS")
 
 
-WITHOUT_A_DISPLAY = """
+WITHOUT_OTHER_LIBRARIES = """
 import sys
+sys.modules.update(dict.fromkeys(["libemg", "librosa", "pywt", "sklearn", "torch"]))  # importing them now fails
 import numpy as np
-from emg.signal.features import _libemg, extract, feature_names
+from emg.signal.features import LIBEMG, OWN, extract, feature_names
 
-windows = np.random.default_rng(0).normal(size=(2, 3, 40))
-sys.modules.update(cv2=None, dearpygui=None)  # importing them now fails, as it does without libGL
-before = extract(windows, feature_names(["HTD", "MSWT"]), 200)
-assert not [name for name in sys.modules if name.startswith("libemg")]
-
-del sys.modules["cv2"], sys.modules["dearpygui"]
-try:
-    import libemg
-except ImportError as error:  # this machine really has no libGL
-    assert "libGL" in str(error)
-else:
-    assert libemg.emg_predictor and libemg.feature_extractor.FeatureExtractor
-    _libemg.cache_clear()
-    np.testing.assert_equal(extract(windows, feature_names(["HTD", "MSWT"]), 200), before)
-    assert sys.modules["libemg"] is libemg
+extract(np.ones((2, 3, 40)), feature_names([*LIBEMG, *OWN]), 200)
 """
 
 
-def test_features_need_no_gui_and_leave_the_users_own_import_of_libemg_alone():
-    done = subprocess.run([sys.executable, "-c", WITHOUT_A_DISPLAY], capture_output=True, text=True)
+def test_features_need_only_numpy_and_scipy():
+    done = subprocess.run([sys.executable, "-c", WITHOUT_OTHER_LIBRARIES], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
 
 

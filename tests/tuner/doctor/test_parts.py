@@ -1,7 +1,5 @@
 """The checks of models and losses must notice a device that computes wrongly."""
 
-import importlib.util
-
 import pytest
 import torch
 
@@ -42,18 +40,10 @@ def test_a_wrong_loss_is_noticed(monkeypatch):
         compare_loss("base", "cpu")
 
 
-def test_a_part_that_fails_or_is_skipped_does_not_hide_the_others(cohort, monkeypatch):
+def test_a_part_that_fails_does_not_hide_the_others(cohort, monkeypatch):
     broken = "troublemakers:Raises"
     monkeypatch.setattr(parts, "MODELS", Registry("model", {name: MODELS.paths[name] for name in ("lda", "tcn")}))
     monkeypatch.setattr(parts, "LOSSES", Registry("loss", {broken: broken, "act": LOSSES.paths["act"]}))
-    lda, tcn, raises, act = parts.part_checks(cohort, "cpu", ["float32"], has_features=False)
-    assert (lda.status, lda.detail) == ("skipped", "needs LibEMG")
+    lda, tcn, raises, act = parts.part_checks(cohort, "cpu", ["float32"])
     assert (raises.status, raises.detail) == ("failed", "ZeroDivisionError: this loss is broken")
-    assert tcn.status == act.status == "ok"
-
-
-def test_a_missing_libemg_is_a_warning_that_says_how_to_install_it(monkeypatch):
-    find_spec = importlib.util.find_spec
-    monkeypatch.setattr(importlib.util, "find_spec", lambda name: None if name == "libemg" else find_spec(name))
-    found = parts.libemg_check()
-    assert found.status == "warning" and "pip install" in found.detail
+    assert lda.status == tcn.status == act.status == "ok"

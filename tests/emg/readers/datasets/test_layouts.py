@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from intake import epn_user, noise, spans_of, write, write_epn
+from oracle import import_libemg
 from scipy.io import savemat
 
 from emg.data.recording import Split
@@ -118,7 +119,7 @@ def test_a_handler_needs_a_rate_and_labels(tmp_path):
 
 
 def test_a_real_libemg_handler_is_read(tmp_path):
-    libemg = pytest.importorskip("libemg.data_handler")
+    libemg = import_libemg().data_handler
     for user, gesture, rep in np.ndindex(3, 2, 2):
         np.savetxt(tmp_path / f"S_{user}_C_{gesture}_R_{rep}.csv", noise([user, gesture, rep]), delimiter=",")
     bounds = {"subjects": ("S_", "_C"), "classes": ("_C_", "_R"), "reps": ("_R_", ".csv")}
