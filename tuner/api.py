@@ -246,6 +246,7 @@ def test(
                 configs=tested,
                 folds=request.folds,
                 calibrate=request.calibrate,
+                searched=request.searched,
                 seeds=seeds,
                 openings=uses,
                 leaked=[user for part in (dataset, dataset.background) if part for user in leaked_test_users(part)],

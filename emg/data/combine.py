@@ -1,6 +1,5 @@
 """Combining one's own data set with other labs'."""
 
-import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -10,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from emg.data.fetch import COHORTS
-from emg.data.people import FEWEST_SAMPLES
+from emg.data.people import Roster, marks_of, recognised, rosters_of
 from emg.data.reconcile import Reconciliation, profile_of, reconcile
-from emg.data.recording import CohortPart, Description, Recording, Split
+from emg.data.recording import CohortPart, Description, Marks, Recording, Split
 from emg.data.ring import distances, placement_text, placements, session_patterns, usual_pattern
 from emg.data.store import Contents, DataSet, contents_of, open_dataset, write_contents
 from emg.errors import InputError
@@ -107,30 +105,21 @@ def _distinct_names(sets: Sequence[DataSet]) -> list[str]:
 
 
 def _new_users(sets: Sequence[DataSet]) -> list[list[str]]:
-    """Each data set's users who are in none before it: by a recording, or by their id in one public cohort."""
-    earlier: set[object] = set()
+    """Each data set's users who are in none before it."""
+    earlier: list[Roster] = []
     found = []
     for data in sets:
-        is_public = data.description.name in COHORTS
-        marks: dict[str, set[object]] = {
-            user: {(data.description.name, user)} if is_public else set() for user in data.users
-        }
-        for recording in data.in_full():
-            marks[recording.user].update(_mark(recording.signal))
-        found.append([user for user in data.users if earlier.isdisjoint(marks[user])])
+        known = set(recognised(data, earlier))
+        found.append([user for user in data.users if user not in known])
         if not found[-1]:
             raise InputError(f"{data.path.parent}: all its users are in a data set before it, so it adds nobody.")
-        earlier.update(*marks.values())
+        earlier += rosters_of(data, in_full=True)
     return found
 
 
-def _mark(signal: np.ndarray) -> list[bytes]:
-    """A digest of where a recording rises and falls, which no unit, offset or order of channels changes.
-
-    A recording that is too short or too plain to be told from another has none.
-    """
-    course = (signal[1:] > signal[:-1]).sum(1, dtype=np.int32)
-    return [hashlib.sha256(course.data).digest()] if np.count_nonzero(np.diff(course)) >= FEWEST_SAMPLES else []
+def _marks(joiners: Sequence[_Joiner]) -> dict[str, Marks]:
+    marks = {f"{each.name}/{user}": own for each in joiners for user, own in marks_of(each.data).items()}
+    return {user: marks[user] for each in joiners for user in each.named(each.users)}
 
 
 def _outside(own: DataSet, joiners: Sequence[_Joiner]) -> Contents:
@@ -140,7 +129,8 @@ def _outside(own: DataSet, joiners: Sequence[_Joiner]) -> Contents:
         joiner.recordings(_session_orders(joiner) if own.description.ring else {}) for joiner in joiners
     )
     shape = (sum(joiner.samples for joiner in joiners), own.channels)
-    return Contents(replace(own.description, notes=()), split, recordings, shape, np.dtype("<f4"), cohorts=parts)
+    about = replace(own.description, notes=())
+    return Contents(about, split, recordings, shape, np.dtype("<f4"), cohorts=parts, marks=_marks(joiners))
 
 
 def _session_orders(joiner: _Joiner) -> dict[tuple[str, str], np.ndarray]:
@@ -184,7 +174,9 @@ def _as_peers(own: DataSet, peers: Sequence[_Joiner]) -> Contents:
     recordings = chain.from_iterable(peer.recordings({}) for peer in peers)
     shape = (sum(peer.samples for peer in peers), own.channels)
     split = Split(train, val, test)
-    return Contents(description, split, recordings, shape, np.dtype("<f4"), own.channel_names, own.unit, parts)
+    return Contents(
+        description, split, recordings, shape, np.dtype("<f4"), own.channel_names, own.unit, parts, marks=_marks(peers)
+    )
 
 
 def _background_of_peers(background: Contents, name: str, about: Description) -> Contents:

@@ -1,5 +1,6 @@
 """A summary of a data set, and warnings about what would mislead a search."""
 
+import hashlib
 import math
 from collections import defaultdict
 from collections.abc import Iterator
@@ -9,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from emg.data.contractions import resting_shares
+from emg.data.marks import FEWEST_SAMPLES, is_distinctive
 from emg.data.names import plural, some
-from emg.data.people import FEWEST_SAMPLES, copies
+from emg.data.people import people_among
 from emg.data.ring import turned_users
 from emg.data.store import DataSet
 from emg.errors import InputError
@@ -173,7 +175,7 @@ def _short(data: DataSet, window_ms: float) -> Iterator[str]:
 def _shared(data: DataSet) -> Iterator[str]:
     pairs: dict[tuple[int, int], list[tuple[int, int]]] = defaultdict(list)
     users = data.recordings["user"]
-    for first, *others in copies(data):
+    for first, *others in _copies(data):
         for index in others:
             if users[first] != users[index]:
                 pairs[users[first], users[index]].append((first, index))
@@ -183,6 +185,22 @@ def _shared(data: DataSet) -> Iterator[str]:
             f"Users {data.users[one]} and {data.users[other]} share {_recordings(len(found))}, such as "
             f"'{origins[found[0][0]]}' and '{origins[found[0][1]]}'. Results on either may be too good."
         )
+    paired = {data.users[position] for pair in pairs for position in pair}
+    for person in people_among(data, data.users):
+        if len(person) > 1 and not paired.issuperset(person):
+            yield f"Users {some(person)} share signal, rescaled or cut differently. They count as one person."
+
+
+def _copies(data: DataSet) -> list[list[int]]:
+    """The groups of recordings that are equal."""
+    alike = defaultdict(list)  # so that only a few recordings are read whole
+    for index in range(len(data.recordings)):
+        alike[data.recordings["length"][index], data.samples(index)[:FEWEST_SAMPLES].tobytes()].append(index)
+    equal = defaultdict(list)
+    for index in sorted(index for group in alike.values() if len(group) > 1 for index in group):
+        if is_distinctive(data.samples(index)):
+            equal[hashlib.sha256(data.samples(index).data).digest()].append(index)
+    return [group for group in equal.values() if len(group) > 1]
 
 
 def _users(data: DataSet, mask: np.ndarray) -> str:

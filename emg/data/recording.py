@@ -1,9 +1,19 @@
 """What a reader hands to the store."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
+
+_PUBLIC_LAYOUTS = {
+    "epn612": ("epn612", 200),
+    "myo-armband": ("myo-armband", 200),
+    "myo-kanoga": ("myo-kanoga", 200),
+    "myo-readings": ("myo-readings", 200),
+    "ninapro": ("ninapro-db1", 100),
+    "synapse": ("synapse", 512),
+}
+"""For each reader whose files have published user ids, the cohort and its sampling rate."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +79,26 @@ class CohortPart:
     users: tuple[str, ...]
     gestures: tuple[str, ...]
     """Those of the combined data set's gestures that the cohort recorded."""
+
+
+class Marks(NamedTuple):
+    """The texts by which a person is recognised. Sharing any one of them makes two users one person."""
+
+    ids: list[str]
+    """Their id in a public cohort."""
+    recordings: list[str]
+    """A digest of each recording's samples, in recorded order."""
+    stretches: list[str]
+    """Digests of the shape of some short stretches, which outlast rescaling and cropping."""
+
+
+def public_cohort(data_name: str, rate_hz: float | None = None) -> str | None:
+    """The public cohort that a data set of that name and rate holds, if any."""
+    if data_name not in _PUBLIC_LAYOUTS:
+        return None
+    cohort, own_rate_hz = _PUBLIC_LAYOUTS[data_name]
+    # NinaPro's databases share a layout, and each numbers its people from 1. Only the rate tells which it is.
+    return cohort if rate_hz == own_rate_hz or (rate_hz is None and cohort == data_name) else None
 
 
 def is_rest(gestures: Any, rest: int | None) -> Any:

@@ -5,7 +5,7 @@ import json
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ import numpy as np
 
 from emg.cache import keep_if_cached
 from emg.data.names import canonical
-from emg.data.recording import CohortPart, Description, Recording, Span, Split
+from emg.data.recording import CohortPart, Description, Marks, Recording, Span, Split, public_cohort
 from emg.errors import InputError
 from emg.files import check_version, replacing
 
@@ -56,6 +56,13 @@ class DataSet:
     """Other cohorts' users, who only ever train. They have this data set's gestures, rate, scale and placement."""
     cohorts: tuple[CohortPart, ...] = ()
     """Which cohort each user came from, if the users were combined from several."""
+    marks: dict[str, Marks] = field(default_factory=dict)
+    """Each combined user's marks from before their recordings were changed. They are no part of the fingerprint."""
+
+    @property
+    def is_background(self) -> bool:
+        return self.group == f"/{_BACKGROUND}"
+
     options: dict[str, Any] | None = None
     """The keywords of the `prepare` that made it, without the defaults; None if unknown. No part of the fingerprint."""
 
@@ -121,11 +128,12 @@ class Contents:
     unit: str = ""
     cohorts: tuple[CohortPart, ...] = ()
     options: dict[str, Any] | None = None
+    marks: dict[str, Marks] = field(default_factory=dict)
 
 
 def contents_of(data: DataSet) -> Contents:
     """What would write `data` again, without its background and outside users."""
-    about = (data.channel_names, data.unit, data.cohorts, data.options)
+    about = (data.channel_names, data.unit, data.cohorts, data.options, data.marks)
     return Contents(
         data.description, data.split, data.in_full(), (len(data.signal), data.channels), data.signal.dtype, *about
     )
@@ -165,6 +173,7 @@ def _read_group(path: Path, group: h5py.Group) -> DataSet:
         unit=header.get("unit", ""),
         outside=_read_group(path, group[_OUTSIDE]) if _OUTSIDE in group else None,
         cohorts=tuple(CohortPart(**_with_tuples(part)) for part in header.get("cohorts", ())),
+        marks={user: Marks(*own) for user, own in header.get("marks", {}).items()},
         options=header.get("options"),
     )
 
@@ -207,9 +216,9 @@ def write_contents(
 
 
 def _name_of(folder: Path) -> str:
-    """The name of a data set whose layout gives it none. The name `epn612` brings that study's repetitions with it."""
+    """The name of a data set whose layout gives it none. A public cohort's name would make its ids public."""
     name = folder.resolve().name
-    return f"{name} (tables)" if name == "epn612" else name
+    return f"{name} (tables)" if public_cohort(name) or name == "ninapro" else name
 
 
 def _write_group(group: h5py.Group, contents: Contents, included: str = "") -> str:
@@ -251,6 +260,8 @@ def _write_group(group: h5py.Group, contents: Contents, included: str = "") -> s
         header |= {"channel_names": contents.channel_names, "unit": contents.unit}
     if contents.options is not None:
         header["options"] = contents.options
+    if contents.marks:
+        header["marks"] = contents.marks
     group["header"] = json.dumps(header | {"sessions": [name for _, name in sessions]})
     group["recordings"] = np.frombuffer(recording_table, RECORDING)
     group["spans"] = np.frombuffer(span_table, SPAN)

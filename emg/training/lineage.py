@@ -1,38 +1,38 @@
 """Whom a tested model learnt from and what their signal was like, so that it can be scored on other data."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
 from emg.config import Config
+from emg.data.marks import signal_marks
 from emg.data.outside import outside_cohorts
-from emg.data.people import outer_marks
+from emg.data.people import Roster, rosters_of
 from emg.data.reconcile import profile_of
-from emg.data.recording import CohortPart
 from emg.data.store import DataSet
 from emg.errors import InputError
 
 
-def lineage_of(data: DataSet, config: Config) -> dict[str, Any]:
-    """What the model that a test of `config` on `data` saves has under `lineage`. Earlier models lack it."""
+def lineage_of(data: DataSet, config: Config, searched: Sequence[Roster] = ()) -> dict[str, Any]:
+    """What the model that a test of `config` on `data` saves has under `lineage`. Earlier models lack it.
+
+    `rosters` has everyone whom it learnt from, and those whom its search saw. `recordings` has digests of some
+    recordings exactly as it learnt them, so a data set that holds one needs no other gain or placement.
+    """
     users = data.split.train + data.split.val if config.split.kind == "users" else data.users
     try:
         profile = asdict(profile_of(data, data.split.train or users))
     except (InputError, ValueError):  # ready-made features have none, and nor have spans without samples
         profile = None
-    original = original_ids(data.cohorts)
-    outside = original_ids(outside_cohorts(data, config.outside)).values()
-    people = [(data, user) for user in users]
+    people = {
+        *users,
+        *(user for each in config.decoders for part in outside_cohorts(data, each.outside) for user in part.users),
+    }
     if background := data.background:
-        people += [(background, person) for person in background.split.train + background.split.val]
+        people.update(background.split.train + background.split.val)
+    digests = [signal_marks(data)[user].recordings for user in users]
     return {
         "profile": profile,
-        "users": list(dict.fromkeys(user for _, user in people)),
-        "recordings": [mark for part, user in people for mark in outer_marks(part, user)],
-        "combined": [[*each] for each in (*(original[user] for user in users if user in original), *outside)],
+        "recordings": [digest for own in digests for digest in own[:1] + own[-1:]],
+        "rosters": [*rosters_of(data, people), *searched],
     }
-
-
-def original_ids(cohorts: Iterable[CohortPart]) -> dict[str, tuple[str, str]]:
-    """The data set and the id that each combined user had before. Combining changed their recordings."""
-    return {user: (part.source, user.removeprefix(f"{part.name}/")) for part in cohorts for user in part.users}

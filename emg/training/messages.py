@@ -32,6 +32,8 @@ class TrialRequest:
     """Whether a final trial diagnoses its test users and records the worst one's timeline, even without `pictures`."""
     not_strangers: tuple[str, ...] = ()
     """The test users who count towards no figure, and so appear in no picture."""
+    searched: tuple[dict[str, list[str]], ...] = ()
+    """The rosters of those whom the config's search saw, which a final trial's model takes along."""
     calibrate: tuple[int, ...] = ()
     """After how many repetitions of each gesture a final trial scores its test users too."""
     share: range | None = None

@@ -247,6 +247,7 @@ class _TrialRunner:
             levels=asdict(levels) if levels else None,
             cohorts=credits(self.data, self.config),
         )
+        lineage = {"lineage": lineage_of(self.data, self.config, self.trial.searched)} if is_saved else {}
         points = [
             SweepPoint(
                 values=values,
@@ -266,7 +267,7 @@ class _TrialRunner:
         return Report(
             metrics={},
             spent=1.0,
-            checkpoint=packed({**model, "lineage": lineage_of(self.data, self.config)} if is_saved else model),
+            checkpoint=packed({**model, **lineage}),
             outcome=outcome,
             swept=swept,
             result=self.state.test.to_dict(),

@@ -1,14 +1,17 @@
 """One search or test against another, on the users whom both scored."""
 
 from dataclasses import dataclass
+from itertools import product
 
 from pydantic import BaseModel
 
 from emg.config import Objective
 from emg.data.names import canonical, natural
+from emg.data.people import Roster, is_one_cohort
 from emg.errors import InputError
 from emg.evaluation.statistics import Comparison, Pairs, compare
 from tuner.evaluation.results import results_of
+from tuner.evaluation.strangers import recorded_rosters
 from tuner.searching.leaderboard import ranked_trials, winner
 from tuner.spaces.document import ConfigTree
 from tuner.store.records import Data, Folder
@@ -105,6 +108,13 @@ def _same_people(first: Data, second: Data) -> bool:
     """Whether an id means one person in both. In two cohorts, `3` is two people."""
     if first.fingerprint == second.fingerprint:
         return True
-    if first.seen and second.seen:
-        return not set(first.seen.recordings).isdisjoint(second.seen.recordings)
-    return first.path == second.path
+    ours, theirs = recorded_rosters(first), recorded_rosters(second)
+    if not (_has_marks(ours) and _has_marks(theirs)):  # an early release's record, whose data set has changed since
+        return first.path == second.path
+    # Outside users come last, and are never scored.
+    own_cohorts = (rosters[: len(data.cohorts) or 1] for rosters, data in ((ours, first), (theirs, second)))
+    return any(is_one_cohort(*pair) for pair in product(*own_cohorts))
+
+
+def _has_marks(rosters: list[Roster]) -> bool:
+    return any(marks for roster in rosters for marks in roster.values())

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -10,19 +9,21 @@ import numpy as np
 from emg.config import Config
 from emg.data.held_out import held_out_groups, holding_out
 from emg.data.names import natural
+from emg.data.people import Roster, recognised
 from emg.data.store import DataSet
 from emg.errors import InputError
 from tuner.evaluation.folds import is_space, spaces_by_fold
 from tuner.evaluation.settings import goal_and_origin, limits_place, note_search_only_settings, shared_settings
-from tuner.evaluation.strangers import seen_by_search
+from tuner.evaluation.strangers import namesake_warnings, searched_rosters
 from tuner.spaces.calibrating import check_calibrated_goal, check_repetitions
 from tuner.spaces.config_file import Origin, Seen, complete
-from tuner.spaces.document import ConfigTree, Document, notes_once
+from tuner.spaces.document import ConfigTree, Document, note, notes_once
 from tuner.spaces.loading import Loaded, Source, read_sections, shipped_spaces
 from tuner.spaces.older_files import keep_earlier_results
 from tuner.spaces.settings import Settings
 from tuner.spaces.space import Space, overlap
 from tuner.spaces.validation import check_batch_size, check_limits, checked_config, data_checker, validated
+from tuner.store.provenance import seen_record
 from tuner.store.records import BASELINE, Tested
 
 _SECTIONS = ("origin", "validation", "objective", "baseline", "search", "seen", "for_features", "for_effects")
@@ -41,6 +42,8 @@ class Request:
     """Each fold's form of the files that are search spaces, by their position. `configs` has their defaults."""
     calibrate: list[int]
     """After how many repetitions the users are scored too: those asked for, and those of the configs' objectives."""
+    searched: dict[str, list[Roster]]
+    """By a search's id, whom it saw, unless any model of this test will have learnt from the same people."""
 
 
 def read_request(
@@ -77,8 +80,7 @@ def read_request(
 
     given: list[Tested] = []
     baselines: list[ConfigTree | None] = []
-    # The files of one search share the answer.
-    seen_by = cache(partial(seen_by_search, data, results=results, everyone=bool(groups)))
+    searched: dict[str, list[Roster]] = {}
     everyone, data = data, holding_out(data, max(groups, key=len, default=()))  # it leaves the fewest to train on
     for index, (path, file) in enumerate(zip(paths, files, strict=True)):
         name = path.name if isinstance(path, Path) else f"config-{index + 1}"
@@ -96,7 +98,10 @@ def read_request(
         check_calibrated_goal(objective, Config.model_validate(config), data, file, "objective.calibrate")
         label = f"{origin.search}/{name}" if origin.search else name
         exported = validated(Seen, file.tree["seen"], file, "seen") if file.tree.get("seen") else None
-        seen = seen_by(origin.model_copy(update={"trial": None, "seed": 0}), exported)
+        rosters = searched_rosters(everyone, origin, exported, results)
+        known = searched.setdefault(origin.search_id or "", [])
+        known += [roster for roster in rosters if roster not in known]
+        seen = _scored_among(everyone, rosters, bool(groups))
         given.append(Tested(label=label, config=config, objective=objective, origin=origin, seen=seen))
         has_baseline = with_baselines and file.tree.get("baseline") is not None
         baselines.append(_checked(file, "baseline", data, settings) if has_baseline else None)
@@ -104,7 +109,19 @@ def read_request(
     counts = sorted({*calibrate, *(each.objective.calibrate for each in tested)} - {0})
     if counts:
         _check_calibration(everyone, everyone.users if groups else everyone.split.test, tested, counts[-1])
-    return Request(tested, settings, groups, spaces, counts)
+    rosters = [roster for own in searched.values() for roster in own]
+    strangers = set(everyone.users if groups else everyone.split.test).difference(*(each.seen for each in tested))
+    for warning in namesake_warnings(everyone, rosters, strangers, "The search") if rosters else ():
+        note(warning)
+    learnt = None if everyone.outside or not rosters else seen_record(everyone).rosters
+    searched = {search: own for search, own in searched.items() if own and own != learnt and not groups}
+    return Request(tested, settings, groups, spaces, counts, searched)
+
+
+def _scored_among(data: DataSet, rosters: list[Roster], scores_everyone: bool) -> list[str]:
+    """The users and background people whom the test scores, and who are on the `rosters`."""
+    tested = {user for part in (data, data.background) if part for user in part.split.test}
+    return [user for user in recognised(data, rosters) if scores_everyone or user in tested] if rosters else []
 
 
 def _check_calibration(data: DataSet, users: Sequence[str], configs: list[Tested], count: int) -> None:

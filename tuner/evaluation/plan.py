@@ -75,6 +75,7 @@ class FinalTestPlan(Plan):
             explains=explains,
             calibrate=tuple(self.test.calibrate),
             not_strangers=tuple(not_strangers(self.test, tested)),
+            searched=tuple(self.test.searched.get(tested.origin.search_id or "", ())),
             share=range(own.first, own.stop) if own else None,
         )
 

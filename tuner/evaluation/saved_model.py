@@ -1,24 +1,26 @@
 """A test that trains nothing: a saved model, scored on everyone in a data set whom it never saw."""
 
 import time
-from contextlib import suppress
+from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from emg.config import Config, SplitConfig
+from emg.data.marks import signal_marks
 from emg.data.names import some
+from emg.data.people import Roster, named_id, public_ids, recognised
 from emg.data.reconcile import Profile, Reconciliation
 from emg.data.ring import placement_text, placements
-from emg.data.store import DataSet, open_dataset
+from emg.data.store import DataSet
 from emg.decoding.model import ModelFile, load_model
 from emg.decoding.pipeline import unpacked
 from emg.errors import InputError
-from emg.training.lineage import lineage_of, original_ids
+from emg.training.lineage import lineage_of
 from emg.training.transfer import description_of, reconciled, score_model
 from tuner.evaluation.settings import goal_and_origin
-from tuner.evaluation.strangers import seen_by_search
-from tuner.spaces.config_file import Origin, Seen, complete
+from tuner.evaluation.strangers import data_as_recorded, earlier_roster, namesake_warnings, searched_rosters
+from tuner.spaces.config_file import complete
 from tuner.spaces.document import Document
 from tuner.spaces.settings import Settings
 from tuner.spaces.validation import validated
@@ -70,23 +72,25 @@ def model_test(path: Path, data: DataSet, flags: Document) -> ModelTest:
     if "calibration" in model:
         raise InputError(f"{path}: is calibrated for one wearer. Test the model that it was made from.")
     validated(Settings, flags.tree["search"], flags, "search")
-    made_by, name = _test_that_saved(path, model), description_of(model).name
-    lineage = model.get("lineage") or (_lineage_from_data(made_by[0], model) if made_by else None)
-    seen = _seen_users(lineage, name, data) if lineage else []
-    is_own_cohort = bool(lineage) and _has_own_recordings(lineage or {}, data)
-    if made_by:
-        _, tested = made_by
-        seen += seen_by_search(data, tested.origin, None, path.resolve().parents[3], everyone=True)
+    lineage = model.get("lineage") or {}
+    if "rosters" not in lineage:
+        lineage = _earlier_lineage(path, model, data)
+    seen = recognised(data, lineage["rosters"])
     strangers = [user for part in (data, data.background) if part for user in part.users if user not in seen]
     if not set(strangers).intersection(data.users):
         raise InputError(f"{data.path.parent}: holds nobody whom {path} or its search has not seen.")
 
-    profile = Profile(**lineage["profile"]) if lineage and lineage["profile"] and not is_own_cohort else None
+    # Recordings exactly as the model learnt them show that the device, the scale and the placement are its own.
+    learnt = set(lineage.get("recordings", ()))
+    is_own_signal = any(learnt.intersection(marks.recordings) for marks in signal_marks(data).values())
+    profile = Profile(**lineage["profile"]) if lineage.get("profile") and not is_own_signal else None
     change = reconciled(model, profile, data)
-    notes = [f"The model was trained on {name}, and is scored as it is.", *_changes(model, data, change, profile)]
+    notes = [f"The model was trained on {description_of(model).name}, and is scored as it is."]
+    notes += _changes(model, data, change, profile)
     if seen:
-        notes.append(f"Not scored, as the model or its search saw them: {some(dict.fromkeys(seen))}.")
-    if not lineage:
+        notes.append(f"Not scored, as the model or its search saw them: {some(seen)}.")
+    notes += namesake_warnings(data, lineage["rosters"], strangers, "The model")
+    if "profile" not in lineage:
         notes.append(
             "An earlier release saved this model, and its test or data set was not found. So gain and placement are "
             "taken as they are, and nothing shows whether these users are strangers to it."
@@ -109,27 +113,25 @@ def _test_that_saved(path: Path, model: ModelFile) -> tuple[FinalTest, Tested] |
     return test, test.configs[trial.tested_config]
 
 
-def _lineage_from_data(test: FinalTest, model: ModelFile) -> dict[str, Any] | None:
-    """What a model of an earlier release lacks, if its data set is still as it was."""
-    with suppress(InputError):
-        if (data := open_dataset(test.data.path)).fingerprint == test.data.fingerprint:
-            return lineage_of(data, Config.model_validate(model["config"]))
-    return None
-
-
-def _seen_users(lineage: dict[str, Any], name: str, data: DataSet) -> list[str]:
-    """Those in `data` whom the model learnt from: by their recordings, or by their ids before a combining."""
-    seen = seen_by_search(data, Origin(), Seen(users=lineage["users"], recordings=lineage["recordings"]), None, True)
-    combined, original = {(cohort, user) for cohort, user in lineage["combined"]}, original_ids(data.cohorts)
-    known = combined | {(name, user) for user in lineage["users"]}
-    return seen + [
-        user for user in data.users if (data.description.name, user) in combined or original.get(user) in known
-    ]
-
-
-def _has_own_recordings(lineage: dict[str, Any], data: DataSet) -> bool:
-    """Whether `data` holds recordings that the model learnt from. It is then of the same device and scale."""
-    return bool(seen_by_search(data, Origin(), Seen(recordings=lineage["recordings"]), None, everyone=True))
+def _earlier_lineage(path: Path, model: ModelFile, data: DataSet) -> dict[str, Any]:
+    """The lineage of an earlier release's model: made afresh if its test and data set are found, or from its own."""
+    searched: list[Roster] = []
+    if made_by := _test_that_saved(path, model):
+        test, tested = made_by
+        own_data = data_as_recorded(test.data)
+        searched = searched_rosters(data, tested.origin, None, path.resolve().parents[3])
+        if own_data:
+            return lineage_of(own_data, Config.model_validate(model["config"]), searched)
+    if not (stored := model.get("lineage")):
+        return {"rosters": searched}
+    about = description_of(model)
+    rosters = [earlier_roster(stored["users"], stored["recordings"], about.name, about.rate_hz)]
+    # Of combined users it has the ids, and the names of the data sets that they came from.
+    combined: dict[str, Roster] = defaultdict(dict)
+    for name, user in stored["combined"]:
+        combined[name][user] = public_ids(name, user) or [named_id(name, user)]
+    rosters += combined.values()
+    return stored | {"rosters": rosters + searched}
 
 
 def _changes(model: ModelFile, data: DataSet, change: Reconciliation, profile: Profile | None) -> list[str]:

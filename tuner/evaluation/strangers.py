@@ -1,14 +1,14 @@
 """Which test users are strangers to a config. A cross-user result counts only them, and lists the others apart."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Literal, TypeVar
 
+from emg.data.held_out import holding_out
 from emg.data.names import some
-from emg.data.people import marks_of, people_among
+from emg.data.people import ANYONE, Roster, named_id, namesakes, public_ids, rosters_of
 from emg.data.store import DataSet, open_dataset
-from emg.data.users import among
 from emg.errors import InputError
 from emg.evaluation.outcome import Outcome
 from tuner.spaces.config_file import Origin, Seen
@@ -24,39 +24,58 @@ _REASONS: dict[Reason, str] = {
 Value = TypeVar("Value")
 
 
-def seen_by_search(
-    data: DataSet, origin: Origin, exported: Seen | None, results: Path | None, everyone: bool = False
-) -> list[str]:
-    """The test users, and test people of the background, whom a config's search trained or validated on.
+def searched_rosters(data: DataSet, origin: Origin, exported: Seen | None, results: Path | None) -> list[Roster]:
+    """Whom a config's search trained or validated on. `data` is what the config is to be tested on.
 
-    They are known by their recordings. An id counts only if `data` is of the search's cohort, since `3` is someone
-    else in another: if it is in the same folder, or if some id comes with the recordings that the search saw.
-    With `everyone`, all users are looked at, and not only the test part.
+    An export of an earlier release says less, so for that the search is looked for in `results`.
     """
-    parts = [data, *filter(None, [data.background])]
-    scored = {part: part.users if everyone else part.split.test for part in parts}
+    if exported and exported.rosters:
+        return exported.rosters
     if origin.data_fingerprint == data.fingerprint:
-        users = exported.users if exported else [user for part in parts for user in part.split.train + part.split.val]
-        return list(dict.fromkeys(user for part in parts for user in among(scored[part], users)))
+        outside = data.outside.users if data.outside else ()
+        return rosters_of(data, {*(exported or seen_record(data)).users, *outside})
     searched = _searched_data(origin, results) if results else None
-    seen = exported or (_seen_in(searched) if searched else None)
-    if seen is None:
-        return []
-    marks = set(seen.recordings)
+    if searched is None:
+        return [earlier_roster(exported.users, exported.recordings)] if exported else []
+    rosters = recorded_rosters(searched)
+    if not any(rosters[0].values()) and Path(searched.path) == data.path.parent:  # only ids are left to go by
+        rosters.append({user: [named_id(data.description.name, user)] for user in rosters[0]})
+    return rosters
 
-    def has_mark(part: DataSet, user: str) -> bool:
-        return bool(marks) and not marks.isdisjoint(marks_of(part, user))
 
-    same_cohort = (searched is not None and Path(searched.path) == data.path.parent) or any(
-        has_mark(data, user) for user in among(data.users, seen.users)
+def recorded_rosters(record: Data) -> list[Roster]:
+    """Whom a search of the recorded data set saw. Earlier releases said less, so for those it is read if it can be."""
+    if record.seen and record.seen.rosters:
+        return record.seen.rosters
+    if data := data_as_recorded(record):
+        return seen_record(data).rosters
+    seen = record.seen or Seen(users=(*record.users["train"], *record.users["val"]))
+    return [earlier_roster(seen.users, seen.recordings, record.name)]
+
+
+def earlier_roster(
+    users: Sequence[str], digests: Sequence[str], name: str = "", rate_hz: float | None = None
+) -> Roster:
+    """The roster for an earlier release's record of the data set `name`, which does not say whose each digest is."""
+    return {user: public_ids(name, user, rate_hz) for user in users} | {ANYONE: list(digests)}
+
+
+def data_as_recorded(record: Data) -> DataSet | None:
+    """The recorded data set, if it is still there and unchanged."""
+    with suppress(InputError):
+        if (data := open_dataset(record.path)).fingerprint == record.fingerprint:
+            return holding_out(data, record.held_out)
+    return None
+
+
+def namesake_warnings(data: DataSet, rosters: Sequence[Roster], strangers: Collection[str], seer: str) -> list[str]:
+    """A warning on those `strangers` who may be people on the `rosters`, recorded anew."""
+    doubtful = [user for user in namesakes(data, rosters) if user in strangers]
+    warning = (
+        f"{seer} saw users with the ids {some(doubtful)}, but none of these recordings, so they count as strangers. "
+        "If they are the same people, prepare their earlier recordings together with these."
     )
-    found: list[str] = []
-    for part in parts:
-        known = set(among(scored[part], seen.users) if same_cohort else ())
-        for person in people_among(part, scored[part]):
-            if any(user in known or has_mark(part, user) for user in person):
-                found += person
-    return list(dict.fromkeys(found))
+    return [warning] if doubtful else []
 
 
 def not_strangers(test: FinalTest, tested: Tested) -> dict[str, Reason]:
@@ -111,13 +130,3 @@ def _searched_data(origin: Origin, results: Path) -> Data | None:
     folder = next((each for each in searches(results) if each.path.name == origin.search), None)
     search = folder.search() if folder else None
     return search.data if search and search.id == origin.search_id else None
-
-
-def _seen_in(searched: Data) -> Seen:
-    """Older searches recorded no recordings. Those are read from their data set, if it is still as it was."""
-    if searched.seen:
-        return searched.seen
-    with suppress(InputError):
-        if (data := open_dataset(searched.path)).fingerprint == searched.fingerprint:
-            return seen_record(data)
-    return Seen(users=(*searched.users["train"], *searched.users["val"]))

@@ -118,7 +118,7 @@ def _config_file(
         "baseline": baseline,
     }
     if search.data.seen:
-        content["seen"] = search.data.seen.model_dump(mode="json")
+        content["seen"] = search.data.seen.model_dump(mode="json", exclude_defaults=True)
     notes = [f"Rank {rank} of the search '{search.name}'. `baseline` is what `emg-tune test` compares it with."]
     if trial.ensemble_of:
         notes.append(f"It is a vote of trials {', '.join(map(str, trial.ensemble_of))}; see `ensemble` in the config.")

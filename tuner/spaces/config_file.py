@@ -3,9 +3,10 @@
 from typing import Any
 
 import yaml
-from pydantic import SerializerFunctionWrapHandler, model_serializer
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
 from emg.config import REPLACED_WHOLE, Config, Index, Section
+from emg.data.people import Roster
 from tuner.spaces.document import ConfigTree
 
 
@@ -27,8 +28,10 @@ class Seen(Section):
     """Whom a search trained and validated on, so that no test takes them for strangers."""
 
     users: tuple[str, ...] = ()
+    rosters: list[Roster] = Field(default_factory=list)
+    """For each cohort, its people's ids and the marks by which they are known under any id."""
     recordings: tuple[str, ...] = ()
-    """The marks of each one's first and last recording, by which they are known under any id."""
+    """What earlier releases wrote instead: digests of the users' first and last recordings."""
 
 
 def complete(config: Config) -> ConfigTree:

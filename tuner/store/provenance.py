@@ -4,7 +4,7 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 from emg.data.held_out import holding_out
-from emg.data.people import outer_marks
+from emg.data.people import rosters_of
 from emg.data.store import DataSet, open_dataset
 from emg.errors import InputError
 from tuner.formatting.words import first_few
@@ -44,9 +44,9 @@ def data_record(data: DataSet) -> Data:
 
 def seen_record(data: DataSet) -> Seen:
     """Whom a search of `data` sees."""
-    people = [(part, user) for part in (data, data.background) if part for user in part.split.train + part.split.val]
-    marks = [mark for part, user in people for mark in outer_marks(part, user)]
-    return Seen(users=tuple(dict.fromkeys(user for _, user in people)), recordings=tuple(dict.fromkeys(marks)))
+    users = [user for part in (data, data.background) if part for user in part.split.train + part.split.val]
+    outside = data.outside.users if data.outside else ()
+    return Seen(users=tuple(dict.fromkeys(users)), rosters=rosters_of(data, {*users, *outside}))
 
 
 def unchanged_data(header: Header, folder: Path | str | None) -> DataSet:

@@ -1,17 +1,20 @@
 """`test MODEL.pt --data OTHER`."""
 
 import shutil
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 import scipy.signal
 from in_process import run_in_process
+from labs import lab, population
 from small import data_set
 
 import tuner
 from emg.data.combine import combine
 from emg.data.recording import Recording, Span, Split
-from emg.data.store import Contents, contents_of, write_contents
+from emg.data.store import Contents, contents_of, open_dataset, write_contents, write_dataset
 from emg.decoding.pipeline import packed, unpacked
 from emg.errors import InputError
 from emg.training.final_test import TestEvaluator as Evaluator
@@ -67,10 +70,9 @@ def test_on_its_own_data_set_it_repeats_its_test_wherever_it_is(own, trained, tm
 def test_another_labs_unit_placement_and_names_are_reconciled(own, trained, tmp_path):
     other = another_lab(own, tmp_path / "other")
     result = scored(trained["model"], other, tmp_path, name="abroad")
-    assert set(result["users"]) == set(other.users) and result["interval"] and len(result["scenarios"]) == 4
-    assert {user: result["users"][user] for user in own.split.test} == pytest.approx(trained["users"], abs=0.01)
+    assert result["users"] == pytest.approx(trained["users"], abs=0.01) and len(result["scenarios"]) == 4
     assert "a gain of 100 and the placement (turned by 3)" in " ".join(result["warnings"])
-    assert tuner.table("abroad", results=tmp_path)["rows"][0]["users"] == 8
+    assert tuner.table("abroad", results=tmp_path)["rows"][0]["users"] == 2
 
 
 def test_only_shared_gestures_are_scored_and_at_the_models_rate(own, trained, tmp_path):
@@ -90,12 +92,62 @@ def test_an_older_model_is_known_by_its_test_or_else_says_what_it_cannot_do(own,
     assert set(result["users"]) == set(own.users) and "nothing shows whether" in " ".join(result["warnings"])
 
 
-def test_outside_users_whom_it_trained_on_are_no_strangers(own, tmp_path):
-    other = tuner.simulate(tmp_path / "other", users=3, gestures=4, reps=2, seconds=1, turned=0, seed=1)
-    both, _ = combine(own.path.parent, [other.path.parent], tmp_path / "both")
-    model = scored(CONFIG | {"epoch_windows": 128}, both, tmp_path)["model"]
+@pytest.fixture(scope="module")
+def labs(tmp_path_factory):
+    """A folder with labs A and B, a model of A with B as outside users, and more people."""
+    folder = tmp_path_factory.mktemp("labs")
+    people = population(folder / "people")
+    own, other = lab(folder / "A", people, (1, 2), (3,), (4,)), lab(folder / "B", people, (5, 6), (7,), rate_hz=250)
+    both, _ = combine(own, [other], folder / "both")
+    return folder, people, scored({"model": "power_lda"}, both, folder / "results")["model"]
+
+
+def as_released(model, path, **lineage):
+    """A copy of a model whose lineage has no rosters."""
+    content = unpacked(Path(model).read_bytes())
+    content["lineage"] = {key: content["lineage"][key] for key in ("profile", "recordings")} | lineage
+    path.write_bytes(packed(content))
+    return path
+
+
+def test_outside_users_are_known_by_their_recordings_and_not_by_their_folder(labs, tmp_path):
+    _, people, model = labs
+    model = shutil.copy(model, tmp_path)
+    again = open_dataset(lab(tmp_path / "renamed", people, (5, 6), (7,), (8,), rate_hz=250))
+    assert set(scored(model, again, tmp_path)["users"]) == {"8"}
+
+    def numbered_as_in_b(each):
+        return replace(each, user=str(int(each.user) - 5))
+
+    new = [numbered_as_in_b(each) for each in people.in_full() if each.user in ("10", "11", "12")]
+    shape = (sum(len(each.signal) for each in new), people.channels)
+    about, split = replace(people.description, name="B"), Split(("5", "6", "7"), (), ())
+    result = scored(model, write_dataset(tmp_path / "other/B", about, split, new, shape, people.signal.dtype), tmp_path)
+    assert set(result["users"]) == {"5", "6", "7"}
+    assert "saw users with the ids 5, 6, 7, but none of these recordings" in " ".join(result["warnings"])
+
+
+def test_a_released_model_is_judged_by_its_test_or_else_by_its_lineage(labs, tmp_path):
+    folder, people, model = labs
+    lineage = {"users": ["1", "2", "3"], "combined": [["B", user] for user in "567"]}
+    in_place = shutil.copytree(Path(model).parents[1], tmp_path / "_tests/old") / "models/0.pt"
+    renamed = open_dataset(lab(tmp_path / "renamed", people, (5, 6), (7,), (8,), rate_hz=250))
+    assert set(scored(as_released(model, in_place, **lineage), renamed, tmp_path)["users"]) == {"8"}
+    alone = as_released(model, tmp_path / "alone.pt", **lineage)
+    assert set(scored(alone, open_dataset(folder / "A"), tmp_path)["users"]) == {"4"}
     with pytest.raises(InputError, match="holds nobody whom"):
-        scored(model, other, tmp_path)
+        scored(alone, open_dataset(folder / "B"), tmp_path)
+
+
+def test_a_public_cohorts_users_are_known_in_another_session(tmp_path):
+    def session(number):
+        people = tuner.simulate(tmp_path / f"people{number}", users=5, gestures=3, reps=2, seconds=1, seed=number)
+        return open_dataset(lab(tmp_path / f"{number}/myo-readings", people, (1, 2, 3), (4,), (5,)))
+
+    model, later = scored({"model": "power_lda"}, session(1), tmp_path)["model"], session(2)
+    released = as_released(model, tmp_path / "released.pt", users=list("1234"), combined=[])
+    for path in (shutil.copy(model, tmp_path), released):
+        assert set(scored(path, later, tmp_path)["users"]) == {"5"}
 
 
 def test_what_does_not_fit_is_refused_and_leaves_no_test(own, trained, tmp_path):

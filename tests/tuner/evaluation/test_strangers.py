@@ -12,11 +12,14 @@ from in_process import carry_out
 from intake import csv, noise, write
 
 import tuner
+from emg.data.combine import combine
+from emg.data.marks import signal_marks
 from emg.data.store import open_dataset
 from emg.readers.preparing.prepare import prepare
 from tuner import api
 from tuner.cli import app
 from tuner.cli.testing import show_test
+from tuner.evaluation.configs import read_request
 from tuner.evaluation.plan import FinalTestPlan
 from tuner.evaluation.results import FinalTestOutcome
 from tuner.reporting.page import report_page
@@ -93,6 +96,39 @@ def test_an_older_export_is_checked_against_its_searchs_record(config, prepared,
     header.write_text(json.dumps(content)), config.write_text(yaml.safe_dump(exported))
     data = prepared(out, {1: 1, 2: 2, 3: 3, 4: 4}, val_users="2", test_users="3,4")
     assert list(scored(config, data, tmp_path / "results")["results"][0]["users"]) == ["4"]
+
+
+def test_an_export_of_the_last_release_is_judged_by_its_digests(config, prepared, tmp_path):
+    marks, exported = signal_marks(open_dataset(tmp_path / "first")), yaml.safe_load(config.read_text())
+    exported["seen"] = {"users": list("123"), "recordings": [each for user in "123" for each in marks[user].recordings]}
+    config.write_text(yaml.safe_dump(exported))
+    data = prepared("second", {1: 1, 2: 2, 3: 30, 4: 4, 5: 1}, val_users="2", test_users="3-5")
+    assert read_request([config], data, False).configs[0].seen == ["3", "5"]
+
+
+def test_other_people_in_the_searched_folder_are_strangers_with_a_note(config, prepared, tmp_path, caplog):
+    data = prepared("first", {1: 10, 2: 20, 3: 30, 4: 40}, val_users="2", test_users="3,4")
+    assert read_request([config], data, False, results=tmp_path / "results").configs[0].seen == []
+    assert "The search saw users with the ids 3, but none of these recordings" in caplog.text
+
+
+def test_a_search_is_known_to_have_seen_its_outside_users(prepared, tmp_path):
+    own, other = prepared("A", {1: 1, 2: 2, 3: 3}), prepared("B", {1: 11, 2: 12, 3: 13}, val_users="2", test_users="3")
+    config = search_and_export(combine(own.path.parent, [other.path.parent], tmp_path / "both")[0], tmp_path)
+    assert read_request([config], other, False).configs[0].seen == ["3"]
+
+
+@pytest.mark.parametrize("order", [("first", "B"), ("B", "first")])
+def test_in_folds_the_order_of_combined_cohorts_decides_nothing(config, prepared, tmp_path, order):
+    prepared("B", {1: 11, 2: 12, 3: 13})
+    both, _ = combine(tmp_path / order[0], [tmp_path / order[1]], tmp_path / "both", equal=True)
+    assert read_request([config], both, False, folds=2).configs[0].seen == ["first/1", "first/2", "first/3"]
+
+
+def test_a_model_takes_along_whom_its_search_saw(config, prepared, tmp_path):
+    data = prepared("second", {11: 11, 12: 12, 13: 13})
+    model = shutil.copy(scored(config, data, tmp_path / "elsewhere")["results"][0]["model"], tmp_path)
+    assert list(scored(model, open_dataset(tmp_path / "first"), tmp_path / "far")["results"][0]["users"]) == ["4"]
 
 
 def test_every_output_counts_the_strangers_and_lists_the_others(config, prepared, tmp_path, capsys):

@@ -155,7 +155,7 @@ def test_records_are_written_as_they_were_read(stored):
         for record in folder.trials():
             folder.save_trial(record)
         for path, content in zip(paths, before, strict=True):
-            assert known_part(json.loads(path.read_text()), content) == content | {"format_version": 4}
+            assert known_part(json.loads(path.read_text()), content) == content | {"format_version": 5}
 
 
 def test_an_unfinished_trial_with_folds_has_no_score(v1):
@@ -179,6 +179,6 @@ def test_an_older_search_exports_its_model_of_features_without_what_that_ignored
 
 def test_a_newer_record_is_refused_by_name(v1):
     path = v1 / "results/old/search.json"
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 5}))
-    with pytest.raises(tuner.InputError, match=r"search\.json: record format 5 is newer"):
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 6}))
+    with pytest.raises(tuner.InputError, match=r"search\.json: record format 6 is newer"):
         tuner.status("old", results="results")

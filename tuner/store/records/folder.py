@@ -13,7 +13,7 @@ from tuner.spaces.older_files import keep_recorded_results
 from tuner.store.records.headers import FinalTest, Header, Search
 from tuner.store.records.trial import TrialRecord
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 TESTS = "_tests"
 Stored = TypeVar("Stored", bound=BaseModel)
 

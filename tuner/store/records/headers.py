@@ -7,6 +7,7 @@ from typing import Literal
 from pydantic import BaseModel, Field, field_validator
 
 from emg.config import Objective
+from emg.data.people import Roster
 from tuner.spaces.config_file import Origin, Seen
 from tuner.spaces.document import ConfigTree, Params
 from tuner.spaces.settings import Settings
@@ -26,7 +27,7 @@ class Data(BaseModel):
     ring: bool = True
     """Whether the electrodes form a ring. Records before format 4 do not say, and a ring lets most settings act."""
     seen: Seen | None = None
-    """Everyone outside the test part, the background's people included. Older records lack it."""
+    """Everyone but the test part, with the background's people and the outside users. Older records lack it."""
     held_out: list[str] = []
     """In the search of one fold of a test: whom that fold scores. They replace the data set's own test part."""
     cohorts: dict[str, list[str]] = {}
@@ -99,6 +100,8 @@ class FinalTest(Header):
     """How many times the data set's test users have been scored, this time included, by the test-usage log."""
     leaked: list[str] = []
     """The test users, and test people of the background, who are one person with someone in another part."""
+    searched: dict[str, list[Roster]] = {}
+    """By a search's id, whom it saw, for the models to take along. Not if they learn from just those people."""
     folds: list[list[str]] = []
     """Whom each fold scores, if the test scores everyone in turn and not the data set's test users."""
     calibrate: list[int] = []
