@@ -7,10 +7,10 @@ import numpy as np
 import torch
 
 from benchmarks.measuring import Measurement, cohort
-from emg.adaptation.alignment import placements
 from emg.config import Config, Objective
 from emg.data.splits import folds_of
 from emg.data.store import DataSet
+from emg.runtime.placement import placements
 from emg.training.distributed import DistributedContext
 from emg.training.fold_data import FoldData
 from emg.training.trial import TrialRequest, run_trial

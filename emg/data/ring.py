@@ -1,27 +1,16 @@
 """How a ring of electrodes was worn, as far as labelled gestures show it."""
 
-from functools import cache
-
 import numpy as np
 
 from emg.data.recording import is_rest
 from emg.data.store import DataSet
+from emg.runtime.placement import placements
 
 _SPANS_PER_GESTURE = 4
 _LONGEST_S = 5
 _FLOOR = 0.02  # of a gesture's strongest channel, so that a dead one has a logarithm
 _ROUNDS = 8
 _CLEARLY_NEARER, _LEAST_DISTANCE = 0.5, 0.1
-
-
-@cache
-def placements(channels: int) -> np.ndarray:
-    """The channel order of each placement, shaped (2 · channels, channels).
-
-    The rotations come first, and then the mirrored rotations. Placement 0 leaves the channels as they are.
-    """
-    index = np.arange(channels)
-    return np.concatenate([index[:, None] + index, index[:, None] - index]) % channels
 
 
 def placement_text(placement: int, channels: int) -> str:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,27 +11,12 @@ from emg.data.recording import is_rest
 from emg.data.store import DataSet
 from emg.data.variants import pieces_of, rest_threshold
 from emg.errors import InputError
+from emg.runtime.windows import Grid, samples_in
 
 WINDOW_RANGE = np.dtype(
     [(name, "<i4") for name in ("span", "recording", "user", "session", "gesture", "first", "count", "step")]
 )
 """The `count` windows numbered first, first + step, ... of one recording, which all carry one gesture."""
-
-
-class Grid(NamedTuple):
-    """The length and stride of windows, in time steps (samples or frames)."""
-
-    length: int
-    stride: int
-
-    def count_windows(self, steps: Any) -> Any:
-        """How many windows fit in a number of time steps, or in each of an array of such numbers."""
-        return np.maximum(0, (steps - self.length) // self.stride + 1)
-
-
-def samples_in(milliseconds: float, rate_hz: float) -> int:
-    """The number of samples nearest to a duration."""
-    return round(milliseconds * rate_hz / 1000)
 
 
 def grid_of(window: Window, rate_hz: float, ready_made: bool) -> Grid:

@@ -1,18 +1,20 @@
 """Fitting a model's `Calibration` to one wearer's labelled repetitions, and saying which of them look wrong."""
 
 from collections.abc import Iterator, Sequence
+from typing import cast
 
 import numpy as np
 
-from emg.adaptation.base import Estimates
-from emg.adaptation.calibration import Calibration
-from emg.adaptation.calibration.templates import descriptors_of, fit_templates
 from emg.config import Config
-from emg.decoding.ensemble import Ensemble
+from emg.decoding.ensemble import Calibration, Ensemble
 from emg.decoding.pipeline import Pipeline
 from emg.decoding.repetitions import Repetition, spread
-from emg.decoding.stream import Arriving
 from emg.errors import InputError
+from emg.fitting.templates import fit_templates
+from emg.runtime.descriptors import descriptors_of
+from emg.runtime.filtering import LiveWindows
+from emg.runtime.placement import PlacementPrior
+from emg.runtime.stage import Chunk, run
 from emg.signal.preprocessor import Preprocessor
 
 _CLASSIFIED = 8  # windows of a repetition, under each placement
@@ -31,10 +33,9 @@ def calibrate(
     preprocessor, rest = ensemble.first.preprocessor, ensemble.first.adaptation.rest
     ring, gestures = ring and preprocessor.has_signal, np.array([each.gesture for each in repetitions])
     configs = {pipeline: own for own, pipelines in ensemble.decoders(config) for pipeline in pipelines}
-    passages = {pipeline: [_passage(pipeline, own, each) for each in repetitions] for pipeline, own in configs.items()}
     placements, votes = [], []
     for pipeline in ensemble:
-        probabilities = _under_placements(pipeline, configs[pipeline], passages[pipeline], ring)
+        probabilities = _under_placements(pipeline, configs[pipeline], repetitions, ring)
         placements.append(_likeliest_placement(probabilities, gestures, rest))
         votes.append(probabilities[placements[-1]])
 
@@ -49,7 +50,7 @@ def calibrate(
     templates = fit_templates(shown, confusions, rest, channels, ring, floor)
     # Each repetition is judged apart, since a wrong one widens its gesture's template until it fits.
     apart = fit_templates(dict(enumerate(descriptors)), np.eye(len(descriptors)), None, channels, ring, floor)
-    warnings = list(_doubts(repetitions, apart.means @ apart.axes, vote, classes))
+    warnings = list(_suspect_labels(repetitions, apart.means @ apart.axes, vote, classes))
     # On a turned band one gesture looks like another, which only the whole set tells apart.
     if ring and templates.known[np.arange(len(classes)) != rest].mean() <= 0.5:
         warnings.append("Only the band's placement was learnt. To learn the gestures too, show over half of them.")
@@ -59,30 +60,30 @@ def calibrate(
 
 def described(ensemble: Ensemble, config: Config, repetitions: list[Repetition]) -> tuple[list[np.ndarray], float]:
     """The descriptors of each repetition's contraction, and the power floor that they were computed with."""
-    passages = [_passage(ensemble.first, config.decoders[0], each) for each in repetitions]
-    floor = _POWER_FLOOR * float(np.mean([each.signal()[0][0].var(0, dtype=float) for each in passages])) + 1e-30
-    return [descriptors_of(each, ensemble.first.preprocessor, floor) for each in passages], floor
+    chunks = [_windowed(ensemble.first, config.decoders[0], each) for each in repetitions]
+    power = np.mean([each.signal.astype(np.float32).var(0, dtype=float) for each in chunks])
+    floor = _POWER_FLOOR * float(power) + 1e-30
+    return [descriptors_of(each.windows, floor) for each in chunks], floor
 
 
-def _passage(pipeline: Pipeline, config: Config, repetition: Repetition) -> Arriving:
+def _windowed(pipeline: Pipeline, config: Config, repetition: Repetition) -> Chunk:
     """A whole repetition, of which the windows of its contraction are to be decided."""
-    passage, samples = Arriving(pipeline, config), len(repetition.signal)
-    passage.take(repetition.signal)
-    passage.advance(samples, 0, int(pipeline.preprocessor.grid.count_windows(samples)))
-    passage.keep_only(repetition.windows)
-    return passage
+    chunk = run(pipeline.windowing_stages(config), Chunk(repetition.signal, repetition.signal))
+    cast(LiveWindows, chunk.windows).keep_only(repetition.windows)
+    return chunk
 
 
-def _under_placements(pipeline: Pipeline, config: Config, passages: list[Arriving], ring: bool) -> np.ndarray:
+def _under_placements(pipeline: Pipeline, config: Config, repetitions: list[Repetition], ring: bool) -> np.ndarray:
     """The mean probabilities (placements, repetitions, gestures), at the strength that all the repetitions show."""
-    wearer, count = pipeline.adaptation.start(config), _placement_count(pipeline.preprocessor) if ring else 1
-    last = [wearer.observe(passage) for passage in passages][-1]
-    found = []
-    for passage in passages:
-        chosen = spread(passage.signal()[0][2], _CLASSIFIED)
+    adapting, count = pipeline.adaptation.stages(config).before, _placement_count(pipeline.preprocessor) if ring else 1
+    chunks, found = [run(adapting, _windowed(pipeline, config, each)) for each in repetitions], []
+    for chunk in chunks:
+        chosen = spread(np.arange(len(chunk.shift)), _CLASSIFIED)
+        cast(LiveWindows, chunk.windows).keep_only(np.tile(chosen, count))
         placed = np.repeat(np.arange(count), len(chosen))
-        estimates = Estimates(last.shift[-1:], last.gain[-1:], placed)
-        found.append(passage.classify(estimates, np.tile(chosen, count)).reshape(count, len(chosen), -1).mean(1))
+        shift, gain = (each[-1:].repeat(len(placed), 0) for each in (chunks[-1].shift, chunks[-1].gain))
+        tried = run([pipeline.classifier()], Chunk(windows=chunk.windows, shift=shift, gain=gain, placements=placed))
+        found.append(tried.probabilities.reshape(count, len(chosen), -1).mean(1))
     return np.stack(found, axis=1)
 
 
@@ -95,14 +96,12 @@ def _placement_count(preprocessor: Preprocessor) -> int:
 
 def _likeliest_placement(probabilities: np.ndarray, gestures: np.ndarray, rest: int | None) -> int:
     right = np.log(probabilities[:, np.arange(len(gestures)), gestures] + _FLOOR)
-    scores = right @ (1 / np.bincount(gestures)[gestures])
     caution = 1 + _IF_ALONE / len(set(gestures.tolist()) - {rest}) ** 2
-    scores[: len(scores) // 2] += _UNMIRRORED
-    scores[0] += caution * _UNTURNED
-    return int(scores.argmax())
+    prior = PlacementPrior(caution * _UNTURNED, unmirrored=_UNMIRRORED)
+    return int(prior.likeliest(right @ (1 / np.bincount(gestures)[gestures])))
 
 
-def _doubts(
+def _suspect_labels(
     repetitions: list[Repetition], centres: np.ndarray, probabilities: np.ndarray, classes: Sequence[str]
 ) -> Iterator[str]:
     """Per repetition, `centres` has its mean in standard deviations, and `probabilities` the stranger's model's."""

@@ -10,19 +10,18 @@ from typing import Any, NotRequired, TypedDict, cast
 
 import numpy as np
 
-from emg.adaptation.calibration import Calibration
 from emg.config import Config
+from emg.data.names import some
 from emg.decoding.calibrating import calibrate
-from emg.decoding.chain import Decisions
-from emg.decoding.ensemble import Ensemble
-from emg.decoding.monitor import Monitor, faults_of
+from emg.decoding.ensemble import Calibration, Ensemble
 from emg.decoding.pipeline import PipelineState, packed, unpacked
 from emg.decoding.repetitions import Recordings, repetitions_of
-from emg.decoding.stream import Stream
-from emg.decoding.stream_file import ModelDigests
 from emg.errors import InputError
 from emg.files import check_version, write_bytes
-from emg.signal.levels import Levels
+from emg.runtime.advice import Adviser
+from emg.runtime.monitor import Levels, Monitor, faults_of
+from emg.runtime.stream import Decisions, Stream
+from emg.runtime.stream_file import ModelDigests
 
 FORMAT_VERSION = 3
 CALIBRATED_VERSION = 4
@@ -103,7 +102,8 @@ class Model:
         ring = self._state["data"].get("ring", False)
         calibration, warnings = calibrate(self._ensemble, self._config, repetitions, self.classes, ring)
         if self._levels:
-            warnings += faults_of({each.name: each.signal for each in repetitions}, self._levels, self.channel_names)
+            faults = faults_of({each.name: each.signal for each in repetitions}, self._levels, self.channel_names)
+            warnings += [f"{some(names, 3)}: {fault}" for fault, names in faults.items()]
         for warning in warnings:
             logging.getLogger("emg-tune").warning("Warning: %s", warning)
         state = self._state.copy()
@@ -122,8 +122,13 @@ class Model:
         self._session().fit(*arguments)
 
     def _session(self) -> Stream:
-        monitor = Monitor(self._levels, self.rate_hz, self.channel_names)
-        return Stream(self._ensemble, self._config, self._digests, monitor)
+        ensemble, config, first = self._ensemble, self._config, self._ensemble.first
+        stages = [*ensemble.voting_stages(config), *ensemble.deciding_stages(config)]
+        if self._levels:
+            stages.append(Monitor(self._levels, self.rate_hz, self.channel_names))
+        if not ensemble.calibration:
+            stages.append(Adviser(first.preprocessor, len(self.classes), config.calibration.advise_below))
+        return Stream(stages, first.preprocessor, first.adaptation.rest, self._digests)
 
 
 def _content_digest(state: ModelFile) -> str:

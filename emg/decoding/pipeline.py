@@ -1,23 +1,27 @@
 """A pipeline: everything that was fitted on one fold, and its stored form."""
 
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 import torch
 
-from emg.adaptation.base import Adaptation
-from emg.adaptation.kinds import KINDS, stored_kind
 from emg.config import Config
 from emg.config.catalogue import MODELS
 from emg.errors import InputError
+from emg.fitting.adaptation import Adaptation
+from emg.fitting.kinds import KINDS, stored_kind
 from emg.models.classic import Classic
 from emg.models.fast import fast_form
 from emg.models.network import Network, Shape
 from emg.models.precision import mixed_precision
+from emg.runtime.classification import Classifier, soft_vote
+from emg.runtime.filtering import Filter, OutlierReplacer, Windower
+from emg.runtime.stage import Stage
 from emg.signal.preprocessor import Preprocessor
+from emg.signal.scaling import frame_guard
 from emg.signal.wild import device_limit
 
 _CHUNK_VALUES = 256 * 8 * 40
@@ -35,10 +39,6 @@ PipelineState = dict[str, Any]
 """A pipeline in stored form: tensors and plain values, which load with `weights_only`. See `Pipeline.state`."""
 
 
-def soft_vote(probabilities: Sequence[np.ndarray]) -> np.ndarray:
-    return probabilities[0] if len(probabilities) == 1 else np.mean(probabilities, axis=0)
-
-
 @dataclass(eq=False)
 class Pipeline:
     """What adaptation knows of one fold's training users, and the members that were trained on them."""
@@ -53,6 +53,18 @@ class Pipeline:
     @property
     def preprocessor(self) -> Preprocessor:
         return self.adaptation.preprocessor
+
+    def windowing_stages(self, config: Config) -> list[Stage]:
+        """The stages from a live signal's samples to its windows."""
+        preprocessor = self.preprocessor
+        stages: list[Stage] = [OutlierReplacer(self.sample_limit)]
+        stages += [Filter(step.start) for step in preprocessor.built_steps()]
+        if not (self.limit_is_fitted or preprocessor.features):
+            stages.append(frame_guard(config.norm, self.adaptation.scaling, preprocessor))
+        return [*stages, Windower(preprocessor, len(preprocessor.features))]
+
+    def classifier(self) -> Classifier:
+        return Classifier(self.probabilities, self.adaptation.classes)
 
     def probabilities(self, windows: np.ndarray, bfloat16: bool = False) -> np.ndarray:
         """The members' soft vote on normalised windows (batch, time, columns)."""

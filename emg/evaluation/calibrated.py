@@ -6,11 +6,8 @@ from itertools import groupby
 
 import numpy as np
 
-from emg.adaptation.calibration.templates import descriptors_of
 from emg.config import Config
-from emg.decoding.advice import Adviser
 from emg.decoding.calibrating import calibrate, described
-from emg.decoding.chain import Chain, Decisions
 from emg.decoding.ensemble import Ensemble
 from emg.decoding.repetitions import Repetition, repetitions_of
 from emg.evaluation.calibrated_user import STRANGER, CalibratedUser, Sessions, method_name
@@ -18,6 +15,10 @@ from emg.evaluation.metrics import balanced_accuracy
 from emg.evaluation.scoring import confusion_of, decide
 from emg.evaluation.sessions import Part, PlayedSession
 from emg.evaluation.showing import Showing, showings
+from emg.runtime.advice import Adviser
+from emg.runtime.descriptors import descriptors_of
+from emg.runtime.stage import Chunk, run
+from emg.runtime.stream import Decisions
 
 STEP_MS = 100
 """Between the windows that a test classifies after a calibration."""
@@ -81,8 +82,9 @@ def score_user(part: Part, config: Config, showing: Showing, counts: Sequence[in
     for scenarios in remainder(part, [showing]).sessions([config]):
         for session, decided in _decided(scenarios, ensembles, config):
             if session.scenario == "shuffled" and found.expected_accuracy is None:
-                adviser = Adviser(part.ensemble.first, config, session.step)
-                adviser.update(decided[STRANGER].probabilities)
+                classes, advise_below = len(part.data.description.classes), config.calibration.advise_below
+                adviser = Adviser(part.ensemble.first.preprocessor, classes, advise_below, session.step)
+                adviser.process(Chunk(probabilities=decided[STRANGER].probabilities))
                 if advice := adviser.advice():
                     found.expected_accuracy, found.advised = advice.expected_accuracy, advice.calibrate
             when: Sessions = "same" if session.number == showing.session else "later"
@@ -121,7 +123,8 @@ class _Lda:
 
     def decide(self, session: PlayedSession) -> Decisions:
         pipeline = session.ensemble.first
-        descriptors = descriptors_of(session.playback, pipeline.preprocessor, self._power_floor)
+        descriptors = descriptors_of(session.playback, self._power_floor)
         votes = np.zeros((len(descriptors), pipeline.adaptation.classes), np.float32)
         votes[:, self._estimator.classes_] = self._estimator.predict_proba(descriptors)
-        return Chain(session.ensemble, self._config, session.step).decide(votes, np.concatenate(session.script.numbers))
+        stages = session.ensemble.deciding_stages(self._config, session.step)
+        return Decisions.of(run(stages, Chunk(windows=session.playback, probabilities=votes)))

@@ -5,10 +5,11 @@ from typing import TypedDict
 import numpy as np
 
 from emg.config import Config
-from emg.decoding.chain import Decisions
 from emg.decoding.pipeline import Pipeline
 from emg.evaluation.metrics import balanced_accuracy, confusion
 from emg.evaluation.sessions import Part, PlayedSession
+from emg.runtime.stream import Decisions
+from emg.runtime.windows import gather_windows
 
 _IMPORTANCE_WINDOWS = 200
 _TSNE_POINTS = 500
@@ -55,21 +56,21 @@ def timeline(session: PlayedSession, decisions: Decisions, config: Config) -> Ti
     data, preprocessor = playback.input_cache.data, playback.input_cache.preprocessor
     step = preprocessor.windows_in(_TIMELINE_STEP_MS / session.step)
     shown = slice(0, step * _TIMELINE_STEPS, step)
-    amplitudes = []
+    amplitudes, placements = [], playback.adapted(config).placements
     if data.description.kind == "signal":
         offsets = np.repeat(
             data.recordings["offset"][[clip.recording for clip in script.clips]], np.diff(script.firsts)
         )
         starts = (offsets + decisions.samples - preprocessor.length)[shown]
-        windows = (data.signal[start : start + preprocessor.length] for start in starts)
-        amplitudes = [[float(f"{value:.3g}") for value in window.std(0, dtype=float)] for window in windows]
+        deviations = gather_windows(data.signal, starts, preprocessor.length).std(1, dtype=float)
+        amplitudes = [[float(f"{value:.3g}") for value in window] for window in deviations.tolist()]
     return {
         "user": session.user,
         "step_s": step * session.step_ms / 1000,
         "amplitudes": amplitudes,
         "truth": session.truth[shown].tolist(),
         "decisions": decisions.gestures[shown].tolist(),
-        "placements": playback.estimates(config).placements[shown].tolist(),
+        "placements": (0 * session.truth if placements is None else placements)[shown].tolist(),
     }
 
 
@@ -85,7 +86,7 @@ def permutation_importance(part: Part, config: Config) -> tuple[Importance, Exam
         if user in importance:
             continue
         chosen = rng.permutation(len(labels.indexes))[:_IMPORTANCE_WINDOWS]
-        inputs = session.playback.inputs(session.playback.estimates(config), labels.indexes[chosen])
+        inputs = session.playback.adapted(config).inputs(labels.indexes[chosen])
         truth = labels.gestures[chosen]
         versions = [inputs]
         for columns in pipeline.preprocessor.column_groups.values():

@@ -1,22 +1,21 @@
 """Playback: one stored session, fed to a pipeline as it would arrive in use, uncropped and without labels."""
 
-from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from emg.adaptation.base import Estimates, Passage, Result, Stretch
 from emg.config import Config
 from emg.data.windows import Windows
 from emg.decoding.pipeline import Pipeline
 from emg.evaluation.scenarios import Clip
+from emg.runtime.classification import Classifier
+from emg.runtime.stage import Chunk, Stage, run
+from emg.runtime.windows import Result, Segment, WindowSource
 from emg.shared_work import SharedWork, digest
 from emg.signal.input_cache import InputCache
-from emg.signal.scaling import normalised, reordered
-
-_CHUNK_VALUES = 1 << 21
 
 
 class Labels(NamedTuple):
@@ -82,10 +81,10 @@ def _labelled_per_clip(clips: list[Clip], labelled: Windows) -> tuple[np.ndarray
     return ranges["gesture"], numbers, positions
 
 
-class Playback(Passage):
+class Playback(WindowSource):
     """The classified windows of a `script` as one pipeline sees them.
 
-    What a wearer works out from them does not depend on the members' weights. So it is kept, and `shared` with other
+    What adaptation works out from them does not depend on the members' weights. So it is kept, and `shared` with other
     pipelines that adapt alike. A `simulated_placement` other than 0 reorders the channels, as if the band were worn
     that way.
     """
@@ -94,39 +93,37 @@ class Playback(Passage):
         self, pipeline: Pipeline, input_cache: InputCache, script: Script, simulated_placement: int, shared: SharedWork
     ) -> None:
         self.pipeline, self.input_cache, self.script = pipeline, input_cache, script
-        self.simulated_placement = simulated_placement
+        self.windowing, self.placement = input_cache.preprocessor, simulated_placement
+        self.numbers = np.concatenate(script.numbers)
         recordings = np.array([clip.recording for clip in script.clips])
-        self.starts = input_cache.starts(recordings.repeat(np.diff(script.firsts)), np.concatenate(script.numbers))
+        self.starts = input_cache.starts(recordings.repeat(np.diff(script.firsts)), self.numbers)
         """The first frame of each classified window."""
-        played = input_cache.identity, digest(input_cache.lengths[recordings]), script.identity, simulated_placement
+        played = input_cache.identity, digest(input_cache.lengths[recordings]), script.identity
         self._shared, self._identity = shared, (played, pipeline.adaptation.identity)
         self._kept: dict[Hashable, Any] = {}
 
-    def frames(self) -> Iterator[Stretch]:
+    def recorded_frames(self) -> Iterator[Segment]:
         return self._clips(self.input_cache)
 
-    def signal(self) -> Iterator[Stretch]:
+    def recorded_signal(self) -> Iterator[Segment]:
         return self._clips(self.input_cache.signal)
 
-    def once(self, settings: Hashable, compute: Callable[[], Result], interim: bool = False) -> Result:
-        if settings in self._kept:
-            return self._kept[settings]
-        result = self._shared.once((self._identity, settings), compute)
+    def recorded_windows(self, chosen: np.ndarray | slice) -> np.ndarray:
+        return self.input_cache.windows(self.starts[chosen])
+
+    def cached(self, key: Hashable, compute: Callable[[], Result], interim: bool = False) -> Result:
+        if (key := (self.placement, key)) in self._kept:
+            return self._kept[key]
+        result = self._shared.once((self._identity, key), compute)
         if not interim:
-            self._kept[settings] = result
+            self._kept[key] = result
         return result
 
-    def estimates(self, config: Config) -> Estimates:
-        return self.pipeline.adaptation.start(config).observe(self)
+    def adapted(self, config: Config) -> Chunk:
+        """The whole session as it reaches the pipeline's classifier."""
+        return run(self.pipeline.adaptation.stages(config).before, Chunk(windows=self))
 
-    def inputs(self, estimates: Estimates, chosen: np.ndarray) -> np.ndarray:
-        """The normalised and aligned input for the `chosen` indexes among the classified windows."""
-        windows, preprocessor = self.input_cache.windows(self.starts[chosen]), self.input_cache.preprocessor
-        windows = reordered(windows, np.full(len(windows), self.simulated_placement), preprocessor)
-        windows = normalised(windows, estimates.shift[chosen], estimates.gain[chosen])
-        return reordered(windows, estimates.placements[chosen], preprocessor)
-
-    def _clips(self, input_cache: InputCache) -> Iterator[Stretch]:
+    def _clips(self, input_cache: InputCache) -> Iterator[Segment]:
         grid = input_cache.preprocessor.frame_grid
         for clip, numbers in zip(self.script.clips, self.script.numbers, strict=True):
             frames = input_cache.frames_of(clip.recording)
@@ -134,36 +131,40 @@ class Playback(Passage):
             # The frames after a recording's last window are played too.
             to_the_end = clip.stop == input_cache.window_counts[clip.recording]
             frames = frames[first : None if to_the_end else grid.starts(clip.stop - 1) + grid.length]
-            if self.simulated_placement:
-                frames = frames[:, input_cache.preprocessor.placement_orders[self.simulated_placement]]
-            yield frames, grid.starts(np.arange(clip.first, clip.stop)) - first, numbers - clip.first
+            yield Segment(frames, grid.starts(np.arange(clip.first, clip.stop)) - first, numbers - clip.first)
 
 
-class KnownInputs:
-    """Classifies only those inputs that a pipeline's present weights have not seen.
+@dataclass(eq=False)
+class Replay(Stage):
+    """Takes the place of a stream's filters and windower, which the stored frames have been through."""
+
+    playback: Playback
+
+    def process(self, chunk: Chunk) -> None:
+        chunk.windows = self.playback
+
+
+class CachingClassifier(Classifier):
+    """Classifies only those inputs of a `Playback` that it has not seen.
 
     Scenarios and sweeps play the same windows again, often with the same normalisation and placement.
     """
 
-    def __init__(self, bfloat16: bool) -> None:
-        self._bfloat16 = bfloat16
-        self._probabilities: dict[Pipeline, list[np.ndarray]] = defaultdict(list)
-        self._digests: dict[Pipeline, np.ndarray] = defaultdict(lambda: np.zeros(0, np.int64))
+    def reset(self) -> None:
+        self._probabilities = np.zeros((0, self.classes), np.float32)
+        self._digests = np.zeros(0, np.int64)
         """Those of the inputs that each row of the probabilities belongs to."""
 
-    def classify(self, playback: Playback, estimates: Estimates) -> np.ndarray:
-        pipeline, norm = playback.pipeline, np.stack([estimates.shift, estimates.gain])
-        known, probabilities = self._digests[pipeline], self._probabilities[pipeline]
+    def process(self, chunk: Chunk) -> None:
+        playback, known, norm = chunk.windows, len(self._digests), np.stack([chunk.shift, chunk.gain])
+        assert isinstance(playback, Playback)
         # One number stands for an input: a sum of the bits of all that it follows from, with arbitrary weights.
         rng = np.random.default_rng(0)
         digests = (norm.view(np.int32) * rng.integers(1 << 62, size=(2, 1, norm.shape[2]))).sum((0, 2))
-        digests += rng.integers(1 << 62, size=2) @ np.array([playback.starts, estimates.placements], np.int64)
-        _, firsts, kinds = np.unique(np.concatenate([known, digests]), return_index=True, return_inverse=True)
-        rows = np.searchsorted(np.sort(firsts), firsts[kinds[len(known) :]])
-        new = np.sort(firsts)[len(known) :] - len(known)
-        self._digests[pipeline] = np.concatenate([known, digests[new]])
-        size = max(1, _CHUNK_VALUES // (pipeline.preprocessor.frame_grid.length * norm.shape[2]))
-        for first in range(0, len(new), size):
-            inputs = playback.inputs(estimates, new[first : first + size])
-            probabilities.append(pipeline.probabilities(inputs, self._bfloat16))
-        return np.concatenate(probabilities)[rows]
+        for part in (playback.starts, playback.placement, 0 if chunk.placements is None else chunk.placements):
+            digests += rng.integers(1 << 62, size=1) * part
+        _, firsts, kinds = np.unique(np.concatenate([self._digests, digests]), return_index=True, return_inverse=True)
+        new = np.sort(firsts)[known:] - known
+        self._digests = np.concatenate([self._digests, digests[new]])
+        self._probabilities = np.concatenate([self._probabilities, self.probabilities(chunk, new)])
+        chunk.probabilities = self._probabilities[np.searchsorted(np.sort(firsts), firsts[kinds[known:]])]

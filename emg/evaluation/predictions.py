@@ -11,11 +11,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from emg.config import Reject
-from emg.decoding.rejection import Rejector
 from emg.evaluation.control import Repetition, count_control
 from emg.evaluation.metrics import confusion
 from emg.evaluation.outcome import Outcome
 from emg.files import check_version
+from emg.runtime.decision import Rejector
 
 FORMAT_VERSION = 1
 _ARRAYS = ("probabilities", "indexes", "gestures", "truth")
@@ -39,7 +39,7 @@ class Predictions:
     background: bool = False
 
     def outcome(self, reject: Reject, rest: int | None) -> Outcome:
-        decisions, rejected = Rejector(reject, rest, self.step_ms).update(self.probabilities)
+        decisions, rejected = Rejector(reject.threshold, reject.hold_ms, rest, self.step_ms).decide(self.probabilities)
         control = {}
         if self.truth is not None:
             control[self.user] = count_control(decisions, rejected, self.truth, self.repetitions, rest, self.step_ms)

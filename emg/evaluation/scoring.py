@@ -1,16 +1,17 @@
 """Scoring: from played sessions to decisions, and from those to confusion matrices and the measures of control."""
 
 from collections.abc import Iterable, Iterator, Sequence
-
-import numpy as np
+from functools import partial
 
 from emg.config import SWEEPABLE, Config
-from emg.decoding.chain import Chain, Decisions
+from emg.decoding.pipeline import Pipeline
 from emg.evaluation.control import count_control
 from emg.evaluation.metrics import confusion
 from emg.evaluation.outcome import Outcome
-from emg.evaluation.playback import KnownInputs, Labels
+from emg.evaluation.playback import CachingClassifier, Labels, Replay
 from emg.evaluation.sessions import PlayedSession
+from emg.runtime.stage import Chunk, Stage, run
+from emg.runtime.stream import Decisions
 
 _SWEPT_BEFORE_THE_VOTE = sorted({key.partition(".")[0] for key in SWEEPABLE} - {"smooth_ms", "reject"})
 
@@ -19,16 +20,25 @@ def decide(
     sessions: Iterable[list[PlayedSession]], configs: Sequence[Config], bfloat16: bool = False
 ) -> Iterator[tuple[PlayedSession, int, Decisions]]:
     """The decisions in each scenario of each session, under each of `configs`, which differ only in what is swept."""
-    for scenarios in sessions:
-        known = KnownInputs(bfloat16)
+    for scenarios in filter(None, sessions):
+        classifiers = {
+            each: CachingClassifier(partial(each.probabilities, bfloat16=bfloat16), each.adaptation.classes)
+            for each in scenarios[0].ensemble
+        }
         for session in scenarios:
-            votes: dict[tuple[object, ...], np.ndarray] = {}
+            ensemble, ends = session.ensemble, partial(_played, session, classifiers)
+            votes: dict[tuple[object, ...], Chunk] = {}
             for index, config in enumerate(configs):
-                chain = Chain(session.ensemble, config, session.step)
                 key = tuple(getattr(config, section) for section in _SWEPT_BEFORE_THE_VOTE)
                 if key not in votes:
-                    votes[key] = chain.vote(session.playbacks, known.classify)
-                yield session, index, chain.decide(votes[key], np.concatenate(session.script.numbers))
+                    votes[key] = run(ensemble.voting_stages(config, session.step, ends), Chunk())
+                yield session, index, Decisions.of(run(ensemble.deciding_stages(config, session.step), votes[key]))
+
+
+def _played(
+    session: PlayedSession, classifiers: dict[Pipeline, CachingClassifier], pipeline: Pipeline, _: Config
+) -> tuple[list[Stage], Stage]:
+    return [Replay(session.playbacks[pipeline])], classifiers[pipeline]
 
 
 def confusion_of(decisions: Decisions, labels: Labels) -> list[list[int]]:

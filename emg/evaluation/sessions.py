@@ -87,21 +87,18 @@ class Part:
 
     def history_ms(self, configs: Sequence[Config]) -> float:
         """How far back, in milliseconds, the network's output for other windows can affect a decision."""
-        if self.ensemble.calibration or self.withheld is not None:
+        if self.withheld is not None:  # its users are played to a calibrated model too
             return math.inf
-        for config in configs:
-            for own, pipelines in self.ensemble.decoders(config):
-                if pipelines[0].adaptation.learns_from_probabilities(own):
-                    return math.inf
-        return max(config.smooth_ms + config.reject.hold_ms for config in configs)
+        decoders = ([*self.ensemble.voting_stages(each), *self.ensemble.deciding_stages(each)] for each in configs)
+        return max(sum(stage.history_ms for stage in stages) for stages in decoders)
 
     def sessions(
         self, configs: Sequence[Config], share_of: Callable[[int], slice] = slice
     ) -> Iterator[list[PlayedSession]]:
         """Each session in all its scenarios, to be scored under `configs`. `share_of` picks this worker's sessions."""
-        numbers = list(self._scored["shuffled"])
+        numbers, history_ms = list(self._scored["shuffled"]), self.history_ms(configs)
         for number in numbers[share_of(len(numbers))]:
-            play = partial(self._played, number, configs, self.shared or SharedWork())
+            play = partial(self._played, number, configs[0], history_ms, self.shared or SharedWork())
             played = (play(name) for name in self.steps if number in self._scored[name])
             yield [each for each in played if each and len(each.labels.indexes)]
 
@@ -127,10 +124,9 @@ class Part:
         return input_cache.identity, tables, by_row, self.window, self.seed, *self.steps.items(), self.measures_control
 
     def _played(
-        self, number: int, configs: Sequence[Config], shared: SharedWork, scenario: Scenario
+        self, number: int, config: Config, history_ms: float, shared: SharedWork, scenario: Scenario
     ) -> PlayedSession | None:
         """The session in one scenario, or None if that plays spans one by one and none of them holds a window."""
-        history_ms, config = self.history_ms(configs), configs[0]
         key = self._identity, number, scenario, history_ms, config.norm.order
         found = shared.once(key, lambda: self._labelled(number, scenario, history_ms, config))
         if found is None:

@@ -6,19 +6,12 @@ from collections.abc import Hashable
 from dataclasses import asdict
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 from emg.data.store import DataSet
+from emg.runtime.windows import gather_windows
 from emg.shared_work import SameObject, digest
 from emg.signal.frame_file import FrameFile
 from emg.signal.preprocessor import Preprocessor
-
-
-def gather_windows(frames: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
-    """Windows of contiguous `frames`, as float32 shaped (batch, time, columns)."""
-    shape = (max(0, len(frames) - length + 1), length, frames.shape[1])
-    view = as_strided(frames, shape, (frames.strides[0], *frames.strides), writeable=False)
-    return view[starts].astype(np.float32, copy=False)
 
 
 class InputCache:

@@ -1,40 +1,14 @@
 """How strong the training data's raw signal is, and the limits beyond which a signal is unlike it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from emg.data.store import DataSet
+from emg.runtime.monitor import Levels, measures
 
 _BLOCK_S, _SHORTEST_BLOCK = 0.2, 8
 _MOST_BLOCKS, _FEWEST_BLOCKS = 5000, 50
 _MARGIN = 4
 _MARGIN_WITHOUT_REST = 30  # the wearer will rest, although no training user did
-
-
-@dataclass(frozen=True)
-class Levels:
-    """The limits for one block of samples. Each pair is of the standard deviation and of the root mean square.
-
-    The first sees through an offset, and the second suits an envelope, which can be constant at rest.
-    """
-
-    block_samples: int
-    weakest: list[float]
-    strongest: list[float]
-    """These two are for the median over the channels."""
-    dead: list[list[float]]
-    """A pair for each channel. It is 0 where training showed that the channel may well be flat."""
-    means: list[float]
-    """The lowest and the highest median of the channels' means."""
-
-
-def measures(blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The means (blocks, channels) and the pairs of strengths (blocks, channels, 2) of (blocks, time, channels)."""
-    blocks = blocks.astype(np.float64, copy=False)
-    with np.errstate(over="ignore", invalid="ignore"):
-        means, spreads = blocks.mean(1), blocks.std(1)
-        return means, np.stack([spreads, np.hypot(means, spreads)], axis=2)
 
 
 def training_levels(data: DataSet, trained: np.ndarray) -> Levels | None:

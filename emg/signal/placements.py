@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 import scipy  # its slow submodules load on first use
 
-from emg.data.ring import placements as placements
 from emg.errors import InputError
+from emg.runtime.placement import placements
 from emg.signal.features import extract
 
 _PROBE_WINDOWS = 32

@@ -1,17 +1,10 @@
-"""Preprocessing: the signal steps, the window grid and the features that come before a model.
-
-It turns a recording into *frames*, the time steps of a model's input. For a model of the signal, a frame is one
-filtered sample. For a model of features, it is all the features of one window. Everything that follows
-(normalisation, batches, scoring, streaming) works on frames, and so serves both.
-
-Windows are always numbered and labelled by the samples as recorded, also where a step lowers the rate.
-"""
+"""Preprocessing: the signal steps, the window grid and the features that turn a recording into a model's frames."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -21,44 +14,24 @@ from emg.config import Config
 from emg.config.catalogue import MODELS, STEPS
 from emg.data.isolation import check_split_by_row
 from emg.data.store import DataSet
-from emg.data.windows import Grid, grid_of, samples_in
+from emg.data.windows import grid_of
 from emg.errors import InputError
+from emg.runtime.filtering import Transform
+from emg.runtime.windows import Grid, Windowing, samples_in
 from emg.signal.features import extract, feature_names
 from emg.signal.filters import Resample
-from emg.signal.placements import feature_orders, placements
-from emg.signal.step import SignalStep, Transform
+from emg.signal.placements import feature_orders
+from emg.signal.step import SignalStep
 
 _CHUNK_VALUES = 1 << 17  # of windows at a time: bounds memory, and stays in the processor's cache
 _FIT_SPANS = 200
 
 
-class DecimatedGrid(NamedTuple):
-    """Where the windows of `grid` lie once only the last of every `factor` time steps is kept.
-
-    Each window takes the latest `length` steps that were kept by its end. Their starts need not be evenly spaced.
-    """
-
-    grid: Grid
-    factor: int = 1
-
-    @property
-    def length(self) -> int:
-        return self.grid.length // self.factor
-
-    def starts(self, numbers: Any) -> Any:
-        """The first kept step of a window with this number, or of each in an array of numbers."""
-        return (numbers * self.grid.stride + self.grid.length) // self.factor - self.length
-
-
 @dataclass(frozen=True)
-class Preprocessor:
-    """The settings that turn samples into frames. `length` and `stride` are those of a window, in samples."""
+class Preprocessor(Windowing):
+    """The settings that turn samples into frames."""
 
-    rate_hz: float
-    channels: int
-    full_scale: float | None
-    length: int
-    stride: int
+    full_scale: float | None = None
     steps: tuple[dict[str, Any], ...] = ()
     """The kind and options of each signal step."""
     features: tuple[str, ...] = ()
@@ -68,14 +41,8 @@ class Preprocessor:
     """Features are computed on each of `parts` sub-windows, which have this length and stride in filtered samples."""
 
     @property
-    def grid(self) -> Grid:
-        """The window grid, counted in samples."""
-        return Grid(self.length, self.stride)
-
-    @property
-    def has_signal(self) -> bool:
-        """Whether the data is signal, not ready-made features."""
-        return self.length > 1
+    def computes_features(self) -> bool:
+        return bool(self.features)
 
     @property
     def takes_signal(self) -> bool:
@@ -93,23 +60,12 @@ class Preprocessor:
 
     @property
     def decimation(self) -> int:
-        """The number of recorded samples per filtered sample."""
         return math.prod(self._factors)
 
     @property
     def signal_rate_hz(self) -> float:
         """The rate of the filtered signal."""
         return self.rate_hz / self.decimation
-
-    @cached_property
-    def signal_grid(self) -> DecimatedGrid:
-        """The windows, counted in filtered samples."""
-        return DecimatedGrid(self.grid, self.decimation)
-
-    @cached_property
-    def frame_grid(self) -> DecimatedGrid:
-        """The windows, counted in frames."""
-        return DecimatedGrid(Grid(1, 1)) if self.features else self.signal_grid
 
     @property
     def samples_per_frame(self) -> int:
@@ -139,9 +95,8 @@ class Preprocessor:
 
     @cached_property
     def placement_orders(self) -> np.ndarray:
-        """Per placement of a ring, the order of a frame's columns that gives the frame of the channels so placed."""
         if not self.features:
-            return placements(self.channels)
+            return super().placement_orders
         orders = []
         for name, group in self.column_groups.items():
             values = feature_orders(name, self.channels, self.part_length, self.signal_rate_hz)
@@ -156,14 +111,6 @@ class Preprocessor:
         if self.features:
             return self.columns // self.parts, self.parts
         return self.channels, self.signal_grid.length
-
-    def windows_in(self, milliseconds: float) -> int:
-        """The number of windows that start within a duration; at least 1."""
-        return max(1, samples_in(milliseconds, self.rate_hz / self.stride))
-
-    def step_ms(self, step: int = 1) -> float:
-        """The time from one window to the `step`-th after it."""
-        return 1000 * step * self.stride / self.rate_hz
 
     def built_steps(self) -> list[SignalStep]:
         """The steps, each built for the rate that the ones before it leave."""
@@ -190,7 +137,6 @@ class Preprocessor:
         return filtered
 
     def to_frames(self, filtered: np.ndarray, starts: np.ndarray) -> np.ndarray:
-        """The frames of a stretch of `filtered` signal, whose windows begin at `starts`."""
         if not self.features:
             return filtered
         frames = np.empty((len(starts), self.columns), np.float32)
@@ -244,7 +190,7 @@ def preprocessor_for(config: Config, data: DataSet) -> Preprocessor:
     check_split_by_row(config, data)
     steps = tuple(step.in_full() for step in config.steps)
     grid = grid_of(config.window, about.rate_hz, ready_made)
-    preprocessor = Preprocessor(about.rate_hz, data.channels, None if ready_made else about.full_scale, *grid, steps)
+    preprocessor = Preprocessor(about.rate_hz, data.channels, *grid, None if ready_made else about.full_scale, steps)
     preprocessor = preprocessor.without_idle_steps()
     rate_hz, window = preprocessor.signal_rate_hz, preprocessor.signal_grid.length
     if preprocessor.decimation > 1 and window < 4:

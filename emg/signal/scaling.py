@@ -1,16 +1,16 @@
 """Scaling fitted on the training users, and its hand-over to RunningNorm."""
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 
 from emg.config import Norm
 from emg.data.windows import Windows
+from emg.runtime.filtering import OutlierReplacer
+from emg.runtime.normalisation import FixedScaling, RunningNorm, shift_and_gain
+from emg.runtime.stage import Stage
 from emg.signal.input_cache import InputCache
 from emg.signal.preprocessor import Preprocessor
-from emg.signal.running_norm import PopulationMatcher, RunningNorm, shift_and_gain
-from emg.signal.wild import Tamer
 
 _SAMPLE_VALUES = 4_000_000
 _WILD, _WILD_FEATURE = 100, 1000  # times the training users' usual magnitude; a feature can be a square
@@ -62,7 +62,7 @@ def _fit_fixed(kind: str, input_cache: InputCache, windows: Windows) -> np.ndarr
     return np.stack([shift, 1 / np.where(spread > 0, spread, 1)])
 
 
-def frame_tamer(norm: Norm, scaling: np.ndarray, preprocessor: Preprocessor) -> Tamer:
+def frame_guard(norm: Norm, scaling: np.ndarray, preprocessor: Preprocessor) -> OutlierReplacer:
     """A guard against wild frames, which samples within their own limit can give once a filter removes an offset."""
     if norm.kind == "running":
         usual = np.sqrt(scaling[-1])
@@ -71,36 +71,17 @@ def frame_tamer(norm: Norm, scaling: np.ndarray, preprocessor: Preprocessor) -> 
     if preprocessor.takes_signal:  # a channel that was quiet in training need not be so on a new wearer
         usual = np.full_like(usual, usual.max())
     settling = round(_SETTLING_S * preprocessor.frame_rate_hz) if preprocessor.has_signal else 0
-    return Tamer(np.where(usual > 0, (_WILD if preprocessor.takes_signal else _WILD_FEATURE) * usual, np.inf), settling)
+    limit = np.where(usual > 0, (_WILD if preprocessor.takes_signal else _WILD_FEATURE) * usual, np.inf)
+    return OutlierReplacer(limit, settling)
 
 
-class Normaliser:
-    """The shift and gain through one session: fixed, or those of a RunningNorm."""
-
-    def __init__(self, norm: Norm, scaling: np.ndarray, preprocessor: Preprocessor) -> None:
-        self._scaling, self._last_frame = scaling, preprocessor.frame_grid.length - 1
-        self.running: RunningNorm | None = None
-        if norm.kind == "running":
-            rate_hz, self._tamed = preprocessor.frame_rate_hz, frame_tamer(norm, scaling, preprocessor)
-            options = math.inf if norm.cumulative else norm.tau_s * rate_hz, norm.prior_s * rate_hz, norm.pooling
-            matched = not norm.in_training
-            self.running = (
-                PopulationMatcher(scaling[:2], scaling[2:], *options) if matched else RunningNorm(scaling, *options)
-            )
-
-    def observe(self, stretches: Iterable[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> np.ndarray:
-        """Take in stretches of frames, and return the shift and gain (2, windows, columns) as each window ends."""
-        if not self.running:
-            return _fixed(self._scaling, sum(len(wanted) for *_, wanted in stretches))
-        found = [
-            self.running.update(self._tamed(frames), starts[wanted] + self._last_frame)
-            for frames, starts, wanted in stretches
-        ]
-        return np.concatenate(found, axis=1)
-
-
-def _fixed(scaling: np.ndarray, count: int) -> np.ndarray:
-    return np.broadcast_to(scaling[:2, None].astype(np.float32), (2, count, scaling.shape[1]))
+def normaliser(norm: Norm, scaling: np.ndarray, preprocessor: Preprocessor) -> Stage:
+    """The stage that gives one session its shift and gain."""
+    if norm.kind != "running":
+        return FixedScaling(scaling)
+    rate_hz, trained = preprocessor.frame_rate_hz, None if norm.in_training else scaling[:2]
+    tau, guard = math.inf if norm.cumulative else norm.tau_s * rate_hz, frame_guard(norm, scaling, preprocessor)
+    return RunningNorm(scaling[-2:], tau, norm.prior_s * rate_hz, norm.pooling, trained, guard)
 
 
 def training_norms(
@@ -109,20 +90,6 @@ def training_norms(
     """The shift and gain per session, each (sessions, columns). Under RunningNorm, each session has its own."""
     if norm.kind == "running" and norm.in_training:
         return shift_and_gain(input_cache.session_moments(spans), scaling, norm.pooling)
-    shift, gain = _fixed(scaling, input_cache.data.recordings["session"].max() + 1)
+    shape = 2, input_cache.data.recordings["session"].max() + 1, scaling.shape[1]
+    shift, gain = np.broadcast_to(scaling[:2, None].astype(np.float32), shape)
     return shift, gain
-
-
-def normalised(windows: np.ndarray, shift: np.ndarray, gain: np.ndarray) -> np.ndarray:
-    """`windows` (batch, time, columns), normalised in place with one shift and gain per window."""
-    windows -= shift[:, None]
-    windows *= gain[:, None]
-    return windows
-
-
-def reordered(windows: np.ndarray, placed: np.ndarray, preprocessor: Preprocessor) -> np.ndarray:
-    """`windows` (batch, time, columns), with the columns of each put in place into the order of its placement."""
-    for placement in set(placed.tolist()) - {0}:
-        own = placed == placement
-        windows[own] = windows[own][..., preprocessor.placement_orders[placement]]
-    return windows

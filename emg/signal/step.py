@@ -1,10 +1,10 @@
 """What a signal step is, and the simplest one."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-Transform = Callable[[np.ndarray], np.ndarray]
+from emg.runtime.filtering import Transform
 
 
 class SignalStep:

@@ -11,13 +11,13 @@ from functools import lru_cache
 import numpy as np
 
 from emg.data.store import DataSet
+from emg.runtime.filtering import OutlierReplacer
 
 _BLOCKS, _BLOCK_SAMPLES = 500, 32
 _PEAKS = 8  # times the usual peak of the strongest gesture
 _FEATURE_PEAKS = 128  # ready-made features can be high powers of the signal
 _FULL_SCALES = 4
 _LARGEST = 1e15  # its square is finite in float32
-_LAG = 32
 
 
 def device_limit(full_scale: float | None, channels: int) -> np.ndarray:
@@ -47,36 +47,6 @@ def fit_limit(data: DataSet, training: np.ndarray) -> np.ndarray:
     return np.minimum(limit, device_limit(None if ready_made else data.description.full_scale, data.channels))
 
 
-class Tamer:
-    """Replaces each value beyond its channel's `limit` by the one `_LAG` rows earlier, or at the start by 0.
-
-    So a burst repeats the signal before it; a flat line would be learnt as the wearer's rest. In filtered signal the
-    next `settling` rows are replaced too, since the filter rings.
-    """
-
-    def __init__(self, limit: np.ndarray, settling: int = 0) -> None:
-        self._limit, self._lowest, self._settling = limit, float(limit.min()), settling
-        self._unsettled, self._before = 0, np.zeros((_LAG, len(limit)))
-
-    def __call__(self, rows: np.ndarray) -> np.ndarray:
-        if len(rows) and (self._unsettled or rows.max() > self._lowest or rows.min() < -self._lowest):
-            rows = self._replaced(rows)
-        self._before = np.concatenate([self._before, rows[-_LAG:]])[-_LAG:]
-        return rows
-
-    def _replaced(self, rows: np.ndarray) -> np.ndarray:
-        wild, index = (rows > self._limit) | (rows < -self._limit), np.arange(len(rows))
-        if self._settling:
-            ends = np.maximum.accumulate(np.where(wild.any(1), index + 1 + self._settling, self._unsettled))
-            wild, self._unsettled = wild | (index < ends)[:, None], max(0, int(ends[-1]) - len(rows))
-        if not wild.any():
-            return rows
-        joined = np.concatenate([self._before.astype(rows.dtype), rows])
-        for row in np.flatnonzero(wild.any(1)):
-            joined[_LAG + row, wild[row]] = joined[row, wild[row]]
-        return joined[_LAG:]
-
-
 def tamed_data(data: DataSet, limit: np.ndarray) -> DataSet:
     """`data` itself if it has no wild sample. Otherwise it gets another fingerprint, and so frames of its own."""
     return _tamed_data(data, tuple(limit.tolist()))
@@ -89,7 +59,7 @@ def _tamed_data(data: DataSet, limit: tuple[float, ...]) -> DataSet:
         return data
     for offset, length in data.recordings[["offset", "length"]].tolist():
         samples = data.signal[offset : offset + length]
-        replaced = Tamer(np.array(limit))(samples)
+        replaced = OutlierReplacer(np.array(limit)).replaced(samples)
         if replaced is not samples:
             rows = np.flatnonzero((replaced != samples).any(1))
             signal = _private_copy(data.signal) if signal is None else signal

@@ -10,10 +10,10 @@ import torch
 from emg.config import Augment, Config
 from emg.data.outside import lacking_gestures
 from emg.data.windows import Windows, samples_in
+from emg.runtime.placement import placements
+from emg.runtime.windows import normalised, reordered
 from emg.shared_work import digest
 from emg.signal.input_cache import InputCache
-from emg.signal.placements import placements
-from emg.signal.scaling import normalised, reordered
 from emg.training.augment import Augmenter
 from emg.training.distributed import DistributedContext
 from emg.training.feed import Batches, Choice, Feed, Source

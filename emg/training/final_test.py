@@ -11,13 +11,13 @@ from emg.config import SCENARIOS, Config, Objective, Variant
 from emg.data.recording import is_rest
 from emg.data.store import DataSet
 from emg.data.windows import Selection, Windows, labelled_windows, select
-from emg.decoding.chain import Decisions
 from emg.decoding.ensemble import Ensemble
 from emg.evaluation.calibrated import STEP_MS, score_users
 from emg.evaluation.diagnosis import diagnose
 from emg.evaluation.inspection import Timeline, embedding_path, neighbourhoods, permutation_importance, timeline
 from emg.evaluation.scoring import confusion_of, decide, outcome_of
 from emg.evaluation.sessions import PlayedSession
+from emg.runtime.stream import Decisions
 from emg.training.fitting import probe_windows
 from emg.training.fold_data import FoldParts
 from emg.training.portions import Portion, groups_of

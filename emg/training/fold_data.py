@@ -6,8 +6,6 @@ from dataclasses import asdict, replace
 import numpy as np
 import torch
 
-from emg.adaptation.base import Adaptation, TrainingPart
-from emg.adaptation.kinds import kind_for
 from emg.config import Config, Scenario, Window
 from emg.data.isolation import cut_between_parts
 from emg.data.outside import outside_cohorts, outside_placement, spans_of_cohorts
@@ -18,6 +16,8 @@ from emg.decoding.ensemble import Ensemble
 from emg.decoding.pipeline import Pipeline
 from emg.errors import InputError
 from emg.evaluation.sessions import Part
+from emg.fitting.adaptation import Adaptation, TrainingPart
+from emg.fitting.kinds import kind_for
 from emg.signal.input_cache import InputCache
 from emg.signal.preprocessor import Preprocessor, preprocessor_for
 from emg.signal.scaling import alike_round_the_ring, fit_scaling

@@ -16,17 +16,13 @@ from torch.overrides import TorchFunctionMode
 from emg.config import Config
 from emg.config.catalogue import MODELS
 from emg.data.store import DataSet
+from emg.decoding.ensemble import Ensemble
 from emg.decoding.pipeline import Pipeline
 from emg.models.classic import Classic
 from emg.models.network import Shape
+from emg.runtime.stage import walk
 
-# The prices, in milliseconds.
-_PIPELINE = 0.4
-_SIGNAL_STEP = 0.07
-_FEATURE = 0.07
-_RUNNING_NORM = 0.3
-_ALIGNMENT = 0.3
-_MEMORY = 1.3
+# The prices of a classifier's work, in milliseconds. The other stages know their own.
 _TORCH_CALL = 0.012
 _MULTIPLY_ADD = 1e-7
 _ESTIMATOR = 0.045
@@ -38,15 +34,9 @@ _PRODUCTS = ("matmul", "mm", "bmm", "addmm", "baddbmm", "scaled_dot_product_atte
 
 def decision_ms(pipelines: list[Pipeline], config: Config, data: DataSet) -> float:
     """The cost of one fold's `pipelines`, which are those of `config.decoders`."""
-    total = 0.0
+    total = sum(stage.cost_ms for stage in walk(Ensemble([pipelines]).voting_stages(config)))
     for pipeline, decoder in zip(pipelines, config.decoders, strict=True):
-        preprocessor = pipeline.preprocessor
-        total += _PIPELINE + _SIGNAL_STEP * len(preprocessor.steps) + _FEATURE * len(preprocessor.features)
-        if decoder.memory.enabled:
-            total += _MEMORY
-        else:
-            total += _RUNNING_NORM * (decoder.norm.kind == "running") + _ALIGNMENT * decoder.align.enabled
-        shape = Shape(*preprocessor.input_shape, len(data.description.classes), decoder.dropout)
+        shape = Shape(*pipeline.preprocessor.input_shape, len(data.description.classes), decoder.dropout)
         for name, member in zip(decoder.members, pipeline.members, strict=True):
             if isinstance(member, Classic):
                 total += _classic_ms(member, shape)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from emg.adaptation.alignment import log_power
 from emg.config import SplitConfig
 from emg.data.windows import Windows
 from emg.evaluation.metrics import balanced_accuracy, confusion
+from emg.runtime.descriptors import log_power
 from emg.signal.input_cache import InputCache
 
 _WINDOWS_PER_USER = 1000

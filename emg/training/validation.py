@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from emg.config import SCENARIOS, Config, Objective, Scenario
-from emg.decoding.chain import Decisions
 from emg.decoding.ensemble import Ensemble
 from emg.decoding.pipeline import Member, Pipeline
 from emg.errors import InputError
@@ -17,8 +16,9 @@ from emg.evaluation.predictions import Predictions
 from emg.evaluation.scoring import decide, outcome_of
 from emg.evaluation.sessions import Part, PlayedSession
 from emg.evaluation.showing import Showing
+from emg.runtime.placement import placements
+from emg.runtime.stream import Decisions
 from emg.shared_work import BETWEEN_TRIALS
-from emg.signal.placements import placements
 from emg.training.fold_data import FoldData
 
 _SCENARIO_STEP_MS = 500  # between the classified windows of the scenarios other than `shuffled`

@@ -13,7 +13,6 @@ from emg.data.recording import Span, Split
 from emg.data.ring import placements
 from emg.data.simulate import simulate
 from emg.data.windows import Selection, labelled_windows
-from emg.decoding.advice import Advice, Adviser
 from emg.decoding.calibrating import _likeliest_placement
 from emg.decoding.model import Model, load_model
 from emg.decoding.pipeline import unpacked
@@ -21,6 +20,8 @@ from emg.decoding.repetitions import repetitions_of
 from emg.errors import InputError
 from emg.evaluation.scoring import decide
 from emg.evaluation.sessions import Part
+from emg.runtime.stage import Chunk
+from emg.runtime.advice import Advice, Adviser
 from emg.signal.input_cache import InputCache
 from tuner.cli import app
 from tuner.evaluation.saved_model import model_test
@@ -111,10 +112,10 @@ def test_the_advice_is_the_mean_expected_recall_however_long_the_rest(models):
     model = models["plain"]
     rest, first, second = np.eye(len(model.classes))[:3]
     for doubt, resting in [(0.1, 40), (0.4, 40), (0.4, 4000)]:
-        adviser = Adviser(model._ensemble.first, model._config)
-        adviser.update(np.repeat([rest, (1 - doubt) * first + doubt * second], [resting, 40], axis=0))
+        adviser = Adviser(model._ensemble.first.preprocessor, len(model.classes), advise_below=0.85)
+        adviser.process(Chunk(probabilities=np.repeat([rest, (1 - doubt) * first + doubt * second], [resting, 40], 0)))
         assert adviser.advice() is None
-        adviser.update(np.repeat([doubt * first + (1 - doubt) * second], 40, axis=0))
+        adviser.process(Chunk(probabilities=np.repeat([doubt * first + (1 - doubt) * second], 40, axis=0)))
         assert adviser.advice() == Advice(pytest.approx(1 - 2 * doubt / 3), calibrate=doubt == 0.4)
 
 

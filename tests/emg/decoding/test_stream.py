@@ -9,10 +9,11 @@ from small import last_report, quick
 from emg.data.simulate import simulate
 from emg.data.splits import folds_of
 from emg.decoding.model import load_model
-from emg.decoding.smoothing import Smoother
 from emg.errors import InputError
 from emg.evaluation.metrics import confusion
 from emg.evaluation.scenarios import play_order
+from emg.runtime.decision import Smoother
+from emg.runtime.stage import Chunk, run
 
 ROBUST = {"norm__kind": "running", "align": {"enabled": True, "bonus": 0.1}, "adapt": 1, "smooth_ms": 70}
 MEMORY = ROBUST | {"memory__enabled": True, "reject": {"threshold": 0.5, "hold_ms": 50}}
@@ -127,7 +128,8 @@ def test_bad_samples_are_refused_and_leave_the_stream_as_it_was(data, tmp_path):
 
 def test_smoothing_is_the_mean_of_the_latest_windows():
     smoother = Smoother(3, 1)
-    found = [smoother.update(np.array(chunk, float)[:, None]).ravel().tolist() for chunk in ([3], [6, 0, 9], [], [3])]
+    chunks = [Chunk(probabilities=np.array(values, float)[:, None]) for values in ([3], [6, 0, 9], [], [3])]
+    found = [run([smoother], chunk).probabilities.ravel().tolist() for chunk in chunks]
     assert found == [[3], [4.5, 3, 5], [], [4]]
 
 

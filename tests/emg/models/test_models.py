@@ -27,7 +27,7 @@ def test_trials_get_the_fast_form_under_either_name_but_never_for_a_subclass():
             return super().body(inputs) * 0
 
     for name in ("mhcnn", "emg.models.mhcnn:MHCNN"):
-        member = new_member(name, Config(model=name), Preprocessor(200, 8, 128, 40, 2), 5)
+        member = new_member(name, Config(model=name), Preprocessor(200, 8, 40, 2, 128), 5)
         assert type(member) is fast_form(MHCNN) is not MHCNN
     assert fast_form(Silent) is Silent
 

@@ -11,10 +11,10 @@ from emg.config import Augment
 from emg.data.recording import Span
 from emg.data.simulate import simulate
 from emg.data.splits import folds_of
+from emg.runtime.placement import placements
+from emg.runtime.windows import normalised, reordered
 from emg.signal.input_cache import InputCache
-from emg.signal.placements import placements
 from emg.signal.preprocessor import preprocessor_for
-from emg.signal.scaling import normalised, reordered
 from emg.training.augment import Augmenter
 from emg.training.distributed import DistributedContext
 from emg.training.fold_data import FoldData

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from emg.fitting import memory as fitting
+from emg.runtime import memory
 from small import last_report, quick, weights_of
 
-from emg.adaptation import memory
-from emg.adaptation.memory import wearer
 from emg.config import Objective
 from emg.data.simulate import simulate
 from emg.shared_work import SharedWork
@@ -26,6 +26,7 @@ CHANGES = [
     {"align__every_ms": 100},
     {"align__train_users": False},
     {"memory__enabled": False},
+    {"memory__enabled": False, "align__every_ms": 1000},
     {"memory__enabled": False, "norm__prior_s": 20, "align__train_users": False},
     {"steps": [{"kind": "butterworth", "low_hz": 20}]},
     {"window__rest_thinning": 1},
@@ -60,8 +61,9 @@ def test_a_trial_ends_the_same_whatever_ran_before_it(data, monkeypatch):
 
 def test_a_trial_does_only_the_work_that_its_settings_change(data, monkeypatch):
     trial(data)
-    work = {"fit": (memory, "fit_population"), "read": (wearer, "read"), "batches": (TrainingSet, "batches")}
-    work["estimates"], done = (wearer.WearerMemory, "observe"), set()
+    work = {"fit": (fitting, "fit_population"), "read": (memory, "describe_with_probes")}
+    work |= {"batches": (TrainingSet, "batches"), "estimates": (memory.Memory, "observe")}
+    done = set()
 
     def noted(name, function):
         return lambda *arguments: done.add(name) or function(*arguments)
