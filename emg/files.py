@@ -64,7 +64,8 @@ def remove_abandoned(folder: Path) -> None:
     with suppress(PermissionError):  # a folder may allow writing and not listing
         for name in os.listdir(folder):  # noqa: PTH208 (a Path for each name would slow every write)
             if ".partial" in name and (found := _SCRATCH.fullmatch(name)):
-                with suppress(OSError):  # it is gone meanwhile, or another user's
+                # It may be gone meanwhile, or another user's. `emg.runtime` saves without psutil too.
+                with suppress(OSError, ImportError):
                     if _is_abandoned(folder / name, found["machine"], found["pid"]):
                         _remove(folder / name)
 

@@ -20,8 +20,8 @@ from emg.decoding.repetitions import repetitions_of
 from emg.errors import InputError
 from emg.evaluation.scoring import decide
 from emg.evaluation.sessions import Part
-from emg.runtime.stage import Chunk
 from emg.runtime.advice import Advice, Adviser
+from emg.runtime.stage import Chunk
 from emg.signal.input_cache import InputCache
 from tuner.cli import app
 from tuner.evaluation.saved_model import model_test

@@ -10,10 +10,10 @@ from small import last_report, quick
 from emg.decoding.model import load_model
 from emg.evaluation.metrics import confusion
 from emg.evaluation.scenarios import play_order
-from emg.runtime.normalisation import FixedScaling
-from emg.runtime.stage import Stage
 from emg.fitting.adaptation import Adaptation, AdaptingStages
 from emg.fitting.kinds import KINDS
+from emg.runtime.normalisation import FixedScaling
+from emg.runtime.stage import Stage
 
 CONFIG = quick(model="power_lda", window={"stride_ms": 50, "rest_thinning": 1, "crop": False}, val_every=1)
 WARM_UP = 40

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from emg.runtime.alignment import Aligner, PowerModel
 from small import altered, last_report, quick
 
 from emg.data.simulate import simulate
 from emg.data.splits import folds_of
 from emg.evaluation.metrics import balanced_accuracy
+from emg.runtime.alignment import Aligner, PowerModel
 from emg.runtime.placement import placements
 from emg.training.distributed import DistributedContext
 from emg.training.fold_data import FoldData

@@ -4,10 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from emg.runtime.descriptors import describe, descriptor_orders
-from emg.runtime.filtering import LiveWindows
-from emg.runtime.self_calibration import Reweighter
-from emg.runtime.stage import Chunk, run
 from small import altered, last_report, quick
 
 from emg.config import Objective
@@ -16,7 +12,11 @@ from emg.data.splits import folds_of
 from emg.decoding.model import load_model
 from emg.evaluation.metrics import summarise_confusions
 from emg.readers.preparing.prepare import prepare
+from emg.runtime.descriptors import describe, descriptor_orders
+from emg.runtime.filtering import LiveWindows
 from emg.runtime.placement import placements
+from emg.runtime.self_calibration import Reweighter
+from emg.runtime.stage import Chunk, run
 from emg.training.distributed import DistributedContext
 from emg.training.fold_data import FoldData
 

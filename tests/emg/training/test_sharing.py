@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from emg.fitting import memory as fitting
-from emg.runtime import memory
 from small import last_report, quick, weights_of
 
 from emg.config import Objective
 from emg.data.simulate import simulate
+from emg.fitting import memory as fitting
+from emg.runtime import memory
 from emg.shared_work import SharedWork
 from emg.training.batches import TrainingSet
 
