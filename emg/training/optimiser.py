@@ -1,6 +1,7 @@
 """PyTorch's fused AdamW, through its functional form.
 
-Its `Optimizer` class imports the compiler, which takes seconds, and its checks outlast a small network's step.
+Its `Optimizer` class imports the compiler, which takes seconds, and its checks slow a small network's step by a fifth:
+see `benchmarks/optimiser.py`.
 """
 
 from collections.abc import Iterable

@@ -3,10 +3,12 @@
 import math
 from typing import TypedDict
 
+import torch
+from torch.optim.lr_scheduler import ReduceLROnPlateau
+
 from emg.config import Config
 
 _WARM_UP = 0.15
-_LEAST_IMPROVEMENT = 1e-4  # relative; the default of PyTorch's ReduceLROnPlateau
 
 
 class PlateauState(TypedDict):
@@ -18,32 +20,38 @@ class PlateauState(TypedDict):
 
 
 class Schedule:
-    """The learning rate that `config.schedule` asks for. `plateau` follows PyTorch's ReduceLROnPlateau."""
+    """The learning rate that `config.schedule` asks for."""
 
     def __init__(self, config: Config) -> None:
         self.config = config
-        self.plateau = PlateauState(lr=config.lr, best_loss=math.inf, stalled_epochs=0)
+        if config.schedule == "plateau":  # only then, since PyTorch's optimiser classes take seconds to import
+            rate_holder = torch.optim.SGD([torch.zeros(1)], config.lr)
+            self._scheduler = ReduceLROnPlateau(rate_holder, eps=0, **config.plateau.model_dump())
+            (self._group,) = rate_holder.param_groups
 
     def lr(self, progress: float) -> float:
-        """The learning rate when the share `progress` of the budget is spent."""
+        """The learning rate when the fraction `progress` of the budget is spent."""
         if self.config.schedule == "plateau":
-            return self.plateau["lr"]
+            return self._group["lr"]
         return self.config.lr * (_one_cycle(progress) if self.config.schedule == "one_cycle" else 1)
 
     def end_epoch(self, loss: float) -> None:
-        """Take note of an epoch's loss, and cut the `plateau` rate if it has stalled for too long."""
-        state, settings = self.plateau, self.config.plateau
-        if loss < state["best_loss"] * (1 - _LEAST_IMPROVEMENT):
-            state["best_loss"], state["stalled_epochs"] = loss, 0
-        elif state["stalled_epochs"] < settings.patience:
-            state["stalled_epochs"] += 1
-        else:
-            floor = min(state["lr"], settings.min_lr)  # a rate that began below the floor is not raised to it
-            state["lr"], state["stalled_epochs"] = max(state["lr"] * settings.factor, floor), 0
+        if self.config.schedule == "plateau":
+            self._scheduler.step(loss)
+
+    @property
+    def plateau(self) -> PlateauState:
+        scheduler = self._scheduler
+        return PlateauState(lr=self._group["lr"], best_loss=scheduler.best, stalled_epochs=scheduler.num_bad_epochs)
+
+    @plateau.setter
+    def plateau(self, state: PlateauState) -> None:
+        self._group["lr"] = state["lr"]
+        self._scheduler.load_state_dict({"best": state["best_loss"], "num_bad_epochs": state["stalled_epochs"]})
 
 
 def _one_cycle(progress: float) -> float:
-    """The factor on the learning rate: up from 4% in a line, then down to 0 along a cosine."""
+    """The factor of the one-cycle policy: up from 4% in a line, then down to 0 along a cosine."""
     if progress < _WARM_UP:
         return 0.04 + 0.96 * progress / _WARM_UP
     return 0.5 + 0.5 * math.cos(math.pi * (progress - _WARM_UP) / (1 - _WARM_UP))
