@@ -1,11 +1,9 @@
 """Named parts (models, losses, steps), imported on first use, with their options checked."""
 
-import ast
 import importlib
 import inspect
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
-from importlib.resources import files
 from typing import Any, get_type_hints
 
 from pydantic import BaseModel, ConfigDict, create_model
@@ -20,6 +18,8 @@ class Registry:
 
     noun: str
     paths: dict[str, str]
+    constants: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """Attribute → short name → value, for the class constants that are needed where PyTorch is not loaded."""
 
     def check(self, name: str) -> str:
         """Refuse an unknown short name, without importing anything."""
@@ -42,9 +42,8 @@ class Registry:
         return found
 
     def declared(self, name: str, attribute: str) -> Any:
-        """A constant of the part's class. A shipped part's is read from its source, as importing it loads PyTorch."""
-        constants = _constants(*self.paths[name].split(":")) if name in self.paths else {}
-        return constants[attribute] if attribute in constants else getattr(self.load(name), attribute)
+        """A constant of the part's class. Only an outside part is imported for it."""
+        return self.constants[attribute][name] if name in self.paths else getattr(self.load(name), attribute)
 
     def split(self, key: str) -> tuple[str, str]:
         """The part that a dotted key begins with, if any, and the rest. An outside part's module may hold dots."""
@@ -55,25 +54,6 @@ class Registry:
     def schema(self, name: str) -> type[BaseModel]:
         """The part's options: the keyword-only arguments of its constructor."""
         return _schema(self.load(name))
-
-
-@cache
-def _constants(module: str, name: str) -> dict[str, Any]:
-    """The literals that a class assigns in its body, or inherits from a base that is written as a plain name."""
-    package, _, stem = module.rpartition(".")
-    source = ast.parse((files(package) / f"{stem}.py").read_bytes()).body
-    homes = {each.name: node.module for node in source if isinstance(node, ast.ImportFrom) for each in node.names}
-    (definition,) = (node for node in source if isinstance(node, ast.ClassDef) and node.name == name)
-    constants: dict[str, Any] = {}
-    for node in (*reversed(definition.bases), *definition.body):
-        match node:
-            case ast.Name(base):
-                constants |= _constants(homes.get(base) or module, base)
-            case ast.Assign([ast.Name(key)], ast.Constant(value)) | ast.AnnAssign(
-                ast.Name(key), _, ast.Constant(value)
-            ):
-                constants[key] = value
-    return constants
 
 
 @cache

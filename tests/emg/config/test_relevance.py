@@ -47,7 +47,7 @@ def test_only_the_deciding_keys_are_asked_for_and_in_order(key, values, matters)
 
 
 @pytest.mark.parametrize(("parts", "attribute"), [(MODELS, "takes"), (MODELS, "is_network"), (LOSSES, "role")])
-def test_what_is_read_from_a_parts_source_is_what_its_class_says(parts, attribute):
+def test_what_the_catalogue_says_of_a_part_is_what_its_class_says(parts, attribute):
     for name, path in parts.paths.items():
         assert (
             parts.declared(name, attribute) == parts.declared(path, attribute) == getattr(parts.load(name), attribute)
