@@ -7,6 +7,7 @@ from functools import lru_cache
 from emg.data.names import natural
 from emg.data.people import people_among
 from emg.data.recording import Split
+from emg.data.splits import dealt
 from emg.data.store import DataSet
 from emg.data.users import among, shuffled, split_of
 from emg.errors import InputError
@@ -33,14 +34,11 @@ def held_out_groups(data: DataSet, folds: int | str) -> list[list[str]]:
             f"not {folds}."
         )
     count = len(people) if folds == "all" else int(folds)
-    groups = [
-        sorted((user for person in people[first::count] for user in person), key=natural) for first in range(count)
-    ]
+    groups = [sorted(group, key=natural) for group in dealt(people, count)]
     groups.sort(key=lambda group: natural(group[0]))
     if background := data.background:
         others = [each for each in people_among(background, shuffled(background.users)) if not among(each, data.users)]
-        for index, person in enumerate(others):
-            groups[index % len(groups)] += person
+        groups = [own + more for own, more in zip(groups, dealt(others, count), strict=True)]
     return groups
 
 

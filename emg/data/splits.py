@@ -1,7 +1,9 @@
 """Splits: from a data set's metadata to the spans that train, validate and test each model."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Literal
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from emg.data.store import DataSet
 from emg.data.windows import Selection
 from emg.errors import InputError
 
-_VAL_SHARE = 0.2
+_VAL_FRACTION = 0.2
 _EPN612_REPS = 25  # its test users have no more, so all its users are split alike
 
 
@@ -41,7 +43,7 @@ def folds_of(data: DataSet, split: SplitConfig, refit: bool = False) -> list[Fol
 def _labelled_folds(data: DataSet, split: SplitConfig, refit: bool) -> list[Fold]:
     if split.kind == "rows":
         everything, cut = np.ones(len(data.spans), bool), split.test_share
-        train = cut if refit else cut + _VAL_SHARE * (1 - cut)
+        train = cut if refit else cut + _VAL_FRACTION * (1 - cut)
         rows = partial(Selection, everything, shuffled_apart=tuple(data.positions(data.split.test).tolist()))
         return [Fold(rows((train, 1)), None if refit else rows((cut, train)), rows((0, cut)))]
     parts = _by_user(data, split, refit) if split.kind == "users" else _by_repetition(data, split)
@@ -60,10 +62,11 @@ def _background_fold(data: DataSet, split: SplitConfig, index: int, refit: bool)
     people, held = background.split.train + background.split.val, background.split.val
     if split.folds > 1 and not refit:
         labelled = {canonical(user) for user in data.users}
-        others = [person for person in people if canonical(person) not in labelled]
+        others = [[person] for person in people if canonical(person) not in labelled]
         validating = {canonical(user) for user in _validating_users(data, split.folds)[index]}
         held = tuple(person for person in people if canonical(person) in validating)
-        held += tuple(others[index % min(split.folds, len(others)) :: split.folds]) if others else ()
+        if count := min(split.folds, len(others)):  # with fewer people than folds, each validates in several
+            held += tuple(dealt(others, count)[index % count])
     everyone, val = _spans_of(background, people), _spans_of(background, held)
     test = Selection(_spans_of(background, background.split.test))
     return Fold(Selection(everyone), None, test) if refit else Fold(Selection(everyone & ~val), Selection(val), test)
@@ -122,10 +125,15 @@ def _validating_users(data: DataSet, folds: int) -> list[list[str]]:
             f"{some(largest)} share recordings, and count as one. See `emg-tune data show`."
         )
     shuffled = [people[index] for index in np.random.default_rng(0).permutation(len(people))]
-    dealt: list[list[str]] = [[] for _ in range(folds)]
-    for person in sorted(shuffled, key=len, reverse=True):
-        min(dealt, key=len).extend(person)
-    return dealt
+    return dealt(sorted(shuffled, key=len, reverse=True), folds, balance="users")
+
+
+def dealt(people: Iterable[list[str]], folds: int, balance: Literal["people", "users"] = "people") -> list[list[str]]:
+    """The user ids of each fold. Each person in turn joins the first fold that has the fewest people, or users."""
+    groups: list[list[str]] = [[] for _ in range(folds)]
+    for turn, person in enumerate(people):
+        (groups[turn % folds] if balance == "people" else min(groups, key=len)).extend(person)
+    return groups
 
 
 def _by_repetition(data: DataSet, split: SplitConfig) -> list[tuple[np.ndarray, ...]]:
