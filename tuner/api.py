@@ -11,9 +11,11 @@ from typing import Any
 
 from emg.data.people import leaked_test_users
 from emg.data.store import DataSet, open_dataset
-from emg.errors import InputError
+from emg.errors import InputError, did_you_mean
+from emg.files import write_bytes
 from tuner.analysis.pairing import compare_pair
 from tuner.effect_study.findings import findings_of
+from tuner.effect_study.table import table_text
 from tuner.evaluation.configs import read_request
 from tuner.evaluation.naming import check_no_test_named, new_test_folder
 from tuner.evaluation.results import FinalTestOutcome, results_of
@@ -36,7 +38,7 @@ from tuner.spaces.loading import find_space, load_space
 from tuner.spaces.python_values import plain
 from tuner.store.paths import RESULTS
 from tuner.store.provenance import data_record, versions
-from tuner.store.records import FinalTest, Folder, Search, existing_search, search_folder, search_or_test
+from tuner.store.records import FinalTest, Folder, Search, existing_search, search_folder, search_or_test, searches
 from tuner.terminal.live import live_view
 from tuner.tracking.final_tests import run_ids_of
 from tuner.tracking.sync import mark_pending, sync_pending
@@ -141,10 +143,26 @@ def resume(
     return _outcome_of(folder) if folder.is_test else status_of(folder).model_dump()
 
 
-def status(name: str, *, results: PathLike = RESULTS) -> dict[str, Any]:
-    """A search's state and its trials, best first; or how far a test has come."""
+def status(name: str | None = None, *, all: bool = True, results: PathLike = RESULTS) -> dict[str, Any]:
+    """A search's state and its trials, best first; or how far a test has come. Without a name, every search's.
+
+    As in the command's JSON, every trial is listed with or without `all`.
+    """
+    if name is None:
+        return {"searches": [_listed(folder) for folder in searches(Path(results))]}
     folder = client.current(search_or_test(results, name))
     return (final_test_status(folder) if folder.is_test else status_of(folder)).model_dump()
+
+
+def _listed(folder: Folder) -> dict[str, Any]:
+    header = folder.search()
+    created = datetime.fromtimestamp(header.created).astimezone().isoformat(timespec="seconds")
+    data = {"data": header.data.name, "data_fingerprint": header.data.fingerprint}
+    return status_of(folder, intervals=False).model_dump() | {
+        "on_cluster": folder.is_mirror,
+        "created": created,
+        **data,
+    }
 
 
 def compare(name: str, other: str | None = None, *, results: PathLike = RESULTS) -> dict[str, Any]:
@@ -159,9 +177,28 @@ def compare(name: str, other: str | None = None, *, results: PathLike = RESULTS)
     return compare_trials(client.current(existing_search(results, name))).model_dump()
 
 
-def effects(name: str, *, margin: float | None = None, results: PathLike = RESULTS) -> dict[str, Any]:
-    """What each searched setting changes in the objective. Within `margin` points, that is no effect."""
-    return findings_of(client.current(existing_search(results, name)), margin).model_dump()
+def effects(
+    name: str,
+    *,
+    margin: float | None = None,
+    format: str | None = None,
+    out: PathLike | None = None,
+    results: PathLike = RESULTS,
+) -> dict[str, Any]:
+    """What each searched setting changes in the objective. Within `margin` points, that is no effect.
+
+    With `format` or `out`, the result also has a table as `text`. The suffix of `out` gives the default format.
+    """
+    formats = {".md": "markdown", ".csv": "csv", ".tex": "latex"}
+    if format and format not in formats.values():
+        raise InputError(f"format: '{format}' is unknown. {did_you_mean(format, formats.values())}")
+    found = findings_of(client.current(existing_search(results, name)), margin)
+    if not (format or out):
+        return found.model_dump()
+    text = table_text(found, format or formats.get(Path(out or "").suffix, "markdown"))
+    if out:
+        write_bytes(Path(out), text.encode())
+    return found.model_dump() | {"text": text}
 
 
 def clean(name: str, *, results: PathLike = RESULTS) -> dict[str, Any]:
@@ -171,9 +208,11 @@ def clean(name: str, *, results: PathLike = RESULTS) -> dict[str, Any]:
     return {"name": name, "freed_bytes": remove_checkpoints(existing_search(results, name))}
 
 
-def export(name: str, out: PathLike, *, top: int | None = 1, results: PathLike = RESULTS) -> dict[str, Any]:
-    """Write the best `top` configs to `out` as 1.yaml, 2.yaml, ... With `top=None`, every finished trial's."""
-    return export_best(client.current(existing_search(results, name)), Path(out), top).model_dump()
+def export(
+    name: str, out: PathLike, *, top: int | None = 1, all: bool = False, results: PathLike = RESULTS
+) -> dict[str, Any]:
+    """Write the best `top` configs to `out` as 1.yaml, 2.yaml, ... With `all` or `top=None`, every finished trial's."""
+    return export_best(client.current(existing_search(results, name)), Path(out), None if all else top).model_dump()
 
 
 def test(

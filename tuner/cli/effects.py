@@ -20,20 +20,13 @@ def effects(
     as_json: Json = False,
 ) -> None:
     """Show what each of a search's settings changes in the objective."""
-    from emg.files import write_bytes
     from tuner import api
-    from tuner.effect_study.findings import Findings
-    from tuner.effect_study.table import table_text
 
-    found = api.effects(name, margin=margin, results=results)
-    if not (table_format or to):
+    found = api.effects(name, margin=margin, format=table_format, out=to, results=results)
+    if "text" in found:
+        emit(as_json, found, lambda _: print(f"Wrote {to}\n" if to else found["text"], end=""))
+    else:
         emit(as_json, found, show_effects)
-        return
-    by_suffix = {".csv": "csv", ".tex": "latex"}.get(to.suffix if to else "", "markdown")
-    text = table_text(Findings(**found), table_format or by_suffix)
-    if to:
-        write_bytes(to, text.encode())
-    emit(as_json, found, lambda _: print(f"Wrote {to}\n" if to else text, end=""))
 
 
 def show_effects(printed: dict[str, Any]) -> None:

@@ -110,12 +110,10 @@ def status(
     from tuner.searching.status import status_of
     from tuner.store.records import searches
 
-    if name is not None:
+    if name is None and not as_json:
+        _show_all([(status_of(folder, intervals=False), folder) for folder in searches(results)])
+    else:
         emit(as_json, api.status(name, results=results), partial(_show_search_or_test, everything=everything))
-        return
-    statuses = [(status_of(folder, intervals=False), folder) for folder in searches(results)]
-    listed = [each.model_dump() | _whereabouts(folder) for each, folder in statuses]
-    emit(as_json, {"searches": listed}, lambda _: _show_all(statuses))
 
 
 def compare(
@@ -218,13 +216,6 @@ def _show_with_next_step(results: Path, printed: dict[str, Any]) -> None:
     steps = {"running": ("status", name), "stopped": ("resume", name), "finished": ("export", name, "--out", "DIR")}
     if found.state in steps:
         out.print(f"Next: {command_line(*steps[found.state], results=results)}")
-
-
-def _whereabouts(folder: "Folder") -> dict[str, Any]:
-    search = folder.search()
-    created = datetime.fromtimestamp(search.created).astimezone().isoformat(timespec="seconds")
-    data = {"data": search.data.name, "data_fingerprint": search.data.fingerprint}
-    return {"on_cluster": folder.is_mirror, "created": created, **data}
 
 
 def _show_all(statuses: list[tuple["SearchStatus", "Folder"]]) -> None:

@@ -36,9 +36,7 @@ def export(
 
     if everything and top is not None:
         raise InputError("Give --top or --all, not both.")
-    if top is None and not everything:
-        top = 1
-    found = api.export(name, to, top=top, results=results)
+    found = api.export(name, to, top=1 if top is None else top, all=everything, results=results)
     configs, lines = Export(**found).configs, []
     for each in configs:
         over = ", over the limits" if each.meets_limits is False else ""
