@@ -58,13 +58,12 @@ class DataSet:
     """Which cohort each user came from, if the users were combined from several."""
     marks: dict[str, Marks] = field(default_factory=dict)
     """Each combined user's marks from before their recordings were changed. They are no part of the fingerprint."""
+    options: dict[str, Any] | None = None
+    """The keywords of the `prepare` that made it, without the defaults; None if unknown. No part of the fingerprint."""
 
     @property
     def is_background(self) -> bool:
         return self.group == f"/{_BACKGROUND}"
-
-    options: dict[str, Any] | None = None
-    """The keywords of the `prepare` that made it, without the defaults; None if unknown. No part of the fingerprint."""
 
     @property
     def channels(self) -> int:

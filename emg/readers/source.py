@@ -20,6 +20,7 @@ from emg.text import check_size, decode, read_bytes
 MAX_FILE_BYTES = 2**30
 MAX_ZIP_BYTES = 2**38
 MAX_ZIP_RATIO = 200
+WIDENING = 16  # a large file of bytes, packed to a half, is read as floats
 _RATIO_FREE_BYTES = 2**24  # a small file of constant rows may pack as tightly as it likes
 _PIECE_BYTES = 2**12
 _GZIP_SIGNATURE = b"\x1f\x8b\x08"
@@ -44,6 +45,8 @@ class File:
     """The files that are read with it, such as its sidecars."""
     packed_size: int = 0
     """The room that it takes in its archive."""
+    archive_share: float = 1.0
+    """Its share of all that its archive holds."""
 
     @property
     def location(self) -> str:
@@ -55,6 +58,15 @@ class File:
         """The suffix of its content, so `.csv` also for `a.csv.gz`."""
         return Path(self.name.lower().removesuffix(".gz").replace(".xdfz", ".xdf")).suffix
 
+    @property
+    def stored_size(self) -> int:
+        return sum(each.packed_size or each.size for each in (self, *self.companions))
+
+    def unpacking_limit(self, free_bytes: int) -> int:
+        """The bytes that it may unpack to. Any file gets `free_bytes`, but the files of an archive must share them."""
+        free = min(free_bytes, max(round(self.archive_share * free_bytes), WIDENING * self.size))
+        return min(MAX_FILE_BYTES, max(free, MAX_ZIP_RATIO * self.stored_size))
+
     def with_fields(self, **fields: str) -> "File":
         return replace(self, fields=self.fields | fields)
 
@@ -63,7 +75,7 @@ class File:
         content = self._stored()
         if not content.startswith(_GZIP_SIGNATURE):
             return content
-        limit = min(MAX_FILE_BYTES, max(_RATIO_FREE_BYTES, MAX_ZIP_RATIO * (self.packed_size or self.size)))
+        limit = self.unpacking_limit(_RATIO_FREE_BYTES)
         try:
             content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(limit + 1)
         except (OSError, EOFError, zlib.error) as error:
@@ -171,7 +183,8 @@ def _members(file: File, alone: bool) -> Iterator[File]:
             name = "/".join(part for part in parts if part not in ("", "."))
             name = name if alone else f"{file.name[:-4]}/{name}"
             stamp, packed_size = f"{entry.file_size}:{entry.CRC}", min(entry.compress_size, file.size)
-            yield File(name, file.path, entry.file_size, stamp, entry.filename, packed_size=packed_size)
+            member = File(name, file.path, entry.file_size, stamp, entry.filename, packed_size=packed_size)
+            yield replace(member, archive_share=entry.file_size / max(1, total))
 
 
 @lru_cache(maxsize=1)

@@ -12,7 +12,7 @@ from emg.readers.formats.opening import open_sheets
 from emg.readers.source import File
 from emg.readers.tables.columns import Table, read_table
 from emg.readers.tables.events import event_spans
-from emg.readers.tables.guided_training import DETAILS, gesture_names, is_rest
+from emg.readers.tables.guided_training import gesture_names, is_rest
 from emg.readers.tables.pattern import match, tables_among
 from emg.readers.tables.rates import check_rate, own_rate
 from emg.readers.tables.sheet import Sheet
@@ -68,7 +68,7 @@ class TableReader(Reader):
         # A gesture that --ignore-label gives by its number keeps that.
         if (number := canonical(file.fields.get("label"))) in names and number not in options.ignore_label:
             file = file.with_fields(label=names[number])
-            findings.notes.append(f"The gestures' names come from {DETAILS}.")
+            findings.notes.append(f"The gestures' names come from {file.companions[0].name.rpartition('/')[2]}.")
         elif names and number.isdigit() and number not in names:
             raise InputError(f"{file.name}: {file.companions[0].name} names no gesture {number}.")
         for sheet in open_sheets(file, options, self.holds_features):
@@ -98,7 +98,13 @@ class TableReader(Reader):
         findings.rate_hz, findings.channels = rate_hz, list(table.channels)
         if not from_events:
             return recordings(table, file)
-        spans = event_spans(events[str(source)], rate_hz, len(table.signal), options.ignore_label, findings)
+        spans = event_spans(
+            events[str(source)],
+            sheet.metadata.event_rate_hz or rate_hz,
+            len(table.signal),
+            options.ignore_label,
+            findings,
+        )
         return recordings(table, file, spans)
 
     def labelled(self, file: File, sheet: Sheet) -> File:

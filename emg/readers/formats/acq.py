@@ -12,24 +12,32 @@ from emg.readers.source import File
 from emg.readers.tables.array_sheet import ArraySheet
 from emg.readers.tables.sheet import Event, Metadata
 
+_SEGMENT = re.compile(r"\s*Segment \d")
+
 
 def sheet(file: File) -> ArraySheet:
-    """The channels in their physical units, with the markers that someone has named as events."""
+    """The channels in their physical units, cut into their segments. The markers that someone has named are events."""
     bioread = require("bioread", "acq", file)
     content = file.read()
     with reading(file, "AcqKnowledge"):
         _check_sizes(bioread.reader.Reader.read_headers(io.BytesIO(content)), content, Allowance(file))
         recording = bioread.read(io.BytesIO(content))
         channels = recording.channels
+        markers, rate_hz = recording.event_markers or (), recording.samples_per_second
         events = [
-            Event(marker.sample_index / recording.samples_per_second, 0.0, marker.text)
-            for marker in recording.event_markers or ()
-            if not re.fullmatch(r"(Segment \d+.*)?", marker.text.strip())
+            Event(marker.sample_index / rate_hz, 0.0, marker.text)
+            for marker in markers
+            if marker.text.strip() and not _SEGMENT.match(marker.text)
         ]
+        appended = [each.sample_index for each in markers if each.type_code == "apnd" or _SEGMENT.match(each.text)]
+        ends = [Event(sample / rate_hz, 0.0, "") for sample in appended]  # no label lasts into the next segment
+        divider = min(channel.frequency_divider for channel in channels)
         metadata = Metadata(
             rates_hz={at: round(float(channel.samples_per_second), 3) for at, channel in enumerate(channels)},
             units={at: channel.units for at, channel in enumerate(channels)},
-            events={"markers": events} if events else {},
+            events={"markers": ends + events} if events else {},
+            breaks=[sample // divider for sample in appended],
+            notes=["A new recording starts with each appended segment."] if any(appended) else [],
         )
         return ArraySheet([channel.data for channel in channels], [each.name or None for each in channels], metadata)
 

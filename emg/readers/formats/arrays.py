@@ -7,15 +7,28 @@ from dataclasses import replace
 import numpy as np
 
 from emg.data.names import some
+from emg.errors import InputError
+from emg.readers.base import UnsuitableError
 from emg.readers.formats.beside import Beside, surroundings
 from emg.readers.formats.joined import joined_sheets
 from emg.readers.formats.trials import Trial, axes_of, cycle_events, per_trial, trials_of
-from emg.readers.formats.variables import Choice, choose, flattened, folder_of, listed, name_of, variable_of
+from emg.readers.formats.variables import (
+    MATLAB_OBJECT,
+    Choice,
+    choose,
+    flattened,
+    folder_of,
+    listed,
+    name_of,
+    variable_of,
+)
 from emg.readers.tables.array_sheet import ArraySheet, is_numeric
 from emg.readers.tables.headers import role_of, words
 from emg.readers.tables.sheet import Metadata
 
 _TRIAL_WORDS = r"\b(trials?|epochs?|reps?|repetitions?|segments?|recordings?|runs?|blocks?)\b"
+_CHANNEL_WORDS = r"\b(ch|chan|channel|electrode)$"
+_CONVERT = "Save strings with cellstr, tables with table2array, and times as seconds."
 _SHORTEST_NOTED = 20
 
 
@@ -23,7 +36,12 @@ def array_sheets(variables: Mapping[str, object], file: str, wanted: str | None,
     """The tables in `variables`. `wanted` is the value of `--variable`. In `features` a row is never a channel."""
     found = dict(flattened(dict(variables)))
     name, axes = axes_of(wanted)
-    choices = choose(found, name, file)
+    objects = dict.fromkeys(repr(variable_of(path)) for path, value in found.items() if value is MATLAB_OBJECT)
+    unread = [f"MATLAB objects cannot be read: {some(objects)}. {_CONVERT}"] if objects else []
+    try:
+        choices = choose(found, name, file)
+    except InputError as error:
+        raise type(error)(" ".join([str(error), *unread])) from None
     sheets: list[ArraySheet] = []
     for choice in choices:
         others = {path for other in choices if other is not choice for path in other.paths}
@@ -34,7 +52,7 @@ def array_sheets(variables: Mapping[str, object], file: str, wanted: str | None,
             sheet.metadata = replace(sheet.metadata, fields=choice.fields, part=part)
         sheets += made
     notes = _notes(found, [path for choice in choices for path in choice.paths])
-    sheets[0].metadata = replace(sheets[0].metadata, notes=[*notes, *sheets[0].metadata.notes])
+    sheets[0].metadata = replace(sheets[0].metadata, notes=[*notes, *unread, *sheets[0].metadata.notes])
     return sheets
 
 
@@ -64,15 +82,35 @@ def _sheets(
         if len(arrays) > 1 and not _are_trials(arrays, axes):
             yield _of_vectors(arrays, around)
             return
+    notes = []
+    if _are_channels(arrays, axes, file):
+        notes.append("The arrays that fit --variable were taken for channels, in the order of their names.")
+        arrays, around, axes = {choice.paths[0]: np.stack(list(arrays.values()))}, around[:1], ["channel", *axes]
     trials = trials_of(arrays, around, axes, file, features)
     for trial in trials:
-        yield _of_matrix(trial, len(trials))
+        yield _of_matrix(replace(trial, notes=[*trial.notes, *notes]), len(trials))
 
 
 def _are_trials(vectors: Mapping[str, np.ndarray], axes: Sequence[str]) -> bool:
     """Whether vectors are the trials of one channel. Otherwise they are the channels of one recording."""
     variables = set(map(variable_of, vectors))
     return "trial" in axes or (len(variables) == 1 and bool(re.search(_TRIAL_WORDS, words(variables.pop()))))
+
+
+def _are_channels(arrays: Mapping[str, np.ndarray], axes: Sequence[str], file: str) -> bool:
+    """Whether several matrices of one shape each hold the trials of one channel."""
+    names = [words(variable) for variable in set(map(variable_of, arrays))]
+    shape, *other_shapes = {array.shape for array in arrays.values()}
+    if len(names) < max(2, len(arrays)) or other_shapes or len(shape) < 2 or "channel" in axes:
+        return False
+    is_named = all(re.search(_CHANNEL_WORDS, name) for name in names)
+    if is_named and not axes:
+        raise UnsuitableError(
+            f"{file}: {listed(arrays)} are each named like one channel. Add their axes to --variable: ':trial,time' if "
+            "each row is a trial, or ':time,channel' if each is a recording."
+        )
+    are_recordings = any(re.search(rf"{_TRIAL_WORDS}|\b(take|session|day)$", name) for name in names)
+    return len(axes) == len(shape) and (is_named or not are_recordings)
 
 
 def _of_matrix(trial: Trial, count: int) -> ArraySheet:
@@ -131,7 +169,10 @@ def _with_vectors(channels: list[np.ndarray], names: list[str | None], beside: B
             sheet.add(name_of(path), value, numeric=_is_clock(name_of(path), value))
         elif isinstance(value, np.ndarray):
             shape = " x ".join(map(str, value.shape))
-            misfits[name_of(path)] = f"holds {shape} values, but the signal has {length} samples"
+            needed = "It needs one for each sample, or for each trial."
+            misfits[name_of(path)] = f"holds {shape} values, but the signal has {length} samples. {needed}"
+        elif value is MATLAB_OBJECT:
+            misfits[name_of(path)] = f"is a MATLAB object, which cannot be read. {_CONVERT}"
     sheet.metadata = Metadata(misfits=misfits)
     return sheet
 

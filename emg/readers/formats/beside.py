@@ -3,7 +3,6 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import lru_cache
 from typing import TypeVar
 
 import numpy as np
@@ -119,7 +118,6 @@ def _cells(path: str) -> tuple[str, ...]:
     return tuple(re.findall(r"/#(\d+)", path)) if variable_of(path) != path else ()
 
 
-@lru_cache(maxsize=2**12)
 def _joined(path: str) -> str:
     return words(name_of(path)).replace(" ", "")
 

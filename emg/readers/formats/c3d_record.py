@@ -1,6 +1,7 @@
 """The analogue channels and the events of C3D files, which motion capture systems write."""
 
 import io
+import math
 import warnings
 from typing import Any
 
@@ -15,6 +16,7 @@ from emg.readers.tables.headers import is_other_sensor, says_emg
 from emg.readers.tables.sheet import Event, Metadata
 
 _BLOCK_BYTES = 512
+_MOST_FRAMES = 2**16 - 1
 _PROCESSORS = (b"T", b"U", b"V")  # Intel, DEC and MIPS
 
 
@@ -26,7 +28,7 @@ def sheet(file: File) -> ArraySheet:
         content = file.read()
         if content[_BLOCK_BYTES * (content[0] - 1) + 3 :][:1] not in _PROCESSORS:
             raise ValueError("its parameters are missing")
-        reader = c3d.Reader(io.BytesIO(content))
+        reader = _open(c3d, content)
         count = int(reader.analog_used)
         if not count or not reader.analog_per_frame:
             raise UnsuitableError(f"{file.name}: this C3D file holds no analogue channels. Export it with the EMG.")
@@ -42,8 +44,11 @@ def sheet(file: File) -> ArraySheet:
             for at in range(count)
             if says_emg(f"{names[at]} {details[at]}") and not is_other_sensor(names[at], units[at]) and at not in forces
         ]
+        alike = [at for at in range(count) if units[at] in {units[each] for each in emg} and not details[at]]
+        is_unclear = any(at not in emg + forces and not is_other_sensor(names[at], units[at]) for at in alike)
+        is_described = bool(emg) and any(map(says_emg, details))
         metadata = Metadata(
-            emg=emg if any(map(says_emg, details)) and emg else None,
+            emg=([] if is_unclear else emg) if is_described else None,  # an empty list asks for --channel
             rates_hz=dict.fromkeys(range(count), round(float(reader.analog_rate), 3)),
             units=dict(enumerate(units)),
             events={"events": events} if (events := _events(reader)) else {},
@@ -51,6 +56,28 @@ def sheet(file: File) -> ArraySheet:
         found = ArraySheet(list(np.hstack(frames)), [name or None for name in names], metadata)
     found.numeric = [at not in forces for at in range(count)]
     return found
+
+
+def _open(c3d: Any, content: bytes) -> Any:
+    """The library's reader, which by itself fails on the rates of video and stops at frame 65,535."""
+
+    class Reader(c3d.Reader):
+        @property
+        def analog_rate(self) -> float:
+            """An exact multiple of the frame rate, as the library demands. Both are stored rounded to 32 bits."""
+            stated, multiple = super().analog_rate, np.float64(self.point_rate) * self.header.analog_per_frame
+            return multiple if math.isclose(stated, multiple, rel_tol=1e-5) else stated
+
+        @property
+        def last_frame(self) -> int:
+            """Beyond 16 bits it is not always stated, and then the file's size gives it."""
+            samples = content[_BLOCK_BYTES * (self.header.data_block - 1) :]
+            frame_bytes = (4 * int(self.point_used) + self.header.analog_count) * (4 if self.point_scale < 0 else 2)
+            unpadded = max(len(samples.rstrip(b"\0")), len(samples) - _BLOCK_BYTES)
+            stated, held = super().last_frame, self.first_frame + math.ceil(unpadded / frame_bytes) - 1
+            return int(held if stated <= _MOST_FRAMES < held else stated)
+
+    return Reader(io.BytesIO(content))
 
 
 def _texts(reader: Any, key: str, count: int) -> list[str]:

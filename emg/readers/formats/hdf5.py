@@ -9,6 +9,7 @@ import numpy as np
 from emg.errors import InputError
 from emg.readers.formats.libraries import reading
 from emg.readers.formats.limits import NUMBER_BYTES, OBJECT_BYTES, Allowance
+from emg.readers.formats.variables import MATLAB_OBJECT
 from emg.readers.source import File
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -62,6 +63,8 @@ class _Loader:
         return value
 
     def _read(self, item: h5py.HLObject, depth: int) -> object:
+        if "MATLAB_object_decode" in item.attrs:
+            return MATLAB_OBJECT
         if isinstance(item, h5py.Group):
             return self.group(item, depth)
         if not isinstance(item, h5py.Dataset) or item.shape is None or item.attrs.get("MATLAB_empty"):

@@ -11,7 +11,6 @@ OBJECT_BYTES = 128
 """About what a string or a small array takes besides its content."""
 
 _RATIO_FREE_BYTES = 2**26
-_WIDENING = 16  # a large file of bytes, packed to a half, is read as floats
 
 
 class Allowance:
@@ -19,9 +18,7 @@ class Allowance:
 
     def __init__(self, file: File) -> None:
         self._name = file.name
-        size = sum(each.packed_size or each.size for each in (file, *file.companions))
-        by_ratio = max(_RATIO_FREE_BYTES, source.MAX_ZIP_RATIO * size)
-        self.limit = max(min(by_ratio, source.MAX_FILE_BYTES), _WIDENING * size)
+        self.limit = max(file.unpacking_limit(_RATIO_FREE_BYTES), source.WIDENING * file.stored_size)
         self.unpacked = self.in_memory = 0
 
     def charge(self, unpacked: int = 0, in_memory: int = 0) -> None:

@@ -49,11 +49,13 @@ _TABLES = {"WFDB": wfdb_record.sheet, "Parquet": parquet.sheet, "C3D": c3d_recor
 _ARCHIVES = ("zip", "gzip", "bzip2", "xz", "Zstandard", "7-Zip", "RAR", "tar")
 _DEVICES = (openbci.sheet, opensignals.sheet, delsys.discover_sheet, delsys.emgworks_sheet, noraxon.sheet)
 _LINE_BYTES = 32
+_MOST_COLUMNS = 2**14  # as in a workbook
 
 
 def open_sheets(file: File, options: Options, features: bool = False) -> Sequence[Sheet]:
     """The tables in `file`: one, or one for each trial. In an array the longer axis is time, except in `features`."""
     sheets = _sheets(file, options, features)
+    _check_width(max(len(sheet.names) for sheet in sheets), file)
     cells = sum(sheet.length * len(sheet.names) for sheet in sheets)  # short columns will be padded
     Allowance(file).charge(in_memory=NUMBER_BYTES * cells)
     if not features and isinstance(first := sheets[0], TextSheet) and len(sheets) == 1 and not first.metadata.in_order:
@@ -101,7 +103,14 @@ def _sheets(file: File, options: Options, features: bool) -> Sequence[Sheet]:
 def _of_text(content: bytes, file: File, options: Options) -> Sequence[Sheet]:
     Allowance(file).charge(in_memory=_LINE_BYTES * max(content.count(b"\n"), content.count(b"\r")))
     text = Text.of(content, file.name)
+    for line in (line for line in text.lines if len(line) > _MOST_COLUMNS):
+        _check_width(max(len(line.split(separator, _MOST_COLUMNS)) for separator in (None, *",;\t|")), file)
     for device_sheet in () if options.first_line else _DEVICES:
         if sheet := device_sheet(text):
             return [sheet]
     return text_sheets(text, options.first_line)
+
+
+def _check_width(columns: int, file: File) -> None:
+    if columns > _MOST_COLUMNS:
+        raise InputError(f"{file.name}: has more than the limit of {_MOST_COLUMNS:,} columns. Make each sample a row.")

@@ -24,6 +24,8 @@ _REMEDY = (
     "Name it with --variable. A name with * takes all that fit, as recordings if they are matrices and as channels if "
     "they are vectors, and {label} in it gives the gesture."
 )
+MATLAB_OBJECT = object()
+"""Stands for a string, datetime, table or other object. In its place is only a reference, which looks like numbers."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,9 @@ def flattened(value: object, path: str = "") -> Iterator[tuple[str, object]]:
         for at, cell in enumerate(value):
             cells[at] = cell
         value = cells
-    if (members := _members(value)) is not None:
+    if type(value).__name__ == "MatlabOpaque":  # as SciPy gives those of older files
+        yield path, MATLAB_OBJECT
+    elif (members := _members(value)) is not None:
         for name, member in members.items():
             yield from flattened(member, f"{path}/{name}" if path else name)
     elif not isinstance(value, np.ndarray) or value.dtype != object:
@@ -61,7 +65,7 @@ def flattened(value: object, path: str = "") -> Iterator[tuple[str, object]]:
 
 def _members(value: object) -> Mapping[str, object] | None:
     if isinstance(value, np.ndarray) and value.dtype.names:
-        return {name: value[name] for name in value.dtype.names}
+        return {name: value[name].squeeze() if value.size > 1 else value[name] for name in value.dtype.names}
     if hasattr(value, "_fieldnames"):  # SciPy leaves structs like this in cell arrays with several axes
         return {name: getattr(value, name) for name in value._fieldnames}
     return value if isinstance(value, dict) else None

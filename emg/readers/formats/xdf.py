@@ -1,6 +1,7 @@
 """XDF files, in which LabRecorder saves the streams of Lab Streaming Layer."""
 
 import io
+import math
 import re
 from typing import Any
 
@@ -13,12 +14,14 @@ from emg.readers.formats.libraries import reading, require
 from emg.readers.formats.limits import NUMBER_BYTES, OBJECT_BYTES, Allowance
 from emg.readers.source import File
 from emg.readers.tables.array_sheet import ArraySheet
+from emg.readers.tables.clock import Clock
 from emg.readers.tables.headers import is_other_sensor, says_emg
 from emg.readers.tables.sheet import Event, Metadata
 
 _SIGNATURE = b"XDF:"
 _STREAM_HEADER, _SAMPLES = 2, 3  # tags of chunks
 _VALUE_BYTES = {b"int8": 1, b"int16": 2, b"int32": 4, b"int64": 8, b"float32": 4, b"double64": 8}
+_DROPOUT_S = 0.05  # a quarter of the default window
 
 
 def sheet(file: File, wanted: str | None) -> ArraySheet:
@@ -36,15 +39,22 @@ def sheet(file: File, wanted: str | None) -> ArraySheet:
         rate_hz, width = float(_text(chosen["info"], "nominal_srate")), values.shape[1]
         channels = _channels(chosen) if len(_channels(chosen)) == width else [{}] * width
         others = [_title(stream) for stream in signals if stream is not chosen]
+        times = np.maximum.accumulate(stamps)  # a wireless device stamps each chunk a little early or late
+        clock = None if rate_hz else Clock.of("", "seconds", times)
+        pace_hz = rate_hz or (clock.rate_hz() if clock else 1.0)
+        breaks, notes = _dropouts(stamps, pace_hz)
+        notes.insert(0, f"The signal is the stream {_title(chosen)}." + f" Passed over: {some(others)}." * bool(others))
         metadata = Metadata(
             emg=[at for at, channel in enumerate(channels) if says_emg(_text(channel, "type"))] or None,
             rates_hz=dict.fromkeys(range(width), rate_hz) if rate_hz else {},
             units={at: _text(channel, "unit") for at, channel in enumerate(channels)},
-            events={_text(stream["info"], "name"): _events(stream, stamps, rate_hz) for stream in markers},
-            notes=[f"The signal is the stream {_title(chosen)}." + (f" Passed over: {some(others)}." * bool(others))],
+            events={_text(stream["info"], "name"): _events(stream, times, pace_hz) for stream in markers},
+            event_rate_hz=None if rate_hz else pace_hz,
+            breaks=breaks,
+            notes=notes,
         )
     names = [_text(channel, "label") or None for channel in channels]
-    return ArraySheet([*values.T, stamps - stamps[0]], [*names, "time (s)"], metadata)
+    return ArraySheet([*values.T, times - times[0]], [*names, "time (s)"], metadata)
 
 
 def _check_chunks(content: bytes, allowance: Allowance) -> None:
@@ -116,11 +126,23 @@ def _chosen(streams: list[Any], wanted: str | None, file: str) -> Any:
     raise UnsuitableError(f"{file}: it holds the streams {listed}. Name the one of EMG with --variable.")
 
 
-def _events(markers: Any, stamps: np.ndarray, rate_hz: float) -> list[Event]:
+def _dropouts(stamps: np.ndarray, rate_hz: float) -> tuple[list[int], list[str]]:
+    """The rows before which samples are missing, and notes. Unlike after a late chunk, the times then stay late."""
+    lateness, second = stamps - np.arange(len(stamps)) / rate_hz, math.ceil(rate_hz)
+    jumps, rows = np.diff(lateness), []
+    for row in (np.flatnonzero(np.abs(jumps) > _DROPOUT_S) + 1).tolist():
+        lasting = np.median(lateness[row : row + second]) - np.median(lateness[max(0, row - second) : row])
+        if abs(lasting) > _DROPOUT_S and jumps[row - 1] / lasting > 0.5:
+            rows.append(row)
+    notes = ["A new recording starts after each dropout, where the timestamps jump."] if rows else []
+    missing = np.delete(jumps, [row - 1 for row in rows]) * rate_hz
+    if missing.max(initial=0) > 0.5 and missing.min() > -0.5:  # with jitter, a few lost samples do not show
+        notes.append(f"The signal was joined where samples are missing for under {1000 * _DROPOUT_S:g} ms.")
+    return rows, notes
+
+
+def _events(markers: Any, times: np.ndarray, rate_hz: float) -> list[Event]:
     """Each marker at the sample that is nearest in time, since a device's clock drifts and samples get lost."""
-    times = np.maximum.accumulate(stamps)
-    if rate_hz:
-        onsets_s = np.interp(markers["time_stamps"], times, np.arange(len(times)), right=len(times)) / rate_hz
-    else:
-        onsets_s = np.minimum(markers["time_stamps"], times[-1]) - times[0]
+    onsets_s = np.interp(markers["time_stamps"], times, np.arange(len(times)), right=len(times)) / rate_hz
+    onsets_s += np.minimum(markers["time_stamps"] - times[0], 0)
     return [Event(float(at), 0.0, str(row[0])) for at, row in zip(onsets_s, markers["time_series"], strict=True)]

@@ -6,7 +6,7 @@ import json
 import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import asdict, astuple, dataclass
+from dataclasses import astuple, dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import TypedDict
@@ -176,7 +176,7 @@ def _write(reader: Reader, shard: Shard) -> int:
                 outlines.clear()
                 stream.seek(start)
                 stream.truncate()
-            entries.append({"findings": asdict(findings), "recordings": outlines})
+            entries.append({"findings": vars(findings), "recordings": outlines})
     write_json(shard.index, {"files": entries, "checksum": shard.checksum(entries)})
     return len(shard.files)
 

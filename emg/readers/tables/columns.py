@@ -79,7 +79,8 @@ def read_table(sheet: Sheet, options: Options, findings: Findings, features: boo
 
     times = [column for column in timers if _tells_time(sheet.names[column], _present(values[column]))]
     own_times = {channel: _time_of(channel, times) for channel in channels} if times else {}
-    clocks = {time: Clock.of(sheet.title(time), sheet.names[time], values[time]) for time in own_times.values()}
+    used = dict.fromkeys(own_times.values())
+    clocks = {time: Clock.of(sheet.title(time), sheet.names[time], values[time]) for time in used}
     stated = {channel: sheet.metadata.rates_hz[channel] for channel in channels if channel in sheet.metadata.rates_hz}
     rate_hz = common_rate(sheet, stated, findings.file)
     if len(clocks) > 1 and not stated:
@@ -94,7 +95,7 @@ def read_table(sheet: Sheet, options: Options, findings: Findings, features: boo
     sheet.report(~intact, rows.places, checked, findings)
 
     annotations = {role: one_spelling(rows.cells[:length, at]) for at, role in enumerate(plan.roles)}
-    restarts = np.zeros(length, bool)
+    restarts = np.isin(np.arange(length), [round(row * length / sheet.length) for row in sheet.metadata.breaks])
     for column in timers if sheet.metadata.emg is None else ():  # a device writes one recording to a file
         counted = values[column][:length]
         restarts |= _restarts(sheet, column, counted, intact, annotations, rate_hz or options.rate_hz, findings)
@@ -118,6 +119,9 @@ def one_spelling(cells: np.ndarray) -> np.ndarray:
 def _plan(sheet: Sheet, options: Options, file: str, features: bool) -> _Plan:
     chosen = {"label": options.label_column, "user": options.user_column}
     roles = {role: position(sheet, f"--{role}-column", name, file) for role, name in chosen.items() if name}
+    for role, column in roles.items():
+        if sheet.metadata.in_order and str(chosen[role]).startswith("-"):
+            _check_not_counting(sheet, column, f"--{role}-column {chosen[role]}", file)
     if len(set(roles.values())) < len(roles):
         raise InputError(f"{file}: --label-column and --user-column name the same column.")
     taken = {*roles.values(), *positions(sheet, "--ignore-column", options.ignore_column, file)}
@@ -141,6 +145,16 @@ def _plan(sheet: Sheet, options: Options, file: str, features: bool) -> _Plan:
     if words := [column for column in channels if not sheet.numeric[column]]:
         raise InputError(f"{file}: {sheet.title(words[0])} should be a channel, but holds no numbers.")
     return _Plan(roles, others, channels, True, sorted(timers))
+
+
+def _check_not_counting(sheet: Sheet, column: int, option: str, file: str) -> None:
+    """The arrays of a file have no order that people see, so the last may be its index."""
+    cells = sheet.rows([], [column], _TIMED_ROWS).cells[:, 0]
+    if len(set(cells)) == len(cells) > _DATED_ROWS:
+        raise UnsuitableError(
+            f"{file}: {option} is {sheet.title(column)}, which counts the samples. Give a name or a position from 1, "
+            f"among {some(map(sheet.title, range(len(sheet.names))), 20)}."
+        )
 
 
 def _holds_days(sheet: Sheet, column: int) -> bool:

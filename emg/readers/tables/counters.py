@@ -39,6 +39,9 @@ def _is_regular(values: np.ndarray, changes: np.ndarray) -> bool:
         return False
     smallest = np.abs(changes).min()
     multiples = np.round(changes / smallest, 2)
+    ordered, run = np.sort(multiples), int(0.4 * len(multiples))
+    if not (ordered[run - 1 :] == ordered[: len(ordered) - run + 1]).any():  # no step is common, as in any signal
+        return False
     up, down = (_commonest(side) for side in (multiples[multiples > 0], multiples[multiples < 0]))
     if np.isin(multiples, (up, down)).mean() < 0.8:  # the rest may be lost samples
         return False

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from emg.errors import InputError
 from emg.readers.tables.headers import VOLTS, is_other_sensor, spelt_unit, units_per_second
 
-_SAMPLE_LINES = 200
+_SAMPLE_LINES, _PLAIN_LINES = 200, 8
+_DIGITS_AS_ZERO = bytes.maketrans(b"123456789", b"0" * 9)
 _FEWEST_COUNTED = 10
 _GOLDEN_RATIO = 1.618034
 _DATE_OR_TIME = re.compile(r".*\d(:\d|[-/]\w+[-/]\d)|\d+\.\d+\.\d{4}")
@@ -33,6 +34,8 @@ class Dialect:
     """Whether rows get shorter as columns end."""
     optional: int = 0
     """How many of the last columns a row may leave out, as it may a marker or a comment."""
+    long_width: int = 0
+    """The number of cells in those rows that go on with a slower sensor's values, if there are such."""
 
 
 def split_cells(line: str, separator: str | None) -> list[str]:
@@ -100,6 +103,10 @@ def sniff(lines: list[str], name: str, start: int = 0, is_given: bool = False) -
         needed -= 1
     names = _with_optional(above, lines[first:], separator, needed, numeric)
     optional = len(names) - needed if names else 0
+    heading = split_cells(above[-1].lstrip("# "), separator) if above else []
+    long_width = 0 if ragged or optional else _long_width(rows, width, len(heading))
+    if len(heading) == long_width:
+        names = names or list(heading[:width])
     try:
         names = names or _header(above, separator, filled, width, name)
     except InputError:
@@ -111,7 +118,7 @@ def sniff(lines: list[str], name: str, start: int = 0, is_given: bool = False) -
     comma = _has_decimal_comma(cells, separator, name)
     notes = _notes(above[start:] if start > 1 else above, separator, numbered)
     notes += ["A row that counts the samples was taken for part of the header."] * counted
-    return Dialect(separator, comma, names, numeric, first, notes, ragged and not optional, optional)
+    return Dialect(separator, comma, names, numeric, first, notes, ragged and not optional, optional, long_width)
 
 
 def sniff_rows(lines: list[str], header: Sequence[str], ragged: bool, name: str) -> Dialect:
@@ -125,14 +132,27 @@ def sniff_rows(lines: list[str], header: Sequence[str], ragged: bool, name: str)
     numeric = [_is_numeric(column) for column in columns]
     cells = [cell for column, kept in zip(columns, numeric, strict=True) if kept for cell in column]
     names = [header[at] or None if at < named else None for at in range(len(columns))]
-    return Dialect(separator, _has_decimal_comma(cells, separator, name), names, numeric, 0, [], ragged)
+    comma, long_width = _has_decimal_comma(cells, separator, name), _long_width(rows, len(columns), named)
+    return Dialect(separator, comma, names, numeric, 0, [], ragged, long_width=0 if ragged else long_width)
 
 
 def sample(lines: list[str]) -> list[str]:
     """Lines from all over the file. They are unevenly spaced, or they could all miss a slower signal's values."""
     stride = max(1, len(lines) // _SAMPLE_LINES)
     picked = (lines[part * stride + int(part * _GOLDEN_RATIO % 1 * stride)] for part in range(len(lines) // stride))
-    return [line for line in picked if not line.startswith("#")]
+    kept = [line for line in picked if not line.startswith("#")]
+    body = kept[len(kept) // 20 :]  # after any header
+    return body[:: len(body) // _PLAIN_LINES] if len(body) > 2 * _PLAIN_LINES and _are_plain(body) else kept
+
+
+def _are_plain(lines: list[str]) -> bool:
+    """Whether the lines hold equally many numbers and nothing else, so that a few of them stand for all."""
+    text = ("\n".join(lines) + "\n").encode().translate(_DIGITS_AS_ZERO)
+    gaps = text.translate(None, b"0.+-eE")
+    row = gaps[: gaps.index(b"\n") + 1]
+    if row[:-1].strip(row[:1]) or row[:1] not in b",\t " or gaps != row * len(lines):
+        return False
+    return text.count(b"0" + row[:1]) + text.count(b"0\n") == len(gaps)
 
 
 def _sampled_rows(lines: list[str], separator: str | None, name: str) -> list[list[str]]:
@@ -145,6 +165,17 @@ def _sampled_rows(lines: list[str], separator: str | None, name: str) -> list[li
 def _usual_width(rows: list[list[str]]) -> int:
     widths = Counter(map(len, rows))
     return max(widths, key=lambda width: (widths[width], width))
+
+
+def _long_width(rows: list[list[str]], width: int, named: int) -> int:
+    """The width of rows that go on with more numbers, if many do so alike; otherwise 0.
+
+    Twice the cells are two rows run together. One more may be a stray separator, unless it is among the `named`.
+    """
+    longer = Counter(len(row) for row in rows if _count_numbers(row[width:]))
+    long_width, count = max(longer.items(), key=lambda item: item[1], default=(0, 0))
+    is_regular = count >= max(3, len(rows) / 50, 0.8 * longer.total())
+    return long_width if is_regular and (long_width == named or width + 1 < long_width < 2 * width - 1) else 0
 
 
 def _is_ragged(rows: list[list[str]]) -> bool:

@@ -1,6 +1,7 @@
 """What a column's name says about it."""
 
 import re
+from functools import lru_cache
 
 from emg.data.names import canonical
 
@@ -36,14 +37,17 @@ _OTHER_SENSORS = re.compile(
     r"|markers?|trig|trigger|sync|switch|status|digital|events?|impedance|ecg|ekg|eeg|eog|eda|gsr|ppg|resp)\b"
     r"|^([agmq] ?[wxyz]|temp|mag|batt?)$"
 )
+_remembered = lru_cache(maxsize=2**12)  # every file of a source has the same names
 
 
+@_remembered
 def words(name: str | None) -> str:
     """A name in lower case, without its digits and punctuation: `accX_1` is `acc x`."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name or "")
     return " ".join(re.findall(r"[^\W\d_]+", canonical(spaced)))
 
 
+@_remembered
 def role_of(name: str | None) -> str | None:
     """Whether the column is a label, user, session, rep, packet number, time or index."""
     if name is None:
@@ -59,11 +63,13 @@ def is_frame(name: str | None) -> bool:
     return words(name) == "frame" and role_of(name) is not None
 
 
+@_remembered
 def units_per_second(name: str | None) -> float | None:
     """The unit that the name of a time column gives."""
     return next((count for regex, count in _TIME_UNITS.items() if re.search(f"(^| )({regex})$", words(name))), None)
 
 
+@_remembered
 def unit_in(name: str | None) -> str:
     """The unit at the end of a name such as `EMG 1 (mV)`, `biceps,uV` or `ch1_uV`, or else the empty string."""
     found = re.search(r"[(\[,] *([^()\[\],]+?) *[)\]]?$|[_ ]([muµμ]V)$", (name or "").translate(_BRACKETS))
@@ -71,6 +77,7 @@ def unit_in(name: str | None) -> str:
     return unit if unit in VOLTS or re.fullmatch(_OTHER_UNITS, canonical(unit)) else ""
 
 
+@_remembered
 def spelt_unit(unit: str) -> str:
     """One spelling for each unit of voltage; other units stay as they are."""
     return next(
@@ -82,6 +89,7 @@ def without_unit(name: str) -> str:
     return re.sub(r" *[(\[,][^()\[\],]*[)\]]?$", "", name.translate(_BRACKETS)) if unit_in(name) else name
 
 
+@_remembered
 def is_other_sensor(name: str | None, unit: str) -> bool:
     """Whether the name or unit is that of a signal that is not EMG."""
     return bool(re.fullmatch(_OTHER_UNITS, canonical(unit)) or _OTHER_SENSORS.search(words(name)))

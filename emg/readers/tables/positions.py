@@ -62,7 +62,7 @@ def _expanded(sheet: Sheet, flag: str, wanted: str, file: str) -> list[int]:
 def _refusal(sheet: Sheet, flag: str, wanted: str, file: str, cause: str) -> InputError:
     for name, misfit in sheet.metadata.misfits.items():
         if canonical(name) == canonical(wanted):
-            return InputError(f"{file}: {flag} '{wanted}' {misfit}. It needs one for each sample, or for each trial.")
+            return InputError(f"{file}: {flag} '{wanted}' {misfit}")
     names = [name for name in sheet.names if name]
     has = f"{len(sheet.names)} columns" + (f" ({some(names, 20)})" if names else " and no header")
     return InputError(f"{file}: {flag} '{wanted}' {cause}. It has {has}; positions count from 1.")

@@ -31,6 +31,10 @@ class Metadata:
     units: dict[int, str] = field(default_factory=dict)
     events: dict[str, list[Event]] = field(default_factory=dict)
     """The events under each name that `--label-column` can give. The first is the default."""
+    event_rate_hz: float | None = None
+    """The rate at which the events' times count the samples, for a file that states no rate."""
+    breaks: Sequence[int] = ()
+    """The rows of the longest column before which the recorder paused, or lost samples."""
     in_order: bool = True
     """Whether the columns' order is the electrodes'. In a plain table, the numbers in their names decide."""
     notes: Sequence[str] = ()

@@ -8,7 +8,7 @@ from pathlib import Path, PurePosixPath
 
 from emg.data.names import some
 from emg.readers.source import File, file_at
-from emg.readers.tables.guided_training import DETAILS
+from emg.readers.tables.guided_training import DETAILS, METADATA
 from emg.readers.tables.headers import words
 
 _BIDS_RECORDING = re.compile(r"sub-.*_emg\.(edf|bdf)", re.IGNORECASE)
@@ -31,7 +31,7 @@ def with_companions(recordings: Sequence[File], files: Sequence[File]) -> list[F
         records[file.name.rpartition(".")[0]].append(file)
         if file.name.endswith(_BIDS_SIDECARS):
             folders[PurePosixPath(file.name).parent].append(file)
-    details = {PurePosixPath(file.name).parent: file for file in files if file.name.rpartition("/")[2] == DETAILS}
+    details = {PurePosixPath(file.name): file for file in files if file.name.endswith((DETAILS, METADATA))}
     chosen, result = {file.name for file in recordings}, []
     for file in recordings:
         path, record = PurePosixPath(file.name), records[file.name.rpartition(".")[0]]
@@ -40,7 +40,8 @@ def with_companions(recordings: Sequence[File], files: Sequence[File]) -> list[F
             inherited = (other for folder in reversed(path.parents) for other in _applying(path, folders[folder]))
             result.append(replace(file, companions=tuple(inherited)))
         elif header is None or file.suffix not in (".hea", ".dat", ".atr"):
-            nearest = [details[folder] for folder in path.parents if folder in details][:1]
+            places = [*(folder / DETAILS for folder in path.parents), path.with_name(METADATA)]
+            nearest = [details[place] for place in places if place in details][:1]
             result.append(replace(file, companions=tuple(nearest)) if nearest else file)
         elif file.suffix == ".hea" or (file.suffix == ".dat" and header.name not in chosen):
             others = tuple(other for other in record if other is not header)

@@ -12,6 +12,7 @@ from emg.readers.tables.sheet import Metadata, Rows, Sheet, usable
 from emg.text import decode, is_legacy
 
 _LEGACY = "Text that is not Unicode was read as Windows-1252. If names look wrong, save it as UTF-8."
+_FURTHER = "Some rows go on with further numbers, as of a slower sensor. Those were passed over."
 _CHUNK_LINES = 2048
 _HEAD_LINES = 400
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
@@ -57,7 +58,8 @@ class TextSheet(Sheet):
         self._lines, self._places = text.lines[self._dialect.first :], text.places[self._dialect.first :]
         self.names, self.numeric = self._dialect.names, self._dialect.numeric
         self.length = len(self._lines)
-        self.metadata = Metadata(in_order=False, notes=[*self._dialect.notes, *text.notes])
+        further = [_FURTHER] if self._dialect.long_width else []
+        self.metadata = Metadata(in_order=False, notes=[*self._dialect.notes, *further, *text.notes])
 
     @classmethod
     def from_line(cls, text: Text, first: int, names: Sequence[str], ragged: bool = False) -> "TextSheet":
@@ -102,7 +104,7 @@ class TextSheet(Sheet):
 
     def _width(self, cells: Sequence[str]) -> int:
         """How many cells a row has. Blanks after the table do not count, nor do remarks in words."""
-        beyond = cells[len(self.names) :]
+        beyond = [] if len(cells) == self._dialect.long_width else cells[len(self.names) :]
         if self.numeric[len(self.names) - self._dialect.optional - 1] and is_remark(beyond, self._dialect.separator):
             beyond = []
         runs_on = any(cell.strip() for cell in (beyond[:1] if self._dialect.ragged else beyond))

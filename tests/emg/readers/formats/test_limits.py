@@ -13,7 +13,7 @@ import numpy as np
 import openpyxl
 import pyarrow as pa
 import pytest
-from intake import noise, write
+from intake import csv, noise, write
 from pyarrow import parquet
 from scipy.io import savemat
 
@@ -93,6 +93,7 @@ WRITERS = {
     "skew.hea": wfdb_skewed,
     "zeros.csv.gz": lambda path: write(path, gzip.compress(b"0" * 2**25)),
     "lines.csv.gz": lambda path: write(path, gzip.compress(b"1\n" * 2**22)),
+    "columns.csv.gz": lambda path: write(path, gzip.compress((b"1," * 2_000_000 + b"1\n") * 4)),
     "bytes.npz": lambda path: np.savez_compressed(path, emg=SIGNAL, more=np.zeros(10**7, "i1")),
     "wide.csv": lambda path: write(path, ",".join(map(str, noise(0, 1, 3000)[0])) + "\nx" * 3000),
 }
@@ -120,3 +121,16 @@ def test_an_archive_is_unpacked_no_further_than_it_states(tmp_path, method):
     tracemalloc.stop()
     assert content == start
     assert peak < 2**25
+
+
+def test_the_files_of_an_archive_share_its_limit(tmp_path):
+    packed = gzip.compress(b"1,2,3,4\n" * 2**21)
+    with zipfile.ZipFile(tmp_path / "a.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        for number in range(120):
+            archive.writestr(f"{number}.csv.gz", packed)
+        archive.writestr("sound.csv.gz", gzip.compress(sound := csv(SIGNAL).encode()))
+    *huge, last = list_files(tmp_path / "a.zip")
+    for file in huge:
+        with pytest.raises(InputError, match="the limit of"):
+            file.read()
+    assert last.read() == sound
