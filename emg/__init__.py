@@ -9,6 +9,8 @@ from typing import Any
 
 from emg.errors import InputError, RunError
 
+__version__ = "0.2.0"  # here, since a cluster that was sent this code has no package metadata for it
+
 _HOMES = {
     "Batch": "emg.losses.term",
     "Classic": "emg.models.classic",

@@ -4,13 +4,13 @@ import hashlib
 import inspect
 import pickle
 from contextlib import suppress
-from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 import torch
 from filelock import FileLock
 
+from emg import __version__
 from emg.cache import Lease
 from emg.config import Config
 from emg.config.catalogue import MODELS
@@ -74,7 +74,7 @@ def _code_of(name: str) -> tuple[str, ...]:
     source = ""
     with suppress(OSError, TypeError):  # a class made in a notebook has no source file
         source = Path(inspect.getfile(MODELS.load(name))).read_bytes().hex()
-    return version("emg-tune"), torch.__version__, source
+    return __version__, torch.__version__, source
 
 
 def _stored(file: Path) -> Weights | None:

@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import zlib
+from importlib.metadata import version
 
 import pytest
 import requests
@@ -119,6 +120,20 @@ def test_a_search_asks_for_more_nodes_and_the_laptop_delivers_what_the_head_cann
         finish(begin(cluster, "stop", "held", MLFLOW_TRACKING_URI=database))
     assert states_in(database, "held") == ["stopped"] * 2
     wait_until(lambda: cpus_asked_of_the_autoscaler(cluster) == 0, 60)
+
+
+def test_a_head_that_cannot_even_start_the_agent_is_told_what_to_install(cluster):
+    module, metadata = cluster.overlay / "h5py.py", cluster.overlay / "h5py-2.10.0.dist-info"
+    module.write_text("raise ImportError('too old')")
+    metadata.mkdir()
+    (metadata / "METADATA").write_text("Name: h5py\nVersion: 2.10.0\n")
+    arguments = ("search", write_space(cluster.laptop), "--data", "data", "--address", JOBS, "--name", "refused")
+    try:
+        out, _ = finish(begin(cluster, *arguments), code=2)
+    finally:
+        module.unlink()
+        shutil.rmtree(metadata)
+    assert re.search(rf"h5py 2.10.0 .*this machine has {version('h5py')}.*pip install 'h5py>=", out)
 
 
 def states_in(uri, name):

@@ -109,7 +109,7 @@ class Server:
     def start(self):
         seen = self.log.stat().st_size if self.log.exists() else 0
         with self.log.open("ab") as log:
-            env = environment(PYTHONPATH="", PYTHONUNBUFFERED="1", **self.env)
+            env = environment(PYTHONPATH="", PYTHONUNBUFFERED="1") | self.env
             self.process = subprocess.Popen(self.command, stdout=log, stderr=log, env=env, user=self.user, cwd="/")
 
         def is_ready():
@@ -128,7 +128,10 @@ class Server:
 
 
 class Cluster:
-    """One core a node. The nodes see neither each other's files nor the submitter's, which are in `laptop`."""
+    """One core a node. The nodes see neither each other's files nor the submitter's, which are in `laptop`.
+
+    They have the libraries, but no emg-tune: modules in `overlay` hide those that are installed.
+    """
 
     def __init__(self):
         self.root = Path(tempfile.mkdtemp(prefix="c", dir="/tmp"))  # short, for Ray's sockets
@@ -136,6 +139,10 @@ class Cluster:
         self.laptop, self.head_disk, self.worker_disk, database = (self.root / name for name in "lhwp")
         for folder in (self.laptop, self.head_disk, self.worker_disk, database):
             folder.mkdir()
+        self.overlay = self.root / "overlay"
+        self.overlay.mkdir()
+        for name in ("emg", "tuner", "search_spaces"):
+            (self.overlay / f"{name}.py").write_text("raise ImportError('this node has no emg-tune')")
         self.token, password = secrets.token_hex(32), secrets.token_hex(8)
         self.client = {"RAY_AUTH_TOKEN": self.token, "MLFLOW_TRACKING_URI": TRACKING, "HOME": str(self.laptop)}
 
@@ -174,6 +181,7 @@ class Cluster:
         command += ["--num-cpus", "1", "--object-store-memory", "200000000", *more]
         env = {"RAY_AUTH_TOKEN": self.token, "RAY_HEAD": f"{HEAD}:6379", "RAY_raylet_start_wait_time_s": "300"}
         env |= {"HOME": str(disk), "TMPDIR": str(disk), "EMG_TUNE_CACHE": str(disk / "cache")}
+        env["PYTHONPATH"] = str(self.overlay)
         return Server(command, self.root / f"{role}.log", "Ray runtime started", **env)
 
     def close(self):

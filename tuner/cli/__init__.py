@@ -45,9 +45,9 @@ app = typer.Typer(
 
 def _print_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
+        from emg import __version__
 
-        print(f"emg-tune {version('emg-tune')}")
+        print(f"emg-tune {__version__}")
         raise typer.Exit
 
 

@@ -68,7 +68,7 @@ def _findings(task: Any, deadline: float) -> NodeFindings:
         return _unexamined("failed", f"its checks did not end in {_EXAMINING_S} s")
     except ray.exceptions.RayTaskError as error:
         cause = str(error).strip().rpartition("\n")[2]
-        return _unexamined("failed", f"its checks could not run ({cause}). Is the same emg-tune installed there?")
+        return _unexamined("failed", f"its checks could not run ({cause}). Are emg-tune's libraries there?")
     except ray.exceptions.RayError as error:
         return _unexamined("failed", f"the process that ran its checks died ({type(error).__name__})")
 

@@ -3,17 +3,20 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from tuner.doctor.findings import Check, Diagnosis, NodeFindings, Status
+from tuner.doctor.findings import Check, Diagnosis, NodeFindings
 from tuner.doctor.storage import driver_checks
 from tuner.execution.capacity import allowed_cores
 from tuner.execution.ray.runtime import start_ray
+from tuner.execution.user_modules import own_packages
 from tuner.store.provenance import versions
+
+_READ_MODELS = ("torch", "scikit-learn")  # the packages whose objects a saved model holds
 
 
 def diagnose(address: str | None, results: Path, storage: str | None) -> Diagnosis:
     """Check this machine as a search's driver, and the nodes at `address` or else this machine as its workers."""
     if address:
-        start_ray(address, Path())
+        start_ray(address, Path(), own_packages())
         from tuner.doctor.cluster import examine_nodes
 
         nodes = examine_nodes()
@@ -38,10 +41,10 @@ def _version_check(node: NodeFindings, own: Mapping[str, str]) -> Check:
     differing = [
         package
         for package, version in node.versions.items()
-        if package in own and version.partition("+")[0] != own[package].partition("+")[0]
+        if package in _READ_MODELS and version.partition("+")[0] != own.get(package, version).partition("+")[0]
     ]
     if not differing:
         return Check(name="versions", status="ok", detail=listed)
     here = ", ".join(f"{package} {own[package]}" for package in differing)
-    status: Status = "failed" if "emg-tune" in differing else "warning"
-    return Check(name="versions", status=status, detail=f"{listed}. This machine has {here}; install the same.")
+    advice = "A model that was trained there is sure to load only with the same."
+    return Check(name="versions", status="warning", detail=f"{listed}. This machine has {here}. {advice}")

@@ -1,6 +1,5 @@
 """All the checks of one machine that trains."""
 
-import platform
 import socket
 import tempfile
 from pathlib import Path
@@ -22,7 +21,7 @@ from tuner.store.provenance import versions
 def examine_node(cores: int, gpus: int | None = None) -> NodeFindings:
     """Check this machine, using up to `cores` cores. `gpus` is the number that Ray counts here, if it is a node."""
     torch.set_num_threads(1)
-    node = NodeFindings(name=socket.gethostname(), versions={"python": platform.python_version()} | versions())
+    node = NodeFindings(name=socket.gethostname(), versions=versions())
     usable_gpus = 0 if gpus == 0 else visible_gpus()
     cores_per_device = max(1, cores // max(1, usable_gpus))
     with tempfile.TemporaryDirectory(prefix="emg-tune-doctor-", ignore_cleanup_errors=True) as scratch:

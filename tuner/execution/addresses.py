@@ -1,6 +1,8 @@
-"""What `--address` means."""
+"""What `--address` means, and the token for the cluster that it names."""
 
+import os
 import socket
+from pathlib import Path
 from urllib.parse import urlsplit
 
 from emg.errors import InputError
@@ -42,3 +44,15 @@ def cluster_at(address: str | None) -> str | None:
     except (OSError, UnicodeError) as error:
         raise InputError(f"--address {address}: no Ray cluster answers there ({error}). {_FORMS}") from None
     return address
+
+
+def cluster_token() -> str:
+    """The token from the places where Ray looks for one, in its order, or else an empty text."""
+    if token := os.environ.get("RAY_AUTH_TOKEN", "").strip():
+        return token
+    named = os.environ.get("RAY_AUTH_TOKEN_PATH")
+    file = Path(named or Path.home() / ".ray/auth_token")
+    try:
+        return file.read_text("ascii").strip() if named or file.exists() else ""
+    except (OSError, UnicodeError) as error:
+        raise InputError(f"{file}: the cluster's token cannot be read ({error}).") from None

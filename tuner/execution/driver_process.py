@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from emg.errors import InputError
 from emg.importing import child_environment
 from tuner.execution.driver import MESSAGE_FILE
 from tuner.store.records import Folder
@@ -74,9 +75,19 @@ class DriverProcess:
                 log.write(self._early_log.read_bytes())
 
 
+def check_can_drive() -> None:
+    """Refuse Windows. A driver needs process groups to clean up, and a private `HOME` to keep Ray on loopback."""
+    if sys.platform == "win32":
+        raise InputError(
+            "A search or test cannot run on Windows itself. Run emg-tune in WSL, or launch it on a cluster with "
+            "--address http://HEAD:8265."
+        )
+
+
 @contextmanager
 def started_driver(private_ray: bool) -> Iterator[DriverProcess]:
     """A new driver, with a temporary folder whose path is short enough for Ray's sockets."""
+    check_can_drive()
     usual = tempfile.gettempdir()
     scratch = Path(tempfile.mkdtemp(prefix="emg-", dir=usual if len(usual) <= _LONGEST_TEMP_FOLDER else "/tmp"))
     try:

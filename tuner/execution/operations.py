@@ -9,6 +9,7 @@ from emg.errors import InputError, RunError
 from tuner.execution import launcher, moved_folders
 from tuner.execution.addresses import is_http, is_this_machine
 from tuner.execution.capacity import check_fits, this_machine
+from tuner.execution.driver_process import check_can_drive
 from tuner.execution.options import Launch, ResumeChanges
 from tuner.spaces.document import Document
 from tuner.spaces.settings import Settings
@@ -35,6 +36,7 @@ def start(folder: Folder, header: Header, launch: Launch) -> None:
     """Record new work in `folder`, and run it from this machine."""
     from tuner.store.checkpoints import Checkpoints
 
+    check_can_drive()
     if header.address is None:
         check_fits(header.settings, this_machine(header.settings), cluster=False)
     if header.settings.storage:
@@ -62,6 +64,7 @@ def start(folder: Folder, header: Header, launch: Launch) -> None:
 
 def resume(folder: Folder, changes: ResumeChanges, launch: Launch) -> None:
     """Go on with the search or test in `folder`, from this machine."""
+    check_can_drive()
     with launcher.claimed(folder):
         before, header, trials = folder.header(), folder.header(), folder.trials()
         address = changes.address

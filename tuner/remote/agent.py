@@ -9,7 +9,6 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from importlib.metadata import version
 from pathlib import Path
 
 import psutil
@@ -19,8 +18,9 @@ from emg.errors import InputError, RunError
 from emg.files import cache_folder, explaining_full_disk, remove_abandoned
 from tuner.execution.options import Launch, ResumeChanges, Watcher
 from tuner.execution.ray.runtime import cluster_nodes, restore_home, start_ray
-from tuner.remote import handover, protocol
+from tuner.remote import handover, inventory, protocol
 from tuner.remote.changes import Sender
+from tuner.store.provenance import versions
 from tuner.store.records import Folder
 from tuner.tracking.credentials import URI, server_uri, without_secrets
 from tuner.tracking.sync import last_problem, send_unless_running
@@ -36,7 +36,7 @@ def carry_out(request: protocol.Request) -> protocol.Answer:
         case protocol.Greet():
             in_use, has_data = _folder(request).header_file.exists(), _data_file(request.fingerprint).exists()
             return protocol.Greeting(
-                version=version("emg-tune"), has_data=has_data, in_use=in_use, own_store=_own_store(request)
+                installed=inventory.installed(), has_data=has_data, in_use=in_use, own_store=_own_store(request)
             )
         case protocol.HandOver():
             return handover.receive()
@@ -111,6 +111,7 @@ def _start(request: protocol.Start) -> protocol.Progress:
     _use_submitters_server(request)
     folder, header = _folder(request), request.header
     header.data.path, header.address = str(_data_file(header.data.fingerprint).parent), "auto"
+    header.versions = versions()  # those that train, which need not be the submitter's
     operations.start(folder, header, Launch(time.time(), _announcer(folder)))
     return protocol.Progress(ended=True)
 

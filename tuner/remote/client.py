@@ -8,7 +8,6 @@ import tempfile
 import time
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -24,6 +23,7 @@ from tuner.execution.user_modules import packed_modules
 from tuner.remote import delivery, protocol
 from tuner.remote.changes import Receiver
 from tuner.remote.jobs import Jobs
+from tuner.remote.requirements import check_head
 from tuner.store.provenance import check_unchanged_space, unchanged_data
 from tuner.store.records import Folder, Header, Search, final_tests, searches
 from tuner.tracking.credentials import server_uri
@@ -68,10 +68,6 @@ def start(folder: Folder, header: Header, launch: Launch) -> None:
     assert header.address
     jobs = Jobs(header.address)
     head = _greet(jobs, folder, header)
-    if head.version != version("emg-tune"):
-        raise InputError(
-            f"{jobs.address}: runs emg-tune {head.version}, and this is {version('emg-tune')}. Install the same."
-        )
     if head.in_use:
         raise InputError(f"{jobs.address}: the name '{header.name}' is in use there. Choose another --name.")
     if not head.has_data:
@@ -218,11 +214,13 @@ def _answers_of(jobs: Jobs, follower: str) -> Iterator[protocol.Records]:
 
 def _request(kind: type[_FolderRequest], folder: Folder, **fields: Any) -> _FolderRequest:
     """A request about `folder`. It names this machine's MLflow server, without any password."""
-    return kind(folder=str(folder.path.relative_to(folder.results)), tracking_uri=server_uri(), **fields)
+    return kind(folder=folder.path.relative_to(folder.results).as_posix(), tracking_uri=server_uri(), **fields)
 
 
 def _greet(jobs: Jobs, folder: Folder, header: Header) -> protocol.Greeting:
-    return jobs.ask(_request(protocol.Greet, folder, fingerprint=header.data.fingerprint), protocol.Greeting)
+    head = jobs.ask(_request(protocol.Greet, folder, fingerprint=header.data.fingerprint), protocol.Greeting)
+    check_head(jobs.address, head.installed)
+    return head
 
 
 def _submit(jobs: Jobs, request: protocol.Request, header: Header) -> str:

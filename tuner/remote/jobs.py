@@ -1,4 +1,4 @@
-"""Sends requests to a cluster's head, each as a Ray job."""
+"""Sends requests to a cluster's head, each as a Ray job that brings this machine's emg-tune along."""
 
 import os
 import secrets
@@ -7,13 +7,16 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from typing import Generic
+from typing import Any, Generic
 
 from emg.errors import InputError, RunError
+from tuner.execution.addresses import cluster_token
 from tuner.execution.ray.internals import quieten_job_uploads
 from tuner.execution.ray.runtime import TOKEN_HELP
+from tuner.execution.user_modules import own_packages
 from tuner.proxies import bypass_proxy_on_loopback
 from tuner.remote.protocol import Expected, FolderRequest, Request, answers, encoded
+from tuner.remote.requirements import check_head, inventory_in
 
 _BRIEF = "emg-tune-brief-"  # begins the id of a brief job
 _SETTLING_MS = 10_000  # Ray lists a job anew, as failed, if it is deleted before Ray's monitor has seen it end
@@ -40,19 +43,20 @@ class Jobs:
         hidden = {
             name: os.environ.pop(name) for name in ("RAY_ADDRESS", "RAY_API_SERVER_ADDRESS") if name in os.environ
         }
+        headers = _authorization()
         try:
             with self._explained():
-                self._client = JobSubmissionClient(address)
+                self._client = JobSubmissionClient(address, headers=headers)
         finally:
             os.environ.update(hidden)
         self.address = self._client.get_address()
 
-    def submit(self, request: Request, environment: dict[str, str] | None = None) -> str:
+    def submit(self, request: Request, environment: dict[str, Any] | None = None) -> str:
         """Start a job for `request` in the given Ray runtime environment, and return the job's id."""
         return self._submit(request, environment, brief_id=None)
 
     @contextmanager
-    def brief_job(self, request: Request, environment: dict[str, str] | None = None) -> Iterator[str]:
+    def brief_job(self, request: Request, environment: dict[str, Any] | None = None) -> Iterator[str]:
         """Like `submit`, but on leaving the block the job is stopped, upon which it deletes its log."""
         job = self._submit(request, environment, brief_id=f"{_BRIEF}{secrets.token_hex(8)}")
         try:
@@ -70,7 +74,9 @@ class Jobs:
         found = answers(log, expected, skip)
         if info.status.is_terminal() and not found and not skip:
             cause = (log.strip() or info.message or "no output").splitlines()[-1]
-            raise RunError(f"{self.address}: job {job} failed: {cause}. Is emg-tune installed on the cluster?")
+            if "Traceback" in log or "Unknown option" in log:  # the second from a Python that is too old for `-P`
+                self._check_head()
+            raise RunError(f"{self.address}: job {job} failed: {cause}")
         return JobState(found, info.status.is_terminal())
 
     def has_ended(self, job: str) -> bool:
@@ -83,20 +89,35 @@ class Jobs:
             time.sleep(0.2)
         return found[-1]
 
-    def ask(self, request: Request, expected: type[Expected], environment: dict[str, str] | None = None) -> Expected:
+    def ask(self, request: Request, expected: type[Expected], environment: dict[str, Any] | None = None) -> Expected:
         """The answer to a request, from a brief job."""
         with self.brief_job(request, environment) as job:
             return self.wait(job, expected)
 
-    def _submit(self, request: Request, environment: dict[str, str] | None, brief_id: str | None) -> str:
+    def _submit(self, request: Request, environment: dict[str, Any] | None, brief_id: str | None) -> str:
         folder = request.folder if isinstance(request, FolderRequest) else ""
         with self._explained():
             return self._client.submit_job(
                 entrypoint=f"python -P -m tuner.remote.agent {encoded(request)} {brief_id or ''}".strip(),
                 submission_id=brief_id,
-                runtime_env=environment,
+                runtime_env=own_packages() | (environment or {}),
                 metadata={"emg-tune": f"{request.do} {folder}"},
             )
+
+    def _check_head(self) -> None:
+        """Refuse a head on which the agent cannot even start, if its Python or a library is the reason."""
+        with self._explained():
+            job = self._client.submit_job(
+                entrypoint="python -m tuner.remote.inventory",
+                submission_id=f"{_BRIEF}{secrets.token_hex(8)}",
+                runtime_env=own_packages(),
+                metadata={"emg-tune": "inventory"},
+            )
+            while not self._client.get_job_status(job).is_terminal():
+                time.sleep(0.2)
+            on_head = inventory_in(self._client.get_job_logs(job))
+        if on_head:
+            check_head(self.address, on_head)
 
     def _delete_earlier_brief_jobs(self) -> None:
         brief = [job for job in self._client.list_jobs() if (job.submission_id or "").startswith(_BRIEF)]
@@ -124,6 +145,17 @@ class Jobs:
                     "such as http://127.0.0.1:8265."
                 ) from None
             raise RunError(f"{self.address}: {text.splitlines()[0]}") from error
+
+
+def _authorization() -> dict[str, str]:
+    """The header with any token that this machine has, unless the user has chosen Ray's mode of authentication.
+
+    Left alone, Ray 2.56 sends no token even to a cluster that wants one, and 2.61 demands one even for an open cluster.
+    """
+    if os.environ.get("RAY_AUTH_MODE"):
+        return {}
+    token = cluster_token()
+    return {"Authorization": f"Bearer {token}" if token else ""}
 
 
 def _tls_failure(error: BaseException | None) -> str | None:

@@ -127,7 +127,8 @@ class Answer(BaseModel):
 
 
 class Greeting(Answer):
-    version: str
+    installed: dict[str, str]
+    """The versions of the head's Python and packages."""
     has_data: bool
     in_use: bool
     """Whether the head has a folder of that name."""

@@ -1,8 +1,10 @@
 """What is recorded of the data and the software, and what must still hold when a search is resumed."""
 
+import platform
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
+from emg import __version__
 from emg.data.held_out import holding_out
 from emg.data.people import rosters_of
 from emg.data.store import DataSet, open_dataset
@@ -13,11 +15,11 @@ from tuner.spaces.document import flattened
 from tuner.spaces.loading import load_space
 from tuner.store.records import Data, Header, Search
 
-_PACKAGES = ("emg-tune", "torch", "ray", "optuna", "mlflow", "numpy", "scikit-learn", "libemg")
+_PACKAGES = ("torch", "ray", "optuna", "mlflow", "numpy", "scipy", "scikit-learn")
 
 
 def versions() -> dict[str, str]:
-    found = {}
+    found = {"emg-tune": __version__, "python": platform.python_version()}
     for package in _PACKAGES:
         try:
             found[package] = version(package)

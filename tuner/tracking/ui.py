@@ -11,6 +11,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import psutil
+
 from emg.errors import InputError, RunError
 from tuner.store.paths import sqlite_uri
 from tuner.store.records import final_tests, searches
@@ -46,7 +48,7 @@ def serve(results: Path, port: int, ready: Callable[[str], None]) -> None:
     environment["UVICORN_APP_DIR"] = os.devnull  # or a user's file in the working folder could hide a real module
     with (results / "mlflow.log").open("wb") as log:
         server = subprocess.Popen(command, stdout=log, stderr=log, env=environment, start_new_session=True)
-    for ending in (signal.SIGTERM, signal.SIGHUP):
+    for ending in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):  # Windows has no SIGHUP
         signal.signal(ending, signal.default_int_handler)
     try:
         while server.poll() is None and not _listening(port):
@@ -57,9 +59,21 @@ def serve(results: Path, port: int, ready: Callable[[str], None]) -> None:
     except KeyboardInterrupt:
         return
     finally:
-        with suppress(ProcessLookupError):
+        _end(server)
+
+
+def _end(server: subprocess.Popen[bytes]) -> None:
+    """End the server with the processes that it started."""
+    if sys.platform == "win32":
+        with suppress(psutil.NoSuchProcess):
+            for child in psutil.Process(server.pid).children(recursive=True):
+                with suppress(psutil.NoSuchProcess):
+                    child.terminate()
+        server.terminate()
+    else:
+        with suppress(ProcessLookupError, PermissionError):  # macOS gives the second for a group that has ended
             os.killpg(server.pid, signal.SIGTERM)  # the group that was made for it
-        server.wait()
+    server.wait()
 
 
 def _client(results: Path) -> Any:

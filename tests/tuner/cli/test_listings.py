@@ -3,12 +3,12 @@
 import json
 import re
 from datetime import datetime
-from importlib.metadata import version
 
 import typer.main
 from fake_search import fake_search
 from typer.testing import CliRunner
 
+from emg import __version__
 from tuner.cli import app
 from tuner.spaces.loading import shipped_spaces
 
@@ -31,7 +31,7 @@ def test_spaces_lists_each_space_once_and_auto_first():
 
 
 def test_the_version():
-    assert CliRunner().invoke(app, ["--version"]).output == f"emg-tune {version('emg-tune')}\n"
+    assert CliRunner().invoke(app, ["--version"]).output == f"emg-tune {__version__}\n"
 
 
 def test_status_lists_each_search_with_its_date_and_data_set(tmp_path):

@@ -58,7 +58,7 @@ def test_credentials_come_from_mlflows_file_and_variables(tmp_path):
 )
 def test_a_head_that_will_not_use_the_store_gets_no_credentials_and_the_user_is_told(uri, own_store, said, caplog):
     os.environ.update({"MLFLOW_TRACKING_URI": uri, TOKEN: "hush"})
-    greeting = protocol.Greeting(version="", has_data=True, in_use=False, own_store=own_store)
+    greeting = protocol.Greeting(installed={}, has_data=True, in_use=False, own_store=own_store)
     with caplog.at_level(logging.INFO, "emg-tune"):
         assert delivery.arrange(None, greeting) is None
     assert said in caplog.text and "hush" not in caplog.text
