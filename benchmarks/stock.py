@@ -25,7 +25,7 @@ from ray.tune.search.optuna import OptunaSearch
 
 from benchmarks.peer import DEFAULTS, REDUCTION, SPACE, STARTUP_TRIALS, Job
 from benchmarks.plain import PlainTraining
-from tuner.execution.ray.internals import file_rendezvous_config
+from tuner.execution.ray.process_group import ProcessGroupConfig
 
 
 def train(arguments: dict[str, Any]) -> None:
@@ -42,7 +42,7 @@ def trial(params: dict[str, float | str], job: Job) -> None:
     ray.train.torch.TorchTrainer(
         train,
         train_loop_config={"job": job, "params": params},
-        torch_config=file_rendezvous_config("gloo", Path(job.scratch, f"{name}.rendezvous")),
+        torch_config=ProcessGroupConfig("gloo", rendezvous_file=Path(job.scratch, f"{name}.rendezvous")),
         scaling_config=ray.train.ScalingConfig(num_workers=1),
         run_config=ray.train.RunConfig(name=name, storage_path=job.scratch, callbacks=[TuneReportCallback()]),
     ).fit()

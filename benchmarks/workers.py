@@ -1,4 +1,4 @@
-"""Through the command: two workers against one, and `--dry-run` against the real time of each."""
+"""Through the command: what a TorchTrainer with two workers costs per trial, and how fast it trains."""
 
 import os
 from collections.abc import Iterator
@@ -6,24 +6,57 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.measuring import RACE, SCRATCH, Measurement, Skipped, at_least, at_most, settings, trials_of, watched
+from benchmarks.service import ONE_STEP
 from emg.data.simulate import simulate
+from emg.training.distributed import DistributedContext
 
 _EPOCH_WINDOWS = 50 * 512
-_BUDGET = settings(batch_size=512, epochs=8, epoch_windows=_EPOCH_WINDOWS, patience="null", search__scheduler="none")
+_BUDGET = settings(batch_size=512, epochs=6, epoch_windows=_EPOCH_WINDOWS, patience="null")
+_DEFAULTS = settings(lr=2e-3, loss__kind="base", augment={"rotation": 0.5, "gain": 0.2})
+_GRID = settings(search__sampler="grid", search__scheduler="none")
+
+
+def _need_two_cores() -> None:
+    if len(os.sched_getaffinity(0)) < 2:
+        raise Skipped("there is only one core")
+
+
+def further_trials() -> Iterator[Measurement]:
+    """The whole time of trials of a single step, once the workers have started."""
+    _need_two_cores()
+    search = ("search", RACE, "--data", simulate(SCRATCH / "small").path.parent, "--name", "further", "--workers", 2)
+    run = watched(*search, "--trials", 40, *ONE_STEP, interval_s=2)
+    ends = sorted(trial.ended or 0 for trial in trials_of("further"))
+    early, late = (next(total for time, total, _ in reversed(run.memory) if time < ends[n]) for n in (19, 39))
+    yield Measurement("from the command to the end of the first such trial, s", ends[0] - run.began)
+    yield at_most("a further one-step trial with two workers, s", np.mean(np.diff(ends)), 1.5, "mean of 39")
+    yield at_most("all memory, trial 40 against trial 20", late / early, 1.05, f"{early:.0f} to {late:.0f} MB")
 
 
 def workers() -> Iterator[Measurement]:
-    """One trial of MHCNN per number of workers. An epoch's time includes its validation and its report."""
-    if len(os.sched_getaffinity(0)) < 2:
-        raise Skipped("there is only one core")
-    data, rates = simulate(SCRATCH / "small").path.parent, []
+    """MHCNN with one worker, with two, and as two trials at once. An epoch includes its validation and its report."""
+    _need_two_cores()
+    precisions = ["bfloat16", "float32"] if DistributedContext().uses_bfloat16("auto") else ["float32"]
+    search = ("search", RACE, "--data", simulate(SCRATCH / "small").path.parent, *_BUDGET, *_DEFAULTS, *_GRID)
+    each_precision = settings(precision={"choice": precisions}, search__concurrency=1)
     for count, words in ((1, "one worker"), (2, "two workers")):
-        search = ("search", RACE, "--data", data, "--trials", 1, "--workers", count, *_BUDGET)
-        estimate = watched(*search, "--dry-run").output["trial_seconds"]
-        watched(*search, "--name", f"workers{count}")
-        (trial,) = trials_of(f"workers{count}")
-        rates.append(_EPOCH_WINDOWS / np.median(np.diff([epoch["time"] for epoch in trial.epochs])))
-        detail = f"{estimate:.1f} against {trial.seconds:.1f} s"
-        yield at_most(f"error of --dry-run with {words}, share", abs(estimate / trial.seconds - 1), 0.3, detail)
-    one, two = rates
-    yield at_least("training at batch 512, two workers × one", two / one, 1.6, f"{two:.0f} against {one:.0f} windows/s")
+        arguments = (*search, "--workers", count, *each_precision)
+        estimate = watched(*arguments, "--dry-run").output["trial_seconds"]
+        watched(*arguments, "--name", f"workers{count}")
+        seconds = trials_of(f"workers{count}")[0].seconds
+        detail = f"{estimate:.1f} against {seconds:.1f} s"
+        yield at_most(f"error of --dry-run with {words}, share", abs(estimate / seconds - 1), 0.3, detail)
+    twice = settings(precision={"choice": precisions}, weight_decay={"choice": [0.01, 0.02]}, search__concurrency=2)
+    watched(*search, *twice, "--name", "independent")
+    for precision in precisions:
+        one, two, each = (_windows_per_s(name, precision) for name in ("workers1", "workers2", "independent"))
+        detail = f"{two:.0f} against {one:.0f} windows/s"
+        yield at_least(f"two workers × one, {precision}", two / one, 1.6, detail)
+        detail = f"{two:.0f} against {2 * each:.0f} windows/s"
+        yield at_least(f"two workers × two trials at once, {precision}", two / (2 * each), 0.9, detail)
+
+
+def _windows_per_s(search: str, precision: str) -> float:
+    """The speed of one of the search's trials in that precision, from the median epoch."""
+    trials = [trial for trial in trials_of(search) if trial.params["precision"] == precision]
+    return _EPOCH_WINDOWS / float(np.median([np.diff([epoch["time"] for epoch in trial.epochs]) for trial in trials]))

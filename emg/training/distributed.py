@@ -1,5 +1,6 @@
 """Where a trial computes: its device and, under `torch.distributed`, its place among the workers."""
 
+import inspect
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +10,10 @@ from torch import Tensor, distributed, nn
 from torch.nn.parallel import DistributedDataParallel
 
 from emg.models.precision import onednn_has_bfloat16
+
+_DDP_OPTIONS = inspect.signature(DistributedDataParallel).parameters
+# Older releases of PyTorch have only the second name.
+_SENDS_BUFFERS = "forward_sync_buffers" if "forward_sync_buffers" in _DDP_OPTIONS else "broadcast_buffers"
 
 
 @dataclass(frozen=True)
@@ -42,7 +47,8 @@ class DistributedContext:
         # Buffers that are not stored, such as tables of indexes, never change, and need not be sent at every step.
         stored = network.state_dict()
         changing = any(name in stored for name, _ in network.named_buffers())
-        return DistributedDataParallel(network, forward_sync_buffers=changing, gradient_as_bucket_view=True)
+        buffers: dict[str, Any] = {_SENDS_BUFFERS: changing}
+        return DistributedDataParallel(network, gradient_as_bucket_view=True, **buffers)
 
     def place(self, members: Iterable[object]) -> None:
         """Move the networks among `members` to the device."""

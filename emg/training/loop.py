@@ -103,10 +103,12 @@ class Trainer:
         """Trials that differ only in their loss or optimiser draw the same batches, so a short training's are kept."""
         config, balanced, training = self.config, self.loss.balanced_batches, self.training
         windows = config.epochs * training.steps_per_epoch(config, balanced) * training.batch_size(config, balanced)
-        if not self.network.shares_batches or self.context.device != "cpu" or windows > _MOST_SHARED_WINDOWS:
+        # Several workers make a batch together, so one that had dropped it would wait for those that still have it.
+        alone_on_cpu = self.context.size == 1 and self.context.device == "cpu"
+        if not (self.network.shares_batches and alone_on_cpu) or windows > _MOST_SHARED_WINDOWS:
             return self._new_batches(seed)
         settings = config.model_dump_json(exclude=_NO_SAY_IN_BATCHES)
-        key = type(self.network).__name__, training.identity, settings, balanced, seed, self.context
+        key = type(self.network).__name__, training.identity, settings, balanced, seed
         return _kept_batches.once(key, lambda: list(self._new_batches(seed)))
 
     def _new_batches(self, seed: int) -> Iterator[Batches]:

@@ -3,6 +3,8 @@
 import math
 import os
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
 
 from emg.errors import InputError
 from tuner.spaces.settings import Resources
@@ -10,10 +12,23 @@ from tuner.spaces.settings import Resources
 Node = Mapping[str, float]
 """A machine's resources under Ray's names, such as {"CPU": 8, "GPU": 1}."""
 
+_CGROUP = Path("/sys/fs/cgroup")
+
 
 def allowed_cores() -> int:
-    """How many cores this process may use, which `taskset` or a batch scheduler can limit."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """How many cores this process may use, which `taskset`, a batch scheduler or a container's quota can limit."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(1, int(min(cores, _container_quota())))
+
+
+def _container_quota() -> float:
+    """The processor time, in cores, that cgroups of version 2 or 1 allow."""
+    for names in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+        with suppress(OSError, ValueError):  # without a limit, version 2's quota is "max", and version 1's is -1
+            quota, period = (int(word) for name in names for word in (_CGROUP / name).read_text().split())
+            if quota > 0:
+                return quota / period
+    return math.inf
 
 
 def this_machine(resources: Resources) -> list[Node]:

@@ -15,8 +15,7 @@ from tuner.execution.rehearsal import trial_seconds
 from tuner.spaces.contrasts import Design
 from tuner.spaces.loading import Loaded
 
-_TRAINER_START_S = 8
-_WORKER_GROUP_START_S = 6  # with several workers, on top of that
+_TRAINER_START_S = 12  # once, since its workers stay for the next trial
 
 
 def plan_of(loaded: Loaded, data: DataSet, nodes: list[Node], cluster: bool) -> dict[str, Any]:
@@ -33,8 +32,7 @@ def plan_of(loaded: Loaded, data: DataSet, nodes: list[Node], cluster: bool) -> 
         seconds = trial_seconds(baseline, data.without_test_users(), device, settings.workers)
     finally:
         torch.set_num_threads(threads)
-    seconds += _TRAINER_START_S if settings.uses_trainer else 0
-    seconds += _WORKER_GROUP_START_S if settings.workers > 1 else 0
+    start_s = _TRAINER_START_S if settings.uses_trainer else 0
     trials = (settings.trials or math.inf) + settings.confirm.top * settings.confirm.seeds
     plan = {
         "trials": settings.trials,
@@ -45,7 +43,7 @@ def plan_of(loaded: Loaded, data: DataSet, nodes: list[Node], cluster: bool) -> 
         "torch_trainer": settings.uses_trainer,
         "measured_on": device,
         "trial_seconds": seconds,
-        "total_seconds": min(settings.time or math.inf, math.ceil(min(trials, 1e9) / slots) * seconds),
+        "total_seconds": min(settings.time or math.inf, start_s + math.ceil(min(trials, 1e9) / slots) * seconds),
     }
     if settings.effects:
         affordable = slots * int(settings.time // seconds) if settings.time else math.inf

@@ -1,6 +1,5 @@
 """What a worker's failure does to its trial and its search. The test stands in for Tune, and Ray is not started."""
 
-import asyncio
 import os
 import shutil
 
@@ -14,8 +13,8 @@ from emg.data.simulate import simulate
 from emg.data.store import open_dataset
 from emg.errors import RunError
 from emg.training.distributed import DistributedContext
-from tuner.execution.ray import report_channel, runner, torch_trainer, worker
-from tuner.execution.ray.trainable import Envelope
+from tuner.execution.ray import data_server, process_group, runner, worker
+from tuner.execution.ray.assignment import Envelope
 
 SPACE = quick().model_dump(exclude_defaults=True)
 
@@ -54,14 +53,29 @@ def test_a_replaced_data_set_stops_the_search_and_costs_no_trial(change, cohort,
     assert [(trial.state, trial.crashes) for trial in plan.folder.trials()] == [("running", 0)]
 
 
+def test_a_tune_that_gives_up_on_a_lost_report_is_started_again_and_costs_no_trial(cohort, tmp_path, monkeypatch):
+    plan, started = planned_search(tmp_path, cohort, SPACE), []
+
+    def run(*_, search_alg, **__):
+        started.append(search_alg.suggest(f"key{len(started)}")["assignment"].key)
+        if len(started) == 1:
+            raise RuntimeError("Caught unexpected exception") from ray.exceptions.ObjectLostError("00", None, "")
+
+    monkeypatch.setattr(runner.tune, "run", run)
+    monkeypatch.setattr(runner, "retry_only_the_lost_report", lambda: None)
+    runner.Runner(plan, tmp_path).run()
+    assert started == ["trials-0-key0", "trials-0-key1"]
+    assert [(trial.state, trial.crashes) for trial in plan.folder.trials()] == [("running", 0)]
+
+
 def test_a_node_gets_the_pieces_of_one_file(tmp_path, monkeypatch):
-    monkeypatch.setattr(report_channel, "CHUNK_BYTES", 3)
+    monkeypatch.setattr(data_server, "CHUNK_BYTES", 3)
     (tmp_path / "data").write_bytes(b"oldold")
     (tmp_path / "other").write_bytes(b"newnew")
-    channel = report_channel.ReportChannel(str(tmp_path / "data"))
-    first = asyncio.run(channel.data_chunk(0))
+    server = data_server.DataServer(str(tmp_path / "data"))
+    first = server.chunk(0)
     (tmp_path / "other").replace(tmp_path / "data")
-    assert first + asyncio.run(channel.data_chunk(3)) == b"oldold"
+    assert first + server.chunk(3) == b"oldold"
 
 
 @pytest.mark.parametrize(
@@ -91,5 +105,5 @@ def test_only_the_gpus_faults_are_tried_again_in_a_new_process(error, gpus, retr
 def test_gloo_takes_the_interface_of_rays_address_unless_told_otherwise(chosen, used, monkeypatch):
     monkeypatch.setattr(os, "environ", dict(chosen))
     monkeypatch.setattr(ray.util, "get_node_ip_address", lambda: "127.0.0.1")
-    torch_trainer._use_rays_interface()
+    process_group._use_rays_interface()
     assert os.environ["GLOO_SOCKET_IFNAME"] in used

@@ -1,5 +1,9 @@
 """Trials that fail, and trials under TorchTrainer."""
 
+import os
+import re
+from collections import Counter
+
 import pytest
 from namesakes import write_namesakes
 from running import (
@@ -10,11 +14,11 @@ from running import (
     finish,
     run,
     start,
-    titled,
     wait_until,
     write_space,
 )
 
+from tuner.execution.ray.internals import SWITCH
 from tuner.store.records import Folder
 
 pytestmark = pytest.mark.slow
@@ -48,41 +52,36 @@ def test_failing_trials_are_marked_with_their_reason_and_the_search_goes_on(coho
     assert_stores_agree(folder, 5)
 
 
-def test_two_workers_prune_and_free_their_resources(cohort, tmp_path):
-    """A trial takes two cores; on a machine with only two, the next one can start only if they came back."""
-    arguments = (
-        "--workers",
-        2,
-        "--trials",
-        3,
-        "--set",
-        "lr={choice: [5e-3, 1e-7, 4e-3]}",
-        "--set",
-        "search.sampler=grid",
-    )
+def test_two_workers_serve_trial_after_trial_and_each_as_if_it_were_the_first(cohort, tmp_path):
+    """The patience is never used up, so the last ten trials repeat the first ten."""
+    space = TROUBLE.replace("  patience: null\n", "").replace("  model:", "  patience: {choice: [8, 9]}\n  model:")
+    rates = [5e-3, 1e30, *(n * 1e-7 for n in range(1, 9))]
+    changes = [f"lr={{choice: {rates}}}", "epoch_windows=640", "augment.noise=0.1"]
+    changes.append("search={sampler: grid, trials: 20, concurrency: 1, reduction: 10}")
+    settings = [part for change in changes for part in ("--set", change)]
     write_namesakes(tmp_path)
     (tmp_path / "site").mkdir()  # with the collector off, nothing is freed by luck
     (tmp_path / "site/sitecustomize.py").write_text("import gc; gc.disable()")
-    process = start(
-        "search",
-        write_space(tmp_path, TROUBLE),
-        "--data",
-        cohort.path.parent,
-        "--name",
-        "s",
-        *arguments,
-        "--set",
-        "search.concurrency=1",
-        cwd=tmp_path,
-        PYTHONPATH=str(tmp_path / "site"),
-    )
+    arguments = ("search", write_space(tmp_path, space), "--data", cohort.path.parent, "--name", "s", "--workers", 2)
+    process = start(*arguments, *settings, cwd=tmp_path, PYTHONPATH=str(tmp_path / "site"))
     folder = Folder(tmp_path / "ray_results" / "s")
-    wait_until(lambda: process.poll() is not None or any(trial.id == 2 and trial.epochs for trial in folder.trials()))
+    wait_until(lambda: process.poll() is not None or len(folder.trials()) > 15)
     family = descendants(process)
-    controllers = titled(family, "ray::TrainController")
+    actors = Counter(re.findall(r"ray::(\w+)", " ".join(" ".join(each.cmdline()) for each in alive(family))))
     finish(process)
-    assert len(controllers) <= 1
-    assert [(trial.state, len(trial.epochs)) for trial in folder.trials()[:2]] == [("finished", 4), ("pruned", 1)]
-    assert "TorchTrainer worker 1 of 2" in folder.log_file.read_text()
-    assert_stores_agree(folder, 3)
+
+    ours = {"TrainerPool": 1, "TrainerHost": 1, "RelayActor": 1, "TrainController": 1, "RayTrainWorker": 2}
+    assert {name: actors[name] for name in ours} == ours
+    if os.environ.get(SWITCH) != "0":
+        assert set(actors) - {"IDLE", "RuntimeEnvAgent"} == set(ours)
+    served = re.findall(r"pid=(\d+)\) TorchTrainer worker \d of 2", folder.log_file.read_text())
+    assert len(served) > 30 and len(set(served)) == 2
+
+    trials = folder.trials()
+    assert sum((trial.state, len(trial.epochs)) == ("pruned", 1) for trial in trials) > 10
+    assert [trial.reason[:17] for trial in trials if trial.state == "failed"] == ["training diverged"] * 2
+    first, again = (trial for trial in trials if trial.params["lr"] == 5e-3)
+    assert again.id > first.id + 2 and len(first.epochs) == 4
+    assert [epoch | {"time": 0} for epoch in again.epochs] == [epoch | {"time": 0} for epoch in first.epochs]
+    assert_stores_agree(folder, 20)
     wait_until(lambda: not alive(family), 20)

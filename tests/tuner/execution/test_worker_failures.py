@@ -21,7 +21,9 @@ def test_the_trial_fails_with_that_reason_and_the_next_one_starts(cohort, tmp_pa
     assert outcomes == {kind: ("failed", reason) for kind, reason in BROKEN.items()} | {"base": ("finished", None)}
 
 
-def test_a_worker_that_cannot_get_the_data_set_says_why(tmp_path):
+def test_a_worker_that_cannot_get_the_data_set_says_why(tmp_path, monkeypatch):
+    import ray
+
     from emg.config import Config
     from emg.training.distributed import DistributedContext
     from emg.training.messages import TrialRequest
@@ -29,12 +31,10 @@ def test_a_worker_that_cannot_get_the_data_set_says_why(tmp_path):
     from tuner.execution.ray.worker import reports_of
     from tuner.spaces.settings import Resources
 
-    class CutOff(Assignment):
-        def channel(self):
-            raise ConnectionError("the driver's node is out of reach")
+    def get_actor(name):
+        raise ConnectionError("the driver's node is out of reach")
 
-    assignment = CutOff(
-        "key", TrialRequest(Config()), None, str(tmp_path), "0" * 32, Resources(workers=2), "", "channel", False
-    )
+    monkeypatch.setattr(ray, "get_actor", get_actor)
+    assignment = Assignment("key", TrialRequest(Config()), None, str(tmp_path), "0" * 32, Resources(workers=2), "data")
     (failure,) = reports_of(assignment, DistributedContext(rank=1, size=2))
     assert (failure.reason, failure.retryable) == ("ConnectionError: the driver's node is out of reach", True)

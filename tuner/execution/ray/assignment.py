@@ -1,13 +1,10 @@
-"""What the driver hands a worker, and how the worker says that it failed."""
+"""What the driver hands a worker, and what the worker hands back."""
 
 import traceback
 from dataclasses import dataclass, field
-from typing import Any
-
-import ray
 
 from emg.errors import InputError, RunError
-from emg.training.messages import TrialRequest
+from emg.training.messages import Report, TrialRequest
 from tuner.spaces.settings import Resources
 
 
@@ -23,15 +20,8 @@ class Assignment:
     """Where the driver sees the data set."""
     fingerprint: str
     resources: Resources
-    scratch: str
-    channel_name: str | None
-    """None if the driver has no `ReportChannel`: its Ray is private, and its trials need no TorchTrainer."""
-    private_ray: bool
-    """Whether the driver started Ray itself, so that every worker is on its machine."""
-
-    def channel(self) -> Any:
-        """The handle of the driver's `ReportChannel` actor."""
-        return ray.get_actor(self.channel_name)
+    data_server: str | None
+    """The name of the driver's `DataServer`. A private Ray has none, as every worker is on the driver's machine."""
 
 
 @dataclass
@@ -45,9 +35,20 @@ class Failure:
     """The worker could not get the data set."""
     ends_process: bool = False
     """The worker's process must not run another trial."""
+    from_check: bool = False
+    """One of our own checks raised it, rather than some fault that struck in the middle of the work."""
     details: str = field(default_factory=traceback.format_exc)
 
     @classmethod
     def of(cls, error: Exception, retryable: bool = False, lacks_data: bool = False) -> "Failure":
-        written_for_users = isinstance(error, InputError | RunError)
-        return cls(str(error) if written_for_users else f"{type(error).__name__}: {error}", retryable, lacks_data)
+        from_check = isinstance(error, InputError | RunError)  # whose messages are written for users
+        reason = str(error) if from_check else f"{type(error).__name__}: {error}"
+        return cls(reason, retryable, lacks_data, from_check=from_check)
+
+
+@dataclass(repr=False)
+class Envelope:
+    """Carries a report through Tune. It is emptied once read, or Tune would keep every trial's last checkpoint."""
+
+    report: Report | Failure | None
+    seconds: float

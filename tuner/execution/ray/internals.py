@@ -1,60 +1,106 @@
-"""Every use of Ray's private parts. They are why Ray is held to one minor version.
+"""Shortcuts through Ray's private parts. Each only saves time, and without it Ray's public way gives the same results.
 
-tests/tuner/execution/test_internals.py says which of them a new release has moved. Each function imports what it
-needs, because Ray reads its environment variables on import, and because the driver must not import PyTorch.
+A shortcut is taken only if the installed Ray's source still has what it relies on. `EMG_TUNE_RAY_SHORTCUTS=0` turns all
+of them off. Each function imports what it needs, because Ray reads its environment variables on import.
 """
 
+import importlib.util
 import logging
 import os
 import socket
 import sys
 import time
-from collections.abc import Callable
-from datetime import timedelta
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+SWITCH = "EMG_TUNE_RAY_SHORTCUTS"
+_REQUESTS = ("_send_resource_request", "_maybe_send_resource_request", "_cancel_resource_request")
+RELIED_ON = {
+    "lean start": {
+        "_private/node.py": [
+            *("self.start_monitor(", "self.start_api_server(", "self.start_ray_processes()", "except RuntimeError"),
+            *("def dead_processes(", "def gcs_address(", "def node_id(", "def get_session_dir_path("),
+            "self._ray_params.runtime_env_agent_port",
+        ],
+        "_private/services.py": [
+            *("def get_node(gcs_address, node_id)", "def start_ray_process(", "utils.get_dashboard_dependency_error()"),
+            *("--num_prestart_python_workers=", "--dashboard_agent_command=", "--runtime_env_agent_command="),
+        ],
+        "dashboard/agent.py": [
+            *("persist_port", "METRICS_AGENT_PORT_NAME", "METRICS_EXPORT_PORT_NAME"),
+            *("DASHBOARD_AGENT_LISTEN_PORT_NAME", "Write -1 to indicate"),
+        ],
+    },
+    "workers ahead": {
+        "tune/execution/class_cache.py": ["DEFAULT_ENV_VARS.copy()", "in ENV_VARS_TO_PROPAGATE:"],
+    },
+    "lost report": {
+        "air/execution/_internal/actor_manager.py": [
+            "self, tracked_actor_task: TrackedActorTask, exception: Exception",
+            *("class RayActorManager", "def _actor_task_failed(", "isinstance(exception, RayActorError)"),
+        ],
+    },
+    "no helper actors": {
+        "train/v2/api/data_parallel_trainer.py": [
+            "def _initialize_and_run_controller(self, **controller_init_kwargs)",
+            *("callbacks=self._create_default_callbacks()", "scaling_policy=create_scaling_policy("),
+        ],
+        "train/v2/_internal/execution/callback.py": ["class ControllerCallback(", "def after_controller_start("],
+        "train/v2/_internal/execution/scaling_policy/scaling_policy.py": [f"def {name}(self)" for name in _REQUESTS],
+        "train/v2/_internal/execution/worker_group/state.py": ["_shutdown_sync_actor(self.sync_actor)"],
+        "train/v2/_internal/execution/worker_group/worker_group.py": ["sync_actor = SynchronizationActor.options("],
+        "train/v2/_internal/execution/worker_group/worker.py": [
+            'dataset_shard_provider: Optional["DatasetShardProvider"] = None'
+        ],
+    },
+}
+"""Per shortcut and file of Ray's, the phrases that it relies on."""
+
 _LEFT_OUT_SERVICES = ("start_monitor", "start_api_server")
-_IDLE_AGENT = '/bin/sh -c "read line"'  # it waits until the raylet closes its input
+_LEFT_OUT_CALLBACKS = ("DatasetsCallback", "PlacementGroupCleanerCallback")
+_SHELL = "/bin/sh"
+_IDLE_AGENT = f'{_SHELL} -c "read line"'  # it waits until the raylet closes its input
 _UNUSED_PORT = -1
 _reserved: list[socket.socket] = []
 
 
-def container_cores() -> int:
-    """The number of cores as Ray counts them, which honours a container's quota but not the process's affinity."""
-    from ray._private.utils import get_num_cpus
-
-    return get_num_cpus()
-
-
-def init_on_loopback(scratch: Path, patience_s: float, workers_ahead: int, **options: Any) -> None:
-    """Call `ray.init` with `options` for a new Ray that listens on loopback and keeps its files in `scratch`.
-
-    Only `runtime.start_ray` may call this, as it first keeps Ray from querying cloud metadata addresses.
-    """
-    import ray
-
-    _leave_out_services()
-    _adjust_raylet(workers_ahead)
-    _start_patiently(patience_s)
-    ray.init(address="local", _node_ip_address="127.0.0.1", _temp_dir=str(scratch), job_config=job_config(), **options)
+def lacking(shortcut: str) -> list[str]:
+    """The phrases that the shortcut relies on and the installed Ray does not have. This imports none of its files."""
+    spec = importlib.util.find_spec("ray")
+    assert spec and spec.origin
+    missing = []
+    for name, phrases in RELIED_ON[shortcut].items():
+        file = Path(spec.origin).parent / name
+        source = file.read_text("utf-8") if file.exists() else ""
+        missing += [phrase for phrase in phrases if phrase not in source]
+    return missing
 
 
-class _StaysEmpty(list[str]):
-    def extend(self, _: object) -> None:
-        pass
+@cache
+def _is_open(shortcut: str) -> bool:
+    if os.environ.get(SWITCH) == "0":
+        return False
+    if missing := lacking(shortcut):
+        print(f"Going without the shortcut '{shortcut}', since this release of Ray lacks `{missing[0]}`", flush=True)
+    return not missing
 
 
-def job_config() -> Any:
-    """The config of a job whose workers do not look for modules in the driver's working folder first.
+def _can_start_lean() -> bool:
+    return _is_open("lean start") and Path(_SHELL).exists()
 
-    Ray would have them do so, and a user's `emg.py` there would hide our package.
-    """
-    from ray.job_config import JobConfig
 
-    config = JobConfig()
-    config._py_driver_sys_path = _StaysEmpty()
-    return config
+def can_start_workers_ahead() -> bool:
+    """Whether `start_lean` can start workers that `run_tune_actors_in_any_worker` then puts to use."""
+    return _can_start_lean() and _is_open("workers ahead")
+
+
+def start_lean(patience_s: float, workers_ahead: int) -> None:
+    """Have the next `ray.init` start only the processes that a private Ray needs, and `workers_ahead` workers."""
+    if _can_start_lean():
+        _leave_out_services()
+        _adjust_raylet(workers_ahead)
+        _start_patiently(patience_s)
 
 
 def _leave_out_services() -> None:
@@ -152,22 +198,19 @@ def run_tune_actors_in_any_worker() -> None:
     class_cache.DEFAULT_ENV_VARS, class_cache.ENV_VARS_TO_PROPAGATE = {}, set()
 
 
-def is_inside_job() -> bool:
-    """Whether Ray's Jobs API started this process."""
-    return "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ
-
-
 def quieten_job_uploads() -> None:
-    """Keep the Jobs client from logging each package that it uploads."""
+    """Keep the Jobs client from logging each package that it uploads. If its loggers are renamed, it logs them."""
     for name in ("ray.dashboard.modules.dashboard_sdk", "ray._private.runtime_env.packaging"):
         logging.getLogger(name).setLevel(logging.ERROR)
 
 
-def survive_lost_reports() -> None:
-    """Have Tune treat a lost report as the death of its actor, which is retried, instead of ending the search.
+def retry_only_the_lost_report() -> None:
+    """Have Tune treat a report that is lost with its node as the death of its actor.
 
-    A large report waits on its worker's node until the driver fetches it, so it is lost if that node dies first.
+    Tune would give up, and the runner start it again, with every running trial going back to its last checkpoint.
     """
+    if not _is_open("lost report"):
+        return
     from ray.air.execution._internal.actor_manager import RayActorManager
     from ray.exceptions import ObjectLostError, RayActorError
 
@@ -181,74 +224,44 @@ def survive_lost_reports() -> None:
     RayActorManager._actor_task_failed = task_failed_or_lost
 
 
-def trainer_without_cleaner() -> Any:
-    """A TorchTrainer class without Train's placement group cleaner.
+def without_helper_actors(trainer_class: Any) -> Any:
+    """The class of a Train trainer, without four actors that each take a process and seconds to start.
 
-    The cleaner costs a process per trial and needs the dashboard. The report channel frees the resources instead.
+    Two are Ray Data's, and share out its data sets and the cluster's resources. One serves `ray.train.report`, which we
+    do not call. The fourth frees the workers' resources if the controller dies, which the `TrainerPool` does too.
     """
-    from ray.train.torch import TorchTrainer
+    if not _is_open("no helper actors"):
+        return trainer_class
 
-    class Trainer(TorchTrainer):
-        def _create_default_callbacks(self) -> list[Any]:
-            callbacks = super()._create_default_callbacks()
-            return [each for each in callbacks if type(each).__name__ != "PlacementGroupCleanerCallback"]
+    class Trainer(trainer_class):
+        def _initialize_and_run_controller(self, *, callbacks: list[Any], scaling_policy: Any, **others: Any) -> Any:
+            for name in _REQUESTS:  # an autoscaler sees the workers' placement group anyway
+                setattr(scaling_policy, name, lambda: None)
+            kept = [each for each in callbacks if type(each).__name__ not in _LEFT_OUT_CALLBACKS]
+            kept.append(_no_synchronisation_actor())
+            return super()._initialize_and_run_controller(callbacks=kept, scaling_policy=scaling_policy, **others)
 
     return Trainer
 
 
-def at_controller_start(action: Callable[[], None]) -> Any:
-    """A callback for a RunConfig, which calls `action` in Train's controller."""
+class _NoActor:
+    """Stands for an actor class, and for its handle."""
+
+    def options(self, **_: object) -> "_NoActor":
+        return self
+
+    remote = options
+
+
+def _no_synchronisation_actor() -> Any:
+    """A callback that keeps Train's controller from starting the actor behind `ray.train.report`."""
     from ray.train.v2._internal.execution.callback import ControllerCallback
 
-    class AtStart(ControllerCallback):
-        def after_controller_start(self, train_run_context: Any) -> None:
-            action()
+    class NoSynchronisationActor(ControllerCallback):
+        def after_controller_start(self, *_: object, **__: object) -> None:
+            from ray.train.v2._internal.execution.worker_group import state, worker_group
 
-    return AtStart()
+            worker_group.SynchronizationActor = _NoActor()
+            state._shutdown_sync_actor = lambda _: None
 
-
-def torch_config_after(preparation: Callable[[], None], backend: str) -> Any:
-    """A TorchConfig whose workers each call `preparation` before they connect to each other."""
-    from ray.train.torch.config import TorchConfig, _TorchBackend
-
-    class PreparedBackend(_TorchBackend):
-        def on_start(self, worker_group: Any, backend_config: TorchConfig) -> None:
-            worker_group.execute(preparation)
-            super().on_start(worker_group, backend_config)
-
-    class PreparedConfig(TorchConfig):
-        @property
-        def backend_cls(self) -> type:
-            return PreparedBackend
-
-    return PreparedConfig(backend)
-
-
-def file_rendezvous_config(backend: str, file: Path) -> Any:
-    """A TorchConfig whose workers find each other through `file`, as PyTorch's TCP store listens on every interface."""
-    import ray
-    from ray.train.torch.config import TorchConfig, _set_torch_distributed_env_vars, _TorchBackend
-
-    class FileBackend(_TorchBackend):
-        def on_start(self, worker_group: Any, backend_config: TorchConfig) -> None:
-            worker_group.execute(_set_torch_distributed_env_vars)
-            size = len(worker_group)
-            joining = [
-                worker_group.execute_single_async(rank, _join_process_group, backend, file, size, rank)
-                for rank in range(size)
-            ]
-            ray.get(joining)
-
-    class FileConfig(TorchConfig):
-        @property
-        def backend_cls(self) -> type:
-            return FileBackend
-
-    return FileConfig(backend)
-
-
-def _join_process_group(backend: str, file: Path, size: int, rank: int) -> None:
-    from torch import distributed
-
-    store = distributed.FileStore(str(file), size)
-    distributed.init_process_group(backend, store=store, world_size=size, rank=rank, timeout=timedelta(minutes=30))
+    return NoSynchronisationActor()

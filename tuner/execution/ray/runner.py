@@ -12,18 +12,19 @@ from typing import Any
 
 import ray
 from ray import tune
+from ray.exceptions import ObjectLostError
 from ray.tune.schedulers import FIFOScheduler
 from ray.tune.search import Searcher
-from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from emg.data.store import FILE_NAME
 from tuner.execution.capacity import check_fits, trials_at_once, trials_to_start
 from tuner.execution.moved_folders import check_data_in_place
-from tuner.execution.ray.assignment import Assignment, Failure
-from tuner.execution.ray.internals import survive_lost_reports
-from tuner.execution.ray.report_channel import ReportChannel
-from tuner.execution.ray.runtime import cluster_nodes
-from tuner.execution.ray.trainable import Envelope, TrialActor
+from tuner.execution.ray.assignment import Assignment, Envelope, Failure
+from tuner.execution.ray.data_server import DataServer
+from tuner.execution.ray.internals import retry_only_the_lost_report
+from tuner.execution.ray.runtime import cluster_nodes, on_this_node
+from tuner.execution.ray.trainable import RelayActor, TrialActor
+from tuner.execution.ray.trainer_pool import TrainerPool
 from tuner.trials.plan import Job, Plan
 
 
@@ -57,25 +58,36 @@ class Runner:
         self.running: dict[str, Job] = {}
         self.done = False
         self._slots, self._counted_at = 0, 0.0
-        needs_channel = self.resources.uses_trainer or not self.private_ray
-        self._channel_name = f"emg-tune-{secrets.token_hex(8)}" if needs_channel else None
-        self._channel: Any = None
+        self._interrupted: list[Job] = []
+        """Jobs that were running when Tune had to be started again, through no fault of theirs."""
+        self._name = f"emg-tune-{secrets.token_hex(8)}"
+        self._data_server: Any = None
+        self._pool: Any = None
 
     def run(self) -> bool:
         """Run the plan's jobs. Returns True once there are no more, and False if the user stopped it."""
         check_fits(self.resources, cluster_nodes(), cluster=not self.private_ray)
-        node = ray.get_runtime_context().get_node_id()
-        if self._channel_name:
-            options = {"num_cpus": 0, "scheduling_strategy": NodeAffinitySchedulingStrategy(node, soft=False)}
-            actor = ray.remote(ReportChannel).options(name=self._channel_name, **options)
-            self._channel = actor.remote(str(Path(self.plan.header.data.path, FILE_NAME)))
+        if not self.private_ray:
+            data_file = str(Path(self.plan.header.data.path, FILE_NAME))
+            self._data_server = on_this_node(DataServer, name=f"{self._name}-data").remote(data_file)
+        if self.resources.uses_trainer:
+            pool = on_this_node(TrainerPool, name=f"{self._name}-trainers")
+            self._pool = pool.remote(self.resources, self.scratch, self.private_ray)
+        retry_only_the_lost_report()
+        while not self._run_tune():
+            for key in list(self.running):
+                self._interrupted.append(self.running[key])
+                self._release(key)
+        return self.done
+
+    def _run_tune(self) -> bool:
+        """Returns False if Tune gave up because a report was lost with its node, where a large one waits for us."""
         bundle = {"CPU": self.resources.cpus, "GPU": self.resources.gpus}
-        if self.resources.uses_trainer:  # the Tune actor then only relays, beside the driver
+        if self._pool:  # the Tune actor then only relays, beside the driver
             bundle = {f"node:{ray.util.get_node_ip_address()}": 0.001}
-        survive_lost_reports()
         try:
             tune.run(
-                TrialActor,
+                RelayActor if self._pool else TrialActor,
                 name="tune",
                 storage_path=str(self.scratch),
                 search_alg=_Searcher(self),
@@ -90,7 +102,11 @@ class Runner:
         except _Halt as halt:
             if halt.__cause__:
                 raise halt.__cause__ from None
-        return self.done
+        except RuntimeError as error:
+            if not isinstance(error.__cause__, ObjectLostError):
+                raise
+            return False
+        return True
 
     @property
     def slots(self) -> int:
@@ -100,10 +116,10 @@ class Runner:
         return self._slots
 
     @_halting
-    def suggest(self, key: str) -> dict[str, Assignment] | None:
+    def suggest(self, key: str) -> dict[str, Any] | None:
         """The Tune config of the next job, or None if none can start now."""
         wanted = trials_to_start(self.resources, self.slots, cluster=not self.private_ray)
-        job = self.plan.next_job(max(1, self.slots)) if len(self.running) < wanted else None
+        job = self._next_job() if len(self.running) < wanted else None
         if job is None:
             if not self.running:
                 self.done = True
@@ -117,11 +133,15 @@ class Runner:
             data_folder=self.plan.header.data.path,
             fingerprint=self.plan.header.data.fingerprint,
             resources=self.resources,
-            scratch=str(self.scratch),
-            channel_name=self._channel_name,
-            private_ray=self.private_ray,
+            data_server=f"{self._name}-data" if self._data_server else None,
         )
-        return {"assignment": assignment}
+        if not self._pool:
+            return {"assignment": assignment}
+        ray.get(self._pool.open.remote(assignment))
+        return {"pool": f"{self._name}-trainers", "key": assignment.key}
+
+    def _next_job(self) -> Job | None:
+        return self._interrupted.pop(0) if self._interrupted else self.plan.next_job(max(1, self.slots))
 
     @_halting
     def on_result(self, key: str, envelope: Envelope) -> bool:
@@ -135,19 +155,21 @@ class Runner:
                 check_data_in_place(self.plan.header)
             record = self.plan.on_crash if report.retryable else self.plan.on_failure
             record(job, report.reason)
-            self._release(key, crashed=report.retryable)
+            self._release(key)
             # Tune would reuse an actor that we stop, so an unusable one gets a last step, in which it exits.
-            return report.ends_process and not self.resources.uses_trainer
+            return report.ends_process and not self._pool
         goes_on = self.plan.on_report(job, report, envelope.seconds)
         if not goes_on:
-            self._release(key, crashed=False)
+            self._release(key)
+        elif self._pool:
+            self._pool.go_on.remote(_attempt_key(job, key))
         return goes_on
 
     @_halting
     def on_death(self, key: str) -> None:
         if key in self.running:
             self.plan.on_crash(self.running[key], "its worker process or node died")
-            self._release(key, crashed=True)
+            self._release(key)
 
     @_halting
     def on_tick(self) -> None:
@@ -158,10 +180,10 @@ class Runner:
             self.done = True
             raise _Halt
 
-    def _release(self, key: str, crashed: bool) -> None:
+    def _release(self, key: str) -> None:
         job = self.running.pop(key)
-        if self._channel:
-            self._channel.close.remote(_attempt_key(job, key), crashed)
+        if self._pool:
+            self._pool.close.remote(_attempt_key(job, key))
 
 
 class _Adapter:
@@ -179,7 +201,7 @@ class _Adapter:
 
 
 class _Searcher(_Adapter, Searcher):
-    def suggest(self, trial_id: str) -> dict[str, Assignment] | None:
+    def suggest(self, trial_id: str) -> dict[str, Any] | None:
         return self.runner.suggest(trial_id)
 
     def on_trial_complete(self, *_: Any, **__: Any) -> None:

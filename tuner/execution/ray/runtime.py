@@ -3,11 +3,13 @@
 import logging
 import os
 import secrets
+import sysconfig
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from emg.errors import InputError, RunError
 from tuner.execution.capacity import Node, allowed_cores
@@ -23,7 +25,6 @@ _DEFAULTS = {
     "RAY_DEDUP_LOGS": "0",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # under `uv run`, Ray would build each worker a new Python environment
     "RAY_TRAIN_ENABLE_PREEMPTION_WATCHER": "0",  # every epoch is checkpointed anyway
-    "RAY_TRAIN_HEALTH_CHECK_INTERVAL_S": "0.1",  # Train otherwise polls its workers every 2 s
     "RAY_TRAIN_METRICS_ENABLED": "0",
     "RAY_TRAIN_ENABLE_PRINT_PATCH": "0",  # it doubles every line in the log
     "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",
@@ -107,10 +108,20 @@ def cluster_nodes() -> list[Node]:
     return [node["Resources"] for node in ray.nodes() if node["Alive"]]
 
 
+def on_this_node(actor_class: type, **options: Any) -> Any:
+    """The class as that of a Ray actor that runs beside this process and takes none of the cores that trials need."""
+    import ray
+    from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+    here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=False)
+    return ray.remote(actor_class).options(num_cpus=0, scheduling_strategy=here, **options)
+
+
 def _start_private(scratch: Path, warm: WarmWorkers | None) -> None:
-    cores, count = min(internals.container_cores(), allowed_cores()), 0
-    inherited = {"HOME": str(private_home(scratch / "home"))}
-    if warm and not internals.is_inside_job():  # a job's runtime environment would pass to the actors
+    """The home folder and the variables of `_PRIVATE` keep it on loopback, with or without any shortcut."""
+    cores, count = allowed_cores(), 0
+    inherited = {"HOME": str(private_home(scratch / "home")), "RAY_TMPDIR": str(scratch)}
+    if warm and internals.can_start_workers_ahead() and not _is_inside_job():  # whose environment actors would need
         count = min(warm.count, cores // warm.cpus)
         inherited |= {
             "RAY_enable_worker_prestart": "1",
@@ -118,22 +129,36 @@ def _start_private(scratch: Path, warm: WarmWorkers | None) -> None:
             "RAY_num_workers_soft_limit": str(count),  # or Ray might end them as idle, just before they are needed
             "OMP_NUM_THREADS": os.environ.get("OMP_NUM_THREADS", str(warm.cpus)),  # Ray would set it after the imports
         }
+    internals.start_lean(_PATIENCE_S, count)
     try:
         with _environment_with(inherited):
-            internals.init_on_loopback(
-                scratch,
-                _PATIENCE_S,
-                count,
+            _init(
+                address="local",
                 num_cpus=cores,
                 include_dashboard=False,
                 log_to_driver=True,
-                logging_level=logging.WARNING,
                 object_store_memory=256 << 20,  # only checkpoints pass through it
             )
     except TimeoutError as error:
         raise RunError(f"Ray did not start ({error}); the machine may be short of processor time or memory") from error
     if count:
         internals.run_tune_actors_in_any_worker()
+
+
+def _init(**options: Any) -> None:
+    """Call `ray.init` from the standard library's folder.
+
+    Workers look for modules in that call's working folder first, where a user's `emg.py` would hide our package.
+    """
+    import ray
+
+    with chdir(sysconfig.get_path("stdlib")):
+        ray.init(logging_level=logging.WARNING, **options)
+
+
+def _is_inside_job() -> bool:
+    """Whether Ray's Jobs API started this process."""
+    return "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ
 
 
 @contextmanager
@@ -153,14 +178,15 @@ def _join(address: str, modules: dict[str, str] | None) -> None:
 
     if os.environ.get("RAY_ADDRESS") == "local":  # with `auto`, it would make Ray start a head of its own
         del os.environ["RAY_ADDRESS"]
-    train_settings = {name: os.environ[name] for name in _DEFAULTS if name.startswith("RAY_TRAIN")}
+    if token_file := os.environ.get("RAY_AUTH_TOKEN_PATH"):  # `_init` changes the working folder
+        os.environ["RAY_AUTH_TOKEN_PATH"] = str(Path(token_file).absolute())
+    passed_on = [internals.SWITCH, *(name for name in _DEFAULTS if name.startswith("RAY_TRAIN"))]
+    train_settings = {name: os.environ[name] for name in passed_on if name in os.environ}
     environment: dict[str, object] = {"env_vars": train_settings}
-    if modules and not internals.is_inside_job():  # a job has brought them along
+    if modules and not _is_inside_job():  # a job has brought them along
         environment |= modules
     try:
-        ray.init(
-            address=address, logging_level=logging.WARNING, runtime_env=environment, job_config=internals.job_config()
-        )
+        _init(address=address, runtime_env=environment)
     except ray.exceptions.AuthenticationError:
         raise InputError(f"{address}: the cluster's token is missing or wrong. {TOKEN_HELP}") from None
     except ConnectionError as error:

@@ -71,7 +71,7 @@ def _data_set(assignment: Assignment) -> DataSet:
             data = open_dataset(assignment.data_folder)
         except (InputError, OSError):
             data = None
-        if assignment.channel_name and (data is None or data.fingerprint != assignment.fingerprint):
+        if assignment.data_server and (data is None or data.fingerprint != assignment.fingerprint):
             data = open_dataset(_fetched(assignment))
             if data.fingerprint != assignment.fingerprint:
                 data.path.unlink(missing_ok=True)
@@ -87,9 +87,9 @@ def _fetched(assignment: Assignment) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
     with FileLock(folder / "lock"):
         if not (folder / FILE_NAME).exists():
-            channel = assignment.channel()
+            server = ray.get_actor(assignment.data_server)
             with replacing(folder / FILE_NAME) as scratch, scratch.open("wb") as file:
-                while chunk := ray.get(channel.data_chunk.remote(file.tell())):
+                while chunk := ray.get(server.chunk.remote(file.tell())):
                     file.write(chunk)
             print(f"Copied the data set to {folder}")
     return folder
