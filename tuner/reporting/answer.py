@@ -28,7 +28,7 @@ class Headline(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Answer:
+class Overview:
     """What a search found, for someone who reads no further."""
 
     verdict: str
@@ -38,7 +38,7 @@ class Answer:
     charts: dict[str, Chart] = field(default_factory=dict)
 
 
-def tested_answer(result: ConfigResult, baseline: ConfigResult | None) -> Answer:
+def tested_answer(result: ConfigResult, baseline: ConfigResult | None) -> Overview:
     users = counted(len(result.users), "user" if result.folds else "test user")
     headlines = _score_headlines(result.scores, result.interval, result.users)
     if comparison := result.comparison:
@@ -60,13 +60,13 @@ def tested_answer(result: ConfigResult, baseline: ConfigResult | None) -> Answer
             )
     if not comparison:
         basis += " It is the baseline." if result.origin.trial == BASELINE else " No baseline was compared with it."
-    return Answer(verdict, basis, headlines, {"test_users": users_chart(result, baseline)})
+    return Overview(verdict, basis, headlines, {"test_users": users_chart(result, baseline)})
 
 
-def searched_answer(search: Search, ranked: list[RankedTrial]) -> Answer:
+def searched_answer(search: Search, ranked: list[RankedTrial]) -> Overview:
     best = winner(ranked)
     if not best or not best.scores:
-        return Answer("No trial has finished, so there is no winner.", "")
+        return Overview("No trial has finished, so there is no winner.", "")
     users = dict(sorted(best.users.items(), key=lambda item: item[1]))
     name = f"Trial {best.trial.id}, the baseline," if best.trial.id == BASELINE else f"Trial {best.trial.id}"
     verdict = f"{name} leads on {counted(len(users), 'validation user')}, and is not tested yet."
@@ -80,24 +80,16 @@ def searched_answer(search: Search, ranked: list[RankedTrial]) -> Answer:
         else:
             change, seeds = best.trial.scores.objective - baseline.trial.scores.objective, ", with the search's seed"
         headlines.append(Headline("Against the baseline", points(change), f"points{seeds}"))
-    chart = Bars(
-        "Validation users",
-        "Each user's balanced accuracy with the winner.",
-        names=list(users),
-        values=[100 * accuracy for accuracy in users.values()],
-        name_title="user, worst first",
-        value_title="balanced accuracy (%)",
-        levels={"mean": 100 * best.scores.mean, "chance": 100 / len(search.data.classes)},
-        baseline={user: 100 * accuracy for user, accuracy in theirs.items()},
-    )
-    return Answer(verdict, basis, headlines, {"validation_users": chart} if users else {})
+    levels = {"mean": best.scores.mean, "chance": 1 / len(search.data.classes)}
+    chart = Bars("Validation users", "Each user's balanced accuracy with the winner.", users, levels, theirs)
+    return Overview(verdict, basis, headlines, {"validation_users": chart} if users else {})
 
 
-def effects_answer(findings: Findings) -> Answer:
+def effects_answer(findings: Findings) -> Overview:
     tally = Counter(each.verdict for each in findings.effects)
     measured = len(findings.effects) - tally["not measured"]
     if not measured:
-        return Answer("No setting has been measured.", "")
+        return Overview("No setting has been measured.", "")
     clear = [each for each in findings.effects if each.verdict in ("better", "worse")]
     if largest := max(clear, key=lambda each: abs(each.change or 0), default=None):
         verdict = (
@@ -119,7 +111,7 @@ def effects_answer(findings: Findings) -> Answer:
     basis = "Each value was tried against its setting's default."
     if tally["not measured"]:
         basis += f" Not measured: {counted(tally['not measured'], 'other value')}."
-    return Answer(verdict, basis, headlines, {"effects": effects_chart(findings)})
+    return Overview(verdict, basis, headlines, {"effects": effects_chart(findings)})
 
 
 def _score_headlines(scores: Scores, interval: tuple[float, float] | None, users: dict[str, float]) -> list[Headline]:

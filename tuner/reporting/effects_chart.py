@@ -1,8 +1,13 @@
 """The chart of what a search's settings did: each value's change in the objective, with its interval."""
 
-from tuner.effect_study.findings import Findings
+from functools import partial
+
+import numpy as np
+
+from tuner.effect_study.findings import Effect, Findings
 from tuner.effect_study.table import caption
-from tuner.reporting.charts import BLUE, GREEN, GREY, RED, Chart, Forest, ForestRow
+from tuner.reporting.charts import BLUE, GREEN, GREY, INK, RED, Chart, Custom
+from tuner.reporting.figures import GRID, ChartFigure, Note, legend_above, literal, named, width_of
 from tuner.spaces.distribution import shown
 
 _TITLE = "Which settings matter"
@@ -10,21 +15,28 @@ _COLOURS = {"better": GREEN, "worse": RED, "no effect": BLUE, "cannot tell": GRE
 
 
 def effects_chart(findings: Findings) -> Chart:
-    rows = [
-        ForestRow(
-            name=f"{each.key} = {shown(each.value)}",
-            value=100 * each.change,
-            interval=(100 * each.interval[0], 100 * each.interval[1]),
-            group=each.verdict,
-        )
-        for each in findings.effects
-        if each.change is not None and each.interval
-    ]
+    measured = [each for each in findings.effects if each.change is not None and each.interval]
     unmeasured = dict.fromkeys(each.key for each in findings.effects if each.change is None)
     text = caption(findings)
     if unmeasured:
         text += f" Not measured, wholly or in part: {', '.join(unmeasured)}."
         text += "" if findings.designed else " `emg-tune search SPACE --effects` measures every setting."
-    if not rows:
-        return Chart(_TITLE, text)
-    return Forest(_TITLE, text, rows, _COLOURS, "change in the objective (points)", 100 * findings.margin)
+    return Custom(_TITLE, text, partial(_forest_plot, measured, findings.margin)) if measured else Chart(_TITLE, text)
+
+
+def _forest_plot(effects: list[Effect], margin: float, figure: ChartFigure) -> None:
+    """The changes with their intervals, one below the other, and a band of ±`margin` around no change."""
+    names = [f"{each.key} = {shown(each.value)}" for each in effects]
+    changes = 100 * np.array([each.change for each in effects])
+    whiskers = abs(100 * np.array([each.interval for each in effects]).T - changes)
+    figure.set_size_inches(max(5, 3.5 + width_of(names)), 1.5 + 0.22 * len(names))
+    axes = figure.subplots()
+    axes.axvspan(-100 * margin, 100 * margin, color=GRID)
+    axes.axvline(0, color=INK, linewidth=1)
+    for verdict, colour in _COLOURS.items():
+        if rows := [row for row, each in enumerate(effects) if each.verdict == verdict]:
+            axes.errorbar(changes[rows], rows, xerr=whiskers[:, rows], fmt="o", color=colour, **named(verdict))
+    figure.notes += [Note(axes, (change, row), f"{names[row]}: {change:+.1f}") for row, change in enumerate(changes)]
+    axes.set_yticks(range(len(names)), [literal(name) for name in names])
+    axes.set(ylim=(len(names) - 0.4, -0.6), xlabel="change in the objective (points)")
+    legend_above(axes, columns=2)

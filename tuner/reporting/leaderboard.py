@@ -49,7 +49,7 @@ class TrialTable:
 
 
 @dataclass(frozen=True)
-class Leaderboard:
+class TrialTables:
     """The page's tables of trials."""
 
     repeats: int
@@ -61,8 +61,8 @@ class Leaderboard:
     """The ids of the failed trials, by reason."""
 
 
-def leaderboard_of(search: Search, ranked: list[RankedTrial]) -> Leaderboard:
-    board = Leaderboard(repeats=sum(each.trial.is_repeat and each.trial.state != "failed" for each in ranked))
+def leaderboard_of(search: Search, ranked: list[RankedTrial]) -> TrialTables:
+    board = TrialTables(repeats=sum(each.trial.is_repeat and each.trial.state != "failed" for each in ranked))
     for each in ranked:
         if each.trial.state == "failed":
             board.failures[each.trial.reason or "No reason was recorded."].append(each.trial.id)

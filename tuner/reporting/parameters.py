@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-from tuner.reporting.charts import BLUE, GREEN, GREY, ORANGE, Axis, Chart, Parallel
+from tuner.reporting.charts import BLUE, GREEN, GREY, INK, ORANGE, Chart, Custom
+from tuner.reporting.figures import ChartFigure, Note, legend_above, literal, named
 from tuner.reporting.search_charts import note, score
 from tuner.searching.leaderboard import RankedTrial
 from tuner.spaces.distribution import Distribution, label, shown
@@ -57,17 +59,41 @@ def parallel_coordinates(ranked: list[RankedTrial], scales: dict[str, Scale]) ->
     title = "Parallel coordinates"
     if not scales:
         return Chart(title, "No parameter differs between the scored trials.")
+    caption = "A line for each trial. Where the highest lines gather on an axis, that value is worth keeping."
+    return Custom(title, caption, partial(_draw, ranked, scales))
+
+
+def _draw(ranked: list[RankedTrial], scales: dict[str, Scale], figure: ChartFigure) -> None:
     objective = Scale(ends=(min(map(score, ranked)), max(map(score, ranked))))
-    axes = [Axis("objective (%)", ticks=objective.ticks())]
+    ticks = {"objective\n(%)": objective.ticks()}
     for key, scale in scales.items():
         conditional = any(key not in each.trial.params for each in ranked)
-        axes.append(Axis(key, ticks=scale.ticks() | ({_UNUSED: "not used"} if conditional else {})))
+        ticks[key.replace(".", ".\n")] = scale.ticks() | ({_UNUSED: "not used"} if conditional else {})
 
     def line(entry: RankedTrial) -> list[float]:
         params = entry.trial.params
         places = [scale.place(params[key]) if key in params else _UNUSED for key, scale in scales.items()]
         return [objective.place(score(entry)), *places]
 
+    figure.set_size_inches(max(7, 0.4 + 1.25 * len(ticks)), 4.8)
+    axes, places = figure.subplots(), range(len(ticks))
+    for name, colour, trials in _groups(ranked):
+        width = 2.2 if len(trials) == 1 else 0.9 if len(trials) < 100 else 0.25
+        heights = [height for each in trials for height in (*line(each), math.nan)]  # NaN lifts the pen
+        axes.plot([*places, math.nan] * len(trials), heights, color=colour, linewidth=width, **named(name))
+        figure.notes += [Note(axes, point, note(each)) for each in trials for point in enumerate(line(each))]
+    backing = {"color": "white", "alpha": 0.85, "pad": 0}
+    for place, labels in enumerate(ticks.values()):
+        for height, text in labels.items():
+            axes.text(place + 0.03, height, literal(text, 18), va="center", bbox=backing, in_layout=False)
+    axes.set_xticks(places, [literal(title, 80) for title in ticks])
+    axes.set(xlim=(-0.4, len(places) - 0.05), yticks=[], frame_on=False)
+    axes.grid(axis="x", color=INK)
+    legend_above(axes, columns=4)
+
+
+def _groups(ranked: list[RankedTrial]) -> list[tuple[str, str, list[RankedTrial]]]:
+    """The name, colour and trials of each group of lines, the backmost first."""
     # The leaderboard's order would not do, since a baseline can win with a lower objective than the lines above it.
     by_score = sorted(ranked, key=lambda each: (each.trial.state == "finished", score(each)), reverse=True)
     leading = min(20, max(2, len(ranked) // 4))
@@ -78,9 +104,4 @@ def parallel_coordinates(ranked: list[RankedTrial], scales: dict[str, Scale]) ->
         ("baseline", ORANGE, baseline),
         (f"highest (trial {by_score[0].trial.id})", GREEN, [each for each in by_score[:1] if each not in baseline]),
     ]
-    return Parallel(
-        title,
-        "A line for each trial. Where the highest lines gather on an axis, that value is worth keeping.",
-        axes,
-        [(name, colour, {note(each): line(each) for each in own}) for name, colour, own in groups if own],
-    )
+    return [(name, colour, trials) for name, colour, trials in groups if trials]

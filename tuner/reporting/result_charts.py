@@ -26,16 +26,9 @@ def result_charts(result: ConfigResult, pictures: Pictures) -> dict[str, Chart]:
 
 
 def users_chart(result: ConfigResult, baseline: ConfigResult | None = None) -> Bars:
-    return Bars(
-        "Test users",
-        "Each test user's balanced accuracy, averaged over the seeds.",
-        names=list(result.users),
-        values=[100 * accuracy for accuracy in result.users.values()],
-        name_title="user, worst first",
-        value_title="balanced accuracy (%)",
-        levels={"mean": 100 * result.scores.mean, "chance": 100 / len(result.classes)},
-        baseline={user: 100 * accuracy for user, accuracy in baseline.users.items()} if baseline else {},
-    )
+    caption = "Each test user's balanced accuracy, averaged over the seeds."
+    levels = {"mean": result.scores.mean, "chance": 1 / len(result.classes)}
+    return Bars("Test users", caption, result.users, levels, baseline.users if baseline else {})
 
 
 def row_percentages(confusion: Counts) -> np.ndarray:

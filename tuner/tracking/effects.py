@@ -2,7 +2,6 @@
 
 from tuner.effect_study.findings import Findings
 from tuner.effect_study.table import table_text
-from tuner.reporting.effects_chart import effects_chart
 from tuner.spaces.distribution import label
 from tuner.tracking.experiment import Experiment, parameter_name
 
@@ -15,6 +14,8 @@ def log_effects(experiment: Experiment, run_id: str, findings: Findings, moment:
         if each.change is not None
     ]
     if metrics:
+        from tuner.reporting.effects_chart import effects_chart  # Matplotlib takes a while to import
+
         experiment.log(run_id, metrics)
         experiment.client.log_text(run_id, table_text(findings, "csv"), "effects.csv")
         experiment.log_charts(run_id, {"effects": effects_chart(findings)})

@@ -11,7 +11,6 @@ from emg.files import read_json, write_json
 from tuner.evaluation.results import ConfigResult, first_training, pictures_of, results_of, user_row
 from tuner.formatting.control import BACKGROUND_CAVEAT
 from tuner.formatting.csv_text import csv_text
-from tuner.reporting.result_charts import result_charts
 from tuner.store.records import Data, FinalTest, Folder
 from tuner.tracking.experiment import Experiment
 from tuner.tracking.logged_model import log_model
@@ -105,6 +104,8 @@ class FinalTestMirror:
         return self._experiments[search_id]
 
     def _record(self, experiment: Experiment, run_id: str, test: FinalTest, result: ConfigResult) -> None:
+        from tuner.reporting.result_charts import result_charts  # Matplotlib takes a while to import
+
         first = first_training(self.folder, result)
         trial = experiment.run_ids.get(f"trial-{result.origin.trial}")
         notes = [*result.warnings, f"The test users have been scored {test.openings} time(s)."]
