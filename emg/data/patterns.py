@@ -7,11 +7,11 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from emg.data.ring import mean_amplitudes
 from emg.data.store import DataSet
 
 _SPANS_PER_GESTURE = 8
-_LONGEST_S = 5
-_DEAD_SHARE = 0.02
+_DEAD_FRACTION = 0.02
 _USERS_PER_BLOCK = 50
 _ROW_INCHES = 0.125
 _PAGE_INCHES = 12
@@ -29,23 +29,14 @@ _TITLE = (
 
 def amplitudes(data: DataSet) -> np.ndarray:
     """Each channel's strength, shaped (users, gestures, channels), over a few spans; NaN for a missing gesture."""
-    shape = (len(data.users), len(data.description.classes))
-    sums, counts = np.zeros((*shape, data.channels)), np.zeros(shape, np.int64)
-    longest = max(2, round(_LONGEST_S * data.description.rate_hz))
-    for user, span in zip(data.span_users, data.spans, strict=True):
-        start, stop = int(span["active_start"]), int(span["active_stop"])
-        if counts[user, span["gesture"]] < _SPANS_PER_GESTURE and stop - start > 1:
-            signal = data.samples(span["recording"])[start : min(stop, start + longest)]
-            sums[user, span["gesture"]] += signal.std(axis=0, dtype=float)
-            counts[user, span["gesture"]] += 1
-    return np.asarray(sums / np.where(counts, counts, np.nan)[:, :, None])
+    return mean_amplitudes(data, np.ones(len(data.spans), bool), "user", _SPANS_PER_GESTURE, counts_silence=True)
 
 
 def colours(strength: np.ndarray) -> np.ndarray:
     """The colour of each of (users, gestures, channels)."""
     strongest = strength.max(axis=2, keepdims=True)
     cells = colormaps["Blues"](np.nan_to_num(strength / np.where(strongest > 0, strongest, 1)))
-    cells[strength <= _DEAD_SHARE * np.median(strength, axis=2, keepdims=True)] = _RED
+    cells[strength <= _DEAD_FRACTION * np.median(strength, axis=2, keepdims=True)] = _RED
     cells[np.isnan(strength)] = _GREY
     return np.asarray(cells)
 

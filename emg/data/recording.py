@@ -14,6 +14,8 @@ _PUBLIC_LAYOUTS = {
     "synapse": ("synapse", 512),
 }
 """For each reader whose files have published user ids, the cohort and its sampling rate."""
+PROTOCOL_REPS = {"epn612": 25}  # its test users have no more, so all its users are split alike
+"""By the name of a public data set: how many repetitions of each gesture its study splits."""
 
 
 @dataclass(frozen=True)

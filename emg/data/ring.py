@@ -25,18 +25,27 @@ def session_patterns(data: DataSet, chosen: np.ndarray) -> np.ndarray:
 
     It is NaN for rest, and for a gesture that a session lacks.
     """
-    sessions = data.recordings["session"]
-    shape = (sessions.max() + 1, len(data.description.classes))
+    spans = chosen & ~is_rest(data.spans["gesture"], data.rest)
+    means = mean_amplitudes(data, spans, "session", _SPANS_PER_GESTURE, counts_silence=False)
+    return np.asarray(np.log(np.maximum(means, _FLOOR * means.max(2, keepdims=True))))
+
+
+def mean_amplitudes(data: DataSet, chosen: np.ndarray, by: str, most: int, counts_silence: bool) -> np.ndarray:
+    """Each channel's standard deviation, averaged over the first `most` of the `chosen` spans of each gesture.
+
+    It is shaped (users or sessions, gestures, channels) as `by` says, with NaN for a missing gesture.
+    """
+    groups = data.recordings[by]
+    shape = (groups.max() + 1, len(data.description.classes))
     sums, counts = np.zeros((*shape, data.channels)), np.zeros(shape, np.int64)
     longest = max(2, round(_LONGEST_S * data.description.rate_hz))
-    spans = data.spans[chosen & ~is_rest(data.spans["gesture"], data.rest)]
-    for recording, gesture, start, stop in spans[["recording", "gesture", "active_start", "active_stop"]].tolist():
-        if counts[sessions[recording], gesture] < _SPANS_PER_GESTURE and stop - start > 1:
+    spans = data.spans[chosen][["recording", "gesture", "active_start", "active_stop"]]
+    for recording, gesture, start, stop in spans.tolist():
+        if counts[groups[recording], gesture] < most and stop - start > 1:
             amplitudes = data.samples(recording)[start : min(stop, start + longest)].std(0, dtype=float)
-            sums[sessions[recording], gesture] += amplitudes
-            counts[sessions[recording], gesture] += amplitudes.any()
-    means = sums / np.where(counts, counts, np.nan)[:, :, None]
-    return np.asarray(np.log(np.maximum(means, _FLOOR * means.max(2, keepdims=True))))
+            sums[groups[recording], gesture] += amplitudes
+            counts[groups[recording], gesture] += counts_silence or amplitudes.any()
+    return np.asarray(sums / np.where(counts, counts, np.nan)[:, :, None])
 
 
 def distances(patterns: np.ndarray, usual: np.ndarray) -> np.ndarray:

@@ -10,12 +10,12 @@ import numpy as np
 from emg.config import SplitConfig
 from emg.data.names import canonical, some
 from emg.data.people import people_among
+from emg.data.recording import PROTOCOL_REPS
 from emg.data.store import DataSet
 from emg.data.windows import Selection
 from emg.errors import InputError
 
 _VAL_FRACTION = 0.2
-_EPN612_REPS = 25  # its test users have no more, so all its users are split alike
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,6 +174,6 @@ def _repetition_counts(data: DataSet, own: np.ndarray) -> np.ndarray:
     counts = np.zeros(len(data.description.classes), np.int64)
     np.maximum.at(counts, data.spans["gesture"][own], data.spans["rep"][own] + 1)
     fewest = min((count for gesture, count in enumerate(counts) if count and gesture != data.rest), default=0)
-    if data.description.name == "epn612":
-        return np.full(len(own), min(_EPN612_REPS, fewest))
+    if reps := PROTOCOL_REPS.get(data.description.name):
+        return np.full(len(own), min(reps, fewest))
     return np.maximum(counts, fewest)[data.spans["gesture"]]
