@@ -19,8 +19,8 @@ from emg.data.windows import Selection, labelled_windows
 from emg.decoding.model import Model
 from emg.decoding.pipeline import unpacked
 from emg.evaluation.calibrated import STEP_MS, able_users, score_user
+from emg.evaluation.calibration_split import CalibrationSplit
 from emg.evaluation.sessions import Part
-from emg.evaluation.showing import Showing
 from emg.readers.preparing.prepare import prepare
 from emg.signal.input_cache import InputCache
 from emg.training.trial import TrialRequest, run_trial
@@ -58,10 +58,10 @@ def cohort(data: DataSet, target: float) -> Iterator[Measurement]:
     *_, report = run_trial(TrialRequest(CONFIG), replace(data, split=Split(users[1::2], users[:1], ())))
     model = Model(unpacked(report.checkpoint))
     part = _part(model, data, users[::2])
-    showings = able_users(part, 1)
-    yield at_most(f"{name}: calibrating, processor s", max(_seconds(model, data, each) for each in showings), 2)
+    splits = able_users(part, 1)
+    yield at_most(f"{name}: calibrating, processor s", max(_seconds(model, data, each) for each in splits), 2)
 
-    as_worn = _scored(part, showings)
+    as_worn = _scored(part, splits)
     for point in as_worn.points:
         least = point.stranger.objective - 0.01
         if point.scenario == "shuffled":
@@ -71,12 +71,12 @@ def cohort(data: DataSet, target: float) -> Iterator[Measurement]:
     share = as_worn.advice.quarter_share or 0
     yield at_least(f"{name}: the advised quarter's share of the gain", share, 0.4, advice_text(as_worn.advice))
 
-    turns = {each.user: 1 + 7 * index % 15 for index, each in enumerate(showings)}
-    for point in _scored(replace(part, simulated_placements=turns), showings[::3]).points:
+    turns = {each.user: 1 + 7 * index % 15 for index, each in enumerate(splits)}
+    for point in _scored(replace(part, simulated_placements=turns), splits[::3]).points:
         yield _measurement(f"{name}, turned", point, point.stranger.objective - 0.01)
 
     kept = (data.rest, model.classes.index("flexion"))
-    few = [replace(each, shown={gesture: each.shown[gesture] for gesture in kept}) for each in showings]
+    few = [replace(each, calibrating={gesture: each.calibrating[gesture] for gesture in kept}) for each in splits]
     for point in _scored(replace(part, steps={"shuffled": part.steps["shuffled"]}), few).points:
         yield _measurement(f"{name}, rest and flexion alone", point, point.stranger.objective - 0.01)
 
@@ -91,16 +91,14 @@ def _part(model: Model, data: DataSet, users: Sequence[str]) -> Part:
     )
 
 
-def _seconds(model: Model, data: DataSet, showing: Showing) -> float:
+def _seconds(model: Model, data: DataSet, split: CalibrationSplit) -> float:
     began = time.process_time()
-    model.calibrated(showing.recordings(data, 1))
+    model.calibrated(split.recordings(data, 1))
     return time.process_time() - began
 
 
-def _scored(part: Part, showings: list[Showing]) -> CalibrationResult:
-    result = calibration_result(
-        [{each.user: score_user(part, CONFIG, each, [1]) for each in showings}], [1], Objective()
-    )
+def _scored(part: Part, splits: list[CalibrationSplit]) -> CalibrationResult:
+    result = calibration_result([{each.user: score_user(part, CONFIG, each, [1]) for each in splits}], [1], Objective())
     assert result
     return result
 

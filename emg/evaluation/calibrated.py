@@ -11,10 +11,10 @@ from emg.decoding.calibrating import calibrate, described
 from emg.decoding.ensemble import Ensemble
 from emg.decoding.repetitions import Repetition, repetitions_of
 from emg.evaluation.calibrated_user import STRANGER, CalibratedUser, Sessions, method_name
+from emg.evaluation.calibration_split import CalibrationSplit, calibration_splits
 from emg.evaluation.metrics import balanced_accuracy
 from emg.evaluation.scoring import confusion_of, decide
 from emg.evaluation.sessions import Part, PlayedSession
-from emg.evaluation.showing import Showing, showings
 from emg.runtime.advice import Adviser
 from emg.runtime.descriptors import descriptors_of
 from emg.runtime.stage import Chunk, run
@@ -30,16 +30,16 @@ def score_users(
 ) -> dict[str, CalibratedUser]:
     """The part's users who have enough repetitions, after each of `counts`. `share_of` picks this worker's."""
     able = able_users(part, max(counts), share_of)
-    return {showing.user: score_user(part, config, showing, counts) for showing in able}
+    return {split.user: score_user(part, config, split, counts) for split in able}
 
 
-def able_users(part: Part, count: int, share_of: Callable[[int], slice] = slice) -> list[Showing]:
-    found = showings(part.data, part.selection.spans, count, part.ensemble.first.preprocessor)
-    able = [showing for showing in found.values() if showing]
+def able_users(part: Part, count: int, share_of: Callable[[int], slice] = slice) -> list[CalibrationSplit]:
+    found = calibration_splits(part.data, part.selection.spans, count, part.ensemble.first.preprocessor)
+    able = [split for split in found.values() if split]
     return able[share_of(len(able))]
 
 
-def remainder(part: Part, users: Collection[Showing]) -> Part:
+def remainder(part: Part, users: Collection[CalibrationSplit]) -> Part:
     """What is scored of these users."""
     scored, withheld = np.any([(each.scored, each.withheld) for each in users], axis=0)
     return replace(part, selection=replace(part.selection, spans=scored), withheld=withheld)
@@ -47,7 +47,7 @@ def remainder(part: Part, users: Collection[Showing]) -> Part:
 
 def decide_calibrated(
     part: Part,
-    users: Mapping[str, Showing],
+    users: Mapping[str, CalibrationSplit],
     count: int,
     sessions: Iterable[list[PlayedSession]],
     configs: Sequence[Config],
@@ -66,20 +66,20 @@ def decide_calibrated(
                 yield session, indexes[position], decisions
 
 
-def calibrated(part: Part, config: Config, showing: Showing, count: int) -> Ensemble:
+def calibrated(part: Part, config: Config, split: CalibrationSplit, count: int) -> Ensemble:
     """The part's ensemble after `count` repetitions. It keeps its pipelines, and so can share their playbacks."""
     about = part.data.description
-    calibration, _ = calibrate(part.ensemble, config, _repetitions(part, showing, count), about.classes, about.ring)
+    calibration, _ = calibrate(part.ensemble, config, _repetitions(part, split, count), about.classes, about.ring)
     return replace(part.ensemble, calibration=calibration)
 
 
-def score_user(part: Part, config: Config, showing: Showing, counts: Sequence[int]) -> CalibratedUser:
+def score_user(part: Part, config: Config, split: CalibrationSplit, counts: Sequence[int]) -> CalibratedUser:
     """The stranger's model, and per count the calibrated one and LDA, all on the same windows."""
     ensembles = {STRANGER: part.ensemble}
-    ensembles |= {method_name("calibrated", count): calibrated(part, config, showing, count) for count in counts}
-    alone = {method_name("lda", count): _Lda(part, config, _repetitions(part, showing, count)) for count in counts}
+    ensembles |= {method_name("calibrated", count): calibrated(part, config, split, count) for count in counts}
+    alone = {method_name("lda", count): _Lda(part, config, _repetitions(part, split, count)) for count in counts}
     found, confusions = CalibratedUser(), dict[tuple[Sessions, str, str], np.ndarray]()
-    for scenarios in remainder(part, [showing]).sessions([config]):
+    for scenarios in remainder(part, [split]).sessions([config]):
         for session, decided in _decided(scenarios, ensembles, config):
             if session.scenario == "shuffled" and found.expected_accuracy is None:
                 classes, advise_below = len(part.data.description.classes), config.calibration.advise_below
@@ -87,7 +87,7 @@ def score_user(part: Part, config: Config, showing: Showing, counts: Sequence[in
                 adviser.process(Chunk(probabilities=decided[STRANGER].probabilities))
                 if advice := adviser.advice():
                     found.expected_accuracy, found.advised = advice.expected_accuracy, advice.calibrate
-            when: Sessions = "same" if session.number == showing.session else "later"
+            when: Sessions = "same" if session.number == split.session else "later"
             for method, decisions in (decided | {name: lda.decide(session) for name, lda in alone.items()}).items():
                 key = when, session.scenario, method
                 confusions[key] = np.add(confusions.get(key, 0), confusion_of(decisions, session.labels))
@@ -104,9 +104,9 @@ def _decided(
     return ((session, {name: next(played)[2] for name in ensembles}) for session in scenarios)
 
 
-def _repetitions(part: Part, showing: Showing, count: int) -> list[Repetition]:
+def _repetitions(part: Part, split: CalibrationSplit, count: int) -> list[Repetition]:
     data, preprocessor = part.data, part.ensemble.first.preprocessor
-    return repetitions_of(showing.recordings(data, count), data.description.classes, data.rest, preprocessor)
+    return repetitions_of(split.recordings(data, count), data.description.classes, data.rest, preprocessor)
 
 
 class _Lda:

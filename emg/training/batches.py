@@ -16,7 +16,7 @@ from emg.shared_work import digest
 from emg.signal.input_cache import InputCache
 from emg.training.augment import Augmenter
 from emg.training.distributed import DistributedContext
-from emg.training.feed import Batches, Choice, Feed, Source
+from emg.training.feed import Batches, ChosenWindows, Feed, Source
 from emg.training.frames import Frames
 
 _WINDOWS_PER_CELL = 4  # in a balanced batch; a cell is one user's windows of one gesture
@@ -106,7 +106,9 @@ class TrainingSet:
                 inputs.append(precomputed(windows.mT.numpy().reshape(len(starts), *preprocessor.input_shape)))
         return np.concatenate(inputs), np.concatenate([choice.gestures for _, choice in sources])
 
-    def _examples_beside(self, own: int, share: float, rng: np.random.Generator) -> list[tuple["TrainingSet", Choice]]:
+    def _examples_beside(
+        self, own: int, share: float, rng: np.random.Generator
+    ) -> list[tuple["TrainingSet", ChosenWindows]]:
         """The outside examples that go with so many `own` ones.
 
         A classic model cannot be told which gestures a cohort lacks. So every gesture keeps the share that it has
@@ -169,7 +171,7 @@ class TrainingSet:
 
     def _choices(
         self, config: Config, balanced: bool, rng: np.random.Generator, from_background: int, from_outside: int = 0
-    ) -> Iterator[Choice]:
+    ) -> Iterator[ChosenWindows]:
         """The windows of an epoch's batches, many batches at a time."""
         size, steps = self.batch_size(config, balanced), self.steps_per_epoch(config, balanced)
         jitter = samples_in(config.augment.jitter_ms, self.input_cache.preprocessor.frame_rate_hz)
@@ -185,18 +187,18 @@ class TrainingSet:
                 parts.append(self._outside_choice(rng, (len(indexes), from_outside), jitter))
             if from_background:
                 parts.append(self._background_choice(rng, (len(indexes), from_background)))
-            yield Choice(*map(np.hstack, zip(*parts, strict=True)))
+            yield ChosenWindows(*map(np.hstack, zip(*parts, strict=True)))
 
-    def _choice(self, indexes: np.ndarray, jitter: np.ndarray | int = 0) -> Choice:
+    def _choice(self, indexes: np.ndarray, jitter: np.ndarray | int = 0) -> ChosenWindows:
         return self._choice_of(*self.windows.locate(indexes), jitter)
 
-    def _choice_of(self, ranges: np.ndarray, numbers: np.ndarray, jitter: np.ndarray | int) -> Choice:
+    def _choice_of(self, ranges: np.ndarray, numbers: np.ndarray, jitter: np.ndarray | int) -> ChosenWindows:
         sessions = ranges["session"]
         placed = np.zeros_like(sessions) if self.placements is None else self.placements[sessions]
         users = np.searchsorted(self.users, ranges["user"])
-        return Choice(self._starts(ranges, numbers, jitter), sessions, placed, ranges["gesture"], users)
+        return ChosenWindows(self._starts(ranges, numbers, jitter), sessions, placed, ranges["gesture"], users)
 
-    def _outside_choice(self, rng: np.random.Generator, shape: tuple[int, ...], jitter: int) -> Choice:
+    def _outside_choice(self, rng: np.random.Generator, shape: tuple[int, ...], jitter: int) -> ChosenWindows:
         """Random windows of the outside users, of whom each is as likely, however much they recorded."""
         assert self.outside is not None
         ranges = self.outside.windows.ranges  # in the order of their users
@@ -206,7 +208,7 @@ class TrainingSet:
         choice = self.outside._choice(indexes, rng.integers(-jitter, jitter + 1, shape))
         return choice._replace(users=len(self.users) + choice.users)
 
-    def _background_choice(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Choice:
+    def _background_choice(self, rng: np.random.Generator, shape: tuple[int, ...]) -> ChosenWindows:
         """Random windows of background activity."""
         assert self.background is not None
         choice = self.background._choice(rng.integers(len(self.background.windows), size=shape))

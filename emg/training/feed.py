@@ -22,7 +22,7 @@ from emg.training.frames import Frames
 _CPU_VALUES, _GPU_VALUES = 1 << 19, 1 << 22
 
 
-class Choice(NamedTuple):
+class ChosenWindows(NamedTuple):
     """The windows chosen for consecutive global batches. Each field is shaped (steps, windows)."""
 
     starts: np.ndarray
@@ -57,7 +57,7 @@ class Batches(NamedTuple):
 class _Job:
     """What the CPU hands over for the device to make `Batches` of."""
 
-    choice: Choice
+    choice: ChosenWindows
     draws: Draws
     gathered: dict[int, Tensor]
     """The windows of the sources whose frames are not on the device, by the source's position."""
@@ -83,13 +83,13 @@ class Feed:
         self._gain = self._sent(np.concatenate([source.gain for source in sources], dtype=np.float32))
         self._orders = None if orders is None else self._sent(orders)
 
-    def batches(self, choices: Iterator[Choice]) -> Iterator[Batches]:
+    def batches(self, choices: Iterator[ChosenWindows]) -> Iterator[Batches]:
         jobs = self._split(choices)
         if not all(source.frames.on_device for source in self.sources):
             jobs = _prefetched(map(self._gathered_on_host, jobs))
         return map(self._prepared, jobs)
 
-    def _split(self, choices: Iterator[Choice]) -> Iterator[_Job]:
+    def _split(self, choices: Iterator[ChosenWindows]) -> Iterator[_Job]:
         """The choices with their random numbers, in as many steps at a time as suits the device."""
         values = _CPU_VALUES if self.context.device == "cpu" else _GPU_VALUES
         steps = max(1, values * self.context.size // (self.size * self.sources[0].frames.window_values))
@@ -98,7 +98,7 @@ class Feed:
             for first in range(0, len(choice.starts), steps):
                 part = slice(first, first + steps)
                 own_draws = {name: each[part, self._share] for name, each in draws.items()}
-                yield _Job(Choice(*(field[part] for field in choice)), own_draws, {})
+                yield _Job(ChosenWindows(*(field[part] for field in choice)), own_draws, {})
 
     def _gathered_on_host(self, job: _Job) -> _Job:
         gathered = {

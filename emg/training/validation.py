@@ -11,11 +11,11 @@ from emg.decoding.ensemble import Ensemble
 from emg.decoding.pipeline import Member, Pipeline
 from emg.errors import InputError
 from emg.evaluation.calibrated import able_users, decide_calibrated, remainder
+from emg.evaluation.calibration_split import CalibrationSplit
 from emg.evaluation.outcome import Outcome
 from emg.evaluation.predictions import Predictions
 from emg.evaluation.scoring import decide, outcome_of
 from emg.evaluation.sessions import Part, PlayedSession
-from emg.evaluation.showing import Showing
 from emg.runtime.placement import placements
 from emg.runtime.stream import Decisions
 from emg.shared_work import BETWEEN_TRIALS
@@ -67,7 +67,7 @@ class Validation:
         bfloat16 = context.uses_bfloat16(fold_data.config.precision)
         own = [ValidationResult() for _ in configs]
         if count := self.objective.calibrate:
-            decided = decide_calibrated(self._part, self._showings, count, self._sessions(configs), configs, bfloat16)
+            decided = decide_calibrated(self._part, self._splits, count, self._sessions(configs), configs, bfloat16)
         else:
             decided = decide(self._sessions(configs), configs, bfloat16)
         for session, index, decisions in decided:
@@ -84,18 +84,18 @@ class Validation:
             self._kept.clear()
             parts = [replace(part, steps=dict.fromkeys(part.steps, part.steps["shuffled"])) if slow_to_decide else part]
             if self.objective.calibrate:
-                parts = [remainder(parts[0], self._showings.values())]
+                parts = [remainder(parts[0], self._splits.values())]
             elif background and background.val:
                 parts.append(fold_data.background_part(self._ensemble, background.val, fold_data.config.val_every))
             self._kept[key] = [each for part in parts for each in part.sessions(configs, fold_data.context.share_of)]
         return self._kept[key]
 
     @cached_property
-    def _showings(self) -> dict[str, Showing]:
+    def _splits(self) -> dict[str, CalibrationSplit]:
         """What each validation user calibrates with. Those with too few repetitions are not scored."""
         if not (able := able_users(self._part, self.objective.calibrate)):
             raise InputError(f"search.calibrate: no validation user has over {self.objective.calibrate} repetition(s).")
-        return {showing.user: showing for showing in able}
+        return {split.user: split for split in able}
 
     @cached_property
     def _part(self) -> Part:

@@ -32,17 +32,17 @@ def too_few_text(users: Sequence[str], count: int) -> str:
 
 def check_repetitions(data: DataSet, config: Config, parts: Sequence[np.ndarray], count: int) -> None:
     """Note the users who lack `count` repetitions, and refuse if all do in one of the `parts`, which mask spans."""
-    from emg.evaluation.showing import showings
+    from emg.evaluation.calibration_split import calibration_splits
     from emg.signal.preprocessor import preprocessor_for
 
     if (kind := config.split.kind) != "users":
         raise InputError(f"calibrating is for strangers, so it needs split.kind: users, not {kind}.")
     preprocessor, short = preprocessor_for(config, data), []
     for spans in parts:
-        found = showings(data, spans, count, preprocessor)
+        found = calibration_splits(data, spans, count, preprocessor)
         if not any(found.values()):
             raise InputError(too_few_text(list(found), count))
-        short += [user for user, showing in found.items() if showing is None]
+        short += [user for user, split in found.items() if split is None]
     if short:
         note(too_few_text(short, count))
 

@@ -15,7 +15,7 @@ from emg.data.store import write_dataset
 from emg.errors import InputError
 from emg.evaluation import calibrated
 from emg.evaluation.calibrated_user import CalibratedUser
-from emg.evaluation.showing import showings
+from emg.evaluation.calibration_split import calibration_splits
 from emg.signal.preprocessor import preprocessor_for
 from emg.training.final_test import TestEvaluator as Evaluator
 from emg.training.results import Pictures
@@ -118,7 +118,7 @@ def test_a_search_after_calibration_and_the_test_of_its_export(data, tmp_path, m
     assert "After a calibration" in page and "Not strangers&#39; scores" in page
 
     monkeypatch.setenv("MLFLOW_ALLOW_FILE_STORE", "true")
-    monkeypatch.setattr("tuner.tracking.final_tests.result_charts", lambda *_: {})
+    monkeypatch.setattr("tuner.reporting.result_charts.result_charts", lambda *_: {})
     Path(result["model"]).unlink()  # logging it takes seconds
     client, folder = MlflowClient((tmp_path / "runs").as_uri()), Folder(tmp_path / "_tests/final")
     FinalTestMirror(client, folder).sync()
@@ -152,8 +152,8 @@ def test_unusable_repetitions_are_passed_over_and_some_rest_is_left(tmp_path):
     noise = np.random.default_rng(0).normal(size=(300, 3))
     signals = [("rest", noise), ("a", noise[:60]), ("a", 0 * noise), *[("a", noise), ("b", noise)] * 2]
     data = data_set(tmp_path, [("1", signal, [Span(0, len(signal), name)]) for name, signal in signals])
-    (showing,) = showings(data, np.ones(7, bool), 1, preprocessor_for(Config(), data)).values()
-    assert showing.shown == {1: [3], 2: [4]} and np.flatnonzero(showing.scored).tolist() == [0, 1, 2, 5, 6]
+    (split,) = calibration_splits(data, np.ones(7, bool), 1, preprocessor_for(Config(), data)).values()
+    assert split.calibrating == {1: [3], 2: [4]} and np.flatnonzero(split.scored).tolist() == [0, 1, 2, 5, 6]
 
 
 def test_the_worth_of_the_advice():
