@@ -1,4 +1,4 @@
-"""A trial, a search and a test, against the same in the git revision that `EMG_TUNE_BASELINE` names."""
+"""A trial, a stream, a search and a test, against the same in the git revision that `EMG_TUNE_BASELINE` names."""
 
 import json
 import os
@@ -25,9 +25,11 @@ from benchmarks.measuring import (
     watched,
 )
 from benchmarks.other_labs import lab
+from emg.config import Config
 from emg.data.people import people_among
 from emg.data.recording import Split
 from emg.data.simulate import simulate
+from emg.training.trial import TrialRequest, run_trial
 from tuner.spaces.document import read_document
 from tuner.spaces.space import Space
 
@@ -54,18 +56,50 @@ for line in sys.stdin:
     list(run_trial(TrialRequest(Config.model_validate_json(line)), data))
     print(time.process_time() - began, flush=True)
 """
+# Streams a signal through each model that it is sent, and answers with the mean CPU time of a step.
+_STREAMER = """
+import sys, time, numpy, emg
+from emg.data.store import open_dataset
+
+signal = numpy.array(open_dataset(sys.argv[1]).signal[:4000])
+for line in sys.stdin:
+    model = emg.load_model(line.strip())
+    stream, steps = model.stream(), numpy.split(signal, len(signal) // model.stride_samples)
+    began = time.process_time()
+    for step in steps:
+        stream.push(step)
+    print((time.process_time() - began) / len(steps), flush=True)
+"""
+_WITH_MEMORY = {"memory": {"enabled": True}, "align": {"enabled": True}, "adapt": 0.3, "smooth_ms": 100}
 
 
 def one_core() -> Iterator[Measurement]:
     sources, data = (ROOT, baseline_source()), simulate(SCRATCH / "small").path.parent
     with ExitStack() as stack:
-        servers = [stack.enter_context(_server(source, data)) for source in sources]
+        servers = [stack.enter_context(_server(_SERVER, source, data)) for source in sources]
         for name, values in _TRIALS.items():
             config = json.dumps(_SHARED | values | {"epochs": 1})
             _, *rounds = ([_seconds(server, config) for server in servers] for _ in range(1 + _ROUNDS))  # one warms up
             now, then = zip(*rounds, strict=True)
             detail = f"{statistics.median(now):.2f} against {statistics.median(then):.2f} s of CPU time"
             yield at_least(f"speed of a trial of {name}, × baseline", median_ratio(then, now), 1, detail)
+
+
+def streamed_step() -> Iterator[Measurement]:
+    """A new wearer's first 20 s, 10 ms at a time, while the memory still admits most probes."""
+    data, model = simulate(SCRATCH / "streamed", users=6, reps=2), SCRATCH / "streamed.pt"
+    with ExitStack() as stack:
+        servers = [
+            stack.enter_context(_server(_STREAMER, each, data.path.parent)) for each in (ROOT, baseline_source())
+        ]
+        for name in ("power_mlp", "power_lda", "mhcnn"):
+            config = Config(**_SHARED, **_WITH_MEMORY, model=name, epochs=1, epoch_windows=2048, fit_windows=2048)
+            *_, last = run_trial(TrialRequest(config.updated({"split.final": "refit"}), final=True), data)
+            model.write_bytes(last.checkpoint)
+            _, *rounds = ([_seconds(server, str(model)) for server in servers] for _ in range(4))  # one warms up
+            now, then = zip(*rounds, strict=True)
+            detail = f"{1000 * statistics.median(now):.2f} against {1000 * statistics.median(then):.2f} ms of CPU time"
+            yield at_most(f"streamed step of {name} with the memory, × baseline", median_ratio(now, then), 0.5, detail)
 
 
 def search_and_test() -> Iterator[Measurement]:
@@ -116,9 +150,9 @@ def baseline_source() -> Path:
     return folder
 
 
-def _server(source: Path, data: Path) -> subprocess.Popen:
+def _server(program: str, source: Path, data: Path) -> subprocess.Popen:
     environment = os.environ | {"OMP_NUM_THREADS": "1", "EMG_TUNE_CACHE": str(SCRATCH / "cache")}
-    command = [sys.executable, "-c", _SERVER, str(data)]  # `-c` imports from the current folder first
+    command = [sys.executable, "-c", program, str(data)]  # `-c` imports from the current folder first
     return subprocess.Popen(
         command, cwd=source, env=environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
     )

@@ -50,6 +50,7 @@ def main() -> None:
     known = {benchmark.__name__: benchmark for benchmark in (*QUICK, study.epn612, cohorts.cohorts, ceilings.ceilings)}
     known |= {"effects": effects.simulated, "trimming": trimming.trimming, "diagnosis": diagnosis.diagnosis}
     known |= {"transfer": transfer.transfer, "other_labs": other_labs.other_labs}
+    known["streamed_step"] = revision.streamed_step
     known["search_and_test"] = revision.search_and_test
     known["memory"] = adaptation.memory
     known["ninapro"] = published.ninapro

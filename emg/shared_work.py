@@ -62,10 +62,13 @@ def _size_of(result: object) -> int:
 
 
 def _arrays_in(result: object) -> Iterator[Any]:
-    """The arrays and tensors in a result, down into its lists, tuples and attributes."""
+    """The arrays and tensors in a result, down into its lists, tuples and attributes.
+
+    A list is of one kind of thing, so one that begins with something that holds no array is passed over.
+    """
     if hasattr(result, "nbytes"):
         yield result
-    else:
+    elif not (isinstance(result, list) and result and next(_arrays_in(result[0]), None) is None):
         parts = result if isinstance(result, list | tuple) else getattr(result, "__dict__", {}).values()
         for part in parts:
             yield from _arrays_in(part)

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -10,11 +11,13 @@ import torch
 
 from emg.config import Config
 from emg.config.catalogue import MODELS
+from emg.devices import FEW_WINDOWS, one_thread
 from emg.errors import InputError
 from emg.fitting.adaptation import Adaptation
 from emg.fitting.kinds import KINDS, stored_kind
 from emg.models.classic import Classic
 from emg.models.fast import fast_form
+from emg.models.fast.power_mlp import FastPowerMLP
 from emg.models.network import Network, Shape
 from emg.models.precision import mixed_precision
 from emg.runtime.classification import Classifier, soft_vote
@@ -68,34 +71,18 @@ class Pipeline:
 
     def probabilities(self, windows: np.ndarray, bfloat16: bool = False) -> np.ndarray:
         """The members' soft vote on normalised windows (batch, time, columns)."""
-        votes = [
-            member.probabilities(self._inputs(windows))
-            if isinstance(member, Classic)
-            else self._forward(member, windows, bfloat16)[0].softmax(1).numpy()
-            for member in self.members
-        ]
-        return soft_vote(votes)
+        inputs = self._inputs(windows)
+        return soft_vote([_probabilities(member, inputs, bfloat16) for member in self.members])
 
     def embeddings(self, windows: np.ndarray) -> np.ndarray:
         """The first member's embeddings of normalised windows. For a classic model they are its input."""
         member = self.members[0]
         if isinstance(member, Classic):
             return member.precomputed(self._inputs(windows)).reshape(len(windows), -1)
-        return self._forward(member, windows, False)[1].numpy()
+        return _forward(member, self._inputs(windows), False)[1].numpy()
 
     def _inputs(self, windows: np.ndarray) -> np.ndarray:
         return windows.swapaxes(1, 2).reshape(len(windows), *self.preprocessor.input_shape)
-
-    def _forward(self, network: Network, windows: np.ndarray, bfloat16: bool) -> list[torch.Tensor]:
-        """The logits and embeddings of `windows`, computed a chunk at a time."""
-        if network.training:
-            network.eval()
-        device = network.classifier.weight.device
-        inputs = torch.from_numpy(self._inputs(windows)).to(device)
-        size = max(16, _CHUNK_VALUES // inputs[0].numel())
-        with torch.no_grad(), mixed_precision(device.type, bfloat16, network):
-            outputs = [network(chunk) for chunk in inputs.split(size)]
-        return [torch.cat(part).float().cpu() for part in zip(*outputs, strict=True)]
 
     def state(self) -> PipelineState:
         adaptation = self.adaptation
@@ -118,6 +105,26 @@ class Pipeline:
         if "sample_limit" in state:
             return cls(adaptation, members, state["sample_limit"].numpy())
         return cls(adaptation, members, device_limit(preprocessor.full_scale, preprocessor.channels), False)
+
+
+def _probabilities(member: Member, inputs: np.ndarray, bfloat16: bool) -> np.ndarray:
+    if isinstance(member, Classic):
+        return member.probabilities(inputs)
+    if isinstance(member, FastPowerMLP) and len(inputs) <= FEW_WINDOWS and member.bands.is_cpu and not bfloat16:
+        odds = np.exp((logits := member.logits_of_few(inputs)) - logits.max(1, keepdims=True))
+        return odds / odds.sum(1, keepdims=True)
+    with one_thread() if len(inputs) <= FEW_WINDOWS else nullcontext():
+        return _forward(member, inputs, bfloat16)[0].softmax(1).numpy()
+
+
+def _forward(network: Network, inputs: np.ndarray, bfloat16: bool) -> list[torch.Tensor]:
+    """The logits and embeddings of `inputs`, computed a chunk at a time."""
+    if network.training:
+        network.eval()
+    device, size = network.classifier.weight.device, max(FEW_WINDOWS, _CHUNK_VALUES // inputs[0].size)
+    with torch.no_grad(), mixed_precision(device.type, True, network) if bfloat16 else nullcontext():
+        outputs = [network(chunk) for chunk in torch.from_numpy(inputs).to(device).split(size)]
+    return [torch.cat(part).float().cpu() for part in zip(*outputs, strict=True)]
 
 
 def new_member(name: str, config: Config, preprocessor: Preprocessor, classes: int) -> Member:

@@ -5,9 +5,7 @@ from torch import Tensor, nn
 
 from emg.config import Count
 from emg.models.network import Network, Shape
-
-BANDS = 4
-FLOOR = 1e-6
+from emg.runtime.power_statistics import BANDS, FLOOR
 
 
 class PowerMLP(Network):

@@ -19,12 +19,15 @@ from emg.data.store import DataSet
 from emg.decoding.ensemble import Ensemble
 from emg.decoding.pipeline import Pipeline
 from emg.models.classic import Classic
+from emg.models.fast.power_mlp import FastPowerMLP
 from emg.models.network import Shape
+from emg.models.power_lda import PowerLDA
 from emg.runtime.stage import walk
 
 # The prices of a classifier's work, in milliseconds. The other stages know their own.
 _TORCH_CALL = 0.012
 _MULTIPLY_ADD = 1e-7
+_POWER_STATISTICS = 0.15  # which a stream computes in NumPy
 _ESTIMATOR = 0.045
 _STORED_VALUE = 4e-6
 
@@ -38,8 +41,11 @@ def decision_ms(pipelines: list[Pipeline], config: Config, data: DataSet) -> flo
     for pipeline, decoder in zip(pipelines, config.decoders, strict=True):
         shape = Shape(*pipeline.preprocessor.input_shape, len(data.description.classes), decoder.dropout)
         for name, member in zip(decoder.members, pipeline.members, strict=True):
+            total += _POWER_STATISTICS * isinstance(member, FastPowerMLP | PowerLDA)
             if isinstance(member, Classic):
                 total += _classic_ms(member, shape)
+            elif isinstance(member, FastPowerMLP):
+                total += _MULTIPLY_ADD * sum(each.numel() for each in member.parameters())
             else:
                 total += _network_ms(name, decoder.model_options(name), shape)
     return round(total, 3)

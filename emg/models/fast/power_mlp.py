@@ -3,13 +3,16 @@
 import math
 from typing import Any
 
+import numpy as np
+import scipy  # its slow submodules load on first use
 import torch
 from torch import Tensor
 from torch.linalg import vector_norm
 
 from emg.models.fast.kernels import PooledDropout
 from emg.models.network import Shape
-from emg.models.power_mlp import BANDS, FLOOR, PowerMLP
+from emg.models.power_mlp import PowerMLP
+from emg.runtime.power_statistics import BANDS, FLOOR, power_statistics
 
 _LONGEST_BY_PRODUCT = 64  # samples: for longer windows the FFT is quicker than a product with the Fourier basis
 
@@ -46,6 +49,11 @@ class FastPowerMLP(PowerMLP):
     def body(self, inputs: Tensor) -> Tensor:
         return self.layers(inputs) if inputs.ndim == 2 else super().body(inputs)
 
+    def logits_of_few(self, windows: np.ndarray) -> np.ndarray:
+        """The logits in evaluation on the CPU, without PyTorch."""
+        hidden = _linear(self.layers[0], power_statistics(windows, self.parts))
+        return _linear(self.classifier, hidden * scipy.special.ndtr(hidden))  # GELU
+
     def statistics(self, windows: Tensor) -> Tensor:
         batch, channels, length = windows.shape
         windows = windows.contiguous()
@@ -78,6 +86,10 @@ class FastPowerMLP(PowerMLP):
                 6 * torch.stack(band_wide),
             ]
         ).T
+
+
+def _linear(layer: Any, inputs: np.ndarray) -> np.ndarray:
+    return inputs @ layer.weight.detach().numpy().T + layer.bias.detach().numpy()
 
 
 def _deviation(values: Tensor) -> Tensor:

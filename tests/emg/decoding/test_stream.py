@@ -152,3 +152,15 @@ def test_files_that_are_no_model_are_refused_and_run_no_code(tmp_path):
     torch.save({"format_version": 99}, path)
     with pytest.raises(InputError, match="model format 99 is newer"):
         load_model(path)
+
+
+def test_a_few_windows_take_one_thread_and_leave_the_callers_as_they_were(data, tmp_path, request):
+    (tmp_path / "model.pt").write_bytes(last_report(quick(epochs=1, epoch_windows=64), data).checkpoint)
+    model, used, before = load_model(tmp_path / "model.pt"), [], torch.get_num_threads()
+    model._ensemble.first.members[0].register_forward_hook(lambda *_: used.append(torch.get_num_threads()))
+    request.addfinalizer(lambda: torch.set_num_threads(before))
+    torch.set_num_threads(2)
+    stream = model.stream()
+    for samples in np.split(data.signal[:300], [40, 50]):
+        stream.push(samples)
+    assert used == [1, 1, 2] and torch.get_num_threads() == 2

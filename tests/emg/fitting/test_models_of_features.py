@@ -14,7 +14,7 @@ from emg.decoding.pipeline import unpacked
 from emg.errors import InputError
 from emg.evaluation.metrics import balanced_accuracy
 from emg.runtime.placement import placements
-from emg.signal.features import GROUPS, LIBEMG, OWN
+from emg.signal.features import _FEATURES, GROUPS, LIBEMG, OWN
 from emg.signal.placements import feature_orders
 from emg.signal.preprocessor import preprocessor_for
 from emg.training.augment import Augmenter
@@ -49,7 +49,7 @@ def test_reordering_any_feature_equals_computing_it_from_reordered_channels(coho
 
 
 def test_a_feature_that_has_no_order_is_refused_only_where_one_is_needed(cohort, monkeypatch):
-    monkeypatch.setitem(OWN, "TTP", lambda windows, _: windows.std(2) / windows.std(2)[:, :1])
+    monkeypatch.setitem(_FEATURES, "TTP", lambda windows, _: windows.std(2) / windows.std(2)[:, :1])
     feature_orders.cache_clear()
     config = LDA.updated({"features.set": ["MAV", "TTP"]})
     assert preprocessor_for(config, cohort).columns == 16

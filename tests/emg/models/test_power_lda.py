@@ -4,9 +4,11 @@ import torch
 from small import quick
 
 from emg.data.splits import folds_of
+from emg.models.fast.power_mlp import FastPowerMLP
 from emg.models.network import Shape
 from emg.models.power_lda import PowerLDA
 from emg.models.power_mlp import PowerMLP
+from emg.runtime.power_statistics import power_statistics
 from emg.training.distributed import DistributedContext
 from emg.training.fold_data import FoldData
 
@@ -31,3 +33,15 @@ def test_training_holds_only_a_chunk_of_windows_at_a_time(cohort):
     assert max(sizes) < 1000 < len(gestures) == len(training.windows)
     windows = training.inputs(*training.windows.sample(len(gestures))).swapaxes(1, 2)
     np.testing.assert_allclose(inputs, model.precomputed(windows), atol=1e-4)
+
+
+@pytest.mark.parametrize(("channels", "length", "parts"), [(8, 40, 8), (1, 5, 8), (3, 101, 3)])
+def test_a_streams_few_windows_get_in_numpy_what_the_network_gives(channels, length, parts):
+    network = FastPowerMLP(Shape(channels, length, 4), parts=parts).eval()
+    windows = np.random.default_rng(0).normal(1, 3, (3, length, channels)).astype(np.float32).swapaxes(1, 2)
+    windows[0, 0] = 0
+    expected = PowerMLP.statistics(network, torch.from_numpy(windows))
+    np.testing.assert_allclose(power_statistics(windows, network.parts), expected, atol=1e-4)
+    np.testing.assert_allclose(
+        network.logits_of_few(windows), network(torch.from_numpy(windows))[0].detach(), atol=1e-4
+    )
