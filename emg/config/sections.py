@@ -38,7 +38,7 @@ class Step(Section):
         return {"kind": self.kind, **dict(STEPS.schema(self.kind)(**(self.model_extra or {})))}
 
 
-class Features(Section):
+class FeatureSettings(Section):
     set: str | Annotated[tuple[str, ...], Field(min_length=1)] = "WENG"
     parts: Count | None = None
     part_ms: Positive | None = None

@@ -20,7 +20,7 @@ from emg.config.sections import (
     Align,
     Augment,
     Calibrating,
-    Features,
+    FeatureSettings,
     Loss,
     Memory,
     Norm,
@@ -45,7 +45,7 @@ class Config(Section):
     models: Annotated[dict[ModelName, dict[str, Any]], FOR_CHOSEN_MODELS] = Field(default_factory=dict)
     window: Window = Window()
     steps: tuple[Step, ...] = ()
-    features: Annotated[Features, FOR_FEATURES] = Features()
+    features: Annotated[FeatureSettings, FOR_FEATURES] = FeatureSettings()
     norm: Norm = Norm()
     align: Annotated[Align, ON_A_RING] = Align()
     adapt: NonNegative = 0

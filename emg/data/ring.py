@@ -10,7 +10,7 @@ _SPANS_PER_GESTURE = 4
 _LONGEST_S = 5
 _FLOOR = 0.02  # of a gesture's strongest channel, so that a dead one has a logarithm
 _ROUNDS = 8
-_CLEARLY_NEARER, _LEAST_DISTANCE = 0.5, 0.1
+_CLEARLY_NEARER, _LEAST_DISTANCE = 0.5, 0.1  # they only decide a warning; no fit is on record
 
 
 def placement_text(placement: int, channels: int) -> str:

@@ -9,6 +9,7 @@ from emg.data.store import DataSet
 
 PIECE = np.dtype([(name, "<i4") for name in ("span", "recording", "start", "stop", "gesture")])
 """The samples [start, stop) of a span that count as `gesture` under a variant."""
+# These two define the `segmented` variant, which comes from the reference (docs/methods.md).
 _SMOOTH_MS = 25
 _ENERGY_THRESHOLD = 0.25
 

@@ -25,6 +25,7 @@ _MOST_TRAINING_SESSIONS = 24
 _PARTS = 4  # of each gesture's frames, which are held out in turn
 _FLOOR = 0.02  # of the strongest channel, so that a silent one has a logarithm
 _SHRINKAGE = 0.05
+# No fit is on record for these thresholds. benchmarks/diagnosis.py measures them on faults planted in simulated users.
 _DEAD = 0.07  # of the median channel's swing between gestures
 _CLEARLY_NEARER = 0.65
 _WEAK = 0.35
@@ -64,7 +65,7 @@ class Diagnosis(BaseModel):
 
 
 @dataclass(frozen=True)
-class _Session:
+class _SessionFrames:
     """A session's amplitudes, shaped (frames, channels) for each gesture, within the contractions."""
 
     frames: dict[int, np.ndarray]
@@ -144,13 +145,13 @@ def diagnose(data: DataSet, labelled: Windows, grid: Grid, fold: Fold) -> dict[s
     if data.description.kind != "signal":
         return {}
     train, test = (Windows(labelled.ranges[part.spans[labelled.ranges["span"]]]) for part in (fold.train, fold.test))
-    usual = _Usual.of(data, _sessions(data, train, grid, _MOST_TRAINING_SESSIONS))
+    usual = _TrainingProfile.of(data, _sessions(data, train, grid, _MOST_TRAINING_SESSIONS))
     by_user = {data.users[user]: _sessions(data, own, grid) for user, own in test.grouped_by("user").items()}
     return {user: _diagnosis(sessions, usual, data) for user, sessions in by_user.items() if sessions}
 
 
 @dataclass(frozen=True)
-class _Usual:
+class _TrainingProfile:
     """What the training users' sessions are like."""
 
     strength: float | None
@@ -159,7 +160,7 @@ class _Usual:
     """The channels that most of them lack too, which a model learns to do without."""
 
     @classmethod
-    def of(cls, data: DataSet, sessions: list[_Session]) -> "_Usual":
+    def of(cls, data: DataSet, sessions: list[_SessionFrames]) -> "_TrainingProfile":
         if not sessions:
             return cls(None, None, np.zeros(data.channels, bool))
         patterns = np.array([each.pattern(len(data.description.classes)) for each in sessions])
@@ -170,7 +171,7 @@ class _Usual:
         )
 
 
-def _diagnosis(sessions: list[_Session], usual: _Usual, data: DataSet) -> Diagnosis:
+def _diagnosis(sessions: list[_SessionFrames], usual: _TrainingProfile, data: DataSet) -> Diagnosis:
     gestures, placements = len(data.description.classes), None
     if usual.pattern is not None:
         found = distances(np.array([each.pattern(gestures) for each in sessions]), usual.pattern)
@@ -189,13 +190,13 @@ def _diagnosis(sessions: list[_Session], usual: _Usual, data: DataSet) -> Diagno
     )
 
 
-def _sessions(data: DataSet, windows: Windows, grid: Grid, most: int | None = None) -> list[_Session]:
+def _sessions(data: DataSet, windows: Windows, grid: Grid, most: int | None = None) -> list[_SessionFrames]:
     """The sessions of `windows`, or an evenly spaced choice of `most`. Those without a whole frame are left out."""
     sessions = (_session(data, own, grid) for own in _spread(list(windows.grouped_by("session").values()), most))
     return [each for each in sessions if each.frames]
 
 
-def _session(data: DataSet, windows: Windows, grid: Grid) -> _Session:
+def _session(data: DataSet, windows: Windows, grid: Grid) -> _SessionFrames:
     rate_hz = data.description.rate_hz
     length = max(4, round(_FRAME_S * rate_hz))
     signals = {gesture: _signals(data, own, grid, length) for gesture, own in windows.grouped_by("gesture").items()}
@@ -213,7 +214,7 @@ def _session(data: DataSet, windows: Windows, grid: Grid) -> _Session:
             pieces.append(whole.reshape(-1, length, data.channels).std(1, dtype=float))
         if sum(map(len, pieces)):
             frames[gesture] = np.concatenate(pieces)
-    return _Session(frames, data.rest, resting / total if total else None)
+    return _SessionFrames(frames, data.rest, resting / total if total else None)
 
 
 def _signals(data: DataSet, windows: Windows, grid: Grid, shortest: int) -> list[np.ndarray]:

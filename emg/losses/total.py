@@ -30,7 +30,7 @@ class TotalLoss(nn.Module):
         self.ramp = max(term.ramp for term in terms)
         self.balanced_batches = any(term.balanced_batches for term in terms)
         self.is_window_mean = all(type(term) in (CrossEntropy, Rest, Active) for term in terms)  # no subclass of them
-        """Whether the loss is a mean of one value per window, so that each worker can work out its share alone."""
+        """Whether the loss is a mean of one value per window, so that each worker can work out its shard alone."""
 
     def forward(self, batch: Batch) -> Tensor:
         first, *others = (term(batch) for term in self.terms)

@@ -53,7 +53,7 @@ class Augmenter:
         return draws
 
     def apply(self, windows: Tensor, draws: Draws, size: int, scales: Tensor, orders: Tensor | None = None) -> Tensor:
-        """Augment `windows` (steps, windows, channels, time), which are this worker's share of batches of `size`.
+        """Augment `windows` (steps, windows, channels, time), which are this worker's shard of batches of `size`.
 
         Their channels are first multiplied by `scales` and put into `orders`, both (steps, windows, channels). With
         the rotation and the gain, that makes one matrix per window, and so takes a single pass over the samples.

@@ -56,13 +56,13 @@ class DistributedContext:
             if isinstance(member, nn.Module):
                 member.to(self.device)
 
-    def share_of(self, count: int) -> slice:
-        """This worker's share of `count` items."""
+    def shard_of(self, count: int) -> slice:
+        """This worker's shard of `count` items."""
         return slice(count * self.rank // self.size, count * (self.rank + 1) // self.size)
 
-    def joined(self, share: Tensor, count: int) -> Tensor:
-        """All workers' shares of a batch of `count`, so that every loss term sees the global batch."""
-        return share if self.size == 1 else _Join.apply(share, count, self)
+    def joined(self, shard: Tensor, count: int) -> Tensor:
+        """All workers' shards of a batch of `count`, so that every loss term sees the global batch."""
+        return shard if self.size == 1 else _Join.apply(shard, count, self)
 
     def summed(self, values: Tensor) -> Tensor:
         """`values`, to which those of the other workers are added in place."""
@@ -79,17 +79,17 @@ class DistributedContext:
 
 
 class _Join(torch.autograd.Function):
-    """The concatenation of all workers' shares of a batch, as an operation with a gradient."""
+    """The concatenation of all workers' shards of a batch, as an operation with a gradient."""
 
     @staticmethod
-    def forward(ctx: Any, share: Tensor, count: int, context: DistributedContext) -> Tensor:
-        ctx.share, ctx.size = context.share_of(count), context.size
-        whole = share.new_zeros(count, *share.shape[1:])
-        whole[ctx.share] = share
+    def forward(ctx: Any, shard: Tensor, count: int, context: DistributedContext) -> Tensor:
+        ctx.shard, ctx.size = context.shard_of(count), context.size
+        whole = shard.new_zeros(count, *shard.shape[1:])
+        whole[ctx.shard] = shard
         distributed.all_reduce(whole)
         return whole
 
     @staticmethod
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None, None]:
         # Every worker computes the whole loss, so their gradients must add up, and DDP will average them.
-        return gradient[ctx.share] * ctx.size, None, None
+        return gradient[ctx.shard] * ctx.size, None, None

@@ -1,6 +1,6 @@
 """Feeding the device: the chosen windows are gathered, normalised and augmented there, many batches at a time.
 
-The CPU and CUDA run the same code. Nothing here waits for the device, and a worker prepares only its own share.
+The CPU and CUDA run the same code. Nothing here waits for the device, and a worker prepares only its own shard.
 """
 
 from collections.abc import Iterator, Sequence
@@ -47,7 +47,7 @@ class Batches(NamedTuple):
     """Consecutive batches, on the device."""
 
     inputs: Tensor
-    """This worker's share of each, shaped (steps, windows, columns, time)."""
+    """This worker's shard of each, shaped (steps, windows, columns, time)."""
     gestures: Tensor
     users: Tensor
     """The labels of the global batches, both shaped (steps, windows)."""
@@ -74,8 +74,8 @@ class Feed:
     ) -> None:
         self.sources, self.augmenter, self.context = sources, augmenter, context
         self.size = sum(source.count for source in sources)
-        self._share = context.share_of(self.size)
-        ends = np.cumsum([0, *(source.count for source in sources)]).clip(self._share.start, self._share.stop)
+        self._shard = context.shard_of(self.size)
+        ends = np.cumsum([0, *(source.count for source in sources)]).clip(self._shard.start, self._shard.stop)
         self._places = [slice(start, stop) for start, stop in pairwise(ends)]
         first_rows = np.cumsum([0, *(len(source.shift) for source in sources[:-1])])
         self._first_rows = first_rows.repeat([source.count for source in sources])
@@ -97,7 +97,7 @@ class Feed:
             draws = self.augmenter.draw(*choice.starts.shape)
             for first in range(0, len(choice.starts), steps):
                 part = slice(first, first + steps)
-                own_draws = {name: each[part, self._share] for name, each in draws.items()}
+                own_draws = {name: each[part, self._shard] for name, each in draws.items()}
                 yield _Job(ChosenWindows(*(field[part] for field in choice)), own_draws, {})
 
     def _gathered_on_host(self, job: _Job) -> _Job:
@@ -124,8 +124,8 @@ class Feed:
         return Batches(inputs, gestures, users)
 
     def _rows(self, table: Tensor, numbers: Tensor) -> Tensor:
-        """The row of `table` for each window of this worker's share."""
-        own = numbers[:, self._share]
+        """The row of `table` for each window of this worker's shard."""
+        own = numbers[:, self._shard]
         return table.index_select(0, own.flatten()).view(*own.shape, table.shape[1])
 
     def _sent(self, array: np.ndarray) -> Tensor:

@@ -121,7 +121,7 @@ class TestEvaluator:
         fold_data, config, result, worst = self.fold_data, self.config, TestResult(), _WorstSessions()
         step = fold_data.pipeline.preprocessor.windows_in(_TEST_SCENARIO_STEP_MS)
         part = fold_data.part(self.ensemble, self._tested(users), dict.fromkeys(SCENARIOS, step) | {"shuffled": 1})
-        for session, _, decisions in decide(part.sessions([config], fold_data.context.share_of), [config]):
+        for session, _, decisions in decide(part.sessions([config], fold_data.context.shard_of), [config]):
             confusions = {
                 str(variant): {session.user: confusion_of(decisions, session.script.labels(windows[session.number]))}
                 for variant, windows in variants.items()
@@ -134,7 +134,7 @@ class TestEvaluator:
                 worst.note(session, decisions, outcome.accuracies(Objective())[session.user])
         if self.calibrate:
             thinned = dict.fromkeys(SCENARIOS, fold_data.pipeline.preprocessor.windows_in(STEP_MS))
-            calibrated = score_users(replace(part, steps=thinned), config, self.calibrate, fold_data.context.share_of)
+            calibrated = score_users(replace(part, steps=thinned), config, self.calibrate, fold_data.context.shard_of)
             result = replace(result, calibrated=calibrated)
         result = self._of_all_workers(result)
         accuracies = {user: own for user, own in result.outcome.accuracies(Objective()).items() if user in pictured}
@@ -149,7 +149,7 @@ class TestEvaluator:
         background, fold = fold_data.data.background, fold_data.fold.background
         assert background and fold
         part = fold_data.background_part(self.ensemble, _only(background, fold.test, people), 1)
-        for session, _, decisions in decide(part.sessions([config], fold_data.context.share_of), [config]):
+        for session, _, decisions in decide(part.sessions([config], fold_data.context.shard_of), [config]):
             result = result.joined(TestResult(outcome=outcome_of(session, decisions)))
         return self._of_all_workers(result)
 

@@ -95,9 +95,9 @@ class Trainer:
         return context.summed(total) / (context.size * steps)
 
     def _batches(self, seed: int) -> Iterator[tuple[Tensor, Tensor, Tensor, Tensor]]:
-        """Per step, the network's input for this worker's share, and the global batch's gestures, users and weights."""
-        for shares, gestures, users in self._shared_batches(seed):
-            yield from zip(shares, gestures, users, self.weights[gestures], strict=True)
+        """Per step, the network's input for this worker's shard, and the global batch's gestures, users and weights."""
+        for shards, gestures, users in self._shared_batches(seed):
+            yield from zip(shards, gestures, users, self.weights[gestures], strict=True)
 
     def _shared_batches(self, seed: int) -> Iterable[Batches]:
         """Trials that differ only in their loss or optimiser draw the same batches, so a short training's are kept."""
@@ -113,20 +113,20 @@ class Trainer:
 
     def _new_batches(self, seed: int) -> Iterator[Batches]:
         for each in self.training.batches(self.config, self.loss.balanced_batches, seed, self.context):
-            shares = self._network_input(each.inputs.flatten(0, 1)).unflatten(0, each.inputs.shape[:2])
-            yield each._replace(inputs=shares)
+            shards = self._network_input(each.inputs.flatten(0, 1)).unflatten(0, each.inputs.shape[:2])
+            yield each._replace(inputs=shards)
 
     def _network_input(self, windows: Tensor) -> Tensor:
         """What the network takes for `windows` (batch, columns, time)."""
         shape = self.training.input_cache.preprocessor.input_shape
         return self.network.precomputed(windows.reshape(len(windows), *shape))
 
-    def _backward(self, share: Tensor, gestures: Tensor, users: Tensor, weights: Tensor, progress: float) -> Tensor:
+    def _backward(self, shard: Tensor, gestures: Tensor, users: Tensor, weights: Tensor, progress: float) -> Tensor:
         """Set the gradients of one global batch. Its loss is the mean of what the workers return."""
-        with mixed_precision(share.device.type, True, self.network) if self.bfloat16 else nullcontext():
-            logits, embedding = self.wrapped(share)
+        with mixed_precision(shard.device.type, True, self.network) if self.bfloat16 else nullcontext():
+            logits, embedding = self.wrapped(shard)
         if self._offsets is not None:
-            logits = logits.float() + self._offsets[users[self.context.share_of(len(users))]]
+            logits = logits.float() + self._offsets[users[self.context.shard_of(len(users))]]
         loss = self._loss(logits.float(), embedding.float(), (gestures, users, weights), progress)
         self.optimiser.zero_grad()
         loss.backward()
@@ -137,12 +137,12 @@ class Trainer:
     def _loss(
         self, logits: Tensor, embedding: Tensor, labels: tuple[Tensor, Tensor, Tensor], progress: float
     ) -> Tensor:
-        """This worker's loss, from the outputs for its share and the `labels` of the global batch."""
+        """This worker's loss, from the outputs for its shard and the `labels` of the global batch."""
         context, count = self.context, len(labels[0])
         if context.size == 1:
             return self.loss(Batch(logits, embedding, *labels, progress))
         if self.loss.is_window_mean and count >= context.size:  # the workers need not wait for each other's outputs
-            gestures, users, weights = (each[context.share_of(count)] for each in labels)
+            gestures, users, weights = (each[context.shard_of(count)] for each in labels)
             own = self.loss(Batch(logits, embedding, gestures, users, weights, progress))
             return own * (len(logits) * context.size / count)
         joined = context.joined(torch.cat([logits, embedding], 1), count)

@@ -87,7 +87,7 @@ class Validation:
                 parts = [remainder(parts[0], self._splits.values())]
             elif background and background.val:
                 parts.append(fold_data.background_part(self._ensemble, background.val, fold_data.config.val_every))
-            self._kept[key] = [each for part in parts for each in part.sessions(configs, fold_data.context.share_of)]
+            self._kept[key] = [each for part in parts for each in part.sessions(configs, fold_data.context.shard_of)]
         return self._kept[key]
 
     @cached_property

@@ -20,8 +20,8 @@ CLIP_NORM = 0.25
 def loss_of(trainer, inputs, gestures, users):
     """The loss of one global batch, half way through the training."""
     context = trainer.context
-    share = trainer._network_input(inputs[context.share_of(len(inputs))].mT)
-    own = trainer._backward(share, gestures, users, trainer.weights[gestures], progress=0.5)
+    shard = trainer._network_input(inputs[context.shard_of(len(inputs))].mT)
+    own = trainer._backward(shard, gestures, users, trainer.weights[gestures], progress=0.5)
     return context.summed(own).item() / context.size
 
 
@@ -40,7 +40,7 @@ def gradients(data, context):
         batch = next(epoch(fold_data.training, config, trainer.loss.balanced_batches, 0))
         losses = [loss_of(trainer, *batch)]
         trainer.epoch = 1
-        losses.append(trainer.train_epoch())  # one step, for which each worker prepares only its share
+        losses.append(trainer.train_epoch())  # one step, for which each worker prepares only its shard
         found[name] = {
             "losses": torch.tensor(losses),
             "gradient": torch.cat([weight.grad.flatten() for weight in trainer.optimiser.parameters]),

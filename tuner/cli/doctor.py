@@ -9,7 +9,7 @@ from tuner.formatting.words import counted, first_few
 from tuner.store.paths import RESULTS
 
 if TYPE_CHECKING:
-    from tuner.doctor.findings import Check, Diagnosis
+    from tuner.doctor.findings import Check, DoctorReport
 
 _GROUPS = {"model": "models", "loss": "losses"}
 
@@ -34,7 +34,7 @@ def doctor(
         raise typer.Exit(1)
 
 
-def _show(found: "Diagnosis") -> None:
+def _show(found: "DoctorReport") -> None:
     out.print("Driver")
     _show_checks(found.driver)
     for node in found.nodes:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from tuner.doctor.findings import Check, Diagnosis, NodeFindings
+from tuner.doctor.findings import Check, DoctorReport, NodeFindings
 from tuner.doctor.storage import driver_checks
 from tuner.execution.capacity import allowed_cores
 from tuner.execution.ray.runtime import start_ray
@@ -13,7 +13,7 @@ from tuner.store.provenance import versions
 _READ_MODELS = ("torch", "scikit-learn")  # the packages whose objects a saved model holds
 
 
-def diagnose(address: str | None, results: Path, storage: str | None) -> Diagnosis:
+def diagnose(address: str | None, results: Path, storage: str | None) -> DoctorReport:
     """Check this machine as a search's driver, and the nodes at `address` or else this machine as its workers."""
     if address:
         start_ray(address, Path(), own_packages())
@@ -24,10 +24,10 @@ def diagnose(address: str | None, results: Path, storage: str | None) -> Diagnos
         from tuner.doctor.node import examine_node
 
         nodes = [examine_node(allowed_cores())]
-    return Diagnosis(driver=driver_checks(results, storage), nodes=nodes)
+    return DoctorReport(driver=driver_checks(results, storage), nodes=nodes)
 
 
-def add_version_checks(diagnosis: Diagnosis) -> None:
+def add_version_checks(diagnosis: DoctorReport) -> None:
     """Compare each node's packages with those of this machine, from which searches would be started."""
     own = versions()
     for node in diagnosis.nodes:

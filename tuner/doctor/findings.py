@@ -36,7 +36,7 @@ class NodeFindings(BaseModel):
     advice: str | None = None
 
 
-class Diagnosis(BaseModel):
+class DoctorReport(BaseModel):
     driver: list[Check]
     """The checks of what only a search's driver uses: the results folder, checkpoint storage and MLflow."""
     nodes: list[NodeFindings]

@@ -27,13 +27,13 @@ _EXCHANGE_S = 0.0015  # between the workers of one machine, with the wait for th
 
 
 class _LoneWorker(DistributedContext):
-    """A worker that does its share of the work without the others. What it computes is of no use but for its time."""
+    """A worker that works on its shard without the others. What it computes is of no use but for its time."""
 
     def wrap(self, network: nn.Module) -> nn.Module:
         return network
 
-    def joined(self, share: Tensor, count: int) -> Tensor:
-        return functional.pad(share, (0, 0, count - len(share), 0), value=1)
+    def joined(self, shard: Tensor, count: int) -> Tensor:
+        return functional.pad(shard, (0, 0, count - len(shard), 0), value=1)
 
     def summed(self, values: Tensor) -> Tensor:
         return values
@@ -44,7 +44,7 @@ class _LoneWorker(DistributedContext):
 
 def trial_seconds(trial: TrialRequest, data: DataSet, device: str, workers: int) -> float:
     """The time of `trial` run to its last epoch, in processes that have started already."""
-    config, context = trial.config, _LoneWorker(device, workers - 1, workers)  # the last has the largest share
+    config, context = trial.config, _LoneWorker(device, workers - 1, workers)  # the last has the largest shard
     folds = folds_of(data, config.split)
     decoders = [replace(trial, config=decoder) for decoder in config.decoders]
     seconds = len(folds) * sum(_fold_seconds(decoder, data, folds[0], context) for decoder in decoders)

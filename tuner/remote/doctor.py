@@ -7,7 +7,7 @@ from pathlib import Path
 from emg.errors import RunError
 from emg.importing import child_environment
 from tuner.doctor.diagnosis import add_version_checks, diagnose
-from tuner.doctor.findings import Diagnosis
+from tuner.doctor.findings import DoctorReport
 from tuner.execution.addresses import cluster_at, is_http
 from tuner.remote import delivery, protocol
 from tuner.remote.client import _request
@@ -17,7 +17,7 @@ from tuner.store.records import Folder
 _FOLDER = "doctor"  # a request names a folder, but none is made
 
 
-def diagnosis_of(address: str | None, results: Path, storage: str | None) -> Diagnosis:
+def diagnosis_of(address: str | None, results: Path, storage: str | None) -> DoctorReport:
     address = cluster_at(address)
     if address is None:
         found = diagnose(None, results, storage)
@@ -29,7 +29,7 @@ def diagnosis_of(address: str | None, results: Path, storage: str | None) -> Dia
     return found
 
 
-def _on_head(jobs: Jobs, folder: Folder, storage: str | None) -> Diagnosis:
+def _on_head(jobs: Jobs, folder: Folder, storage: str | None) -> DoctorReport:
     """The head gets this machine's MLflow server and its credentials, as it would for a search."""
     head = jobs.ask(_request(protocol.Greet, folder, fingerprint="none"), protocol.Greeting)
     ticket = delivery.arrange(jobs, head)
@@ -37,7 +37,7 @@ def _on_head(jobs: Jobs, folder: Folder, storage: str | None) -> Diagnosis:
     return jobs.ask(request, protocol.Diagnosed).diagnosis
 
 
-def _from_this_node(address: str, results: Path, storage: str | None) -> Diagnosis:
+def _from_this_node(address: str, results: Path, storage: str | None) -> DoctorReport:
     """In a process of its own, so that Ray's output stays out of the command's."""
     request = protocol.Diagnose(folder=_FOLDER, address=address, storage=storage, results=str(results))
     command = [sys.executable, "-m", "tuner.remote.agent", protocol.encoded(request)]

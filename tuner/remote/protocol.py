@@ -12,7 +12,7 @@ from typing import Annotated, Literal, TypeVar
 from pydantic import BaseModel, Field, TypeAdapter
 
 from emg.errors import InputError, RunError
-from tuner.doctor.findings import Diagnosis
+from tuner.doctor.findings import DoctorReport
 from tuner.store.records import FinalTest, Search
 
 _ANSWER_MARK = "emg-tune-answer:"
@@ -165,7 +165,7 @@ class Nodes(Answer):
 
 
 class Diagnosed(Answer):
-    diagnosis: Diagnosis
+    diagnosis: DoctorReport
 
 
 class Refusal(Answer):

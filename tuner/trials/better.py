@@ -19,7 +19,8 @@ from tuner.spaces.document import ConfigTree, flattened
 _FEWEST_USERS_TO_PRUNE = 3
 _STANDARD_ERRORS_TO_PRUNE = 1.5
 _LEAST_LEAD = 0.0025
-_SPREAD_OF_LEADS = 0.02  # the standard deviation of true leads over a default
+_SPREAD_OF_LEADS = 0.02
+"""The standard deviation of true leads over a default, chosen on the cohorts of benchmarks/replay."""
 
 
 def is_far_behind(pairs: Pairs) -> bool:

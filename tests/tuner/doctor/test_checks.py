@@ -8,7 +8,7 @@ from servers import refusing_server
 
 from tuner.doctor import gpus, throughput
 from tuner.doctor.diagnosis import add_version_checks
-from tuner.doctor.findings import Diagnosis, NodeFindings, Throughput
+from tuner.doctor.findings import DoctorReport, NodeFindings, Throughput
 from tuner.doctor.storage import driver_checks, folder_check
 from tuner.execution.capacity import trials_at_once
 from tuner.spaces.settings import Resources
@@ -51,7 +51,7 @@ def test_servers_that_refuse_fail_without_showing_a_password(tmp_path, monkeypat
     ],
 )
 def test_a_nodes_versions_are_compared_with_this_machines(package, version, status):
-    found = Diagnosis(driver=[], nodes=[NodeFindings(name="far", versions=versions() | {package: version})])
+    found = DoctorReport(driver=[], nodes=[NodeFindings(name="far", versions=versions() | {package: version})])
     add_version_checks(found)
     assert [check.status for check in found.nodes[0].checks] == [status]
     assert found.failures() == []
