@@ -89,14 +89,23 @@ ray_worker() {
 }
 
 # Prints how many GPUs the job has on the node $1, from lines such as "Nodes=n[1-2] ... GRES=gpu:a100:2(IDX:0-1)".
+# Some releases leave the count out, as in "gpu:h200(IDX:2,4-5)", so the devices' indexes are counted where there are any.
 gpus_on() {
   local nodes resources
   while read -r nodes resources; do
     if scontrol show hostnames "$nodes" | grep -xF "$1" >/dev/null; then
-      sed 's/([^)]*)//g' <<<"$resources" | awk -F: -v RS=, '$1 == "gpu" { count += $NF } END { print count + 0 }'
+      grep -oE '[^,(]+(\([^)]*\))?' <<<"$resources" | awk '
+        !/^gpu[:(]/ { next }
+        match($0, /\(IDX:[0-9,-]+\)/) {
+          ranges = split(substr($0, RSTART + 5, RLENGTH - 6), range, ",")
+          for (i = 1; i <= ranges; i++) count += (split(range[i], ends, "-") == 2) ? ends[2] - ends[1] + 1 : 1
+          next
+        }
+        { sub(/\(CNT/, ""); sub(/\(.*|\)/, ""); sub(/.*:/, ""); count += $0 }
+        END { print count + 0 }' || true
       return
     fi
-  done < <(scontrol --details show job "$SLURM_JOB_ID" | sed -n 's/^ *Nodes=\([^ ]*\) .*GRES=\([^ ]*\).*/\1 \2/p')
+  done < <(scontrol --details show job "$SLURM_JOB_ID" | sed -n 's/^ *Nodes=\([^ ]*\) .*GRES[_IDX]*=\([^ ]*\).*/\1 \2/p')
   echo 0
 }
 

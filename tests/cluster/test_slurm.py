@@ -145,6 +145,29 @@ def test_a_job_that_may_not_be_requeued_says_how_a_later_one_goes_on(slurm, tmp_
     assert (tmp_path / "resumed").read_text() == "resume long --trials 9 --address local\n"
 
 
+@pytest.mark.parametrize(
+    ("resources", "gpus"),
+    [
+        ("GRES=gpu:a100:2(IDX:0-1)", 2),
+        ("GRES=gpu(IDX:0-1)", 2),
+        ("GRES_IDX=gpu(IDX:3)", 1),
+        ("GRES=gpu:h200(IDX:2,4-5)", 3),
+        ("GRES=gpu:3090(IDX:0)", 1),
+        ("GRES=gpu:a100:1(IDX:0),shard:8(0/4,8/8),gpu:v100:2(IDX:1,3),gpumem:9", 3),
+        ("GRES=gpu:4(IDX:N/A)", 4),
+        ("GRES=gpu(CNT:2)", 2),
+        ("GRES=gpu:2", 2),
+        ("GRES=", 0),
+    ],
+)
+def test_gpus_are_counted_however_scontrol_lists_them(resources, gpus):
+    counting = re.search(r"^gpus_on\(\) \{.*?^\}", (ROOT / "slurm/job.sh").read_text(), re.DOTALL | re.MULTILINE)[0]
+    job = f"  Nodes=n1 CPU_IDs=0 Mem=1 GRES=gpu:7(IDX:0-6)\n  Nodes=n2 CPU_IDs=0 Mem=1 {resources}"
+    scontrol = f'scontrol() {{ if [[ $2 == hostnames ]]; then echo "$3"; else echo "{job}"; fi; }}'
+    script = "\n".join(["set -euo pipefail", "SLURM_JOB_ID=1", scontrol, counting, "gpus_on n2"])
+    assert subprocess.run(["bash", "-c", script], capture_output=True, text=True, check=True).stdout == f"{gpus}\n"
+
+
 RAY_THAT_NOTES_ITS_GPUS = """#!/bin/bash
 grep -o -- '--num-gpus [0-9]*' <<<"$*" >>offered
 echo Ray runtime started
