@@ -71,7 +71,8 @@ def test_results(fetched, tmp_path):
     strangers, daily, settings, models = command_blocks("results.md")
     walk([words for words in commands("README.md") if words[0] == "data"], tmp_path)
     (result,) = walk(strangers, tmp_path)["test"]["results"]
-    assert len(result["users"]) == 17 and list(result["not_strangers"]) == ["eval-Female0"] and result["mean"] > 1 / 7
+    assert len(result["users"]) == 17 and list(result["not_strangers"]) == ["eval-Female0"]
+    assert result["mean"] > 0.8  # seeds give 0.86 to 0.87
     assert any(warning.endswith("have their recordings: eval-Female0.") for warning in result["warnings"])
     assert len(walk(daily, tmp_path)["test"]["results"][0]["background"]["people"]) == 2
     (tau, *_) = [each for each in walk(settings, tmp_path)["effects"]["effects"] if each["key"] == "norm.tau_s"]
@@ -86,7 +87,8 @@ def test_the_tutorial_and_the_python_examples(tmp_path):
     *steps, (predict, _, recording) = commands("tutorial.md")
     done = walk(steps, tmp_path)
     (result,) = done["test"]["results"]
-    assert len(result["users"]) == 6 and len(result["scenarios"]) == 4 and result["mean"] > 1 / 5
+    assert len(result["users"]) == 6 and len(result["scenarios"]) == 4
+    assert result["mean"] > 0.95  # seeds give 0.99 to 1
     assert "One session of test user" in (tmp_path / done["report"]["path"]).read_text()
 
     windows = (600 - 40) // 50 + 1
