@@ -19,6 +19,7 @@ from benchmarks import (
     cores,
     diagnosis,
     effects,
+    intervals,
     other_labs,
     published,
     race,
@@ -52,6 +53,7 @@ def main() -> None:
     known |= {"transfer": transfer.transfer, "other_labs": other_labs.other_labs}
     known["streamed_step"] = revision.streamed_step
     known["search_and_test"] = revision.search_and_test
+    known["intervals"] = intervals.intervals
     known["memory"] = adaptation.memory
     known["ninapro"] = published.ninapro
     known["calibration"] = calibration.calibration

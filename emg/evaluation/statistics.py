@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
+from statistics import NormalDist
 
 import numpy as np
 from pydantic import BaseModel, computed_field
@@ -17,22 +18,48 @@ FEWEST_FOR_A_VERDICT = 6  # users; with fewer, even the smallest p of the permut
 _PERMUTATIONS = 2048  # which is all of them for up to 12 users
 _PERMUTATIONS_PER_COMPARISON = 40  # so that the smallest p stays below ALPHA after the correction
 _BISECTIONS = 16
+_FEWEST_FOR_AN_INTERVAL, _MOST_FOR_LOGIT_NORMAL = 6, 30  # users; see benchmarks/intervals.py
+_WIDEST = 0.5  # of an interval that says something
+_NEAREST_TO_BOUNDS = 0.005  # so that a perfect score has a logit
+_NORMAL_QUANTILES = np.array([NormalDist().inv_cdf((rank + 0.5) / 100) for rank in range(100)])
 
 
 def interval(accuracies: Sequence[float], objective: Objective) -> tuple[float, float] | None:
-    """A 95% studentised bootstrap interval for the objective over the population that the users stand for.
+    """A 95% interval for the objective over the population that the users stand for.
 
-    There is none for one user, or for the worst user: a sample's minimum estimates no fixed quantity.
-    The plain percentile interval is not used, since at 20 users it covers less than 90% of the time.
+    There is none where it would say nothing: for too few users, for equal scores, or if it spans half the scale. Nor is
+    there one for the worst user, as a sample's minimum estimates no fixed quantity.
     """
     values = np.asarray(accuracies, float)
-    if len(values) < 2 or objective.kind == "worst":
+    if len(values) < _FEWEST_FOR_AN_INTERVAL or objective.kind == "worst" or not np.ptp(values):
         return None
+    method = logit_normal_interval if len(values) <= _MOST_FOR_LOGIT_NORMAL else studentised_interval
+    estimate, (low, high) = float(objective_of(values, objective)), method(values, objective)
+    low, high = min(max(low, 0), estimate), max(min(high, 1), estimate)
+    return (low, high) if high - low <= _WIDEST else None
+
+
+def logit_normal_interval(values: np.ndarray, objective: Objective) -> tuple[float, float]:
+    """The interval if the scores' logits are normal, from generalised pivots of their mean and spread.
+
+    A few users seldom include one of the rare ones who lag. Resampling cannot supply those, but this shape has them.
+    """
+    inner = values.clip(_NEAREST_TO_BOUNDS, 1 - _NEAREST_TO_BOUNDS)
+    logits, users, rng = np.log(inner / (1 - inner)), len(values), np.random.default_rng(0)
+    spreads = logits.std() * np.sqrt(users / rng.chisquare(users - 1, _RESAMPLES))
+    means = logits.mean() + spreads * rng.normal(size=_RESAMPLES) / np.sqrt(users)
+    populations = (1 + np.tanh((means[:, None] + spreads[:, None] * _NORMAL_QUANTILES) / 2)) / 2
+    low, high = np.quantile(objective_of(populations, objective), [ALPHA / 2, 1 - ALPHA / 2])
+    return float(low), float(high)
+
+
+def studentised_interval(values: np.ndarray, objective: Objective) -> tuple[float, float]:
+    """The studentised bootstrap's interval. It assumes no shape, but with few users it is erratic and very wide."""
     estimate, error = objective_of(values, objective), _standard_error(values, objective)
     draws = values[np.random.default_rng(0).integers(len(values), size=(_RESAMPLES, len(values)))]
     pivots = (objective_of(draws, objective) - estimate) / np.maximum(_standard_error(draws, objective), 1e-9)
-    low, high = estimate - np.quantile(pivots, [0.975, 0.025]) * error
-    return max(float(low), min(0, float(estimate))), min(float(high), 1)
+    low, high = estimate - np.quantile(pivots, [1 - ALPHA / 2, ALPHA / 2]) * error
+    return float(low), float(high)
 
 
 def _standard_error(values: np.ndarray, objective: Objective) -> np.ndarray:
@@ -53,8 +80,8 @@ def few_users_warning(users: int, scored_in: str) -> str | None:
         return None
     noun = "user" if users == 1 else "users"
     return (
-        f"Only {users} {noun} scored in {scored_in}: with fewer than {ENOUGH_USERS}, the intervals may miss "
-        "more often than 1 time in 20 or reach down to 0, and other people may rank the configs differently."
+        f"Only {users} {noun} scored in {scored_in}: with fewer than {ENOUGH_USERS}, an interval may be too wide "
+        "to be given, and other people may rank the configs differently."
     )
 
 

@@ -20,18 +20,35 @@ POPULATIONS = {
 
 
 @pytest.mark.parametrize("population", POPULATIONS)
-@pytest.mark.parametrize(("users", "kind"), [(20, "mean_std"), (50, "mean_std"), (20, "worst_quarter")])
+@pytest.mark.parametrize(
+    ("users", "kind"), [(6, "mean_std"), (20, "mean_std"), (50, "mean_std"), (20, "worst_quarter")]
+)
 def test_intervals_cover_the_truth_about_95_times_in_100(population, users, kind):
     rng, draw, objective = np.random.default_rng(1), POPULATIONS[population], Objective(kind=kind)
     truth = objective_of(draw(rng, 400_000), objective)
-    bounds = np.array([interval(draw(rng, users), objective) for _ in range(600)])
+    bounds = np.array([given for _ in range(600) if (given := interval(draw(rng, users), objective))])
+    assert len(bounds) > (400 if users == 6 else 590)
     assert 0.92 <= np.mean((bounds[:, 0] <= truth) & (truth <= bounds[:, 1])) <= 0.98
 
 
 def test_no_interval_where_none_would_mean_anything():
-    assert interval([0.5], Objective()) is None
-    assert interval([0.5, 0.6, 0.7], Objective(kind="worst")) is None
-    assert interval([0.5, 0.5, 0.5], Objective()) == (0.5, 0.5)
+    scores = [0.5, 0.55, 0.6, 0.6, 0.65, 0.7]
+    assert interval(scores, Objective()) and interval(scores[:5], Objective()) is None
+    assert interval(scores, Objective(kind="worst")) is None
+    assert interval([0.5] * 6, Objective()) is None
+    assert interval([0.2, 0.5, 0.9, 0.95, 0.99, 0.99], Objective()) is None  # it would span most of the scale
+
+
+def test_one_lagging_user_does_not_stretch_the_interval_far_below_everybody():
+    scores = [0.697, *np.linspace(0.86, 0.99, 16)]
+    low, high = interval(scores, Objective())
+    assert min(scores) < low < objective_of(np.array(scores), Objective()) < high
+
+
+@pytest.mark.parametrize("scores", [[1.0] * 9 + [0.999], [0.0] * 9 + [0.01], [0.99] * 29 + [0.3]])
+def test_an_interval_holds_its_estimate_even_at_the_ends_of_the_scale(scores):
+    low, high = interval(scores, Objective())
+    assert low <= objective_of(np.array(scores), Objective()) <= high <= 1
 
 
 def test_few_users_get_a_warning():

@@ -41,10 +41,19 @@ def results(tmp_path):
 def test_markdown(results):
     lines = table_text(table_rows(*named_tests(results, "grid")), "markdown").splitlines()
     assert lines[0].startswith("| Config | loss.kind | loss.terms | Variant | Accuracy (%) | Active accuracy (%) |")
-    assert lines[2] == r"| a_1\|& | base |  | raw | 93.8 ± 6.2 | 75.0 ± 25.0 | 87.5 ± 12.5 | 89.7 ± 10.3 | 75.0 | " + (
-        "{:.1f} to {:.1f} |".format(*(100 * end for end in interval([1, 0.75], Objective())))
+    assert lines[2] == r"| a_1\|& | base |  | raw | 93.8 ± 6.2 | 75.0 ± 25.0 | 87.5 ± 12.5 | 89.7 ± 10.3 | 75.0 |  |"
+    assert lines[5] == "| b | cvar | trp | segmented |" + " 100.0 ± 0.0 |" * 4 + " 100.0 |  |"
+
+
+def test_six_users_get_an_interval(results):
+    folder = records.Folder(results / records.TESTS / "first")
+    trial = folder.trials()[0]
+    trial.test.variants["raw"] = {str(user): [[10, 0], [user, 20 - user]] for user in range(1, 7)}
+    folder.save_trial(trial)
+    low, high = interval([1 - user / 40 for user in range(1, 7)], Objective())
+    assert (
+        table_text(table_rows(folder), "markdown").splitlines()[2].endswith(f"| {100 * low:.1f} to {100 * high:.1f} |")
     )
-    assert lines[5] == "| b | cvar | trp | segmented |" + " 100.0 ± 0.0 |" * 4 + " 100.0 | 100.0 to 100.0 |"
 
 
 def test_latex_and_csv(results):
