@@ -13,12 +13,14 @@ from emg.config import SCENARIOS, Objective
 from emg.data.names import some
 from emg.evaluation.calibrated_user import STRANGER, CalibratedUser, Sessions, method_name
 from emg.evaluation.statistics import Comparison, Pairs, compare
+from emg.evaluation.statistics import points as in_points
 from tuner.formatting.numbers import percent
 from tuner.formatting.words import counted
 from tuner.store.records.scores import Scores
 
 Seeds = Sequence[dict[str, CalibratedUser]]
 """What each seed of a config recorded, by user."""
+_WORTH_CALIBRATING = 0.05  # gain in balanced accuracy
 
 
 class CalibrationPoint(BaseModel):
@@ -41,6 +43,8 @@ class AdviceResult(BaseModel):
 
     expected: dict[str, float]
     """Each user's expected accuracy, lowest first. One who got no advice is left out."""
+    gains: dict[str, float] = {}
+    """What calibrating added to each user's accuracy."""
     correlation: float | None
     """Of that with the real one."""
     excess: float | None
@@ -120,6 +124,7 @@ def _advice(seeds: Seeds, users: dict[str, dict[str, float]], objective: Objecti
     quarter, everyone = list(expected)[: ceil_div(len(users), 4)], list(users)
     return AdviceResult(
         expected=expected,
+        gains={user: gain([user]) for user in users},
         correlation=float(np.corrcoef(estimated, real)[0, 1]) if both_vary else None,
         excess=float(np.mean(estimated - real)) if expected else None,
         advised=advised,
@@ -130,14 +135,46 @@ def _advice(seeds: Seeds, users: dict[str, dict[str, float]], objective: Objecti
     )
 
 
+def gain_text(result: CalibrationResult) -> str:
+    """What the fewest repetitions gain, in a sentence that says in which sessions."""
+    shuffled = [point for point in result.points if point.scenario == "shuffled"]
+    fewest = min(point.repetitions for point in shuffled)
+    where = {"later": "in later sessions", "same": "in the rest of the same session"}
+    changes = [
+        f"{words} from {percent(point.stranger.objective)} to {percent(point.calibrated.objective)}"
+        for sessions, words in where.items()
+        for point in shuffled
+        if (point.sessions, point.repetitions) == (sessions, fewest)
+    ]
+    return f"Calibrating with {counted(fewest, 'repetition')} takes the objective {', and '.join(changes)}."
+
+
+def user_gain_text(result: CalibrationResult | None, user: str) -> str | None:
+    """What calibrating did for one user, and whether their stream asked for it. None if that was not measured."""
+    if result is None or user not in result.advice.gains:
+        return None
+    gain, asks = result.advice.gains[user], user in result.advice.advised
+    text = f"Calibrating changes their accuracy by {in_points(gain)} points"
+    return f"{text}, which their stream does not foresee." if gain >= _WORTH_CALIBRATING and not asks else f"{text}."
+
+
 def advice_text(advice: AdviceResult) -> str:
     """The advice's worth, in sentences."""
     named = f" ({some(advice.advised)})" if advice.advised else ""
+    missed = [user for user, gain in advice.gains.items() if gain >= _WORTH_CALIBRATING and user not in advice.advised]
+    missed.sort(key=advice.gains.__getitem__, reverse=True)
     sentences = [
-        f"{counted(len(advice.advised), 'user')} would be advised to calibrate{named}. The objective is "
-        f"{percent(advice.objective_if_none)} if nobody calibrates, {percent(advice.objective_if_advised)} if only the "
-        f"advised do, and {percent(advice.objective_if_all)} if all do."
+        f"A live stream, which sees no labels, would ask {counted(len(advice.advised), 'user')} to calibrate{named}."
     ]
+    if missed:
+        sentences.append(
+            f"It misses {len(missed)} who would gain {100 * _WORTH_CALIBRATING:g} points or more ({some(missed)})."
+        )
+    sentences.append(
+        f"In each user's first scored session, the objective is {percent(advice.objective_if_none)} if nobody "
+        f"calibrates, {percent(advice.objective_if_advised)} if only those who are asked do, and "
+        f"{percent(advice.objective_if_all)} if all do."
+    )
     if advice.correlation is not None and advice.excess is not None:
         sentences.append(
             f"The expected accuracy has a correlation of {advice.correlation:.2f} with the real one, and is "

@@ -1,6 +1,8 @@
 """Why a model fails a test user, in words, with the setting that may help."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,18 +18,59 @@ WORST_USERS = 3
 _FAR_BELOW_OWN = 0.1
 
 
-def explanation(counts: Counts, diagnosis: Diagnosis | None, classes: Sequence[str], config: ConfigTree) -> str:
-    """The causes and their remedies, then the figures. `counts` is the user's confusion matrix under `config`."""
+class Peers(NamedTuple):
+    """How the model does on a typical other user, and who those others are."""
+
+    accuracy: float
+    name: str
+
+
+def peers_of(user: str, validated: Sequence[float], tested: Mapping[str, float]) -> Peers | None:
+    """The model's validation users, or if it has none the other test users."""
+    if validated:
+        return Peers(median(validated), "its validation users")
+    others = [accuracy for other, accuracy in tested.items() if other != user]
+    return Peers(median(others), "the other test users") if others else None
+
+
+def explanation(
+    counts: Counts,
+    diagnosis: Diagnosis | None,
+    classes: Sequence[str],
+    config: ConfigTree,
+    peers: Peers | None = None,
+    calibrated: str | None = None,
+) -> str:
+    """The causes and their remedies, then the figures. `counts` is the user's confusion matrix under `config`.
+
+    `calibrated` says what a calibration did for the user, if that was measured.
+    """
     confusion = _commonest_confusion(np.array(counts), classes)
     if diagnosis is None:
         return confusion
-    settings = flattened(config)
+    settings, accuracy = flattened(config), balanced_accuracy(np.array(counts))
     causes = [_cause(cause, diagnosis, classes, settings) for cause in diagnosis.causes]
-    if not causes and (diagnosis.own_accuracy or 0) - balanced_accuracy(np.array(counts)) > _FAR_BELOW_OWN:
-        remedy = "more training users" if settings.get("adapt") else "`adapt` or more training users"
-        doubt = ", or else alignment misjudges their band" if settings.get("align.enabled") else ""
-        causes = [f"Their gestures are distinct, but unlike the training users'{doubt}: try {remedy}, or calibrate."]
-    return " ".join(filter(None, [*(causes or ["No cause stands out."]), confusion, _figures(diagnosis)]))
+    shortfall = (diagnosis.own_accuracy or 0) - accuracy
+    if shortfall > _FAR_BELOW_OWN:
+        if peers and peers.accuracy - accuracy < shortfall / 2:  # most of the shortfall is everybody's
+            causes.insert(0, _weak_model(peers))
+        elif not causes:
+            causes = [_unlike_training_users(settings, offers_calibration=calibrated is None)]
+    return " ".join(filter(None, [*(causes or ["No cause stands out."]), calibrated, confusion, _figures(diagnosis)]))
+
+
+def _weak_model(peers: Peers) -> str:
+    return (
+        f"The model is the main cause, as it typically gets only {peers.accuracy:.0%} right for {peers.name} too: "
+        "train or search for longer, or add training users."
+    )
+
+
+def _unlike_training_users(settings: Params, offers_calibration: bool) -> str:
+    remedy = "more training users" if settings.get("adapt") else "`adapt` or more training users"
+    remedy += ", or calibrate" if offers_calibration else ""
+    doubt = ", or else alignment misjudges their band" if settings.get("align.enabled") else ""
+    return f"Their gestures are distinct, but unlike the training users'{doubt}: try {remedy}."
 
 
 def _cause(cause: Cause, found: Diagnosis, classes: Sequence[str], settings: Params) -> str:

@@ -8,8 +8,8 @@ from pydantic import BaseModel, Field
 from emg.evaluation.metrics import user_metrics
 from emg.evaluation.outcome import Outcome
 from emg.evaluation.statistics import interval
-from tuner.evaluation.calibration import CalibrationResult, calibration_result
-from tuner.evaluation.explanations import explanation
+from tuner.evaluation.calibration import CalibrationResult, calibration_result, user_gain_text
+from tuner.evaluation.explanations import explanation, peers_of
 from tuner.evaluation.folds import guide_warnings, guides, joined_folds
 from tuner.evaluation.in_use import (
     BackgroundResult,
@@ -237,6 +237,12 @@ def _result(folder: Folder, test: FinalTest, index: int, trials: list[TrialRecor
     diagnoses = seeds[0].pictures.diagnoses if seeds[0].pictures else {}
     calibrated = [seed.calibrated or {} for seed in seeds]
     too_few = [user for user in accuracies if test.calibrate and user not in calibrated[0]]
+    calibration = calibration_result(calibrated, test.calibrate, tested.objective)
+    validated = [accuracy for trial in trials for accuracy in _accuracies(trial.users).values()]
+    explanations = {}
+    for user, counts in confusions.items():
+        peers, gain = peers_of(user, validated, accuracies), user_gain_text(calibration, user)
+        explanations[user] = explanation(counts, diagnoses.get(user), test.data.classes, tested.config, peers, gain)
     model = folder.path / "models" / f"{trials[0].id}.pt"
     return ConfigResult(
         index=index,
@@ -259,14 +265,11 @@ def _result(folder: Folder, test: FinalTest, index: int, trials: list[TrialRecor
         scenarios=scenario_results(outcomes, tested.objective, test.data.rest),
         control=control,
         background=background,
-        calibration=calibration_result(calibrated, test.calibrate, tested.objective),
+        calibration=calibration,
         meets_limits=usability.meets_limits,
         confusion=np.sum(list(confusions.values()), axis=0).tolist(),
         user_confusions=confusions,
-        explanations={
-            user: explanation(counts, diagnoses.get(user), test.data.classes, tested.config)
-            for user, counts in confusions.items()
-        },
+        explanations=explanations,
         classes=test.data.classes,
         seeds=[trial.seed for trial in trials],
         cross_user=is_cross_user(test, index, left_out),

@@ -122,7 +122,8 @@ def _earlier_lineage(path: Path, model: ModelFile, data: DataSet) -> dict[str, A
         searched = searched_rosters(data, tested.origin, None, path.resolve().parents[3])
         if own_data:
             return lineage_of(own_data, Config.model_validate(model["config"]), searched)
-    if not (stored := model.get("lineage")):
+    stored: Any = model.get("lineage")
+    if not stored:
         return {"rosters": searched}
     about = description_of(model)
     rosters = [earlier_roster(stored["users"], stored["recordings"], about.name, about.rate_hz)]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from emg.evaluation.statistics import Comparison, points
 from tuner.effect_study.findings import Findings
+from tuner.evaluation.calibration import gain_text
 from tuner.evaluation.results import ConfigResult
 from tuner.formatting.numbers import percent
 from tuner.formatting.words import counted, shortened
@@ -52,12 +53,7 @@ def tested_answer(result: ConfigResult, baseline: ConfigResult | None) -> Overvi
         objective, hardest = min((each.scores.objective, name) for name, each in result.scenarios.items())
         basis += f" Gestures were shuffled; in its worst scenario, {hardest}, the objective is {percent(objective)}."
     if result.calibration:
-        shown = [each for each in result.calibration.points if each.scenario == "shuffled"]
-        if first := min(shown, key=lambda each: (each.repetitions, each.sessions != "same"), default=None):
-            basis += (
-                f" Calibrating with {counted(first.repetitions, 'repetition')} takes the objective from "
-                f"{percent(first.stranger.objective)} to {percent(first.calibrated.objective)}."
-            )
+        basis += f" {gain_text(result.calibration)}"
     if not comparison:
         basis += " It is the baseline." if result.origin.trial == BASELINE else " No baseline was compared with it."
     return Overview(verdict, basis, headlines, {"test_users": users_chart(result, baseline)})

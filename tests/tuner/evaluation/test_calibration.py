@@ -20,8 +20,9 @@ from emg.signal.preprocessor import preprocessor_for
 from emg.training.final_test import TestEvaluator as Evaluator
 from emg.training.results import Pictures
 from tuner.cli.testing import show_test
-from tuner.evaluation.calibration import calibration_result
+from tuner.evaluation.calibration import advice_text, calibration_result
 from tuner.evaluation.results import FinalTestOutcome
+from tuner.reporting import answer
 from tuner.reporting.page import report_page
 from tuner.spaces.loading import load_space
 from tuner.store.records import Folder
@@ -95,6 +96,25 @@ def test_users_are_scored_after_repetitions_that_are_never_played(data, tmp_path
 
     show_test(FinalTestOutcome(**found))
     assert "LDA alone" in capsys.readouterr().out
+
+
+def test_the_words_on_calibrating_agree_with_each_other_and_name_their_sessions(data, tmp_path):
+    never_advising = CONFIG | {"calibration": {"advise_below": 0}}
+    (result,) = FinalTestOutcome(
+        results=[scored(never_advising, data, tmp_path, calibrate=1)], baselines=[], test_openings=1
+    ).results
+    advice, odd = advice_text(result.calibration.advice), result.explanations["odd"]
+    assert "would ask 0 users to calibrate. It misses 1 who would gain 5 points or more (odd)." in advice
+    assert "which their stream does not foresee" in odd and "or calibrate" not in odd
+    same, later = (
+        f"from {point.stranger.objective:.1%} to {point.calibrated.objective:.1%}"
+        for point in result.calibration.points
+        if point.scenario == "shuffled"
+    )
+    assert (
+        f"in later sessions {later}, and in the rest of the same session {same}."
+        in answer.tested_answer(result, None).basis
+    )
 
 
 def test_in_folds_everyone_is(data, tmp_path):

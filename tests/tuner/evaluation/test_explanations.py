@@ -12,7 +12,7 @@ from emg.evaluation.diagnosis import Diagnosis
 from emg.training.final_test import TestEvaluator as Evaluator
 from emg.training.results import Pictures
 from tuner.cli.testing import show_test
-from tuner.evaluation.explanations import explanation
+from tuner.evaluation.explanations import Peers, explanation
 from tuner.evaluation.results import FinalTestOutcome, pictures_of, results_of
 from tuner.evaluation.strangers import without_users
 from tuner.store.records import Folder
@@ -50,6 +50,25 @@ def test_a_sound_user_gets_the_figures_and_no_cause():
 )
 def test_each_cause_comes_with_a_remedy_that_is_not_in_use(found, settings, words):
     assert words in explained(settings, **found)
+
+
+@pytest.mark.parametrize(("peers", "blamed"), [(0.85, "The model is the main cause"), (0.98, "Their gestures")])
+def test_the_model_is_blamed_if_it_fails_others_too(peers, blamed):
+    counts, sound = [[90, 10, 0], [1, 9, 0], [1, 5, 14]], SOUND.model_copy(update={"own_accuracy": 0.99})
+    text = explanation(counts, sound, ["rest", "fist", "open"], Config().model_dump(), Peers(peers, "others"))
+    assert text.startswith(blamed) and ("unlike" in text) == (peers > 0.9)
+
+
+@pytest.mark.parametrize(("final", "peers"), [("vote", "its validation users"), ("refit", "the other test users")])
+def test_a_network_that_learnt_nothing_is_not_held_against_its_wearers(cohort, tmp_path, monkeypatch, final, peers):
+    run_in_process(monkeypatch)
+    monkeypatch.setattr(Evaluator, "_pictures", lambda *_: Pictures({}))
+    config = {"model": "power_mlp", "epochs": 1, "epoch_windows": 64, "batch_size": 64, "lr": 1e-9}
+    config |= {"window": {"stride_ms": 200}} | ({"split": {"final": final, "folds": 2}} if final == "refit" else {})
+    (result,) = tuner.test(config, cohort.path.parent, results=tmp_path, progress=False)["results"]
+    assert len(result["explanations"]) == 3
+    for text in result["explanations"].values():
+        assert text.startswith("The model is the main cause") and f"right for {peers} too" in text
 
 
 def test_a_test_in_folds_explains_everyone_and_draws_the_worst_of_all_folds(tmp_path, monkeypatch, capsys):
