@@ -23,7 +23,7 @@ from tuner.evaluation.status import final_test_status
 from tuner.evaluation.usage_log import logged_use
 from tuner.execution import operations
 from tuner.execution.addresses import cluster_at, is_http
-from tuner.execution.capacity import this_machine
+from tuner.execution.capacity import fits_this_machine, this_machine
 from tuner.execution.driver_process import started_driver
 from tuner.execution.fold_searches import with_searched_folds
 from tuner.execution.options import Launch, ResumeChanges
@@ -261,9 +261,10 @@ def test(
             if is_given:
                 raise InputError(f"--{flag} is for configs. A saved model is only scored, on this machine.")
         return _test_model(models[0], dataset, flags, counts, new_test_folder(Path(results), name))
+    fits = (lambda _: True) if address else fits_this_machine
     # The driver loads Ray while this process checks the configs.
     with nullcontext() if address or time is not None else started_driver(private_ray=True) as driver:
-        request = read_request(paths, dataset, baseline, flags, Path(results), folds, time, counts)
+        request = read_request(paths, dataset, baseline, flags, Path(results), folds, time, counts, fits)
         folder = new_test_folder(Path(results), name)
         folder.results.mkdir(parents=True, exist_ok=True)
         tested = request.configs

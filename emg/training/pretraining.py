@@ -41,7 +41,8 @@ def pretrained_weights(network: Network, fold_data: FoldData) -> Weights:
     data, spans, device = training.input_cache.data, fold_data.outside_spans, fold_data.context.device
     config, seed = _pretraining_config(name, fold_data.config), fold_data.seed
     placement = 0 if training.placements is None else int(training.placements[0])
-    recipe = (config, seed, placement, spans.tobytes(), device.partition(":")[0], _code_of(name))
+    rounding = device.partition(":")[0], torch.get_num_threads()
+    recipe = (config, seed, placement, spans.tobytes(), rounding, _code_of(name))
     entry = cache_folder() / "rows" / data.fingerprint / hashlib.sha256(repr(recipe).encode()).hexdigest()[:16]
     lease, file = Lease(entry), entry / "pretrained.pt"
     try:

@@ -47,6 +47,7 @@ class _TrialRunner:
     def __init__(
         self, trial: TrialRequest, data: DataSet, context: DistributedContext, checkpoint: bytes | None
     ) -> None:
+        context.make_repeatable()  # here too, since a share of a test scores without training
         data = holding_out(data, trial.held_out)
         if not trial.final and data.split.test:
             data = data.without_test_users()

@@ -1,6 +1,6 @@
 """Reading the config files that a final test is given."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,7 +20,7 @@ from tuner.spaces.config_file import Origin, Seen, complete
 from tuner.spaces.document import ConfigTree, Document, note, notes_once
 from tuner.spaces.loading import Loaded, Source, read_sections, shipped_spaces
 from tuner.spaces.older_files import keep_earlier_results
-from tuner.spaces.settings import Settings
+from tuner.spaces.settings import Resources, Settings
 from tuner.spaces.space import Space, overlap
 from tuner.spaces.validation import check_batch_size, check_limits, checked_config, data_checker, validated
 from tuner.store.provenance import seen_record
@@ -55,11 +55,12 @@ def read_request(
     folds: int | str | None = None,
     time: str | float | None = None,
     calibrate: Sequence[int] = (),
+    fits: Callable[[Resources], bool] = lambda _: True,
 ) -> Request:
     """Read and check the files. `flags` holds the caller's settings under `search`, and they win over the files'.
 
     `results` is where the searches that the files came from may be found. With `folds` a file may be a search space,
-    which is fitted to the `time` that each fold would search it for.
+    which is fitted to the `time` that each fold would search it for. `fits` tells whether a trial has room to run.
     """
     flags = flags or Document("test", {"search": {}})
     groups = [] if folds is None else held_out_groups(data, folds)
@@ -76,7 +77,7 @@ def read_request(
         validated(Settings, document.tree.get("search"), document, "search")
         if index not in spaces and not (document is flags and time):
             note_search_only_settings(document)
-    settings = shared_settings(files, flags)
+    settings = shared_settings(files, flags, fits)
 
     given: list[Tested] = []
     baselines: list[ConfigTree | None] = []

@@ -300,6 +300,12 @@ def _warnings(test: FinalTest, tested: Tested, users: int, usability: Usability)
         )
     if tested.origin.data_fingerprint not in (None, test.data.fingerprint):
         warnings.append(_OTHER_DATA)
+    origin, used = tested.origin, test.settings
+    if origin.workers and origin.cpus and (origin.workers, origin.cpus) != (used.workers, used.cpus):
+        warnings.append(
+            f"This test trained with --workers {used.workers} --cpus {used.cpus}, and the search with --workers "
+            f"{origin.workers} --cpus {origin.cpus}. That changes a score as another seed would."
+        )
     return warnings
 
 

@@ -1,5 +1,6 @@
 """What a final test does with the `search:` section of its config files, and with the caller's own settings."""
 
+from collections.abc import Callable
 from typing import Any
 
 from emg.config import Objective, Section
@@ -31,8 +32,11 @@ def note_search_only_settings(document: Document) -> None:
         )
 
 
-def shared_settings(files: list[Document], flags: Document) -> Settings:
-    """The resources and storage of the whole test. Files must agree on whatever the flags leave open."""
+def shared_settings(files: list[Document], flags: Document, fits: Callable[[Resources], bool]) -> Settings:
+    """The resources and storage of the whole test. Files must agree on whatever the flags leave open.
+
+    Workers and CPUs that nobody names are those of the configs' searches, if these agree and such a trial `fits`.
+    """
     merged = Document(flags.source, {"search": {}})
     for key in _SHARED:
         sources = [flags] if key in _written(flags) else [file for file in files if key in _written(file)]
@@ -48,7 +52,16 @@ def shared_settings(files: list[Document], flags: Document) -> Settings:
                     "make the files agree or test them one by one.",
                 )
         merged.set(path, value, first.place(path))
-    return validated(Settings, merged.tree["search"], merged, "search")
+    settings = validated(Settings, merged.tree["search"], merged, "search")
+    searched = settings.model_copy(update=_resources_of_searches(files) | _given(settings))
+    splits_gpus = searched.workers > 1 and 0 < searched.gpus < 1
+    return searched if searched != settings and not splits_gpus and fits(searched) else settings
+
+
+def _resources_of_searches(files: list[Document]) -> dict[str, int]:
+    origins = [validated(Origin, file.tree.get("origin"), file, "origin") for file in files]
+    used = {key: {getattr(origin, key) for origin in origins} - {None} for key in ("workers", "cpus")}
+    return {key: counts.pop() for key, counts in used.items() if len(counts) == 1}
 
 
 def goal_and_origin(file: Document, flags: Document) -> tuple[Objective, Origin]:

@@ -51,6 +51,10 @@ def trials_at_once(resources: Resources, nodes: Iterable[Node]) -> int:
     return int(min(workers // resources.workers, resources.concurrency or math.inf))
 
 
+def fits_this_machine(resources: Resources) -> bool:
+    return trials_at_once(resources, this_machine(resources)) > 0
+
+
 def trials_to_start(resources: Resources, fitting: int, cluster: bool) -> int:
     """How many trials to hand to Ray at once, when `fitting` fit. Those that wait make an autoscaler add nodes."""
     if cluster and resources.wait_for_nodes:

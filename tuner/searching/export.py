@@ -102,6 +102,8 @@ def _config_file(
         trial=trial.id,
         seed=trial.seed,
         data_fingerprint=search.data.fingerprint,
+        workers=search.settings.workers,
+        cpus=search.settings.cpus,
     )
     content = {
         "format_version": FORMAT_VERSION,

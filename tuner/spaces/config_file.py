@@ -5,7 +5,7 @@ from typing import Any
 import yaml
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
-from emg.config import REPLACED_WHOLE, Config, Index, Section
+from emg.config import REPLACED_WHOLE, Config, Count, Index, Section
 from emg.data.people import Roster
 from tuner.spaces.document import ConfigTree
 
@@ -18,6 +18,9 @@ class Origin(Section):
     trial: Index | None = None
     seed: Index = 0
     data_fingerprint: str | None = None
+    workers: Count | None = None
+    cpus: Count | None = None
+    """The search's. They decide a training's random numbers and rounding, so a test takes the same."""
 
     @model_serializer(mode="wrap")
     def _without_unknowns(self, dump: SerializerFunctionWrapHandler) -> Any:

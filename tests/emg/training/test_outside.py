@@ -130,6 +130,9 @@ def test_pretraining_is_done_once_for_all_folds_and_trials_that_share_it(both, m
     stored.write_bytes(b"damaged")
     np.testing.assert_array_equal(weights_of(last_report(config, both).checkpoint), first)
     assert len(calls) == 2
+    monkeypatch.setattr(pretraining.torch, "get_num_threads", lambda: 99)  # other threads round otherwise
+    last_report(config, both)
+    assert len(calls) == 3
     unpretrained = last_report(config.updated({"outside.pretrain_windows": 0}), both)
     assert not np.array_equal(weights_of(unpretrained.checkpoint), first)
 

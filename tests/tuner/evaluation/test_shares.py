@@ -11,6 +11,7 @@ from small import quick, weights_of
 from emg.config import Objective
 from emg.data.simulate import simulate
 from emg.training import final_test, portions, trial
+from emg.training.distributed import DistributedContext
 from tuner.evaluation.plan import FinalTestPlan
 from tuner.spaces.config_file import complete
 from tuner.spaces.settings import Settings
@@ -113,6 +114,19 @@ def test_a_training_shares_what_is_left_once_a_slot_is_idle(new_test, data, usua
     carry_out(plan, data, 2, lambda job, _: shares.append(plan.request_for(job).share))
     assert shares == [range(5), range(5, 6), range(6, 7)]
     assert found(folder) == usual
+
+
+def test_a_share_asks_for_repeatable_kernels_though_it_trains_nothing(new_test, data, monkeypatch):
+    plan, asked = FinalTestPlan(new_test()), []
+    training = plan.next_job(2)
+    reports = trial.run_trial(plan.request_for(training), data)
+    assert plan.next_job(2) is None
+    while plan.on_report(training, next(reports), 0):
+        pass
+    share = plan.next_job(2)
+    monkeypatch.setattr(DistributedContext, "make_repeatable", lambda _: asked.append(share.kind))
+    next(trial.run_trial(plan.request_for(share), data, checkpoint=plan.checkpoint(share)))
+    assert asked == ["scorings"]
 
 
 def test_a_torch_trainer_keeps_its_test_part(new_test, data):
