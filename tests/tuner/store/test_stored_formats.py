@@ -43,7 +43,7 @@ def test_the_data_set_and_the_model(v1):
     data = open_dataset("data")
     assert (data.signal.shape, len(data.spans), data.split.test, len(data.origins())) == ((4800, 4), 24, ("4",), 24)
     found = tuner.load_model("results/_tests/first/models/0.pt").decide(data.signal[-1200:]).probabilities[::23]
-    np.testing.assert_allclose(found, json.loads((v1 / "probabilities.json").read_text()), atol=1e-3)
+    np.testing.assert_allclose(found, json.loads((v1 / "probabilities.json").read_text()), atol=1e-4)
 
 
 def test_the_stopped_search_goes_on_from_its_checkpoint(stored):
@@ -72,7 +72,7 @@ def test_a_model_with_a_memory_goes_on_from_a_saved_stream(v2):
     stream = tuner.load_model("results/_tests/first/models/0.pt").stream()
     stream.restore("stream.npz")
     found = stream.push(open_dataset("data").signal[-600:]).probabilities[::8]
-    np.testing.assert_allclose(found, json.loads((v2 / "probabilities.json").read_text()), atol=1e-3)
+    np.testing.assert_allclose(found, json.loads((v2 / "probabilities.json").read_text()), atol=1e-4)
 
 
 def test_background_scenarios_and_limits(v2):
@@ -92,7 +92,7 @@ def test_an_ensemble_its_stream_and_the_search_that_chose_it(tmp_path, monkeypat
     stream = tuner.load_model("results/_tests/first/models/0.pt").stream()
     stream.restore("stream.npz")
     found = stream.push(data.signal[-600:]).probabilities[::8]
-    np.testing.assert_allclose(found, json.loads((v3 / "probabilities.json").read_text()), atol=1e-3)
+    np.testing.assert_allclose(found, json.loads((v3 / "probabilities.json").read_text()), atol=1e-4)
     (tested,) = read_request([v3 / "best/1.yaml"], data, with_baselines=False).configs
     assert [entry["model"] for entry in tested.config["ensemble"]] == ["power_lda"]
     assert "95.5%" in report_page(Folder(v3 / "results/old"))
@@ -117,7 +117,7 @@ def test_outside_users_a_default_ensemble_a_study_folds_and_a_calibrated_stream(
     stream = tuner.load_model("calibrated.pt").stream()
     stream.restore("stream.npz")
     found = stream.push(data.signal[-600:]).probabilities[::8]
-    np.testing.assert_allclose(found, json.loads((v4 / "probabilities.json").read_text()), atol=1e-3)
+    np.testing.assert_allclose(found, json.loads((v4 / "probabilities.json").read_text()), atol=1e-4)
     assert tuner.status("old", results="results")["best"] == 2
     assert Folder(v4 / "results/old").trials()[2].is_default_ensemble
     assert "63.6%" in report_page(Folder(v4 / "results/old"))
