@@ -54,9 +54,11 @@ def read_state(
                 raise InputError(f"{path}: was saved by a stream of another model. Load that model, or start anew.")
             parts, states = _parts_by_name(list(stored)), {}
             for stage in stages:
-                if parts[stage.name] or not stage.may_be_unsaved:
+                if parts[stage.name]:
                     part = parts[stage.name].pop(0)
                     states[stage] = {key: stored[f"{part}/{key}"] for key in stage.state()}
+                elif not stage.may_be_unsaved:
+                    raise InputError(f"{path}: lacks the state of the model's {stage.name} stage. Start anew.")
             return states, "content" not in stored
     except InputError:
         raise

@@ -37,7 +37,8 @@ _PRODUCTS = ("matmul", "mm", "bmm", "addmm", "baddbmm", "scaled_dot_product_atte
 
 def decision_ms(pipelines: list[Pipeline], config: Config, data: DataSet) -> float:
     """The cost of one fold's `pipelines`, which are those of `config.decoders`."""
-    total = sum(stage.cost_ms for stage in walk(Ensemble([pipelines]).voting_stages(config)))
+    ensemble = Ensemble([pipelines])
+    total = sum(stage.cost_ms for stage in walk([*ensemble.voting_stages(config), *ensemble.deciding_stages(config)]))
     for pipeline, decoder in zip(pipelines, config.decoders, strict=True):
         shape = Shape(*pipeline.preprocessor.input_shape, len(data.description.classes), decoder.dropout)
         for name, member in zip(decoder.members, pipeline.members, strict=True):

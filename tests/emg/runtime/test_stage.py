@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from running import ROOT
 
+from emg.errors import InputError
 from emg.runtime.classification import Classifier, SoftVote
 from emg.runtime.decision import Rejector
 from emg.runtime.filtering import Windower
@@ -95,6 +96,17 @@ def test_a_stage_carries_state_through_a_network_and_emits_events(cuts, tmp_path
     assert restored.push(signal[:10]).probabilities.tolist() == [[pytest.approx(0.7), pytest.approx(0.3)]]
     restored.reset()
     assert restored.push(signal[:10]).probabilities.tolist() == [[1, 0]]
+
+
+def test_a_state_from_before_a_stage_was_added_opens_only_if_the_stage_allows(tmp_path, monkeypatch):
+    Stream([Rejector(0, 0, None, 50)], Windowing(200, 2, 10, 10), None).save(tmp_path / "wearer.npz")
+    with pytest.raises(InputError, match=r"wearer\.npz: lacks the state of the model's recurrent stage"):
+        stream_of(1).restore(tmp_path / "wearer.npz")
+    monkeypatch.setattr(Recurrent, "may_be_unsaved", True)
+    stream = stream_of(1)
+    stream.push(np.tile([0.0, 1], (10, 1)))
+    stream.restore(tmp_path / "wearer.npz")
+    assert stream.push(np.tile([1.0, 0], (10, 1))).probabilities.tolist() == [[1, 0]]
 
 
 def test_a_long_push_gives_what_short_ones_give():

@@ -9,6 +9,7 @@ from torch import nn
 
 from emg import Network
 from emg.config import Config
+from emg.runtime.decision import Rejector
 from tuner.spaces.loading import load_space
 from tuner.spaces.portfolio import first_points
 
@@ -60,3 +61,9 @@ def test_the_default_ensemble_of_auto_fits_its_limit(cohort):
     configs = [Config.model_validate(space.filled(point)) for point in first_points(limits.default, space)]
     costs = [last_report(config, cohort, for_ensemble=True).decision_ms for config in configs]
     assert len(costs) == 3 and sum(costs) < 0.95 * limits.decision_ms
+
+
+def test_a_stage_after_the_vote_counts(cohort, monkeypatch):
+    free = cost_ms(cohort)
+    monkeypatch.setattr(Rejector, "cost_ms", 7)
+    assert cost_ms(cohort) == pytest.approx(free + 7)
