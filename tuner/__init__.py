@@ -11,12 +11,13 @@ if TYPE_CHECKING:
     from emg.decoding.model import load_model
     from emg.errors import InputError, RunError
     from emg.readers.preparing.prepare import prepare
-    from tuner.api import clean, compare, effects, export, resume, search, status, test
+    from tuner.api import add, clean, compare, effects, export, resume, search, status, stop, test
     from tuner.outputs import report, results, table, trials_dataframe, users_dataframe
 
 __all__ = [
     "InputError",
     "RunError",
+    "add",
     "clean",
     "compare",
     "effects",
@@ -29,6 +30,7 @@ __all__ = [
     "search",
     "simulate",
     "status",
+    "stop",
     "table",
     "test",
     "trials_dataframe",

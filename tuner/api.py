@@ -4,6 +4,7 @@ import time as clock
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from pathlib import Path
@@ -34,7 +35,7 @@ from tuner.searching.status import status_of
 from tuner.searching.warm_start import best_values
 from tuner.spaces.calibrating import repetition_counts
 from tuner.spaces.document import Document
-from tuner.spaces.loading import find_space, load_space
+from tuner.spaces.loading import find_space, load_space, source_of
 from tuner.spaces.python_values import plain
 from tuner.store.paths import RESULTS
 from tuner.store.provenance import data_record, versions
@@ -74,7 +75,7 @@ def search(
         keys = [effects] if isinstance(effects, str) else effects
         overrides = {**(overrides or {}), "search.effects": keys if keys is True else list(keys)}
     began, space, overrides = clock.time(), plain(space), plain(overrides or {})
-    stem, source = _stem_and_source(space)
+    stem = "search" if isinstance(space, Mapping) else find_space(space).stem
     folder = search_folder(results, f"{stem}-{datetime.now():%Y%m%d-%H%M%S}" if name is None else name)
     dataset, address = open_dataset(data), cluster_at(address)
     if not dry_run:
@@ -105,7 +106,8 @@ def search(
             settings=operations.absolute_storage(loaded.settings, not through_jobs),
             address=address,
             versions=versions(),
-            source=source,
+            source=source_of(space),
+            written=loaded.as_written,
             overrides=dict(overrides or {}),
             space=loaded.written,
         )
@@ -121,6 +123,9 @@ def resume(
     time: str | float | None = None,
     data: PathLike | None = None,
     address: str | None = None,
+    space: PathLike | Mapping[str, Any] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    retry_failed: bool = False,
     stored_space: bool = False,
     detach: bool = False,
     results: PathLike = RESULTS,
@@ -128,19 +133,40 @@ def resume(
 ) -> dict[str, Any]:
     """Go on with a search from its last epochs. `trials` is the new total, and `time` is more time.
 
+    With an edited `space`, or `overrides` of its values, the search goes on in that space and keeps its trials.
+
     Or go on with a test, and return what `test` does. That is no further opening of its test users.
     """
     began, folder = clock.time(), search_or_test(results, name)
     if folder.is_test and (trials is not None or time is not None):
         raise InputError(f"--trials and --time are for searches. The test '{name}' goes on until all is scored.")
+    if folder.is_test and (space is not None or overrides or retry_failed):
+        raise InputError(f"--space, --set and --retry-failed are for searches, and '{name}' is a test.")
+    if space is not None and stored_space:
+        raise InputError("--space takes an edit up, and --stored-space ignores it. Give one of them.")
     if folder.is_test and folder.state() == "finished":
         return _outcome_of(folder)
     cluster_at(address or (None if folder.is_mirror else folder.header().address))
     changes = ResumeChanges(trials=trials, time=time, data=data, address=address, stored_space=stored_space)
+    changes = replace(changes, space=plain(space), overrides=plain(overrides or {}), retry_failed=retry_failed)
     syncing = _synced_before_and_after(folder.results) if folder.is_test and not detach else nullcontext()
     with live_view(progress and not detach) as watch, syncing:
         (client.resume if folder.is_mirror else operations.resume)(folder, changes, Launch(began, watch, detach))
     return _outcome_of(folder) if folder.is_test else status_of(folder).model_dump()
+
+
+def add(name: str, overrides: Mapping[str, Any], *, results: PathLike = RESULTS) -> dict[str, Any]:
+    """Queue the space's defaults with these values. A running search takes them next, and any other on `resume`."""
+    folder = existing_search(results, name)
+    (client.add if folder.is_mirror else operations.add)(folder, plain(overrides))
+    return status_of(folder).model_dump()
+
+
+def stop(name: str, *, trial: int | None = None, results: PathLike = RESULTS) -> dict[str, Any]:
+    """Stop a search or a test so that it can be resumed, or prune one `trial` of a search."""
+    folder = search_or_test(results, name) if trial is None else existing_search(results, name)
+    (client.stop if folder.is_mirror else operations.stop)(folder, trial)
+    return (final_test_status(folder) if folder.is_test else status_of(folder)).model_dump()
 
 
 def status(name: str | None = None, *, all: bool = True, results: PathLike = RESULTS) -> dict[str, Any]:
@@ -327,14 +353,6 @@ def _outcome_of(folder: Folder) -> dict[str, Any]:
         baselines=[result for result in found if not result.given],
         test_openings=header.openings,
     ).model_dump()
-
-
-def _stem_and_source(space: PathLike | Mapping[str, Any]) -> tuple[str, str]:
-    """How a search of this space is named by default, and where its record says that the space came from."""
-    if isinstance(space, Mapping):
-        return "search", "given in Python"
-    path = find_space(space)
-    return path.stem, str(path.resolve() if Path(space).is_file() else space)
 
 
 def _search_fold(address: str | None, progress: bool, folder: Folder, search: Search) -> None:

@@ -20,6 +20,8 @@ class Registry:
     paths: dict[str, str]
     constants: dict[str, dict[str, Any]] = field(default_factory=dict)
     """Attribute → short name → value, for the class constants that are needed where PyTorch is not loaded."""
+    assumed: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """Name → attribute → value, for outside parts whose results are read where they cannot be imported."""
 
     def check(self, name: str) -> str:
         """Refuse an unknown short name, without importing anything."""
@@ -41,8 +43,17 @@ class Registry:
             raise InputError(f"the {self.noun} '{name}' is not a class.")
         return found
 
+    def can_load(self, name: str) -> bool:
+        try:
+            self.load(name)
+        except Exception:  # importing runs the user's code
+            return False
+        return True
+
     def declared(self, name: str, attribute: str) -> Any:
         """A constant of the part's class. Only an outside part is imported for it."""
+        if name in self.assumed and not self.can_load(name):
+            return self.assumed[name][attribute]
         return self.constants[attribute][name] if name in self.paths else getattr(self.load(name), attribute)
 
     def split(self, key: str) -> tuple[str, str]:

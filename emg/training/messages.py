@@ -8,6 +8,9 @@ from pydantic import BaseModel
 from emg.config import Config, Objective
 from emg.evaluation.outcome import Outcome, StoredConfusions
 
+COSTS = ("parameters", "size_kb", "decision_ms")
+"""What a trial's tested model would cost. A `Report` has a field for each."""
+
 
 @dataclass(frozen=True)
 class TrialRequest:
@@ -23,7 +26,9 @@ class TrialRequest:
     final: bool = False
     pictures: bool = False
     for_ensemble: bool = False
-    """Whether the last report is to hold what an ensemble is chosen by: `predictions` and `decision_ms`."""
+    """Whether the last report is to hold what an ensemble is chosen by, its `predictions`."""
+    cost_first: bool = False
+    """Whether a first report, before any training, is to give the least that the model will cost."""
     variations: list[dict[str, Any]] = field(default_factory=list)
     """Further values to try on the trained weights. Unlike a sweep's, they never change the trial's own result."""
     held_out: tuple[str, ...] = ()
@@ -92,8 +97,11 @@ class Report:
     """In the last report only: what each variation gave."""
     predictions: list[bytes] = field(default_factory=list)
     """In the last report only: per fold, the packed predictions for its validation users at the sweep's first point."""
+    parameters: int | None = None
+    """Of the tested model. Like the other `COSTS`, it is known early only for networks, and not in a final trial."""
+    size_kb: float | None = None
     decision_ms: float | None = None
-    """In the last report only: the processor time that the tested model would take for one streamed decision."""
+    """The processor time that it would take for one streamed decision."""
 
     @property
     def users(self) -> StoredConfusions:

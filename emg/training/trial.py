@@ -3,11 +3,13 @@
 import itertools
 from collections.abc import Generator, Iterator
 from dataclasses import asdict, replace
+from typing import Any
 
 import numpy as np
 import torch
 
 from emg.config import Config
+from emg.config.catalogue import MODELS
 from emg.data.held_out import holding_out
 from emg.data.isolation import check_split_by_row, cut_between_parts
 from emg.data.outside import credits
@@ -27,10 +29,10 @@ from emg.training.fitting import Fit
 from emg.training.fold_data import FittedFold, FoldData, FoldParts
 from emg.training.lineage import lineage_of
 from emg.training.messages import Report, Scoring, SweepPoint, TrialRequest
+from emg.training.model_cost import cost_of, untrained_cost
 from emg.training.model_ranking import model_ranking
 from emg.training.results import TestResult
 from emg.training.seeds import derived_seed
-from emg.training.streaming_cost import decision_ms
 from emg.training.validation import Validation, ValidationResult
 
 
@@ -64,6 +66,8 @@ class _TrialRunner:
                 check_split_by_row(decoder, data)
         self._best_result: ValidationResult | None = None
         """Of the member that was fitted last."""
+        self._cost: dict[str, Any] = {}
+        self._is_new = checkpoint is None
         outcomes = [Outcome() for _ in self.swept_configs + self.varied_configs]
         self.state = Checkpoint.from_bytes(checkpoint) if checkpoint else Checkpoint(outcomes)
 
@@ -172,6 +176,7 @@ class _TrialRunner:
         )
         ranking = model_ranking(self.data, config, fold, self.context)
         fold_data = FoldData(self.data, config, fold, self.trial.seed, self.context, pretrained, ranking)
+        yield from self._foresee_cost(fold_data)
         validation = Validation(fold_data, self.trial.objective, self.trial.for_ensemble)
         # An epoch's score stands for the whole trial only if that consists of a single model.
         decoders = 1 + len(self.config.ensemble)
@@ -204,6 +209,15 @@ class _TrialRunner:
         fold_data.pipeline.members = members
         return validation
 
+    def _foresee_cost(self, fold_data: FoldData) -> Iterator[Report]:
+        """Note the cost if training cannot change it, and report the least cost if the request asks for that."""
+        is_asked, self._is_new = self.trial.cost_first and self._is_new, False
+        is_fixed = not self.config.ensemble and all(MODELS.declared(name, "is_network") for name in self.config.members)
+        if is_fixed and not (self._cost or self.trial.final):
+            self._cost = untrained_cost(fold_data.pipeline, fold_data.config, self.data)
+        if is_asked:
+            yield Report({}, 0, b"", **self._cost or untrained_cost(fold_data.pipeline, fold_data.config, self.data))
+
     def _validate(self, validation: Validation) -> None:
         """Add a finished fold's validation users to the outcome of each point of the sweep, and of each variation."""
         state, members = self.state, validation.fold_data.pipeline.members
@@ -231,6 +245,7 @@ class _TrialRunner:
             outcome=outcome,
             swept=swept,
             since=since,
+            **self._cost,
         )
 
     def _last_report(self, last_pipelines: list[Pipeline]) -> Report:
@@ -275,14 +290,8 @@ class _TrialRunner:
             sweep_points=[point for point in points if point.values in self.sweep_points],
             variation_points=[point for point in points if point.values in self.trial.variations],
             predictions=self.state.predictions,
-            decision_ms=self._decision_ms(last_pipelines) if self.trial.for_ensemble else None,
+            **{} if self.trial.final else self._cost or cost_of(last_pipelines, self.config, self.data),
         )
-
-    def _decision_ms(self, pipelines: list[Pipeline]) -> float:
-        """Unless it is refitted, the tested model is a vote of every fold's `pipelines`."""
-        split = self.config.split
-        voting_folds = 1 if split.final == "refit" else split.folds
-        return voting_folds * decision_ms(pipelines, self.config, self.data)
 
     def _best_so_far(self) -> tuple[Outcome, dict[str, object]]:
         """The outcome at the best point of the sweep, and that point. Meeting the limits comes before the objective.

@@ -48,6 +48,11 @@ def test_search_spaces_and_extending(tmp_path):
     assert (trial["state"], trial["params"]["loss.my_parts:Focal.gamma"]) == ("finished", 2)
 
 
+def test_steering(tmp_path):
+    found = walk(commands("steering.md"), tmp_path, trials=2)["resume"]
+    assert (found["state"], len(found["revisions"]), len(found["trials"])) == ("finished", 1, 4)
+
+
 def test_auto_starts_from_an_earlier_search(tmp_path):
     run("data", "simulate", "--out", "data/sim", "--users", 10, "--seconds", 1, cwd=tmp_path)
     first, second = commands("auto.md")

@@ -17,7 +17,7 @@ from tuner.cli.output import emit, err
 
 _HEADINGS = {
     "From recordings to a model": "demo data search export test predict",
-    "Following a search": "status logs stop resume clean",
+    "Following a search": "status logs stop resume add clean",
     "Results": "effects report compare table results ui sync",
 }
 
@@ -72,6 +72,7 @@ for command in (
     searching.logs,
     searching.stop,
     searching.resume,
+    searching.add,
     searching.clean,
     results.ui,
     results.sync,

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from tuner.store.records import Folder
 
 Detach = Annotated[bool, typer.Option("--detach", help="Return once it runs; through the Jobs API with --address.")]
+Assignments = Annotated[list[str] | None, typer.Option("--set", help="key=value, such as lr=1e-3.")]
 _SHOWN = 10
 
 
@@ -35,7 +36,7 @@ def search(
     workers: Workers = None,
     gpus: Gpus = None,
     seed: Annotated[int | None, typer.Option(help="Seeds the sampler and every trial.")] = None,
-    assignments: Annotated[list[str] | None, typer.Option("--set", help="key=value, such as lr=1e-3.")] = None,
+    assignments: Assignments = None,
     start_from: Annotated[str | None, typer.Option("--from", help="A search whose best configs to try first.")] = None,
     address: Address = None,
     storage: Annotated[str | None, typer.Option(help="A folder or s3:// URI for checkpoints.")] = None,
@@ -78,13 +79,17 @@ def resume(
     time: Annotated[str | None, typer.Option(help="How much longer, such as 20m.")] = None,
     data: Annotated[Path | None, typer.Option(help="Where the same data set is now.")] = None,
     address: Address = None,
+    space: Annotated[str | None, typer.Option(help="Go on with this edited space.", metavar="FILE")] = None,
+    assignments: Assignments = None,
+    retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Run the failed trials again.")] = False,
     stored_space: Annotated[bool, typer.Option("--stored-space", help="Ignore edits to the space's file.")] = False,
     detach: Detach = False,
     results: Results = RESULTS,
     as_json: Json = False,
 ) -> None:
-    """Go on with a stopped search or test, or extend a finished search."""
+    """Go on with a stopped search or test, or extend or edit a search."""
     from tuner import api
+    from tuner.spaces.loading import parse_overrides
 
     found = api.resume(
         name,
@@ -92,11 +97,24 @@ def resume(
         time=time,
         data=data,
         address=address,
+        space=space,
+        overrides=parse_overrides(assignments or []),
+        retry_failed=retry_failed,
         stored_space=stored_space,
         detach=detach,
         results=results,
     )
     emit(as_json, found, partial(_show_with_next_step if "trials" in found else show_test_with_next_step, results))
+
+
+def add(name: Name, assignments: Assignments = None, results: Results = RESULTS, as_json: Json = False) -> None:
+    """Queue a config in a search: the space's defaults, with the values of --set."""
+    from tuner import api
+    from tuner.spaces.loading import parse_overrides
+
+    found = api.add(name, parse_overrides(assignments or []), results=results)
+    when = "It runs next." if found["state"] == "running" else f"Next: {command_line('resume', name, results=results)}"
+    emit(as_json, found, lambda _: out.print(f"Queued in '{name}'. {when}"))
 
 
 def status(
@@ -153,17 +171,16 @@ def logs(
     emit(as_json, {"path": path, "log": text}, lambda _: out.print(text))
 
 
-def stop(name: SearchOrTest, results: Results = RESULTS, as_json: Json = False) -> None:
+def stop(
+    name: SearchOrTest,
+    trial: Annotated[int | None, typer.Option(help="Prune only this trial, after its present epoch.")] = None,
+    results: Results = RESULTS,
+    as_json: Json = False,
+) -> None:
     """Stop a search or a test. Unfinished trials keep their last epoch, and a test its scores so far, for `resume`."""
-    from tuner.evaluation.status import final_test_status
-    from tuner.execution import operations
-    from tuner.remote import client
-    from tuner.searching.status import status_of
-    from tuner.store.records import search_or_test
+    from tuner import api
 
-    folder = search_or_test(results, name)
-    (client.stop if folder.is_mirror else operations.stop)(folder)
-    emit(as_json, (final_test_status if folder.is_test else status_of)(folder).model_dump(), _show_search_or_test)
+    emit(as_json, api.stop(name, trial=trial, results=results), _show_search_or_test)
 
 
 def _show_search_or_test(status: dict[str, Any], everything: bool = False) -> None:
@@ -180,10 +197,14 @@ def _show_status(found: "SearchStatus", everything: bool = False) -> None:
     """Print the leaderboard: the best trials, the baseline and the first failures, or `everything`."""
     from tuner.store.records import BASELINE
     from tuner.terminal.leaderboard import Leaderboard
-    from tuner.terminal.tables import progress_line
+    from tuner.terminal.tables import params_text, progress_line
     from tuner.trials.caveats import limits_text
 
     out.print(progress_line(found))
+    for number, revision in enumerate(found.revisions, 1):
+        out.print(f"Revision {number}, from trial {revision.first_trial}: {'; '.join(revision.changes)}")
+    for values in found.queued:
+        out.print(f"Queued: {params_text(values)}")
     if found.limits.enabled:
         out.print(f"Limits: {limits_text(found.limits)}")
     failed = [trial for trial in found.trials if trial.state == "failed"]

@@ -20,7 +20,7 @@ class Evidence:
         self._unfinished: dict[Point, TrialRecord] = {}
         self._diverged: dict[Point, list[int]] = defaultdict(list)
         self._chance = 1 / len(search.data.classes)
-        self._points = {trial.id: trial.params for trial in trials if not trial.ensemble_of}
+        self._points = {trial.id: trial.params for trial in trials if trial.in_space and not trial.ensemble_of}
         for trial in trials:
             if trial.id in self._points:
                 self._add(trial, trial.params)

@@ -7,6 +7,7 @@ from pydantic import BaseModel
 from emg.errors import InputError
 from emg.evaluation.effects import ALPHA, Estimate, Verdict, judged_by
 from tuner.effect_study.evidence import Evidence
+from tuner.effect_study.missing_parts import stand_in_for_missing_parts
 from tuner.formatting.words import counted
 from tuner.spaces.contrasts import Contrast, Design
 from tuner.spaces.document import Params
@@ -70,6 +71,7 @@ def findings_of(folder: Folder, margin: float | None = None) -> Findings:
     search, trials = folder.search(), folder.trials()
     if margin is not None and not 0 < margin < 100:
         raise InputError(f"--margin is in points of the objective, so it lies between 0 and 100; not {margin:g}.")
+    stand_in_for_missing_parts(search, trials)
     design, settings = design_of(search), search.settings
     evidence = Evidence(search, design, trials, folder.trials("confirmations"))
     contrasts = design.contrasts if settings.effects else _contrasts_of_search(design, evidence)

@@ -32,10 +32,10 @@ class EffectsPlan(SearchPlan):
         self._idle_at: tuple[int, int] | None = None
 
     def create(self, slots: int) -> Job | None:
-        while len(self.trials) < (self.settings.trials or math.inf) and self._has_time() and not self.failure():
+        while self._tried < (self.settings.trials or math.inf) and self._has_time() and not self.failure():
             if self._idle_at == (len(self.trials), self._ended):  # the runner asks many times a second
                 return None
-            made = {self._run_of(trial): trial for trial in self.trials if trial.state != "pruned"}
+            made = {self._run_of(trial): trial for trial in self.trials if trial.state != "pruned" or trial.ruled_out}
             if (run := self._next_run(made)) is None:
                 self._idle_at = len(self.trials), self._ended
                 return None

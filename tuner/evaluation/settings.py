@@ -97,4 +97,5 @@ def _written(document: Document) -> list[str]:
 
 
 def _setting(document: Document, key: str) -> Any:
-    return getattr(validated(Settings, document.tree["search"], document, "search"), key)
+    settings = validated(Settings, document.tree["search"], document, "search")
+    return settings.goal.limits if key == "limits" else getattr(settings, key)

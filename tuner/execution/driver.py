@@ -39,9 +39,9 @@ _SLOW_IMPORTS = ("ray", "ray.tune", "optuna", "sqlalchemy.orm", "alembic.migrati
 
 def drive(folder: Folder, scratch: Path, began: float) -> None:
     """Run the folder's plan on Ray, and record how it ended."""
-    header = folder.header()
+    header, queued = folder.header(), [each.config for each in folder.queued()]
     with collector_paused():
-        modules = packed_modules(header, scratch / "modules") if header.address else {}
+        modules = packed_modules(header, scratch / "modules", *queued) if header.address else {}
         start_ray(header.address, scratch, modules, _warm_workers(folder, header))
         from tuner.execution.plans import plan_for
         from tuner.execution.ray.runner import Runner

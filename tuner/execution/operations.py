@@ -1,5 +1,6 @@
 """Starting, resuming and stopping searches and tests, here or on a cluster."""
 
+import math
 import shutil
 import time
 from pathlib import Path
@@ -11,12 +12,15 @@ from tuner.execution.addresses import is_http, is_this_machine
 from tuner.execution.capacity import check_fits, this_machine
 from tuner.execution.driver_process import check_can_drive
 from tuner.execution.options import Launch, ResumeChanges
-from tuner.spaces.document import Document
+from tuner.formatting.words import counted
+from tuner.searching.earlier_trials import bring_up_to_date
+from tuner.searching.revision import apply_edit, check_unchanged_space, edit_of, grid_total
+from tuner.searching.steering import changed_code, failures, prune_trial, queue_config, retry_failed
+from tuner.spaces.document import Document, Params, note
 from tuner.spaces.settings import Settings
-from tuner.spaces.space import Space
 from tuner.spaces.validation import validated
-from tuner.store.provenance import check_unchanged_space, unchanged_data
-from tuner.store.records import Folder, Header, Search, without_ensembles
+from tuner.store.provenance import unchanged_data
+from tuner.store.records import Edit, Folder, Header, Search, TrialRecord, within_budget
 from tuner.tracking.final_tests import forget_run_ids
 from tuner.tracking.sync import mark_pending
 
@@ -74,12 +78,19 @@ def resume(folder: Folder, changes: ResumeChanges, launch: Launch) -> None:
                 "If this is a node of the cluster, give HEAD:6379; otherwise start anew."
             )
         data_folder = changes.data or moved_folders.data_folder(folder, header.data.path, header.data.fingerprint)
-        data, settings = unchanged_data(header, data_folder), header.settings
+        data = unchanged_data(header, data_folder)
         if isinstance(header, Search):
-            if not changes.stored_space:
-                check_unchanged_space(header, data)
-            settings = _with_new_budget(header, data, len(without_ensembles(trials)), changes)
-        header.settings = settings.model_copy(update={"storage": moved_folders.checkpoint_storage(folder, header)})
+            edit = revise(header, data, folder, changes)
+            if edit or changes.retry_failed:
+                header.state = "stopped"
+                folder.save_header(header)  # this one write makes the edit
+                bring_up_to_date(folder, header, {kind: folder.trials(kind) for kind in ("trials", "confirmations")})
+                if changes.retry_failed:
+                    retry_failed(folder)
+                before, trials = folder.header(), folder.trials()
+        header.settings = header.settings.model_copy(
+            update={"storage": moved_folders.checkpoint_storage(folder, header)}
+        )
         header.data.path, header.state, header.reason = str(data.path.parent), "running", None
         if address and not launch.detach:  # detached work gets the address in its own command line
             header.address = None if is_this_machine(address) else address
@@ -97,8 +108,46 @@ def resume(folder: Folder, changes: ResumeChanges, launch: Launch) -> None:
         launcher.run_detached(folder, address)
 
 
-def stop(folder: Folder) -> None:
-    """Ask a search or test to stop, and return once it has. Unfinished trials keep their last epoch."""
+def revise(search: Search, data: DataSet | None, folder: Folder, changes: ResumeChanges) -> Edit | None:
+    """Make the `changes` to a search's header, in memory, and tell the user what they will and will not do."""
+    edit, trials = changes.edit, Folder(folder.path).trials()
+    if data:
+        search.data.ring = data.description.ring  # older records do not say
+        if changes.space is None and not changes.stored_space:
+            check_unchanged_space(search, data)
+        if changes.edits_space:
+            edit = edit_of(search, data, changes.space, changes.overrides)
+    notes = apply_edit(search, edit, trials) if edit else []
+    search.settings = settings = _with_new_budget(search, trials, changes)
+    used = len(within_budget(trials))
+    if (
+        edit
+        and edit.changes
+        and (used >= (settings.trials or math.inf) or search.seconds >= (settings.time or math.inf))
+    ):
+        notes.append(
+            f"'{search.name}' has had its {counted(used, 'trial')}. To try the new space, give --trials or --time."
+        )
+    for each in notes + changed_code(search, trials) + failures(trials, changes.retry_failed):
+        note(each)
+    return edit
+
+
+def add(folder: Folder, values: Params) -> None:
+    """Queue a config in the search in `folder`, whether that runs or not."""
+    search = folder.search()
+    data_folder = moved_folders.data_folder(folder, search.data.path, search.data.fingerprint)
+    queue_config(folder, values, unchanged_data(search, data_folder))
+
+
+def stop(folder: Folder, trial: int | None = None) -> None:
+    """Ask a search or test to stop, and return once it has. Unfinished trials keep their last epoch.
+
+    With a `trial`, only that one is pruned.
+    """
+    if trial is not None:
+        prune_trial(folder, trial)
+        return
     deadline = time.monotonic() + _STOP_WAIT_S
     while folder.is_claimed():
         folder.stop_file.touch()
@@ -107,16 +156,16 @@ def stop(folder: Folder) -> None:
         time.sleep(0.2)
 
 
-def _with_new_budget(search: Search, data: DataSet, existing: int, changes: ResumeChanges) -> Settings:
+def _with_new_budget(search: Search, records: list[TrialRecord], changes: ResumeChanges) -> Settings:
     """The search's settings with the new total of trials and the further time. Either alone lifts the other limit."""
-    trials, more = changes.trials, changes.time
+    trials, more, existing = changes.trials, changes.time, len(within_budget(records))
     if trials is None and more is None:
         return search.settings
     asked = validated(Settings, {"trials": trials, "time": more}, Document("resume"), "search")
     if trials is not None and trials < existing:
         raise InputError(f"--trials is the new total, and '{search.name}' has {existing} already; not {trials}.")
     if search.settings.sampler == "grid":
-        points = len(Space.of(search.space, data.description.ring).grid())
+        points = grid_total(search, records)
         if trials is not None and trials > points:
             raise InputError(f"--trials {trials}: the grid of '{search.name}' has only {points} points.")
         trials = trials or points

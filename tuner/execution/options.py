@@ -1,11 +1,13 @@
 """What a caller asks of a start or a resume, whether the work runs on this machine or on a cluster."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from tuner.execution.driver_process import DriverProcess
-from tuner.store.records import Folder
+from tuner.spaces.document import Params
+from tuner.spaces.loading import Source
+from tuner.store.records import Edit, Folder
 
 Watcher = Callable[[Folder], None]
 
@@ -38,3 +40,14 @@ class ResumeChanges:
     """Where to go on, as the user wrote it, so `local` moves the search to this machine."""
     stored_space: bool = False
     """Go on with the recorded search space, even if its file has been edited."""
+    space: str | Source | None = None
+    """The edited search space."""
+    overrides: Params = field(default_factory=dict)
+    """Values to set in the space."""
+    edit: Edit | None = None
+    """On a cluster's head: what the submitting machine has made of those two."""
+    retry_failed: bool = False
+
+    @property
+    def edits_space(self) -> bool:
+        return self.space is not None or bool(self.overrides)

@@ -13,6 +13,8 @@ MEASURES = {
     "gesture_accuracy": "accuracy per gesture",
 }
 """Each measure's key, and its name in words."""
+COST_NAMES = {"parameters": "parameters", "size_kb": "kB on disk", "decision_ms": "ms per decision"}
+"""Each cost of a model, and what its number counts."""
 BACKGROUND_CAVEAT = (
     "Background that was recorded from other people or in another lab may be told apart from gestures for that reason "
     "alone."
@@ -31,6 +33,15 @@ def measure_text(key: str, value: float | None) -> str:
 def measures_text(measures: Mapping[str, float | None]) -> str:
     """The measures that have a value, on one line."""
     return ", ".join(f"{MEASURES[key]} {measure_text(key, at)}" for key, at in measures.items() if at is not None)
+
+
+def cost_number(value: float | None) -> str:
+    """`12,345` or `0.62`; empty if it is not known."""
+    return "" if value is None else f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def costs_text(costs: Mapping[str, float]) -> str:
+    return " and ".join(f"{cost_number(value)} {COST_NAMES[key]}" for key, value in costs.items())
 
 
 def activations_and_delay(false_activations_per_min: float | None, delay_ms: float | None) -> str:

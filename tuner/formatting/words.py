@@ -17,3 +17,9 @@ def shortened(text: str, length: int = 24) -> str:
     """At most `length` characters. The middle goes, since names tend to differ at their ends."""
     tail = (length - 1) // 2
     return text if len(text) <= length else f"{text[: length - 1 - tail]}…{text[-tail:]}"
+
+
+def trial_numbers(numbers: Sequence[int]) -> str:
+    """`no trial`, `trial 3`, `trials 3, 5`."""
+    listed = first_few([str(number) for number in numbers], 12)
+    return f"trial{'s' * (len(numbers) > 1)} {listed}" if numbers else "no trial"

@@ -50,6 +50,8 @@ def carry_out(request: protocol.Request) -> protocol.Answer:
             return _resume(request)
         case protocol.Stop():
             return _stop(request)
+        case protocol.Add():
+            return _add(request)
         case protocol.Fetch():
             return _fetch(request)
         case protocol.Sync():
@@ -122,7 +124,7 @@ def _resume(request: protocol.Resume) -> protocol.Progress:
     _use_submitters_server(request)
     folder = _existing_folder(request)
     data = _data_file(folder.header().data.fingerprint).parent
-    changes = ResumeChanges(trials=request.changes.trials, time=request.changes.time, data=data, stored_space=True)
+    changes = ResumeChanges(**dict(request.changes), data=data, stored_space=True)
     operations.resume(folder, changes, Launch(time.time(), _announcer(folder)))
     return protocol.Progress(ended=True)
 
@@ -131,7 +133,15 @@ def _stop(request: protocol.Stop) -> protocol.Records:
     from tuner.execution import operations
 
     folder = _existing_folder(request)
-    operations.stop(folder)
+    operations.stop(folder, request.trial)
+    return _changes(request, Sender(folder, request.known))
+
+
+def _add(request: protocol.Add) -> protocol.Records:
+    from tuner.execution import operations
+
+    folder = _existing_folder(request)
+    operations.add(folder, request.values)
     return _changes(request, Sender(folder, request.known))
 
 

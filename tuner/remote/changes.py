@@ -10,11 +10,12 @@ from collections.abc import Collection
 
 from emg.files import write_bytes
 from tuner.remote.protocol import Records
-from tuner.store.records import Folder
+from tuner.store.records import QUEUE, Folder
 from tuner.tracking.final_tests import RUN_IDS
 from tuner.tracking.sync import mark_pending
 
-_PATTERNS = ("*.json", "trials/[0-9]*.json", "confirmations/[0-9]*.json", "models/*.pt")  # what outlasts the work
+_RECORDS = [f"{kind}/[0-9]*.json" for kind in ("trials", "confirmations", QUEUE)]
+_PATTERNS = ("*.json", *_RECORDS, "code/*.json", "models/*.pt")  # what outlasts the work
 _BLOCK_BYTES = 8 << 10
 _LOG_BLOCKS = 128  # the copy holds the log's last megabyte
 _MOST_DIGESTS = 8000  # they travel in one argument of a command, which Linux holds to 128 kB

@@ -15,7 +15,7 @@ from emg.data.store import FILE_NAME
 from emg.errors import InputError, RunError
 from emg.files import read_json, write_json
 from emg.importing import child_environment
-from tuner.execution import moved_folders
+from tuner.execution import moved_folders, operations
 from tuner.execution.addresses import is_http, is_this_machine
 from tuner.execution.capacity import Node
 from tuner.execution.options import Launch, ResumeChanges, Watcher
@@ -24,7 +24,8 @@ from tuner.remote import delivery, protocol
 from tuner.remote.changes import Receiver
 from tuner.remote.jobs import Jobs
 from tuner.remote.requirements import check_head
-from tuner.store.provenance import check_unchanged_space, unchanged_data
+from tuner.spaces.document import Params
+from tuner.store.provenance import unchanged_data
 from tuner.store.records import Folder, Header, Search, final_tests, searches
 from tuner.tracking.credentials import server_uri
 from tuner.tracking.final_tests import forget_run_ids
@@ -87,7 +88,7 @@ def start(folder: Folder, header: Header, launch: Launch) -> None:
 
 def resume(folder: Folder, changes: ResumeChanges, launch: Launch) -> None:
     """Go on with a search or test on the head that keeps it."""
-    remote, header = _Remote.of(folder), folder.header()
+    remote, header = _Remote.of(folder), (current(folder) if changes.edits_space else folder).header()
     if changes.address and is_this_machine(changes.address):
         raise InputError(
             f"--address local: '{header.name}' and its checkpoints are on the head at {remote.address}, so it "
@@ -95,8 +96,11 @@ def resume(folder: Folder, changes: ResumeChanges, launch: Launch) -> None:
         )
     data_path = Path(changes.data or moved_folders.data_folder(folder, remote.data, header.data.fingerprint)).resolve()
     data = unchanged_data(header, data_path) if changes.data or data_path.exists() else None
-    if isinstance(header, Search) and data is not None and not changes.stored_space:
-        check_unchanged_space(header, data)
+    if changes.edits_space and data is None:
+        raise InputError(
+            f"{data_path}: an edit is checked against the data set, which is not here. Name it with --data."
+        )
+    edit = operations.revise(header, data, folder, changes) if isinstance(header, Search) else None
     jobs = Jobs(changes.address or remote.address)
     head = _greet(jobs, folder, header)
     if head.in_use and not head.has_data:
@@ -105,18 +109,27 @@ def resume(folder: Folder, changes: ResumeChanges, launch: Launch) -> None:
                 f"{data_path}: the data set is neither here nor on the head any more. Name it with --data."
             )
         _upload(jobs, data.path, data.fingerprint)
-    budget = protocol.Budget(trials=changes.trials, time=changes.time)
-    request = _request(protocol.Resume, folder, changes=budget, credentials_ticket=delivery.arrange(jobs, head))
-    job = _submit(jobs, request, header)
+    asked = protocol.Changes(trials=changes.trials, time=changes.time, edit=edit, retry_failed=changes.retry_failed)
+    request = _request(protocol.Resume, folder, changes=asked, credentials_ticket=delivery.arrange(jobs, head))
+    job = _submit(jobs, request, header, *(each.config for each in folder.queued()))
     jobs.wait(job, protocol.Progress)
     _Remote(jobs.address, str(data_path)).save(folder)
     forget_run_ids(folder)
     _follow(folder, jobs, job, launch)
 
 
-def stop(folder: Folder) -> None:
-    """Stop a search or test on its head, and bring the copy of its records up to date."""
-    _refresh(folder, Jobs(_Remote.of(folder).address), protocol.Stop)
+def stop(folder: Folder, trial: int | None = None) -> None:
+    """Stop a search or test on its head, or prune one `trial`, and bring the copy of its records up to date."""
+    _refresh(folder, Jobs(_Remote.of(folder).address), protocol.Stop, trial=trial)
+
+
+def add(folder: Folder, values: Params) -> None:
+    """Queue a config on the head, which checks it with the modules that it names."""
+    jobs, receiver = Jobs(_Remote.of(folder).address), Receiver(folder)
+    request = _request(protocol.Add, folder, known=receiver.known, values=values)
+    with tempfile.TemporaryDirectory() as scratch:
+        modules = packed_modules(folder.header(), Path(scratch, "modules"), values)
+        receiver.save(jobs.ask(request, protocol.Records, modules))
 
 
 def current(folder: Folder) -> Folder:
@@ -223,20 +236,24 @@ def _greet(jobs: Jobs, folder: Folder, header: Header) -> protocol.Greeting:
     return head
 
 
-def _submit(jobs: Jobs, request: protocol.Request, header: Header) -> str:
+def _submit(jobs: Jobs, request: protocol.Request, header: Header, *configs: object) -> str:
     with tempfile.TemporaryDirectory() as scratch:
-        return jobs.submit(request, packed_modules(header, Path(scratch, "modules")))
+        return jobs.submit(request, packed_modules(header, Path(scratch, "modules"), *configs))
 
 
-def _refresh(folder: Folder, jobs: Jobs, kind: type[protocol.Fetch | protocol.Stop] = protocol.Fetch) -> None:
+def _refresh(
+    folder: Folder, jobs: Jobs, kind: type[protocol.Fetch | protocol.Stop] = protocol.Fetch, **fields: Any
+) -> None:
     """Bring the copy up to date, and MLflow too if the work has ended."""
-    delivery.warn_of_head(_fetch(folder, jobs, kind))
+    delivery.warn_of_head(_fetch(folder, jobs, kind, **fields))
     delivery.deliver(folder)
 
 
-def _fetch(folder: Folder, jobs: Jobs, kind: type[protocol.Fetch | protocol.Stop | protocol.Sync]) -> protocol.Records:
+def _fetch(
+    folder: Folder, jobs: Jobs, kind: type[protocol.Fetch | protocol.Stop | protocol.Sync], **fields: Any
+) -> protocol.Records:
     receiver = Receiver(folder)
-    request: protocol.Request = _request(kind, folder, known=receiver.known)
+    request: protocol.Request = _request(kind, folder, known=receiver.known, **fields)
     records = jobs.ask(request, protocol.Records)
     receiver.save(records)
     return records

@@ -13,7 +13,8 @@ from pydantic import BaseModel, Field, TypeAdapter
 
 from emg.errors import InputError, RunError
 from tuner.doctor.findings import DoctorReport
-from tuner.store.records import FinalTest, Search
+from tuner.spaces.document import Params
+from tuner.store.records import Edit, FinalTest, Search
 
 _ANSWER_MARK = "emg-tune-answer:"
 CHUNK_FILE = "chunk"
@@ -54,18 +55,20 @@ class Diagnose(FolderRequest):
     """The results folder to check, if it is not the head's."""
 
 
-class Budget(BaseModel):
-    """A resumed search's new total of trials, and its further time."""
+class Changes(BaseModel):
+    """Those of the `ResumeChanges` that bear on a head."""
 
     trials: int | None = None
     time: str | float | None = None
+    edit: Edit | None = None
+    retry_failed: bool = False
 
 
 class Resume(FolderRequest):
     """Go on with a search or a test. The answers are `Progress`."""
 
     do: Literal["resume"] = "resume"
-    changes: Budget
+    changes: Changes
 
 
 class RecordsRequest(FolderRequest):
@@ -76,9 +79,17 @@ class RecordsRequest(FolderRequest):
 
 
 class Stop(RecordsRequest):
-    """Stop a search or a test."""
+    """Stop a search or a test, or prune one trial."""
 
     do: Literal["stop"] = "stop"
+    trial: int | None = None
+
+
+class Add(RecordsRequest):
+    """Queue a config in a search."""
+
+    do: Literal["add"] = "add"
+    values: Params
 
 
 class Fetch(RecordsRequest):
@@ -119,7 +130,7 @@ class ListNodes(BaseModel):
     address: str
 
 
-Request = Greet | Start | Resume | Stop | Fetch | Sync | HandOver | Put | ListNodes | Diagnose
+Request = Greet | Start | Resume | Stop | Add | Fetch | Sync | HandOver | Put | ListNodes | Diagnose
 
 
 class Answer(BaseModel):

@@ -4,6 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from emg.training.messages import COSTS
 from tuner.searching.leaderboard import RankedTrial
 from tuner.searching.setting_columns import SettingColumn, setting_columns
 from tuner.store.records import BASELINE, Search
@@ -40,6 +41,10 @@ class TrialTable:
     @cached_property
     def has_control(self) -> bool:
         return any(row.entry.usability.delay_ms is not None for row in self.rows)
+
+    @cached_property
+    def costs(self) -> list[str]:
+        return [key for key in COSTS if any(key in row.entry.trial.costs for row in self.rows)]
 
     @cached_property
     def span(self) -> tuple[float, float] | None:

@@ -9,7 +9,7 @@ from tuner.effect_study.findings import Findings, findings_of
 from tuner.effect_study.table import HEADINGS, TEXT_COLUMNS, cells
 from tuner.evaluation.explanations import WORST_USERS
 from tuner.evaluation.results import ConfigResult, pictures_of, results_of
-from tuner.formatting.control import BACKGROUND_CAVEAT, MEASURES, measure_text
+from tuner.formatting.control import BACKGROUND_CAVEAT, COST_NAMES, MEASURES, cost_number, measure_text
 from tuner.formatting.numbers import percent
 from tuner.reporting.answer import effects_answer, searched_answer, tested_answer
 from tuner.reporting.charts import Chart
@@ -21,7 +21,7 @@ from tuner.reporting.scaling import scaling_charts
 from tuner.reporting.search_charts import history, mean_against_std, scored, users_by_trials
 from tuner.reporting.summary import interval_text, objective_text, search_summary
 from tuner.reporting.svg import drawings
-from tuner.reporting.trade_off import trade_off_charts
+from tuner.reporting.trade_off import cost_charts, trade_off_charts
 from tuner.searching.leaderboard import RankedTrial, ranked_trials
 from tuner.searching.status import search_caveats, winner_warnings
 from tuner.spaces.space import Space
@@ -49,7 +49,7 @@ class TestSection:
 
 def report_page(folder: Folder) -> str:
     search, ranked, findings = folder.search(), ranked_trials(folder), findings_of(folder)
-    tests, notes = _tests(folder, search), search_caveats(search, ranked)
+    tests, notes = _tests(folder, search), search_caveats(search, ranked, folder.results)
     headline_test = tests[0] if tests and not findings.designed else None
     if findings.designed:
         answer, about_the_winner = effects_answer(findings), winner_warnings(search, ranked)
@@ -87,6 +87,7 @@ def _environment() -> Environment:
         "percent": percent,
         "interval": interval_text,
         "measure": lambda value, key: measure_text(key, value),
+        "cost": cost_number,
         "date": lambda time: f"{datetime.fromtimestamp(time, UTC):%Y-%m-%d %H:%M} UTC",
         "drawings": drawings,
         "cells": cells,
@@ -96,6 +97,7 @@ def _environment() -> Environment:
     environment.globals |= {
         "baseline": BASELINE,
         "measures": MEASURES,
+        "cost_names": COST_NAMES,
         "background_caveat": BACKGROUND_CAVEAT,
         "effect_headings": HEADINGS,
         "text_columns": TEXT_COLUMNS,
@@ -118,7 +120,8 @@ def _search_charts(
         **({} if findings.designed else {"effects": effects_chart(findings)}),
         **scaling_charts(with_scores),
         **trade_off_charts(with_scores, search.settings.limits, tested),
-        "history": history(with_scores),
+        **cost_charts(with_scores, search.settings.limits),
+        "history": history(with_scores, [each.first_trial for each in search.revisions]),
         "mean_std": mean_against_std(with_scores),
         "parallel": parallel_coordinates(points, scales_of(points, distributions)),
         "users_trials": users_by_trials(with_scores),

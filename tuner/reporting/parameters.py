@@ -47,8 +47,12 @@ def scales_of(ranked: list[RankedTrial], distributions: dict[str, Distribution])
         seen, found = dict.fromkeys(map(label, values)), distributions.get(key)
         if len(seen) < 2:
             continue
-        if found and not found.listed and all(map(found.holds, values)):
-            scales[key] = Scale(ends=(found.values[0], found.values[1]), log=found.log, whole=found.whole)
+        are_numbers = all(type(value) in (int, float) and math.isfinite(value) for value in values)
+        if are_numbers and (not found or not found.listed or found.inner):
+            # An edit may have moved or dropped the range.
+            ends = [*values, *(found.values if found and not found.listed else ())]
+            log, whole = bool(found and found.log and min(ends) > 0), all(type(end) is int for end in ends)
+            scales[key] = Scale(ends=(min(ends), max(ends)), log=log, whole=whole and (not found or found.whole))
         else:
             written = [name for name in map(label, found.values if found else ()) if name in seen]
             scales[key] = Scale(tuple(dict.fromkeys([*written, *seen])))

@@ -3,7 +3,7 @@
 They show each trial's own scores. A confirmation has other seeds, so its scores do not belong on the same axis.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -40,7 +40,9 @@ def note(entry: RankedTrial) -> str:
     return "\n".join(filter(None, [f"trial {entry.trial.id}: {scores}", usability_text(entry.trial.usability)]))
 
 
-def history(ranked: list[RankedTrial]) -> Plot:
+def history(ranked: list[RankedTrial], edits: Sequence[int] = ()) -> Plot:
+    """`edits` are the ids of the first trials of the space's revisions."""
+
     def place(entry: RankedTrial) -> tuple[float, float]:
         return entry.trial.id, score(entry)
 
@@ -49,6 +51,8 @@ def history(ranked: list[RankedTrial]) -> Plot:
     last = max((each.trial.id for each in sampled), default=0)
     best = np.maximum.accumulate([value for _, value in finished]).tolist()
     record = [Series("best so far", [*(n for n, _ in finished), last], best + best[-1:], INK, "steps")] if best else []
+    heights = [min(map(score, ranked)), max(map(score, ranked))]
+    record += [Series(f"revision {n}", [first - 0.5] * 2, heights, GREY, "dashes") for n, first in enumerate(edits, 1)]
     return Plot(
         "History",
         "Each trial's validation objective with the search's own seed. A pruned trial was stopped early, and is left "

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from emg.config import Objective
+from emg.config import Limits, Objective
 from tuner.formatting.numbers import percent
 from tuner.formatting.words import counted
 from tuner.searching.leaderboard import RankedTrial, winner
@@ -22,15 +22,15 @@ def objective_text(objective: Objective) -> str:
     return f"the users' mean balanced accuracy minus {weight}its standard deviation"
 
 
-def _conditions(goal: Objective) -> list[str]:
+def _conditions(goal: Objective, limits: Limits) -> list[str]:
     """The sentences on a search's scenarios, calibration and limits, if it has any."""
     sentences = []
     if goal.scenarios != "shuffled":
         sentences.append(f"A user's accuracy is their {goal.scenarios} over the scenarios.")
     if goal.calibrate:
         sentences.append(f"Each user is scored after a calibration with {counted(goal.calibrate, 'repetition')}.")
-    if goal.limits.enabled:
-        sentences.append(f"The limits are {limits_text(goal.limits)}.")
+    if limits.enabled:
+        sentences.append(f"The limits are {limits_text(limits)}.")
     return sentences
 
 
@@ -45,7 +45,7 @@ def search_summary(search: Search, state: str, ranked: list[RankedTrial]) -> lis
         f"The search {_STATES[state]}{f' ({search.reason})' if search.reason else ''}. "
         f"Trials: {tally or 'none'}. The objective is {objective_text(goal)}."
     )
-    paragraphs = [" ".join([opening, *_conditions(goal)])]
+    paragraphs = [" ".join([opening, *_conditions(goal, search.settings.limits)])]
     best = winner(ranked)
     if not best or not best.scores:
         return paragraphs

@@ -1,16 +1,19 @@
-"""The chart of accuracy against false activations."""
+"""The charts of accuracy against false activations, and against a model's cost."""
 
 import math
 from collections.abc import Collection
 
+import numpy as np
+
 from emg.config import Limits
 from emg.training.messages import SweepPoint
-from tuner.formatting.control import activations_and_delay
+from tuner.formatting.control import COST_NAMES, activations_and_delay, cost_number
 from tuner.formatting.numbers import percent
 from tuner.reporting.charts import GREEN, INK, RED, Axis, Chart, Panel, Plot, Series
 from tuner.reporting.search_charts import score, trial_series
 from tuner.searching.leaderboard import RankedTrial
 from tuner.spaces.distribution import shown
+from tuner.spaces.settings import SearchLimits
 
 _TICKS = (0, 0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500)
 
@@ -39,6 +42,32 @@ def trade_off_charts(ranked: list[RankedTrial], limits: Limits, tested: Collecti
     )
     panel = Panel(series, x_axis, Axis("objective (%)", span=y_span))
     return {"false_activations": Plot("Accuracy against false activations", caption, [panel])}
+
+
+def cost_charts(ranked: list[RankedTrial], limits: SearchLimits) -> dict[str, Chart]:
+    """The chart by its name, with a panel for each cost in which the finished trials differ. There may be none."""
+    panels = []
+    for key, name in COST_NAMES.items():
+        finished = [each for each in ranked if each.trial.state == "finished" and each.trial.costs.get(key)]
+        places = {each: (each.trial.costs[key], score(each)) for each in finished}
+        if len({cost for cost, _ in places.values()}) < 2:
+            continue
+        front: list[tuple[float, float]] = []
+        for cost, height in sorted(places.values(), key=lambda place: (place[0], -place[1])):
+            if not front or height > front[-1][1]:
+                front.append((cost, height))
+        costs, heights = zip(*front, strict=True)
+        series = [Series("front", costs, heights, INK, "steps"), *trial_series(finished, places.__getitem__)]
+        if limit := limits.on_cost.get(key):
+            series.append(Series("limit", [limit] * 2, [min(map(score, finished)), heights[-1]], RED, "dashes"))
+        drawn = [cost for each in series for cost in each.x]
+        ticks = {float(at): cost_number(at) for at in np.geomspace(min(drawn), max(drawn), 4)}
+        panels.append(Panel(series, Axis(name, log=True, ticks=ticks), Axis("objective (%)")))
+    caption = (
+        "The top left is best. No finished trial is both cheaper and better than one on the front. The costs are those "
+        "of the model that a test would make, and the time is an estimate for one core."
+    )
+    return {"cost": Plot("Accuracy against cost", caption, panels)} if panels else {}
 
 
 def _rate(entry: RankedTrial) -> float | None:

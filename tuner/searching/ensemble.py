@@ -14,7 +14,7 @@ from tuner.spaces.portfolio import default_votes
 from tuner.spaces.settings import EnsembleSettings
 from tuner.spaces.space import Space, overlap
 from tuner.store.checkpoints import Checkpoints
-from tuner.store.records import Header, TrialRecord
+from tuner.store.records import Search, TrialRecord
 
 _BEST = 6
 
@@ -48,7 +48,7 @@ def default_decoders(
     """The trials of each default ensemble. A point stands for itself until it is tried."""
 
     def is_at(trial: TrialRecord, point: Params) -> bool:
-        return not trial.ensemble_of and point == {k: v for k, v in trial.params.items() if k not in trial.sweep}
+        return trial.stands_for_its_point and all(item in trial.params.items() for item in point.items())
 
     return [
         [next((trial for trial in trials if is_at(trial, point)), point) for point in points]
@@ -59,7 +59,7 @@ def default_decoders(
 class EnsembleMaker:
     """Makes ensembles of a search's trials from their stored predictions."""
 
-    def __init__(self, checkpoints: Checkpoints, search: Header) -> None:
+    def __init__(self, checkpoints: Checkpoints, search: Search) -> None:
         self._checkpoints, self._search, self._limits = checkpoints, search, search.settings.ensemble
         self._predictions: dict[int, list[Predictions]] = {}
         self.left_out: list[str] = []
@@ -98,6 +98,8 @@ class EnsembleMaker:
         """Why the trial cannot vote with the `decoders`. If it can, its predictions have been read."""
         if trial.state != "finished":
             return f"it did not finish ({trial.reason})"
+        if trial.has_older_code(self._search.code):
+            return "it ran with older code"
         config = trial.unswept_config
         # A hold time reaches back into windows whose predictions are not kept.
         if config.ensemble or config.reject.hold_ms or config.split.pretrain_epochs:

@@ -1,5 +1,6 @@
 """Writing a search's best configs."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +11,12 @@ from emg.config import Config
 from emg.errors import InputError
 from emg.files import write_bytes
 from tuner.searching.leaderboard import RankedTrial, pareto_front, ranked_trials
+from tuner.searching.repeating import check_may_write, write_repeat_folder
 from tuner.searching.status import winner_warnings
 from tuner.spaces.config_file import Origin, complete
 from tuner.spaces.document import ConfigTree, scalar
 from tuner.spaces.loading import FORMAT_VERSION
+from tuner.store.own_code import code_digests
 from tuner.store.records import BASELINE, Folder, Search, TrialRecord
 from tuner.store.records.scores import Scores, WithScores
 from tuner.trials.caveats import caveats, limits_text, usability_text
@@ -60,8 +63,10 @@ def export_best(folder: Folder, out: Path, top: int | None) -> Export:
     if not finished:
         raise InputError(f"'{search.name}' has no finished trial to export. See `emg-tune status {search.name}`.")
     earlier = _earlier_export(out, search)
+    check_may_write(out, search)
 
-    baseline = _unswept(next(each.trial for each in ranked if each.trial.id == BASELINE))
+    first = next(each.trial for each in ranked if each.trial.id == BASELINE)
+    baseline = None if first.state == "failed" else _in_full(first, first.unswept_config)
     exported, warnings = [], winner_warnings(search, ranked)
     for rank, (entry, scores) in enumerate(finished[:top], 1):
         path = out / f"{rank}.yaml"
@@ -71,6 +76,7 @@ def export_best(folder: Folder, out: Path, top: int | None) -> Export:
     for path in earlier:  # an earlier, longer export of this search would read as part of this one
         if int(path.stem) > len(exported):
             path.unlink()
+    warnings += write_repeat_folder(folder, out, [entry.trial for entry, _ in finished[:top]], first)
     return Export(configs=exported, warnings=warnings)
 
 
@@ -85,11 +91,13 @@ def _earlier_export(out: Path, search: Search) -> list[Path]:
     return earlier
 
 
-def _unswept(baseline: TrialRecord) -> ConfigTree | None:
-    """The baseline's config with the swept keys back at their defaults, or None if it failed."""
-    if baseline.state == "failed":
-        return None
-    return complete(baseline.unswept_config)
+def _in_full(trial: TrialRecord, config: Config) -> ConfigTree:
+    """The trial's config with its parts' options spelt out, unless the code that has their defaults is not here."""
+    if code_digests(trial.code) == trial.code:
+        with suppress(InputError):  # it has options of a part that it does not use
+            return complete(config)
+    tree: ConfigTree = yaml.safe_load(yaml.safe_dump(config.model_dump(), sort_keys=False))  # lists for tuples
+    return tree
 
 
 def _config_file(
@@ -112,11 +120,12 @@ def _config_file(
             **dict(entry.scores or ()),
             "interval": list(bounds) if bounds else None,
             "confirmed_seeds": entry.seeds,
-            **entry.usability.model_dump(exclude={"excess"}),
+            **entry.usability.model_dump(exclude={"excess", "cost_excess"}),
+            **trial.costs,
             "meets_limits": entry.usability.meets_limits,
         },
         "objective": search.settings.goal.model_dump(),
-        "config": complete(Config.model_validate(trial.config)),
+        "config": _in_full(trial, Config.model_validate(trial.config)),
         "baseline": baseline,
     }
     if search.data.seen:
@@ -126,7 +135,7 @@ def _config_file(
         notes.append(f"It is a vote of trials {', '.join(map(str, trial.ensemble_of))}; see `ensemble` in the config.")
     if entry.excess:
         limits = limits_text(search.settings.limits)
-        notes.append(f"This config breaks the limits of {limits}: it has {usability_text(entry.usability)}.")
+        notes.append(f"This config breaks the limits of {limits}: it has {usability_text(entry.usability, trial)}.")
     notes += warnings + caveats(search, trial.config, len(entry.users))
     comments = "".join(f"# {note}\n" for note in notes)
     return comments + yaml.dump(content, Dumper=_ReadableDumper, sort_keys=False, allow_unicode=True)

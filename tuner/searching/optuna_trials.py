@@ -120,7 +120,7 @@ class StudyOfRecords:
 class Database:
     """`optuna.db`, whose trial numbers are the search's trial ids. It is only a mirror, so it never stops a search."""
 
-    def __init__(self, folder: Path, name: str, translator: Translator, edition: str) -> None:
+    def __init__(self, folder: Path, name: str, translator: Translator, edition: int) -> None:
         """A file of another `edition` is written anew, since Optuna changes neither a choice nor an ended trial."""
         self._path, self._name, self._translator, self._edition = folder / FILE_NAME, name, translator, edition
         self._stored: StudyOfRecords | None = None
@@ -148,7 +148,7 @@ class Database:
     def _opened(self, count: int) -> StudyOfRecords:
         try:
             stored = self._connected()
-            if stored.study.user_attrs.get("edition", "") == self._edition and len(stored.known) <= count:
+            if stored.study.user_attrs.get("edition", 0) == self._edition and len(stored.known) <= count:
                 return stored
         except Exception as error:
             print(f"{FILE_NAME} is written anew, after {type(error).__name__}.", flush=True)

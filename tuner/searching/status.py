@@ -1,10 +1,13 @@
 """The state of a search and of its trials, as `status` reports it."""
 
+from pathlib import Path
+
 from pydantic import BaseModel, Field
 
-from emg.config import Limits, Objective
+from emg.config import Objective
 from emg.evaluation.statistics import Pairs
 from tuner.formatting.numbers import percent
+from tuner.formatting.words import trial_numbers
 from tuner.searching.leaderboard import (
     RankedTrial,
     finished_baseline,
@@ -14,10 +17,12 @@ from tuner.searching.leaderboard import (
     winner,
 )
 from tuner.searching.outside import outside_gain
+from tuner.searching.range_ends import range_warnings
 from tuner.spaces.document import Params
+from tuner.spaces.settings import SearchLimits
 from tuner.store.records import Folder, Search
 from tuner.store.records.scores import Scores, WithScores
-from tuner.store.records.trial import TrialState, without_ensembles
+from tuner.store.records.trial import TrialState, within_budget
 from tuner.trials.better import first_proven
 from tuner.trials.caveats import caveats, limits_text, usability_text
 
@@ -45,6 +50,20 @@ class TrialStatus(WithScores):
     """The trials that vote in this one, if it is an ensemble."""
     repeat_of: int | None = None
     """The trial that this one trains again with another seed, in a study of effects."""
+    parameters: int | None = None
+    size_kb: float | None = None
+    decision_ms: float | None = None
+    revision: int = 0
+    added: bool = False
+    ruled_out: bool = False
+    older_code: bool = False
+
+
+class RevisionStatus(BaseModel):
+    """One edit of the space."""
+
+    first_trial: int
+    changes: list[str]
 
 
 class SearchStatus(BaseModel):
@@ -60,10 +79,13 @@ class SearchStatus(BaseModel):
     confirming: int
     """How many confirmations are under way."""
     measures_effects: bool = False
-    limits: Limits
+    limits: SearchLimits
     pareto_front: list[int]
     warnings: list[str]
     trials: list[TrialStatus]
+    revisions: list[RevisionStatus] = Field(default_factory=list)
+    queued: list[Params] = Field(default_factory=list)
+    """The values of the added configs that have not begun."""
 
 
 def status_of(folder: Folder, intervals: bool = True) -> SearchStatus:
@@ -86,6 +108,11 @@ def status_of(folder: Folder, intervals: bool = True) -> SearchStatus:
             reason=each.trial.reason,
             ensemble_of=each.trial.ensemble_of,
             repeat_of=each.trial.repeat_of,
+            **each.trial.costs,
+            revision=each.trial.revision,
+            added=bool(each.trial.added),
+            ruled_out=each.trial.ruled_out,
+            older_code=each.trial.has_older_code(search.code),
         )
         for rank, each in enumerate(ranked)
     ]
@@ -102,22 +129,29 @@ def status_of(folder: Folder, intervals: bool = True) -> SearchStatus:
         measures_effects=bool(search.settings.effects),
         limits=search.settings.limits,
         pareto_front=pareto_front(ranked),
-        warnings=search_caveats(search, ranked),
+        warnings=search_caveats(search, ranked, folder.results),
         trials=trials,
+        revisions=[RevisionStatus(first_trial=each.first_trial, changes=each.changes) for each in search.revisions],
+        queued=[record.params for record in folder.queued()],
     )
 
 
-def search_caveats(search: Search, ranked: list[RankedTrial]) -> list[str]:
+def search_caveats(search: Search, ranked: list[RankedTrial], results: Path | None = None) -> list[str]:
     """The warnings that go with a leaderboard."""
     if not ranked:
         return caveats(search, None, 0)
     notes = [*winner_warnings(search, ranked), *caveats(search, ranked[0].trial.config, len(ranked[0].users))]
-    notes += outside_gain([each.trial for each in ranked], search.settings.goal)
-    settings, tried = search.settings, len(without_ensembles([each.trial for each in ranked]))
+    trials = sorted((each.trial for each in ranked), key=lambda trial: trial.id)
+    notes += outside_gain(trials, search.settings.goal) + range_warnings(search, trials, results)
+    if older := [trial.id for trial in trials if trial.scores and trial.has_older_code(search.code)]:
+        notes.append(f"Your own code has changed since it ran {trial_numbers(older)}, whose scores may not hold now.")
+    settings, tried = search.settings, len(within_budget(trials))
     if search.state == "finished" and settings.time is None and tried < (settings.trials or 0):
         cause = (
             "each verdict is settled or has had its most seeds" if settings.effects else "the space has no other config"
         )
+        if settings.constraints or settings.limits.on_cost:
+            cause = "no other config was found within the constraints and limits"
         notes.append(f"It ended after {tried} of {settings.trials} trials, since {cause}.")
     if search.state == "finished" and search.settled_after == tried:
         notes.append(
@@ -191,8 +225,10 @@ def limits_warnings(search: Search, ranked: list[RankedTrial]) -> list[str]:
     if best and best.scores and best.excess:
         return [
             f"No finished trial meets the limits of {limits}. The nearest is trial {best.trial.id}, with "
-            f"{usability_text(best.usability)} at an objective of {percent(best.scores.objective)}."
+            f"{usability_text(best.usability, best.trial)} at an objective of {percent(best.scores.objective)}."
         ]
+    if best and search.settings.limits.on_cost.keys() - best.trial.costs.keys():
+        return [f"Trial {best.trial.id} was recorded without its costs, so it may break the limits of {limits}."]
     if best and not best.seeds and any(each.seeds for each in ranked):
         return [
             f"No confirmed trial meets the limits of {limits} with further seeds. Trial {best.trial.id} leads because "

@@ -47,7 +47,7 @@ class Study:
         return self._points[record.id]
 
     def is_tried(self, point: Params) -> bool:
-        return any(self.point_of(record) == point for record in self._records)
+        return any(record.stands_for_its_point and self.point_of(record) == point for record in self._records)
 
     def ask(self, allows: Callable[[Params], bool], given: Params | None = None) -> Params | None:
         """Parameters that no trial has had and that `allows` accepts, with those that are `given` if that can be.

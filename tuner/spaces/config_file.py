@@ -6,8 +6,9 @@ import yaml
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
 from emg.config import REPLACED_WHOLE, Config, Count, Index, Section
+from emg.config.relevance import affects
 from emg.data.people import Roster
-from tuner.spaces.document import ConfigTree
+from tuner.spaces.document import ConfigTree, Params, flattened
 
 
 class Origin(Section):
@@ -54,6 +55,12 @@ def complete(config: Config) -> ConfigTree:
     if entries := [differences(complete(decoder), tree) for decoder in config.decoders[1:]]:
         tree["ensemble"] = entries
     return tree
+
+
+def values_in_use(config: Config) -> Params:
+    """The values that can affect the config's training, by dotted key, with its parts' options spelt out."""
+    values = flattened(complete(config))
+    return {key: value for key, value in values.items() if affects(key, values.get, ring=True)}
 
 
 def differences(decoder: ConfigTree, first: ConfigTree) -> ConfigTree:

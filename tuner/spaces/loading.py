@@ -52,8 +52,8 @@ class Loaded:
     """The config section with its distributions, after overrides and cut to the data."""
     settings: Settings
     space: Space
-    sized: tuple[str, ...] = ()
-    """The config keys that were written as `auto`."""
+    as_written: Params | None = None
+    """What the file itself says, by dotted key."""
 
 
 def shipped_spaces() -> dict[str, Path]:
@@ -68,6 +68,13 @@ def find_space(space: str | Path) -> Path:
     if str(space) not in shipped:
         raise InputError(f"{space}: neither a file nor a shipped search space. {did_you_mean(str(space), shipped)}")
     return shipped[str(space)]
+
+
+def source_of(space: str | Source) -> str:
+    """Where a search's record says that its space came from."""
+    if isinstance(space, Mapping):
+        return "given in Python"
+    return str(find_space(space).resolve() if Path(space).is_file() else space)
 
 
 def read_sections(source: Source, kind: str, known: tuple[str, ...]) -> Document:
@@ -105,6 +112,37 @@ def parse_overrides(assignments: list[str]) -> Params:
     return overrides
 
 
+def full_key(key: str) -> str:
+    """A key of `--set` with its section, which is `config` unless it says otherwise."""
+    return key if key.split(".")[0] in ("config", "search") else f"config.{key}"
+
+
+def read_space(space: str | Source, data: DataSet) -> Document:
+    """The file of a search space, or the one that it names for this kind of data."""
+    source = space if isinstance(space, Mapping) else find_space(space)
+    document = read_sections(source, "search space", ("search", "for_features", "for_effects"))
+    if data.description.kind == "features" and "for_features" in document.tree:
+        with located(document, "for_features"):
+            other = find_space(str(document.tree["for_features"]))
+        note(f"The data set holds ready-made features, so the space {other.stem} is searched in place of this one.")
+        document = read_sections(other, "search space", ("search", "for_effects"))
+    return document
+
+
+def written_values(document: Document) -> Params:
+    """What a space's file says, by dotted key."""
+    return flattened({name: copy.deepcopy(document.tree.get(name) or {}) for name in ("config", "search")})
+
+
+def scored_on(tree: ConfigTree, data: DataSet) -> Params:
+    """The values of a config that decide which data it is scored on."""
+    values = BUILT_IN | flattened(tree)
+    keys = [f"split.{name}" for name in _DECIDE_THE_SCORED]
+    if values["split.kind"] == "rows" and data.description.kind == "signal":
+        keys += [key for key in values if key.startswith("window.") and key != "window.rest_thinning"]
+    return {f"config.{key}": values[key] for key in keys}
+
+
 def load_space(
     space: str | Source,
     data: DataSet,
@@ -117,16 +155,11 @@ def load_space(
     `overrides` have dotted keys, which are in `config` unless they start with `search.`. `flags` are search settings.
     `start_from` holds the values of configs whose nearest points in the space are to be tried first.
     """
-    source = space if isinstance(space, Mapping) else find_space(space)
-    document = read_sections(source, "search space", ("search", "for_features", "for_effects"))
-    if data.description.kind == "features" and "for_features" in document.tree:
-        with located(document, "for_features"):
-            other = find_space(str(document.tree["for_features"]))
-        note(f"The data set holds ready-made features, so the space {other.stem} is searched in place of this one.")
-        document = read_sections(other, "search space", ("search", "for_effects"))
+    document = read_space(space, data)
+    as_written = written_values(document)
     before_overrides = copy.deepcopy(document.tree["config"])
     for key, value in plain(overrides).items():
-        document.set(key if key.split(".")[0] in ("config", "search") else f"config.{key}", value, "--set")
+        document.set(full_key(key), value, "--set")
     flags = {key: value for key, value in (flags or {}).items() if value is not None}
     if ("time" in flags or overrides.get("search.effects")) and "search.trials" not in overrides:
         flags.setdefault("trials", None)  # the file's number of trials was meant for another time or purpose
@@ -141,7 +174,7 @@ def load_space(
     written, seen = document.tree["config"], data.without_test_users()
     if settings.effects:
         fit_config_to_study(document, seen)
-    sized = size_to_data(document, seen, settings.time)
+    size_to_data(document, seen, settings.time)
     _cut_to_data(written, seen)
     whole = Space.of(written, data.description.ring, document, settings.constraints)
     _check_constraints(whole, document)
@@ -175,7 +208,7 @@ def load_space(
     note_missing_background(written, data)
     note_unchosen_terms(found, document)
     note_idle_options(found, Settings() if settings.effects else settings, document, is_users_own)
-    return Loaded(written, settings, found, tuple(sized))
+    return Loaded(written, settings, found, as_written)
 
 
 def _own_points(entries: list[Params], section: str, space: Space, document: Document) -> list[Params]:

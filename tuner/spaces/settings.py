@@ -44,6 +44,31 @@ class Resources(Section):
         return self.trainer or self.workers > 1
 
 
+class SearchLimits(Limits):
+    """A search's limits. Beside those on a config's behaviour, which a test checks too, they bound its model's cost."""
+
+    parameters: Count | None = None
+    size_kb: Positive | None = None
+    decision_ms: Positive | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_any_limits(cls, limits: Any) -> Any:
+        return limits.model_dump() if isinstance(limits, Limits) else limits
+
+    @property
+    def enabled(self) -> bool:
+        return bool(self.on_cost) or self.on_behaviour.enabled
+
+    @property
+    def on_behaviour(self) -> Limits:
+        return Limits(**self.model_dump(include=set(Limits.model_fields)))
+
+    @property
+    def on_cost(self) -> dict[str, float]:
+        return self.model_dump(exclude=set(Limits.model_fields), exclude_none=True)
+
+
 class Confirm(Section):
     """How many of the best trials are trained again, and with how many further seeds."""
 
@@ -80,7 +105,7 @@ class Settings(Resources):
     objective: ObjectiveKind = "mean_std"
     k: NonNegative = 1
     scenarios: OverScenarios = "shuffled"
-    limits: Limits = Limits()
+    limits: SearchLimits = SearchLimits()
     calibrate: Index = 0
     confirm: Confirm = Confirm()
     storage: str | None = None
@@ -116,7 +141,11 @@ class Settings(Resources):
     def goal(self) -> Objective:
         """The whole objective. The stored key `objective` holds only its kind."""
         return Objective(
-            kind=self.objective, k=self.k, scenarios=self.scenarios, limits=self.limits, calibrate=self.calibrate
+            kind=self.objective,
+            k=self.k,
+            scenarios=self.scenarios,
+            limits=self.limits.on_behaviour,
+            calibrate=self.calibrate,
         )
 
     @property

@@ -29,13 +29,13 @@ def keys_to_size(document: Document) -> list[str]:
     return [key for key in ("split.kind", "split.folds", "epoch_windows", "val_every") if written.get(key) == "auto"]
 
 
-def size_to_data(document: Document, data: DataSet, seconds: float | None) -> list[str]:
-    """Replace each `auto` in the document's config by a value that suits the data and the time. Return their keys."""
+def size_to_data(document: Document, data: DataSet, seconds: float | None) -> None:
+    """Replace each `auto` in the document's config by a value that suits the data and the time."""
     _fit_to_outside(document, data)
     written = flattened(document.tree["config"])
     asked = keys_to_size(document)
     if not asked:
-        return []
+        return
     tree = Space.of(document.tree["config"], data.description.ring, document).tree
     window = validated(Window, tree.get("window"), document, "config.window")
     with located(document, "config"):
@@ -55,7 +55,6 @@ def size_to_data(document: Document, data: DataSet, seconds: float | None) -> li
         document.set(f"config.{key}", values[key], document.place(f"config.{key}"))
     if "split.kind" in asked and kind != "users":
         note(f"The data set has no validation users, so it is split by {kind}. That says nothing about strangers.")
-    return asked
 
 
 def _fit_to_outside(document: Document, data: DataSet) -> None:

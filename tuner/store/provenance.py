@@ -11,8 +11,6 @@ from emg.data.store import DataSet, open_dataset
 from emg.errors import InputError
 from tuner.formatting.words import first_few
 from tuner.spaces.config_file import Seen
-from tuner.spaces.document import flattened
-from tuner.spaces.loading import load_space
 from tuner.store.records import Data, Header, Search
 
 _PACKAGES = ("torch", "ray", "optuna", "mlflow", "numpy", "scipy", "scikit-learn")
@@ -41,6 +39,7 @@ def data_record(data: DataSet) -> Data:
         seen=seen_record(data),
         cohorts={part.name: list(part.users) for part in data.cohorts},
         outside=[part.name for part in data.outside.cohorts] if data.outside else [],
+        prepared=data.options,
     )
 
 
@@ -67,26 +66,3 @@ def unchanged_data(header: Header, folder: Path | str | None) -> DataSet:
         f"{'; '.join(changes) or 'its samples or labels differ'} (fingerprint {was.fingerprint[:8]}, now "
         f"{now.fingerprint[:8]}). Name the original with --data, or start a new {kind}."
     )
-
-
-def check_unchanged_space(search: Search, data: DataSet) -> None:
-    """Refuse to resume if the user has edited the space's file, since the edit would be ignored.
-
-    A shipped space is not checked, as it may change from release to release.
-    """
-    if not (Path(search.source).is_absolute() and Path(search.source).is_file()):
-        return
-    loaded = load_space(search.source, data, search.overrides)
-    deciding = {"objective", "k", "scenarios", "limits", "sampler", "scheduler", "grace", "reduction"}
-    was = flattened({"config": search.space, "search": search.settings.model_dump(include=deciding)})
-    now = flattened({"config": loaded.written, "search": loaded.settings.model_dump(include=deciding)})
-    changes = [
-        f"{key} was {was.get(key, 'not set')} and is {now.get(key, 'not set')}"
-        for key in dict.fromkeys([*was, *now])
-        if was.get(key) != now.get(key) and key.removeprefix("config.") not in loaded.sized
-    ]
-    if changes:
-        raise InputError(
-            f"{search.source}: the space changed since '{search.name}' began: {'; '.join(changes)}. "
-            "Undo that, pass --stored-space to go on with the original, or start a new search."
-        )

@@ -7,7 +7,7 @@ from rich.cells import cell_len
 from rich.console import Console, ConsoleOptions
 from rich.text import Text
 
-from tuner.formatting.control import measure_text
+from tuner.formatting.control import COST_NAMES, cost_number, measure_text
 from tuner.formatting.numbers import percent
 from tuner.formatting.words import counted
 from tuner.searching.setting_columns import setting_columns
@@ -79,6 +79,8 @@ class Leaderboard:
 
     def _scores(self) -> list[_Column]:
         states = {each.id: counted(n, "seed") if (n := each.confirmed_seeds) else each.state for each in self.trials}
+        for each in self.trials:
+            states[each.id] = ("ruled out" if each.ruled_out else states[each.id]) + ", older code" * each.older_code
         bounds = {each.id: "–".join(f"{100 * end:.0f}" for end in each.interval or ()) for each in self.trials}
         objective, *others = (
             _Column(key, {each.id: percent(getattr(each.scores, key)) for each in self.trials if each.scores})
@@ -94,7 +96,7 @@ class Leaderboard:
         ]
 
     def _in_use(self) -> list[_Column]:
-        """The objective in each scenario if several were played, the false activations and the delay."""
+        """The objective in each scenario if several were played, the false activations, the delay and the costs."""
         played = [trial for trial in self.trials if len(trial.scenarios) > 1]
         columns = [
             _Column(
@@ -106,6 +108,9 @@ class Leaderboard:
         for key, heading in measures.items():
             if texts := {each.id: text for each in self.trials if (text := measure_text(key, getattr(each, key)))}:
                 columns.append(_Column(heading, texts))
+        for key, name in COST_NAMES.items():
+            if texts := {each.id: text for each in self.trials if (text := cost_number(getattr(each, key)))}:
+                columns.append(_Column("\n".join(name.rsplit(" ", 1)), texts))
         return columns
 
 

@@ -7,7 +7,7 @@ from tuner.evaluation.calibration import CalibrationPoint
 from tuner.evaluation.in_use import ScenarioResult
 from tuner.formatting.numbers import duration, percent
 from tuner.searching.comparison import SearchComparison
-from tuner.searching.status import SearchStatus
+from tuner.searching.status import SearchStatus, TrialStatus
 from tuner.spaces.distribution import shown
 from tuner.spaces.document import Params
 from tuner.terminal.annotated_table import AnnotatedTable
@@ -20,18 +20,23 @@ def params_text(params: Params) -> str:
 def progress_line(status: SearchStatus) -> str:
     """The search's state, its trials by state, the time spent and the time left."""
     unended = "running" if status.state == "running" else "interrupted"
-    states = Counter(
-        unended if trial.state == "running" else trial.state for trial in status.trials if not trial.ensemble_of
-    )
+    states = Counter(unended if trial.state == "running" else trial.state for trial in _within_budget(status))
     counts = ", ".join(f"{count} {state}" for state, count in sorted(states.items())) or "starting"
     if status.planned_trials:
         counts += f" of {status.planned_trials}"
+    for name in ("added", "ruled_out"):
+        if further := sum(getattr(trial, name) for trial in status.trials):
+            counts += f", and {further} {name.replace('_', ' ')}"
     parts = [f"{status.name}: {status.state}", counts, duration(status.seconds), _outlook(status), status.reason]
     return " | ".join(filter(None, parts))
 
 
+def _within_budget(status: SearchStatus) -> list[TrialStatus]:
+    return [trial for trial in status.trials if not (trial.ensemble_of or trial.added or trial.ruled_out)]
+
+
 def _outlook(status: SearchStatus) -> str | None:
-    planned, trials = status.planned_trials or 0, [trial for trial in status.trials if not trial.ensemble_of]
+    planned, trials = status.planned_trials or 0, _within_budget(status)
     if status.state == "finished" and status.planned_seconds and len(trials) < planned:
         return "ended by its time limit"
     if status.state != "running":

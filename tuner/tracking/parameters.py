@@ -3,9 +3,8 @@
 from pydantic import ValidationError
 
 from emg.config import Config
-from emg.config.relevance import affects
 from emg.errors import InputError
-from tuner.spaces.config_file import complete
+from tuner.spaces.config_file import values_in_use
 from tuner.spaces.document import ConfigTree, Params, flattened
 
 
@@ -15,7 +14,7 @@ def parameters_of(tree: ConfigTree) -> Params:
     An ensemble has the settings that all its decoders share, and the others as `decoder1.KEY` and so on.
     """
     try:
-        decoders = [_in_use(decoder) for decoder in Config.model_validate(tree).decoders]
+        decoders = [values_in_use(decoder) for decoder in Config.model_validate(tree).decoders]
     except (ValidationError, InputError):  # its values do not go together, or a user's own part is not installed here
         return flattened(tree)
     first, *others = decoders
@@ -29,8 +28,3 @@ def parameters_of(tree: ConfigTree) -> Params:
         if key not in shared
     }
     return shared | own | {"model": f"ensemble of {', '.join(str(decoder['model']) for decoder in decoders)}"}
-
-
-def _in_use(config: Config) -> Params:
-    values = flattened(complete(config))
-    return {key: value for key, value in values.items() if affects(key, values.get, ring=True)}

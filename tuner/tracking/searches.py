@@ -58,6 +58,11 @@ def _figures(scores: Scores, usability: Usability) -> dict[str, float]:
     return figures | {name: float(value) for name, value in limited.items() if value is not None}
 
 
+def _run_key(number: int, restarts: int) -> str:
+    """A trial that is begun anew gets a new run, since MLflow cannot take back a run's metrics."""
+    return f"trial-{number}-restart-{restarts}" if restarts else f"trial-{number}"
+
+
 def _why(entry: RankedTrial, search: Search, ranked: list[RankedTrial]) -> str:
     """Why the winner stands above higher objectives, or one of those below it. Empty for any other trial."""
     best = winner(ranked)
@@ -97,7 +102,7 @@ class SearchMirror:
         for entry in sorted(ranked, key=lambda each: each.trial.id):
             self._trial(entry.trial, search)
             if entry.seeds and self._changed(f"confirmed-{entry.trial.id}", entry.scores):
-                run_id = self.experiment.run_ids[f"trial-{entry.trial.id}"]
+                run_id = self.experiment.run_ids[_run_key(entry.trial.id, entry.trial.restarts)]
                 self.experiment.log(run_id, self._summary(entry, "confirmed_", entry.trial.ended or moment))
         self._order(search, ranked, moment)
         if self.parent not in self.experiment.deleted_ids:
@@ -120,12 +125,17 @@ class SearchMirror:
             self.experiment.client.log_artifact(self.parent, str(report))
 
     def _trial(self, trial: TrialRecord, search: Search) -> None:
-        experiment, key = self.experiment, f"trial-{trial.id}"
+        experiment, key = self.experiment, _run_key(trial.id, trial.restarts)
         interrupted = trial.state == "running" and search.state != "running"
         state = "stopped" if interrupted else trial.state
+        if key in experiment.delivered and search.revisions and self._changed(f"params-{key}", trial.params):
+            experiment.log(experiment.run_ids[key], params=trial.params)  # it has gained those of new keys
         if key in experiment.delivered or not self._changed(key, (state, len(trial.epochs))):
             return
-        run_id = experiment.run(key, key, trial.started, self.parent)
+        for restarts in range(trial.restarts) if key not in experiment.run_ids else ():
+            if earlier := experiment.run_ids.get(_run_key(trial.id, restarts)):
+                experiment.log(earlier, tags={"kind": "replaced"})
+        run_id = experiment.run(key, f"trial-{trial.id}", trial.started, self.parent)
         if trial.id not in self._epochs:
             experiment.log_data(run_id, search.data, "training")
         # MLflow's Compare page opens on a run's first metric, which must not be the score of a single fold.
@@ -137,8 +147,11 @@ class SearchMirror:
         elif trial.scores:
             figures = _figures(trial.scores, trial.usability)
             metrics = [(name, value, trial.last_active, 0) for name, value in figures.items()] + metrics
+        if trial.state != "running":
+            metrics += [(name, float(value), trial.last_active, 0) for name, value in trial.costs.items()]
         tags = {
             "kind": "trial",
+            "revision": trial.revision,
             "trial": trial.id,
             "state": state,
             "reason": trial.reason,
@@ -175,9 +188,8 @@ class SearchMirror:
             return
         for rank, entry in enumerate(ranked if ended else [], 1):
             point = ("rank", float(rank), moment, len(ranked))
-            experiment.log(
-                experiment.run_ids[f"trial-{entry.trial.id}"], [point], tags={"why": _why(entry, search, ranked)}
-            )
+            tags = {"why": _why(entry, search, ranked), "older_code": entry.trial.has_older_code(search.code)}
+            experiment.log(experiment.run_ids[_run_key(entry.trial.id, entry.trial.restarts)], [point], tags=tags)
         searched = Space.of(search.space, ring=True).distributions
         save_trials_view(experiment.client, experiment.id, searched, ranked=ended)
 

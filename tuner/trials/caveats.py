@@ -2,10 +2,11 @@
 
 from emg.config import Limits
 from emg.evaluation.statistics import few_users_warning
-from tuner.formatting.control import activations_and_delay
+from tuner.formatting.control import activations_and_delay, costs_text
 from tuner.formatting.words import counted
 from tuner.spaces.document import ConfigTree
-from tuner.store.records import FinalTest, Header
+from tuner.spaces.settings import SearchLimits
+from tuner.store.records import FinalTest, Header, TrialRecord
 from tuner.store.records.usability import Usability
 
 _SPLIT_UNITS = {"repetitions": "repetition", "rows": "row"}
@@ -29,9 +30,13 @@ def caveats(header: Header, config: ConfigTree | None, users: int) -> list[str]:
 
 def limits_text(limits: Limits) -> str:
     """`at most 5 false activations per minute and 300 ms of delay`."""
-    return f"at most {activations_and_delay(limits.false_activations_per_min, limits.delay_ms)}"
+    behaviour = activations_and_delay(limits.false_activations_per_min, limits.delay_ms)
+    costs = costs_text(limits.on_cost) if isinstance(limits, SearchLimits) else ""
+    return f"at most {' and '.join(filter(None, [behaviour, costs]))}"
 
 
-def usability_text(usability: Usability) -> str:
-    """`7.2 false activations per minute and 250 ms of delay`."""
-    return activations_and_delay(usability.false_activations_per_min, usability.delay_ms)
+def usability_text(usability: Usability, trial: TrialRecord | None = None) -> str:
+    """`7.2 false activations per minute and 250 ms of delay`, and the `trial`'s costs if they are over the limits."""
+    behaviour = activations_and_delay(usability.false_activations_per_min, usability.delay_ms)
+    costs = costs_text(trial.costs) if trial and usability.cost_excess else ""
+    return " and ".join(filter(None, [behaviour, costs]))

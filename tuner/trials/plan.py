@@ -148,7 +148,6 @@ class Plan:
         self._beat = moment
 
     def _keep_predictions(self, job: Job, report: Report) -> None:
-        job.record.decision_ms = report.decision_ms
         job.record.predictions = [f"{job.name}-predictions-{fold}.npz" for fold in range(len(report.predictions))]
         for name, content in zip(job.record.predictions, report.predictions, strict=True):
             self.checkpoints.write(name, content)

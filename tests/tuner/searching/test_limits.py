@@ -11,7 +11,7 @@ import tuner
 from emg.config import Config, Limits, Objective
 from emg.evaluation.control import ControlCounts
 from emg.evaluation.outcome import Outcome
-from emg.training.messages import Report
+from emg.training.messages import COSTS, Report
 from tuner.cli import app
 from tuner.evaluation.configs import read_request
 from tuner.reporting.page import report_page
@@ -76,7 +76,7 @@ def test_trials_within_the_limits_lead_everywhere(searched, cohort, tmp_path, ca
     found = tuner.status("s", results=tmp_path)
     ranked = [(trial["id"], trial["false_activations_per_min"], trial["meets_limits"]) for trial in found["trials"]]
     assert ranked == [(3, 1, True), (1, 5, True), (2, 6, False), (0, 20, False)]
-    assert (found["best"], found["pareto_front"], found["limits"]) == (3, [3], LIMITS)
+    assert (found["best"], found["pareto_front"], found["limits"]) == (3, [3], LIMITS | dict.fromkeys(COSTS))
     assert "limits" not in str(found["warnings"])
     study = optuna.load_study(study_name="s", storage=sqlite_uri(plan.folder.path / "optuna.db"))
     assert [trial.constraints["excess"] for trial in study.trials] == pytest.approx([3, 0, 0.2, 0])

@@ -7,8 +7,9 @@ from small import data_set
 import tuner
 from emg.data.recording import Span, Split
 from tuner.evaluation.configs import read_request
+from tuner.searching.revision import check_unchanged_space
 from tuner.spaces.loading import load_space
-from tuner.store.provenance import check_unchanged_space, data_record
+from tuner.store.provenance import data_record
 from tuner.store.records import Search
 
 

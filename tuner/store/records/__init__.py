@@ -1,6 +1,7 @@
 """The plain JSON records on disk. They are the truth: Optuna, MLflow and every view are derived from them."""
 
 from tuner.store.records.folder import (
+    QUEUE,
     TESTS,
     Folder,
     existing_search,
@@ -9,16 +10,19 @@ from tuner.store.records.folder import (
     search_or_test,
     searches,
 )
-from tuner.store.records.headers import Data, FinalTest, Header, Search, Tested
-from tuner.store.records.trial import BASELINE, TrialRecord, without_ensembles
+from tuner.store.records.headers import Data, Edit, FinalTest, Header, Revision, Search, Tested
+from tuner.store.records.trial import BASELINE, TrialRecord, within_budget, without_ensembles
 
 __all__ = [
     "BASELINE",
+    "QUEUE",
     "TESTS",
     "Data",
+    "Edit",
     "FinalTest",
     "Folder",
     "Header",
+    "Revision",
     "Search",
     "Tested",
     "TrialRecord",
@@ -27,5 +31,6 @@ __all__ = [
     "search_folder",
     "search_or_test",
     "searches",
+    "within_budget",
     "without_ensembles",
 ]

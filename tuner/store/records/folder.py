@@ -15,6 +15,8 @@ from tuner.store.records.trial import TrialRecord
 
 FORMAT_VERSION = 5
 TESTS = "_tests"
+QUEUE = "queue"
+"""The kind of record that `add` writes. It stays, and a trial names it once it has begun."""
 Stored = TypeVar("Stored", bound=BaseModel)
 
 
@@ -62,6 +64,16 @@ class Folder:
 
     def save_trial(self, record: TrialRecord, kind: str = "trials") -> None:
         _save(record, self.path / kind / f"{record.id}.json", repeats=getattr(record, self._meaning_of_repeats))
+
+    def queued(self, trials: list[TrialRecord] | None = None) -> list[TrialRecord]:
+        """The added configs that are not among the `trials` yet."""
+        queue = self.trials(QUEUE)
+        begun = {trial.added for trial in (self.trials() if trials is None else trials)} if queue else set()
+        return [record for record in queue if record.id not in begun]
+
+    def prune_file(self, record: TrialRecord) -> Path:
+        """The file by which the user asks for a running trial to be pruned."""
+        return self.path / f"prune-{record.id}-{record.restarts}"
 
     def remove_trial(self, record: TrialRecord, kind: str) -> None:
         (self.path / kind / f"{record.id}.json").unlink(missing_ok=True)

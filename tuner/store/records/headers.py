@@ -11,6 +11,7 @@ from emg.data.people import Roster
 from tuner.spaces.config_file import Origin, Seen
 from tuner.spaces.document import ConfigTree, Params
 from tuner.spaces.settings import Settings
+from tuner.spaces.space import Space
 
 
 class Data(BaseModel):
@@ -34,6 +35,8 @@ class Data(BaseModel):
     """The users of each cohort, if several were combined as peers."""
     outside: list[str] = []
     """The names of the cohorts whose users only train."""
+    prepared: Params | None = None
+    """The options of the `prepare` that made it, if it is known to come from one."""
 
     @property
     def label(self) -> str:
@@ -61,17 +64,48 @@ class Header(BaseModel):
         return None if address in ("", "local") else address
 
 
+class Edit(BaseModel):
+    """What `resume` is to put in place of these fields of a `Search`, and the `changes` in words."""
+
+    source: str
+    overrides: Params
+    written: Params | None
+    space: ConfigTree
+    settings: Settings
+    changes: list[str]
+
+
+class Revision(BaseModel):
+    """One edit of a search's space, with what it replaced."""
+
+    time: float = Field(default_factory=time.time)
+    first_trial: int
+    """The id of the first trial after the edit."""
+    changes: list[str]
+    space_before: ConfigTree
+    settings_before: Settings
+
+
 class Search(Header):
     """The content of `search.json`."""
 
     source: str
     """The space's file or shipped name; `overrides` were applied to it, and `space` came out."""
     overrides: Params = {}
+    written: Params | None = None
+    """What the file said, by dotted key, so that an edit can be told from a flag. Records before format 5 lack it."""
     space: ConfigTree
+    revisions: list[Revision] = []
+    code: dict[str, str] = {}
+    """The latest digest of each of the user's own modules that a trial has used."""
     left_out_of_ensembles: list[str] = []
     """A sentence on each trial that would have voted in an ensemble but does not."""
     settled_after: int | None = None
     """After how many trials it found that more were unlikely to gain `least_gain`. Resuming it overrules that."""
+
+    @property
+    def searched_space(self) -> Space:
+        return Space.of(self.space, self.data.ring, constraints=self.settings.constraints)
 
 
 class Tested(BaseModel):

@@ -6,8 +6,9 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field
 
 from emg.config import Config
-from emg.training.messages import Scoring, SweepPoint
+from emg.training.messages import COSTS, Scoring, SweepPoint
 from tuner.spaces.document import ConfigTree, Params
+from tuner.spaces.settings import SearchLimits
 from tuner.store.records.measurements import Measurements
 from tuner.store.records.scores import Scores, UserMetrics
 from tuner.store.records.usability import Usability
@@ -67,12 +68,68 @@ class TrialRecord(BaseModel):
     """In a record among a test's `scorings`: the training of whose test part it scores a share."""
     predictions: list[str] = []
     """The files among the checkpoints, one per fold, with its predictions. They stay while it may join an ensemble."""
+    parameters: int | None = None
+    """Of the model that a test would make. Like the other `COSTS`, it may be missing before format 5."""
+    size_kb: float | None = None
     decision_ms: float | None = None
-    """The estimated processor time of one streamed decision, if the search chooses an ensemble."""
+    """The estimated processor time of one streamed decision."""
+    ruled_out: bool = False
+    """It was pruned before it trained, since its model would cost more than the limits allow."""
+    revision: int = 0
+    """How often the search's space had been edited when it began."""
+    in_space: bool = True
+    """Whether the present space can draw just this config. An edit may have changed a value that it ran with."""
+    added: int | None = None
+    """Its id in the search's queue, if the user added it."""
+    restarts: int = 0
+    """How often it was begun anew: after it had failed, or since its code changed halfway."""
+    code: dict[str, str] = {}
+    """The digest of each of the user's own modules that it ran with."""
     ensemble_of: list[int] = []
     """The trials that vote in this one, if it is an ensemble. It is scored from their predictions."""
     is_default_ensemble: bool = False
     """Whether those trials were named beforehand by the space, and not chosen by their scores."""
+
+    def restart(self) -> None:
+        """Forget all that its training has given."""
+        settings = ("id", "config", "seed", "sweep", "repeat_of", "variations", "revision", "in_space", "added")
+        params = {key: value for key, value in self.params.items() if key not in self.sweep}
+        fresh = TrialRecord(
+            **{name: getattr(self, name) for name in settings}, params=params, restarts=self.restarts + 1
+        )
+        for name, value in fresh:
+            setattr(self, name, value)
+
+    def judge(self, limits: SearchLimits) -> None:
+        """Work out how far it is over a search's limits. It does not meet one on a cost that is not known."""
+        costs = self.costs
+        over = sum(max(0, costs.get(key, 0) - most) / most for key, most in limits.on_cost.items())
+        self.usability = self.usability.model_copy(update={"cost_excess": over}).judged(limits)
+        if not self.usability.excess and limits.on_cost.keys() - costs.keys():
+            self.usability.excess = None
+
+    def has_older_code(self, present: dict[str, str]) -> bool:
+        return any(present.get(module, digest) != digest for module, digest in self.code.items())
+
+    @property
+    def costs(self) -> dict[str, Any]:
+        """Those of the `COSTS` that are known."""
+        return {key: getattr(self, key) for key in COSTS if getattr(self, key) is not None}
+
+    @property
+    def stands_for_its_point(self) -> bool:
+        """Whether drawing its point again would tell nothing new. One that was ruled out may be allowed by now."""
+        return self.in_space and not self.ensemble_of and not (self.ruled_out and not self.usability.cost_excess)
+
+    @property
+    def counts_to_budget(self) -> bool:
+        """Whether it is one of `search.trials`."""
+        return not (self.ensemble_of or self.added or self.ruled_out)
+
+    @property
+    def is_requested(self) -> bool:
+        """Whether the user asked for it, so that it runs even if the search's time is up."""
+        return bool(self.added or self.restarts)
 
     @property
     def last_active(self) -> float:
@@ -132,5 +189,9 @@ class TrialRecord(BaseModel):
 
 
 def without_ensembles(trials: list[TrialRecord]) -> list[TrialRecord]:
-    """The trials that are points of the space. Only they count towards `search.trials`."""
+    """The trials that are points of the space."""
     return [trial for trial in trials if not trial.ensemble_of]
+
+
+def within_budget(trials: list[TrialRecord]) -> list[TrialRecord]:
+    return [trial for trial in trials if trial.counts_to_budget]

@@ -21,7 +21,9 @@ class Usability(BaseModel):
     """At rest or during background activity, whichever is higher; None if it was not measured."""
     delay_ms: float | None = None
     excess: float | None = None
-    """How far those two are over the limits, as a sum of shares of them; None if there are no limits."""
+    """How far it is over the limits, as a sum of shares of them; None if there are no limits."""
+    cost_excess: float = 0
+    """The part of that which comes from a search's limits on the model's cost."""
 
     @classmethod
     def of(cls, outcome: Outcome, goal: Objective, config: Config) -> Self:
@@ -43,11 +45,12 @@ class Usability(BaseModel):
             scenarios={name: Scores.average([each.scenarios[name] for each in seeds]) for name in seeds[0].scenarios},
             false_activations_per_min=mean_of_known(each.false_activations_per_min for each in seeds),
             delay_ms=mean_of_known(each.delay_ms for each in seeds),
+            cost_excess=statistics.fmean(each.cost_excess for each in seeds),
         ).judged(limits)
 
     def judged(self, limits: Limits) -> Self:
         """A copy with its `excess` over the `limits`."""
-        excess = excess_over(limits, self.false_activations_per_min or 0, self.delay_ms or 0)
+        excess = excess_over(limits, self.false_activations_per_min or 0, self.delay_ms or 0) + self.cost_excess
         return self.model_copy(update={"excess": excess if limits.enabled else None})
 
     @property
