@@ -29,6 +29,7 @@ class Cohort:
     device: str = ""
 
 
+_NO_RECORDINGS = hashlib.sha256().hexdigest()
 _MYO = "Myo armband, 8 channels at 200 Hz"
 _WRIST = ("rest", "flexion", "extension", "radial deviation", "ulnar deviation")
 COHORTS = {
@@ -89,13 +90,20 @@ def find_cohort(name: str) -> Cohort:
 
 
 def fetch(cohort: Cohort, out: Path, mirror: str | None = None) -> None:
-    """Put the recordings into the new folder `out`. It appears only once they are verified."""
+    """Put the recordings into `out`, which appears only once they are verified.
+
+    If it has them already, they are only checked: against the pinned digest, or else against a new download.
+    """
     if cohort.commit is None:
         raise InputError(f"This data set has to be downloaded by hand, from {cohort.url}.")
+    in_use = InputError(f"{out}: is not empty, and does not hold just these recordings. Name a new folder with --out.")
+    held = None
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
-        if cohort.digest and out.is_dir() and content_digest(out, cohort.recordings) == cohort.digest:
+        held = content_digest(out, cohort.recordings)
+        if held == cohort.digest:
             return
-        raise InputError(f"{out}: exists and is not empty. Name a new folder with --out.")
+        if cohort.digest or held == _NO_RECORDINGS:
+            raise in_use
     if shutil.which("git") is None:
         raise RunError(f"git is needed to fetch. Install it, or download {cohort.url} at {cohort.commit}.")
     url = str(Path(mirror).resolve()) if mirror and Path(mirror).exists() else mirror or cohort.url
@@ -113,8 +121,13 @@ def fetch(cohort: Cohort, out: Path, mirror: str | None = None) -> None:
         kept += [path for path in paths if re.fullmatch(r"LICEN[CS]E(\.\w+)?", path)]
         listed = ("--pathspec-from-file=-", "--pathspec-file-nul")
         _git(tree, "checkout", "--quiet", cohort.commit, *listed, feed="\0".join(kept))
-        if cohort.digest and (found := content_digest(tree, cohort.recordings)) != cohort.digest:
+        found = content_digest(tree, cohort.recordings)
+        if cohort.digest and found != cohort.digest:
             raise RunError(f"{url}: the recordings' digest is {found}, not {cohort.digest}. Nothing was kept.")
+        if held == found:
+            return
+        if held:
+            raise in_use
         if out.exists():
             out.rmdir()
         tree.replace(out)

@@ -57,3 +57,13 @@ def test_a_folder_in_use_is_left_alone(cohort, tmp_path):
     with pytest.raises(InputError, match="not empty"):
         fetch(cohort, tmp_path / "out")
     assert mine.read_text() == "mine"
+
+
+def test_a_cohort_without_a_digest_can_be_fetched_again_unless_it_changed(cohort, tmp_path):
+    cohort, out = replace(cohort, digest=None), tmp_path / "out"
+    fetch(cohort, out)
+    fetch(cohort, out)
+    write(out / RECORDING, bytes(16))
+    with pytest.raises(InputError, match="does not hold just these recordings"):
+        fetch(cohort, out)
+    assert (out / RECORDING).read_bytes() == bytes(16)
