@@ -7,12 +7,14 @@ from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 from torch import Tensor
 
 from benchmarks.measuring import SCRATCH, Measurement, at_least, at_most, recordings, settings, watched
 from emg import Batch, Task, Term
 from emg.data.recording import Span, Split
 from emg.data.simulate import simulate_plan
+from emg.readers.preparing.prepare import prepare
 
 CLASSES = ["noGesture", "fist", "waveIn", "waveOut", "open"]
 
@@ -80,3 +82,16 @@ def reading() -> Iterator[Measurement]:
     yield at_most("prepare of 10× the users, × time", many.seconds / few.seconds, 11, f"{many.seconds:.0f} s for 60")
     yield at_most("prepare of 10× the users, × memory", many.peak_mb / few.peak_mb, 1.25, f"{many.peak_mb:.0f} MB")
     yield at_least("prepare, cores kept busy", busy, 1.6)
+
+
+def small_files() -> Iterator[Measurement]:
+    """The processor time that each of many small tables costs. They are too few bytes for workers to start."""
+    rng, count = np.random.default_rng(0), 300
+    for kind, spelling in {"whole numbers": "%d", "decimals": "%.6f"}.items():
+        for number in range(count):
+            path = SCRATCH / kind / f"{number // 10}/{number % 10}.csv"
+            path.parent.mkdir(parents=True, exist_ok=True)
+            np.savetxt(path, rng.normal(0, 20, (400, 8)), spelling, ",")
+        began = time.process_time()
+        prepare(SCRATCH / kind, SCRATCH / f"{kind} read", pattern="{user}/{label}.csv", rate=200)
+        yield at_most(f"prepare, ms for 400 rows of 8 {kind}", 1000 * (time.process_time() - began) / count, 10)

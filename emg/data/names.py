@@ -16,6 +16,22 @@ def canonical(name: object) -> str:
     return text
 
 
+def matching(items: Iterable[str], names: Iterable[str]) -> set[str]:
+    """Those of `names` that an item gives: by name, or failing that as a list or range such as `13-20,31`."""
+    spelt, found = {name: canonical(name) for name in names}, set()
+    for item in items:
+        if item in spelt:
+            found.add(item)
+        elif alike := {name for name in spelt if spelt[name] == canonical(item)}:
+            found |= alike
+        elif ends := re.fullmatch(r"\s*(\d{1,18})\s*[-–]\s*(\d{1,18})\s*", item):
+            span = range(int(ends[1]), int(ends[2]) + 1)
+            found |= {name for name in spelt if spelt[name].isdecimal() and int(spelt[name]) in span}
+        elif "," in item and all(parts := [matching([part], spelt) for part in item.split(",")]):
+            found = found.union(*parts)
+    return found
+
+
 def natural(name: str) -> tuple[list[str | int], str]:
     """A sort key that puts `user2` before `user10`."""
     parts = re.split(r"(\d{1,30})", name.lower())

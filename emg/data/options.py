@@ -27,7 +27,7 @@ class Options:
     user_column: str | None = _option("The user's column: a name, or a position from 1.", "COLUMN")
     pinch: bool = _option("Keep EPN-612's pinch gesture.", default=False)
     rate_hz: float | None = _option("Samples per second, where the files do not state it.", "HZ", flag="--rate")
-    ignore_label: tuple[str, ...] = _option("Leave this label out. Repeatable.", "LABEL", ())
+    ignore_label: tuple[str, ...] = _option("Leave labels out: a name, 3 or 9-22. Repeatable.", "LABEL", ())
     ignore_column: tuple[str, ...] = _option(
         "Leave a table's columns out: a name, 'acc*', 3 or 10-24. Repeatable.", "COLUMN", ()
     )
@@ -38,6 +38,9 @@ class Options:
         "The array, stream or worksheet of EMG, such as 'rec.emg' or 'x:trial,time,channel'.", "NAME"
     )
     first_line: int | None = _option("The line at which each text table begins. Default: find it.", "N")
+    manifest: str | None = _option(
+        "A table with a row for each recording or span: file, variable, user, session, label, start, end.", "FILE"
+    )
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,8 @@ class PrepareOptions(Options):
     def for_reading(self) -> Options:
         """What a reader gets, with the ignored labels in their canonical spelling."""
         values = {each.name: getattr(self, each.name) for each in fields(Options)}
-        return Options(**values | {"ignore_label": tuple(sorted(map(canonical, self.ignore_label)))})
+        ignored = (item if "," in item else canonical(item) for item in self.ignore_label)  # `1,2` is no number here
+        return Options(**values | {"ignore_label": tuple(sorted(ignored))})
 
     def given(self) -> dict[str, Any]:
         """The options that differ from their defaults, as keywords of `prepare`."""

@@ -13,6 +13,7 @@ from emg.data.contractions import resting_shares
 from emg.data.marks import FEWEST_SAMPLES, is_distinctive
 from emg.data.names import plural, some
 from emg.data.people import people_among
+from emg.data.plausibility import misreadings
 from emg.data.ring import turned_users
 from emg.data.store import DataSet
 from emg.errors import InputError
@@ -58,7 +59,7 @@ def warnings(data: DataSet, window_ms: float = 200.0) -> list[str]:
     """One sentence for each problem found. Reads the signal one recording at a time."""
     if not 0 < window_ms < math.inf:
         raise InputError(f"--window-ms must be a positive number, not {window_ms}.")
-    damage = [*heavy_losses(data), *_wild_rows(data)]
+    damage = [*heavy_losses(data), *misreadings(data), *_wild_rows(data)]
     if data.background:
         damage += [f"In the background: {warning}" for warning in _wild_rows(data.background)]
     if data.description.kind == "features":

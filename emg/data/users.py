@@ -1,10 +1,9 @@
 """Which users train, validate and test."""
 
 import hashlib
-import re
 from collections.abc import Iterable, Sequence
 
-from emg.data.names import canonical, natural, some
+from emg.data.names import canonical, matching, natural, some
 from emg.data.recording import Split
 from emg.errors import InputError
 
@@ -74,14 +73,9 @@ def override(split: Split, val_users: UserList | None, test_users: UserList | No
 
 def _chosen(wanted: UserList, users: list[str], flag: str) -> set[str]:
     items = wanted.split(",") if isinstance(wanted, str) else [str(item) for item in wanted]
-    spelt = {user: canonical(user) for user in users}
     chosen: set[str] = set()
     for item in filter(None, map(str.strip, items)):
-        found = [item] if item in spelt else [user for user in users if spelt[user] == canonical(item)]
-        if not found and (ends := re.fullmatch(r"(\d{1,18})\s*[-–]\s*(\d{1,18})", item)):
-            span = range(int(ends[1]), int(ends[2]) + 1)
-            found = [user for user in users if spelt[user].isdecimal() and int(spelt[user]) in span]
-        if not found:
+        if not (found := matching([item], users)):
             raise InputError(f"{flag}: '{item}' matches no user. The users are {some(users, 40)}.")
         chosen.update(found)
     return chosen

@@ -15,6 +15,7 @@ READERS = Registry(
         "bids": "emg.readers.datasets.bids:Bids",
         "myo-fingers": "emg.readers.datasets.features:MyoFingers",
         "features": "emg.readers.datasets.features:Features",
+        "manifest": "emg.readers.datasets.manifest:Manifest",
         "table": "emg.readers.datasets.table:TableReader",
     },
 )

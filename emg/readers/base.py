@@ -95,7 +95,7 @@ class Reader(ABC):
     """What the data set and messages call the layout. It is the same as the reader's key in `READERS`."""
     accepts: ClassVar[tuple[str, ...]] = ()
     """The options of `prepare` that this reader honours, out of `pattern`, `label_column`, `user_column`,
-    `ignore_column`, `channel`, `variable`, `first_line` and `pinch`. The others are refused.
+    `ignore_column`, `channel`, `variable`, `first_line`, `manifest` and `pinch`. The others are refused.
     """
     rate_hz: ClassVar[float | None] = None
     """The layout's sampling rate, unless its files or the user say it."""
@@ -115,6 +115,14 @@ class Reader(ABC):
         """What holds for the data set. Classes that no recording has are dropped afterwards."""
         classes = tuple(sorted(gestures, key=natural))
         return Description(self.name, rate_hz, classes, "rest" if "rest" in gestures else None)
+
+    def named_in_paths(self, files: Sequence[File], role: str) -> set[str]:
+        """Every `label` or every `user`, if they are known before a file is read, so that options are checked early."""
+        return set()
+
+    def gestures_by_number(self) -> dict[str, str]:
+        """The gestures that the options may give by number, although they have names."""
+        return {}
 
     def split(self, users: Sequence[str]) -> Split:
         return default_split(users)

@@ -50,7 +50,7 @@ def _files_by_gesture(
 ) -> dict[str, list[Path]]:
     from emg.data.names import canonical, some
     from emg.decoding.repetitions import gesture_named
-    from emg.readers.preparing.renaming import parsed_renames
+    from emg.readers.preparing.labels import parsed_renames
     from emg.readers.source import list_files
     from emg.readers.tables.pattern import match, tables_among
 

@@ -42,10 +42,11 @@ def prepare(
     from emg.data.quality import heavy_losses, summary
     from emg.readers.preparing.prepare import prepare
 
+    warnings: list[str] = []
     with _progress_bar() as progress:
-        data = prepare(source, folder, progress=progress, **options)
+        data = prepare(source, folder, progress=progress, warn=warnings.append, **options)
     emit(as_json, summary(data), _show_summary)
-    for warning in (*heavy_losses(data), *_too_few_for_a_verdict(data.split)):
+    for warning in (*warnings, *heavy_losses(data), *_too_few_for_a_verdict(data.split)):
         err.print(f"Warning: {warning}", style="bold yellow")
 
 

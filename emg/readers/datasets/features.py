@@ -10,6 +10,7 @@ from emg.data.recording import Description, Recording
 from emg.readers.base import Findings
 from emg.readers.datasets.table import TableReader
 from emg.readers.source import File
+from emg.readers.tables.columns import read_table
 from emg.readers.tables.pattern import match, tables_among
 from emg.readers.tables.sheet import Sheet
 from emg.readers.tables.spans import recordings
@@ -31,7 +32,8 @@ class Features(TableReader):
     def read_sheet(self, sheet: Sheet, file: File, findings: Findings) -> Iterable[Recording]:
         label_column = self.options.label_column or (None if "label" in file.fields else "-1")
         options = replace(self.options, label_column=label_column)
-        table = self.table(sheet, options, findings, features=True)
+        table = read_table(sheet, options, findings, features=True)
+        table.reject_unlabelled(options, findings)
         if self.gesture_names:
             labels = [self.gesture_names.get(label, label) for label in table.annotations["label"]]
             table.annotations["label"] = np.array(labels, object)

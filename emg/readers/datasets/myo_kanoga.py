@@ -1,12 +1,12 @@
 """The eight single motions of the Myo data set of Kanoga and others."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from emg.data.contractions import Trimmer
+from emg.data.contractions import contraction_bounds
 from emg.data.recording import Description, Recording
 from emg.errors import InputError
 from emg.readers.base import Findings, Options, Reader
@@ -43,17 +43,16 @@ class MyoKanoga(Reader):
         ]
 
     def read(self, file: File, findings: Findings) -> Iterable[Recording]:
-        """Every trial begins and ends with rest, so its contraction is always marked."""
-        return map(Trimmer((), myo.RATE_HZ, _GESTURES[0]), self._untrimmed(file, findings))
-
-    def _untrimmed(self, file: File, findings: Findings) -> Iterator[Recording]:
+        """Every trial begins and ends with rest, so its one contraction is always marked."""
         table = read_table(TextSheet(Text.of(file.read(), file.name)), Options(), findings)
         if table.signal.shape[1] != myo.CHANNELS:
             raise InputError(f"{file.name}: holds {table.signal.shape[1]} channels, not {myo.CHANNELS}.")
         values = table.signal.astype(float) * _SCALE
         values = np.where(np.abs(values - values.round()) < _ROUNDING, values.round(), values)
         table.reject(~myo.in_range(values), f"times {_SCALE}, {myo.OUT_OF_RANGE}", findings)
-        return (replace(each, signal=(each.signal * _SCALE).round()) for each in recordings(table, file))
+        for each in recordings(replace(table, signal=values), file):
+            active = None if file.fields["label"] == "rest" else contraction_bounds(each.signal, myo.RATE_HZ)
+            yield replace(each, spans=(replace(each.spans[0], active=active),))
 
     def describe(self, users: Sequence[str], gestures: set[str], rate_hz: float) -> Description:
         return myo.description(self.name, rate_hz, _GESTURES)

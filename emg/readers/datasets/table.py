@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import ClassVar
 
-from emg.data.names import canonical, some
+from emg.data.names import canonical, matching, some
 from emg.data.recording import Description, Recording
 from emg.errors import InputError
 from emg.readers.base import Findings, Options, Reader, UnsuitableError
@@ -21,7 +21,7 @@ from emg.readers.tables.spans import recordings
 
 _NO_LABEL = "Put {label} in --pattern, or pass --label-column."
 _MAY_HOLD_LABELS = (".edf", ".bdf", ".hea", ".c3d", ".xdf", ".acq", ".mat", ".h5", ".hdf5", ".hdf", ".npz")
-_GENERAL_LAYOUTS = ("table", "features", "bids")
+_GENERAL_LAYOUTS = ("table", "features", "bids", "manifest")
 
 
 class TableReader(Reader):
@@ -57,7 +57,7 @@ class TableReader(Reader):
             if column and f"{{{role}}}" in pattern:
                 raise InputError(f"--pattern has {{{role}}} and --{role}-column is given. Keep one of them.")
         if not (options.label_column or "{label}" in pattern or selected[0].suffix in _MAY_HOLD_LABELS):
-            raise InputError(f"Nothing says the gesture. {_NO_LABEL}")
+            raise UnsuitableError(f"Nothing says the gesture. {_NO_LABEL}")
         if "{label}" in pattern:  # one file for each of the sidecars
             self._guided = tuple({file.companions[0].name: file for file in selected if file.companions}.values())
         return selected
@@ -66,7 +66,8 @@ class TableReader(Reader):
         options = self.options
         names = gesture_names(file) if "label" in file.fields else {}
         # A gesture that --ignore-label gives by its number keeps that.
-        if (number := canonical(file.fields.get("label"))) in names and number not in options.ignore_label:
+        number = canonical(file.fields.get("label"))
+        if number in names.keys() - matching(options.ignore_label, names):
             file = file.with_fields(label=names[number])
             findings.notes.append(f"The gestures' names come from {file.companions[0].name.rpartition('/')[2]}.")
         elif names and number.isdigit() and number not in names:
@@ -91,41 +92,42 @@ class TableReader(Reader):
         if not (from_events or options.label_column or "label" in file.fields):
             raise UnsuitableError(f"{file.name}: it has no events that say the gesture. {_NO_LABEL}")
         if events and "label" in file.fields:
-            findings.notes.append("The gestures come from --pattern, so the files' events were not used.")
-        table = self.table(sheet, replace(options, label_column=None) if from_events else options, findings)
-        check_rate(table, file.name, options.rate_hz, "--rate is")
-        rate_hz = table.rate_hz or options.rate_hz or self.rate_hz or own_rate(table, sheet, file.name)
-        findings.rate_hz, findings.channels = rate_hz, list(table.channels)
+            findings.notes.append("The gestures come from the paths or a manifest, so the files' events were not used.")
+        table, rate_hz = self.timed_table(
+            sheet, replace(options, label_column=None) if from_events else options, findings
+        )
         if not from_events:
             return recordings(table, file)
-        spans = event_spans(
-            events[str(source)],
-            sheet.metadata.event_rate_hz or rate_hz,
-            len(table.signal),
-            options.ignore_label,
-            findings,
-        )
+        rate_hz = sheet.metadata.event_rate_hz or rate_hz
+        spans = event_spans(events[str(source)], rate_hz, len(table.signal), options.ignore_label, findings)
         return recordings(table, file, spans)
+
+    def timed_table(self, sheet: Sheet, options: Options, findings: Findings) -> tuple[Table, float]:
+        """The table and its rate."""
+        table = read_table(sheet, options, findings)
+        table.reject_unlabelled(options, findings)
+        check_rate(table, findings.file, options.rate_hz, "--rate is")
+        rate_hz = table.rate_hz or options.rate_hz or self.rate_hz or own_rate(table, sheet, findings.file)
+        findings.rate_hz, findings.channels = rate_hz, list(table.channels)
+        return table, rate_hz
 
     def labelled(self, file: File, sheet: Sheet) -> File:
         """`file`, with a `label` field if all its samples carry one gesture."""
         return file
 
-    def table(self, sheet: Sheet, options: Options, findings: Findings, features: bool = False) -> Table:
-        table = read_table(sheet, options, findings, features)
-        if "user" in table.annotations:
-            table.reject(table.annotations["user"] == "", "the user is missing", findings)
-        if "label" in table.annotations and "" not in options.ignore_label:
-            cause = "the label is missing (if such rows are meant, pass --ignore-label '')"
-            table.reject(table.annotations["label"] == "", cause, findings)
-        return table
+    def named_in_paths(self, files: Sequence[File], role: str) -> set[str]:
+        is_inside = getattr(self.options, f"{role}_column") or f"{{{role}}}" in (self.options.variable or "")
+        if is_inside or (role == "label" and self.gestures_by_number()):
+            return set()
+        names = {file.fields[role] for file in files if role in file.fields}
+        return set(map(canonical, names)) if role == "label" else names
 
     def describe(self, users: Sequence[str], gestures: set[str], rate_hz: float) -> Description:
         name = "" if self.name in _GENERAL_LAYOUTS else self.name  # without one, it is called after its folder
         description = replace(super().describe(users, gestures, rate_hz), name=name, notes=self._notes)
-        rests = [gesture for gesture in gestures & set(self.guided_names().values()) if is_rest(gesture)]
+        rests = [gesture for gesture in gestures & set(self.gestures_by_number().values()) if is_rest(gesture)]
         return replace(description, rest=rests[0]) if len(rests) == 1 else description
 
-    def guided_names(self) -> dict[str, str]:
+    def gestures_by_number(self) -> dict[str, str]:
         """The gestures' names by their numbers, where LibEMG's guided training recorded the files."""
         return {number: name for file in self._guided for number, name in gesture_names(file).items()}

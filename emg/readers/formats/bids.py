@@ -8,7 +8,8 @@ from emg.errors import InputError
 from emg.readers.json_text import parse_object
 from emg.readers.source import File
 from emg.readers.tables.clock import same_rate
-from emg.readers.tables.dialect import parse_number, split_cells
+from emg.readers.tables.dialect import parse_number
+from emg.readers.tables.records import read_records
 from emg.readers.tables.sheet import Event, Metadata, Sheet
 
 _MISSING = ("n/a", "")
@@ -34,23 +35,9 @@ def with_sidecars(sheet: Sheet, file: File) -> Sheet:
     return sheet
 
 
-def _table(file: File, required: tuple[str, ...]) -> dict[int, dict[str, str]]:
-    """The rows of a TSV file, by their line."""
-    lines = [(number, line) for number, line in enumerate(file.text().split("\n"), 1) if line.strip()]
-    header = [name.lower() for name in split_cells(lines[0][1], "\t")] if lines else []
-    if missing := [name for name in required if name not in header]:
-        raise InputError(
-            f"{file.name}: has no column '{missing[0]}'. BIDS tables have a header, and tabs between cells."
-        )
-    rows = {number: split_cells(line, "\t") for number, line in lines[1:]}
-    for number, cells in rows.items():
-        if len(cells) < len(header) or any(cells[len(header) :]):
-            raise InputError(f"{file.name}: line {number}: {len(cells)} values, where the header has {len(header)}.")
-    return {number: dict(zip(header, cells, strict=False)) for number, cells in rows.items()}
-
-
 def _with_channels(sheet: Sheet, file: File) -> Metadata:
-    rows = {row["name"][:_EDF_LABEL_LENGTH].strip(): row for row in _table(file, ("name", "type")).values()}
+    records = read_records(file.text(), file.name, ("name", "type"))
+    rows = {row["name"][:_EDF_LABEL_LENGTH].strip(): row for row in records.values()}
     emg = [name for name, row in rows.items() if row["type"].upper() == "EMG"]
     if absent := [name for name in emg if name not in sheet.names]:
         raise InputError(f"{file.name}: it lists the channel '{absent[0]}', which the recording does not hold.")
@@ -68,7 +55,7 @@ def _with_channels(sheet: Sheet, file: File) -> Metadata:
 def _events(file: File) -> dict[str, list[Event]]:
     """The events as each column labels them, with the usual label column first."""
     events: dict[str, list[Event]] = {name: [] for name in _LABEL_COLUMNS}
-    for number, row in _table(file, ("onset", "duration")).items():
+    for number, row in read_records(file.text(), file.name, ("onset", "duration")).items():
         times = row.pop("onset"), row.pop("duration")
         if times[0] in _MISSING:
             continue

@@ -52,9 +52,14 @@ _LINE_BYTES = 32
 _MOST_COLUMNS = 2**14  # as in a workbook
 
 
-def open_sheets(file: File, options: Options, features: bool = False) -> Sequence[Sheet]:
-    """The tables in `file`: one, or one for each trial. In an array the longer axis is time, except in `features`."""
-    sheets = _sheets(file, options, features)
+def open_sheets(
+    file: File, options: Options, features: bool = False, loaded: dict[str, object] | None = None
+) -> Sequence[Sheet]:
+    """The tables in `file`: one, or one for each trial. In an array the longer axis is time, except in `features`.
+
+    `loaded` keeps the file's variables from one call to the next.
+    """
+    sheets = _sheets(file, options, features, {} if loaded is None else loaded)
     _check_width(max(len(sheet.names) for sheet in sheets), file)
     cells = sum(sheet.length * len(sheet.names) for sheet in sheets)  # short columns will be padded
     Allowance(file).charge(in_memory=NUMBER_BYTES * cells)
@@ -73,7 +78,7 @@ def open_sheet(file: File, options: Options) -> Sheet:
     return sheets[0]
 
 
-def _sheets(file: File, options: Options, features: bool) -> Sequence[Sheet]:
+def _sheets(file: File, options: Options, features: bool, loaded: dict[str, object]) -> Sequence[Sheet]:
     if file.suffix == ".xls":
         raise InputError(f"{file.name}: Excel's old format is not read. Save it as .xlsx or .csv.")
     kind = next((kind for kind, suffixes in _SUFFIXES.items() if file.suffix in suffixes), None)
@@ -82,7 +87,8 @@ def _sheets(file: File, options: Options, features: bool) -> Sequence[Sheet]:
     if options.first_line and kind not in (None, "Excel"):
         raise UnsuitableError(f"{file.name}: --first-line applies to text and workbooks, not to {kind} files.")
     if kind in _VARIABLES:
-        return array_sheets(_VARIABLES[kind](file), file.name, options.variable, features)
+        loaded |= loaded or _VARIABLES[kind](file)
+        return array_sheets(loaded, file.name, options.variable, features)
     if kind == "XDF":
         return [xdf.sheet(file, options.variable)]
     if kind == "Excel":

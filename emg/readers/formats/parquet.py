@@ -1,9 +1,10 @@
-"""Parquet files."""
+"""Parquet files and DataFrames."""
 
 from typing import Any
 
 import numpy as np
 
+from emg.errors import InputError
 from emg.readers.formats.libraries import reading
 from emg.readers.formats.limits import NUMBER_BYTES, Allowance
 from emg.readers.source import File
@@ -16,30 +17,45 @@ _MOST_ROWS_A_TICK = 10_000  # times may be given in whole seconds
 
 
 def sheet(file: File) -> ArraySheet:
-    """The table, with the samples' times in seconds, and a column of lists as one column for each item."""
     import pyarrow as pa
     from pyarrow.parquet import ParquetFile
 
     with reading(file, "Parquet"):
         content = pa.py_buffer(file.read())
         _check_unpacked_size(content, Allowance(file))
-        table = ParquetFile(content).read(use_threads=False).flatten()
-        names, columns = [], []
-        for name, column in zip(table.column_names, table.columns, strict=True):
-            values = (column.cast(pa.float64()) if pa.types.is_decimal(column.type) else column).to_numpy()
-            if pa.types.is_nested(column.type):
-                items = np.stack(values).T
-                names += [f"{name} {number}" for number in range(1, len(items) + 1)]
-                columns += list(items)
-            elif values.dtype.kind in "mM" and _is_clock(name, values):
-                names.append("time (s)")
-                columns.append((values - values[~np.isnat(values)][:1]) / np.timedelta64(1, "s"))
-            elif values.dtype.kind in "mM":
-                names.append(name)
-                columns.append(_as_text(values))
-            else:
-                names.append(name)
-                columns.append(np.where(column.is_null().to_numpy(), "", values) if values.dtype == object else values)
+        return _arrow_sheet(ParquetFile(content).read(use_threads=False).flatten())
+
+
+def frame_sheet(frame: Any) -> ArraySheet:
+    """A DataFrame, as if it had been saved as Parquet."""
+    import pyarrow as pa
+
+    try:
+        return _arrow_sheet(pa.table(frame.rename(columns=str)))
+    except (ValueError, TypeError, pa.ArrowException) as error:
+        raise InputError(f"the DataFrame: its columns need distinct names, and one type each ({error}).") from None
+
+
+def _arrow_sheet(table: Any) -> ArraySheet:
+    """The table, with the samples' times in seconds, and a column of lists as one column for each item."""
+    import pyarrow as pa
+
+    names, columns = [], []
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        values = (column.cast(pa.float64()) if pa.types.is_decimal(column.type) else column).to_numpy()
+        if pa.types.is_nested(column.type):
+            items = np.stack(values).T
+            names += [f"{name} {number}" for number in range(1, len(items) + 1)]
+            columns += list(items)
+        elif values.dtype.kind in "mM" and _is_clock(name, values):
+            names.append("time (s)")
+            columns.append((values - values[~np.isnat(values)][:1]) / np.timedelta64(1, "s"))
+        elif values.dtype.kind in "mM":
+            names.append(name)
+            columns.append(_as_text(values))
+        else:
+            names.append(name)
+            columns.append(np.where(column.is_null().to_numpy(), "", values) if values.dtype == object else values)
     return ArraySheet(columns, names, Metadata(in_order=False))
 
 

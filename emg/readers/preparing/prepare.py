@@ -1,83 +1,106 @@
 """Preparing a data set from recordings."""
 
+import logging
 import os
-import re
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from emg.data.contractions import Trimmer
+from emg.data.contractions import trimmed
 from emg.data.names import canonical, natural, some
 from emg.data.options import PrepareOptions, with_prepare_keywords
+from emg.data.plausibility import channel_period, misreadings, packed_rows
 from emg.data.quality import MUCH_LOST_NOTE
-from emg.data.recording import Description, Recording, Span, Split
+from emg.data.recording import Recording, Span, Split
 from emg.data.store import Contents, DataSet, open_dataset, write_contents
 from emg.data.users import UserList, among, continued, override
-from emg.errors import InputError, did_you_mean
-from emg.readers.base import Reader
-from emg.readers.datasets.libemg import Handler, OfflineDataHandler
-from emg.readers.datasets.table import TableReader
+from emg.errors import InputError
+from emg.readers.base import Reader, UnsuitableError
+from emg.readers.datasets.in_memory import reader_of
 from emg.readers.preparing.background import BackgroundReader, background_files, check_takes_background, split_people
 from emg.readers.preparing.choose import check_options, choose
-from emg.readers.preparing.renaming import new_names, parsed_renames, renamed, with_names
+from emg.readers.preparing.labels import describe, parsed_renames, renamed, spelling_notes
 from emg.readers.preparing.staging import Progress, Shard, stage, staging_folder
 from emg.readers.preparing.survey import Survey, survey
 from emg.readers.tables.clock import same_rate
 
+_log = logging.getLogger("emg-tune")
+
 _MUCH_LOST = 0.2
+_MANY_LABELS = 30
+_OTHER_MEANS = "Any layout can be listed in a table for --manifest, or be given to `tuner.prepare` as arrays in Python."
 
 
 @with_prepare_keywords
 def prepare(
-    source: Path | str | OfflineDataHandler, out: Path | str, *, progress: Progress | None = None, **keywords: Any
+    source: Any,
+    out: Path | str,
+    *,
+    progress: Progress | None = None,
+    warn: Callable[[str], None] = _log.warning,
+    **keywords: Any,
 ) -> DataSet:
-    """Read a folder, file, zip archive or LibEMG `OfflineDataHandler` into a data set in the folder `out`.
+    """Read recordings into a data set in the folder `out`. The keywords are the flags of `emg-tune data prepare`.
 
-    The keywords are the flags of `emg-tune data prepare`. `progress` is called with the number of files
-    read and their total. An interrupted call continues where it stopped, and a data set that is already
-    in `out` is replaced only on success. Its users keep their part, unless `val_users` or `test_users` moves them.
+    `source` is a folder, file or zip archive, an iterable of (signal, label, user), a DataFrame or a LibEMG handler.
+    `progress` is called with the number of files read and their total, and `warn` with each sign of a misreading.
+    An interrupted call continues where it stopped, and a data set that is already in `out` is replaced only on
+    success. Its users keep their part, unless `val_users` or `test_users` moves them.
     """
-    out = Path(out)
+    out, given = Path(out), PrepareOptions.of(keywords)
     if not next(path for path in (out, *out.absolute().parents) if path.exists()).is_dir():
         raise InputError(f"{out}: a file is in the way. --out names a folder.")
-    given = PrepareOptions.of(keywords)
-    options, renames = given.for_reading(), parsed_renames(given.rename)
-    ignored, rest_label = options.ignore_label, given.rest_label
+    try:
+        data = _prepare(source, out, given, progress)
+    except UnsuitableError as error:
+        if given.manifest or not isinstance(source, str | os.PathLike):
+            raise
+        raise UnsuitableError(f"{error}\n{_OTHER_MEANS}") from None
+    for warning in misreadings(data):
+        warn(warning)
+    return data
+
+
+def _prepare(source: Any, out: Path, given: PrepareOptions, progress: Progress | None) -> DataSet:
+    options = given.for_reading()
     if isinstance(source, str | os.PathLike):
         reader, files = choose(Path(source), given.format, options)
     else:
-        reader = Handler(options, source)
+        reader = reader_of(source, options)
         files = reader.select(())
+    # Whatever the paths show to be wrong is refused before the files are read.
     check_options(reader)
+    parsed_renames(given.rename)
+    if labels := reader.named_in_paths(files, "label"):
+        describe(reader, labels, (), 1.0, given)
+    if people := reader.named_in_paths(files, "user"):
+        override(Split(tuple(people), (), ()), given.val_users, given.test_users)
     activities, passed_over = ([], ()) if given.background is None else background_files(Path(given.background))
 
     with ExitStack() as staged:
         shards = stage(reader, files, staged.enter_context(staging_folder(out)), progress)
-        found = survey(shards, ignored, options.rate_hz or reader.rate_hz)
+        found = survey(shards, options.ignore_label, options.rate_hz or reader.rate_hz)
         _check(found, given.skip_damaged)
         users = sorted(found.users, key=natural)
         earlier = _replaced_data_set(out)
         split, split_notes = _split(reader.split(users), earlier, given.val_users, given.test_users)
-        if rest_label is not None:  # it may be given by its new name
-            rest_label = next((old for old, new in renames.items() if new == canonical(rest_label)), rest_label)
-        description = _describe(reader, found, users, rest_label)
-        names = new_names(description.classes, renames)
-        description = with_names(description, names)
-        description = replace(
-            description,
-            ring=description.ring if given.ring is None else given.ring,
-            notes=(*description.notes, *found.notes, *_notes(found, description.classes, split), *split_notes),
-        )
+        description, names = describe(reader, found.gestures, users, _rate_hz(reader, found), given)
+        notes = [*description.notes, *found.notes, *_notes(found, description.classes, split), *split_notes]
 
         def named() -> Iterator[Recording]:
-            return (renamed(recording, names) for recording in _recordings(shards, found, ignored))
+            return (renamed(recording, names) for recording in _recordings(shards, found))
 
-        if given.trim and description.kind == "features":
-            raise InputError("--trim needs the signal, and these files hold ready-made features. Leave it out.")
-        recordings = map(Trimmer(named(), description.rate_hz, description.rest), named()) if given.trim else named()
+        recordings = named()
+        if description.kind == "signal":
+            _check_sense(reader, found, named())
+        if given.trim:
+            recordings, trimming_notes = trimmed(named, description)
+            notes += trimming_notes
+        description = replace(
+            description, ring=description.ring if given.ring is None else given.ring, notes=tuple(notes)
+        )
         shape = (found.samples, found.channels)
         labelled = Contents(description, split, recordings, shape, found.dtype, found.names, found.unit)
         unlabelled = None
@@ -89,6 +112,20 @@ def prepare(
                 shards, labelled, given.skip_damaged, passed_over, earlier.background if earlier else None
             )
         return write_contents(out, replace(labelled, options=given.given()), unlabelled)
+
+
+def _check_sense(reader: Reader, found: Survey, recordings: Iterator[Recording]) -> None:
+    """Refuse what cannot have been meant. `misreadings` warns of what only may not."""
+    if len(found.gestures) >= _MANY_LABELS and found.spans > found.samples / 2:
+        raise UnsuitableError(
+            f"The label changes with nearly every sample, and has {len(found.gestures):,} values "
+            f"({some(sorted(found.gestures, key=natural), 4)}). It is a time, index or signal: check --label-column."
+        )
+    is_guessed = "channel" in reader.accepts and not reader.options.channel
+    if is_guessed and (period := channel_period(recording.signal for recording in recordings)):
+        raise UnsuitableError(
+            f"{packed_rows(found.channels, period)} If they are all electrodes, name them with --channel."
+        )
 
 
 def _replaced_data_set(out: Path) -> DataSet | None:
@@ -137,7 +174,7 @@ def _background(
     description = replace(labelled.description, notes=(*notes, *found.notes, *_damage_notes(found)))
     recordings = (
         replace(recording, spans=(Span(0, len(recording.signal), str(description.rest)),))
-        for recording in _recordings(shards, found, ())
+        for recording in _recordings(shards, found)
     )
     split = split_people(list(found.users), labelled.split, earlier.split if earlier else None)
     return Contents(description, split, recordings, (found.samples, channels), found.dtype, found.names, found.unit)
@@ -153,37 +190,19 @@ def _check(found: Survey, skip_damaged: bool) -> None:
                 f"That costs about {found.lost_share:.0%} of the signal, too much to leave out. "
                 "Check that the options fit these files, or mend them."
             )
-        raise InputError("\n  ".join([f"{found.losses()} cannot be read. {remedy}", *found.problems()]))
+        kind = UnsuitableError if found.lost_share > _MUCH_LOST else InputError  # then the layout is the likely cause
+        raise kind("\n  ".join([f"{found.losses()} cannot be read. {remedy}", *found.problems()]))
     if not found.samples:
         raise InputError("The source holds no labelled samples, or --ignore-label drops them all.")
 
 
-def _describe(reader: Reader, found: Survey, users: list[str], rest_label: str | int | None) -> Description:
-    ignored = reader.options.ignore_label
-    if reader.options.rate_hz and found.rate_hz and not same_rate(reader.options.rate_hz, found.rate_hz):
-        raise InputError(
-            f"The files are sampled at {found.rate_hz:.7g} Hz, but --rate is {reader.options.rate_hz:.7g} Hz."
-        )
-    rate_hz = reader.options.rate_hz or found.rate_hz or reader.rate_hz
-    if rate_hz is None:
+def _rate_hz(reader: Reader, found: Survey) -> float:
+    given_hz = reader.options.rate_hz
+    if given_hz and found.rate_hz and not same_rate(given_hz, found.rate_hz):
+        raise InputError(f"The files are sampled at {found.rate_hz:.7g} Hz, but --rate is {given_hz:.7g} Hz.")
+    if not (rate_hz := given_hz or found.rate_hz or reader.rate_hz):
         raise InputError("The files do not say their sampling rate. Pass --rate HZ.")
-    spelt = {canonical(gesture): gesture for gesture in sorted(found.gestures, key=natural)}
-    for label in ignored:
-        if label and label not in spelt:
-            raise InputError(f"--ignore-label: no sample is labelled '{label}'. {did_you_mean(label, spelt)}")
-    gestures = {gesture for gesture in found.gestures if canonical(gesture) not in ignored}
-    description = reader.describe(users, gestures, float(rate_hz))
-    if unlisted := gestures - set(description.classes):
-        raise InputError(f"The format '{reader.name}' does not list the gesture '{unlisted.pop()}' it read.")
-    rest = description.rest if description.rest in gestures else None
-    if rest_label is not None:
-        numbered = reader.guided_names() if isinstance(reader, TableReader) else {}
-        rest = spelt.get(canonical(rest_label)) or numbered.get(canonical(rest_label))
-        if rest not in gestures:
-            hint = did_you_mean(str(rest_label), sorted(gestures, key=natural))
-            raise InputError(f"--rest-label: no gesture that is kept is called '{rest_label}'. {hint}")
-    classes = tuple(name for name in description.classes if name in gestures)
-    return replace(description, classes=classes, rest=rest)
+    return float(rate_hz)
 
 
 def _damage_notes(found: Survey) -> Iterator[str]:
@@ -195,12 +214,7 @@ def _damage_notes(found: Survey) -> Iterator[str]:
 
 def _notes(found: Survey, classes: Sequence[str], split: Split) -> Iterator[str]:
     yield from _damage_notes(found)
-    spellings = defaultdict(list)
-    for gesture in sorted(classes):
-        spellings[re.sub(r"(?<=[^\W\d_])[\s_.-]+", "", gesture)].append(f"'{gesture}'")
-    for alike in spellings.values():
-        if len(alike) > 1:
-            yield f"{' and '.join(alike)} are read as different gestures. If they are one, join them with --rename."
+    yield from spelling_notes(classes)
     parts = {"training": split.train, "validation": split.val, "test": split.test}
     if len(found.users) == 1:
         yield "There is one user only, so results will not be cross-user."
@@ -208,10 +222,10 @@ def _notes(found: Survey, classes: Sequence[str], split: Split) -> Iterator[str]
         yield f"There are no {' or '.join(empty)} users. Choose the parts with --val-users and --test-users."
 
 
-def _recordings(shards: Sequence[Shard], found: Survey, ignored: Sequence[str]) -> Iterator[Recording]:
+def _recordings(shards: Sequence[Shard], found: Survey) -> Iterator[Recording]:
     discarded = found.discarded
     for shard in shards:
         for file, recording in shard.recordings():
-            spans = tuple(span for span in recording.spans if canonical(span.gesture) not in ignored)
+            spans = tuple(span for span in recording.spans if span.gesture not in found.ignored)
             if spans and file not in discarded:
                 yield replace(recording, signal=recording.signal[:, found.columns], spans=spans)

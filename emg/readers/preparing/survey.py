@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from emg.data.names import canonical, plural, some
+from emg.data.names import matching, plural, some
 from emg.errors import InputError
 from emg.readers.base import Channel, Findings, Verdict
 from emg.readers.preparing.staging import Outline, Shard
@@ -37,6 +37,8 @@ class Survey:
     users: dict[str, None] = field(default_factory=dict)
     gestures: set[str] = field(default_factory=set)
     """All that occur, the ignored ones too."""
+    ignored: set[str] = field(default_factory=set)
+    spans: int = 0
     notes: dict[str, None] = field(default_factory=dict)
     damaged: list[Findings] = field(default_factory=list)
     lost_share: float = 0.0
@@ -95,6 +97,8 @@ def survey(shards: Sequence[Shard], ignored: Sequence[str], rate_hz: float | Non
     """Learn what most files are like, and add up those that are. `rate_hz` is the rate where no file states one."""
     usual = _usual(shards)
     result = Survey(list(range(usual.width)), usual.rate_hz)
+    labels = {span[2] for _, outlines in _entries(shards) for outline in outlines for span in outline["spans"]}
+    result.ignored = matching(ignored, labels)
     verdicts: dict[int, Counter[Verdict]] = defaultdict(Counter)
     types: dict[int, set[str]] = defaultdict(set)
     example, files, recordings, unusable = None, 0, 0, 0
@@ -117,7 +121,7 @@ def survey(shards: Sequence[Shard], ignored: Sequence[str], rate_hz: float | Non
         for at, channel in enumerate(findings.channels):
             verdicts[at][channel["verdict"]] += 1
             types[at].add(channel["dtype"])
-        lengths = [outline["shape"][0] for outline in outlines if _add(result, outline, ignored)]
+        lengths = [outline["shape"][0] for outline in outlines if _add(result, outline)]
         files, recordings = files + bool(lengths), recordings + len(lengths)
         if "row" in findings.lost:
             unusable += sum(length for length in lengths if length < _WINDOW_S * (usual.rate_hz or rate_hz or 0))
@@ -146,11 +150,12 @@ def _usual(shards: Sequence[Shard]) -> _Usual:
     return _Usual(_commonest(widths) or 0, _commonest(rates), list(_commonest(headers) or ()), _commonest(units) or "")
 
 
-def _add(result: Survey, outline: Outline, ignored: Sequence[str]) -> bool:
+def _add(result: Survey, outline: Outline) -> bool:
     """Count a recording in, unless all its labels are ignored."""
     gestures = {span[2] for span in outline["spans"]}
     result.gestures |= gestures
-    if is_kept := any(canonical(gesture) not in ignored for gesture in gestures):
+    if is_kept := bool(gestures - result.ignored):
+        result.spans += len(outline["spans"])
         result.samples += outline["shape"][0]
         result.dtype = np.result_type(result.dtype, outline["dtype"])
         result.users[outline["user"]] = None

@@ -52,6 +52,13 @@ class Table:
             findings.damaged(f"{self.unit} {places[0]}{more}", cause, count=len(places))
         self.intact[rows] = False
 
+    def reject_unlabelled(self, options: Options, findings: Findings) -> None:
+        if "user" in self.annotations:
+            self.reject(self.annotations["user"] == "", "the user is missing", findings)
+        if "label" in self.annotations and "" not in options.ignore_label:
+            cause = "the label is missing (if such rows are meant, pass --ignore-label '')"
+            self.reject(self.annotations["label"] == "", cause, findings)
+
 
 @dataclass(frozen=True)
 class _Plan:

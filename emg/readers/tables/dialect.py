@@ -115,7 +115,7 @@ def sniff(lines: list[str], name: str, start: int = 0, is_given: bool = False) -
         names = [None] * filled if is_given else _header(above, separator, needed, width, name)
     numeric = [*numeric[: len(names) - optional], *[False] * optional]
     cells = [cell for column, kept in zip(columns, numeric, strict=False) if kept for cell in column]
-    comma = _has_decimal_comma(cells, separator, name)
+    comma = has_decimal_comma(cells, separator, name)
     notes = _notes(above[start:] if start > 1 else above, separator, numbered)
     notes += ["A row that counts the samples was taken for part of the header."] * counted
     return Dialect(separator, comma, names, numeric, first, notes, ragged and not optional, optional, long_width)
@@ -132,7 +132,7 @@ def sniff_rows(lines: list[str], header: Sequence[str], ragged: bool, name: str)
     numeric = [_is_numeric(column) for column in columns]
     cells = [cell for column, kept in zip(columns, numeric, strict=True) if kept for cell in column]
     names = [header[at] or None if at < named else None for at in range(len(columns))]
-    comma, long_width = _has_decimal_comma(cells, separator, name), _long_width(rows, len(columns), named)
+    comma, long_width = has_decimal_comma(cells, separator, name), _long_width(rows, len(columns), named)
     return Dialect(separator, comma, names, numeric, 0, [], ragged, long_width=0 if ragged else long_width)
 
 
@@ -334,7 +334,7 @@ def _gives_values(row: list[str]) -> bool:
     return _count_numbers(values) == len(values) > 0 and values not in numbering
 
 
-def _has_decimal_comma(cells: list[str], separator: str | None, name: str) -> bool:
+def has_decimal_comma(cells: list[str], separator: str | None, name: str) -> bool:
     holding = {sign: [cell for cell in cells if sign in cell and parse_number(cell) is not None] for sign in ",."}
     whole = any(re.fullmatch(r"[+-]?\d{1,3}", cell) for cell in cells)
     for sign in ",." if separator == ";" else ",":

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from itertools import pairwise
 
-from emg.data.names import canonical
+from emg.data.names import canonical, matching
 from emg.data.recording import Span
 from emg.errors import InputError
 from emg.readers.base import Findings, UnsuitableError
@@ -18,6 +18,7 @@ def event_spans(
     """A span for each event. If none has a duration, each lasts until the next. Other samples have no label."""
     events = sorted(events, key=lambda event: event.onset_s)
     _check_on_one_clock([event for event in events if canonical(event.label)], length / rate_hz, findings.file)
+    ignored = matching(ignored, {canonical(event.label) for event in events}) | {*ignored}
     counted = [event for event in events if canonical(event.label) not in ignored]
     if any(event.duration_s for event in counted):
         ends_s = [event.onset_s + event.duration_s for event in events]
@@ -34,18 +35,19 @@ def event_spans(
         elif event.onset_s * rate_hz > length + 1:
             cause = f"the event '{event.label}' starts after the signal's end at {length / rate_hz:g} s"
             findings.damaged(f"{event.onset_s:g} s", cause, "event")
-    kept = without_overlaps([span for span in spans if span.gesture not in ignored], rate_hz, findings.file)
+    remedy = "Leave out the one that is no gesture with --ignore-label."
+    kept = without_overlaps([span for span in spans if span.gesture not in ignored], rate_hz, findings.file, remedy)
     return kept + [span for span in spans if span.gesture in ignored]
 
 
-def without_overlaps(spans: Sequence[Span], rate_hz: float, file: str) -> list[Span]:
+def without_overlaps(spans: Sequence[Span], rate_hz: float, file: str, remedy: str) -> list[Span]:
     """`spans` in their order. They may share one sample, since times are rounded."""
     kept = sorted(spans, key=lambda span: span.start)
     for index, (before, after) in enumerate(pairwise(kept)):
         if after.start < before.stop - 1 or after.start == before.start:
             raise UnsuitableError(
                 f"{file}: the events '{before.gesture}' and '{after.gesture}' overlap at "
-                f"{after.start / rate_hz:g} s. Leave out the one that is no gesture with --ignore-label."
+                f"{after.start / rate_hz:g} s. {remedy}"
             )
         kept[index] = Span(before.start, min(before.stop, after.start), before.gesture)
     return kept

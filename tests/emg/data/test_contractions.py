@@ -70,3 +70,16 @@ def test_myo_kanoga_is_read_in_the_armbands_own_unit_and_trimmed(tmp_path):
     with pytest.raises(InputError, match=r"M1T1\.csv.*times 128"):
         prepare(tmp_path / "in", tmp_path / "out")
     assert open_dataset(tmp_path / "out").fingerprint == data.fingerprint
+
+
+@pytest.mark.parametrize(("rest_s", "hold_s"), [(2.2, 2), (1, 3)])
+def test_trim_keeps_each_of_several_contractions(tmp_path, rest_s, hold_s):
+    signal = trial(*[(rest_s, 1), (hold_s, 10)] * 5, (rest_s, 1), (0.4, 10), (rest_s, 1))  # a twitch at the end
+    write(tmp_path / "in/user1/fist.csv", csv(signal))
+    data = prepare(tmp_path / "in", tmp_path / "out", trim=True, **TABLES)
+    ends_s = (rest_s + hold_s) * np.arange(1, 6)
+    assert data.spans["active_start"] / 200 == pytest.approx(ends_s - hold_s, abs=0.1)
+    assert data.spans["active_stop"] / 200 == pytest.approx(ends_s, abs=0.1)
+    assert (data.spans["rep"].tolist(), data.spans["stop"][-1]) == ([0, 1, 2, 3, 4], len(signal))
+    assert data.spans["start"][1:].tolist() == data.spans["stop"][:-1].tolist()
+    assert "cut between them, in 4 places" in data.description.notes[-1]

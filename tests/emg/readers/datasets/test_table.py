@@ -101,7 +101,8 @@ def test_many_missing_labels_do_not_bury_other_damage(tmp_path):
     rows = [(*row, "" if 5 <= at < 45 else "x") for at, row in enumerate(SIGNAL)] + [(1, 2)]
     with pytest.raises(InputError) as refusal:
         prepare(write(tmp_path / "a.csv", csv(rows)), tmp_path / "out", rate_hz=1, label_column=4)
-    heading, torn, missing = str(refusal.value).splitlines()
+    heading, torn, missing, other_means = str(refusal.value).splitlines()
+    assert "--manifest" in other_means
     assert heading.startswith("41 rows") and "line 51: 2 values" in torn
     assert "line 6 and 39 more, up to line 45: the label is missing" in missing
 

@@ -115,3 +115,4 @@ def test_libemg_metadata_names_the_gestures_and_other_metadata_does_not(read, tm
     write(tmp_path / "in/metadata.json", json.dumps({"continuous": False, **entries}))
     description = read(pattern="C_{label}.csv").description
     assert (description.classes, description.rest) == (("grip", "no_motion"), "no_motion")
+    assert read(pattern="C_{label}.csv", rename="0=fist").description.classes == ("fist", "no_motion")

@@ -144,11 +144,12 @@ def test_an_interrupted_run_continues_and_notices_changes(source, tmp_path, monk
 )
 def test_staged_files_that_were_damaged_are_read_again(suffix, damage, source, tmp_path, monkeypatch):
     monkeypatch.setenv("EMG_TUNE_CACHE", str(tmp_path / "cache"))
-    with pytest.raises(InputError, match="matches no user"):  # after everything was read
-        prepare(source, tmp_path / "out", val_users="99", **TABLES)
+    write(source / "user1/open.csv", "")
+    with pytest.raises(InputError, match="holds no rows"):  # after everything was read
+        prepare(source, tmp_path / "out", **TABLES)
     (staged,) = tmp_path.glob(f"cache/prepare/*/*{suffix}")
     staged.write_bytes(damage(staged.read_bytes()))
-    resumed, fresh = (prepare(source, tmp_path / name, **TABLES) for name in ("out", "fresh"))
+    resumed, fresh = (prepare(source, tmp_path / name, skip_damaged=True, **TABLES) for name in ("out", "fresh"))
     assert resumed.fingerprint == fresh.fingerprint
 
 
@@ -214,7 +215,7 @@ def test_a_file_over_the_limit_is_refused_unread(source, tmp_path):
 
 def test_the_reader_in_the_manual_works(tmp_path, monkeypatch, pytestconfig):
     manual = (pytestconfig.rootpath / "docs/data.md").read_text(encoding="utf-8")
-    write(tmp_path / "manual_reader.py", manual.split("```python\n")[1].split("```")[0])
+    write(tmp_path / "manual_reader.py", manual.split("```python\n")[-1].split("```")[0])
     monkeypatch.syspath_prepend(tmp_path)
     signal = noise(0, channels=4) / 8
     write(tmp_path / "in/a/fist.f32", signal.astype("<f4").tobytes())
