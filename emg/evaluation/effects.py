@@ -26,7 +26,9 @@ _USUAL_WEIGHT = 3
 """For how many seeds the usual luck counts, beside what a study's own seeds show."""
 _MOST_BORROWED = 3
 """For how many seeds the luck of the default config counts at most, beside that of the change itself."""
-_MOST_SEEDS, _MOST_USERS = 20, 100_000
+_MOST_SEEDS = 20
+_TOO_MANY = 100_000
+"""Users or seeds, for any study."""
 
 
 @dataclass(frozen=True)
@@ -89,22 +91,24 @@ class Estimate:
             return "no effect"
         return "better" if low > 0 else "worse" if high < 0 else "cannot tell"
 
-    def needs(self, alpha: float, margin: float) -> tuple[int, int]:
-        """About how many users and seeds would give a verdict, if the change stayed. More seeds are preferred."""
+    def needs(self, alpha: float, margin: float) -> tuple[int, int] | None:
+        """About how many users and seeds would give a verdict, if the change stayed. More seeds are preferred.
+
+        None if no study could have so many.
+        """
         low, high = self.interval(alpha)
         lopsided = (high - low) / 2 / max(self.noise.reach(self.users, self.seeds, alpha), 1e-12)
-        room = max(abs(self.change), margin - abs(self.change)) / lopsided
+        room = max(abs(self.change), margin - abs(self.change)) / max(lopsided, 1)
         most_seeds = max(_MOST_SEEDS, self.seeds + 1)
         for seeds in range(self.seeds + 1, most_seeds + 1):
             if self.noise.reach(self.users, seeds, alpha) < room:
                 return self.users, seeds
-        seeds = self.seeds
-        while self.noise.reach(_MOST_USERS, seeds, alpha) > room / math.sqrt(2):  # leaves half the variance to users
+        users, seeds, room_for_seeds = self.users, self.seeds, room / math.sqrt(2)  # leaves half the variance to users
+        while seeds < _TOO_MANY and self.noise.reach(_TOO_MANY, seeds, alpha) > room_for_seeds:
             seeds += 1 + seeds // 5
-        users = self.users
-        while self.noise.reach(users, seeds, alpha) >= room:
+        while users < _TOO_MANY and self.noise.reach(users, seeds, alpha) >= room:
             users += 1 + users // 10
-        return users, seeds
+        return (users, seeds) if max(users, seeds) < _TOO_MANY else None
 
 
 def judged_by(objective: Objective) -> Objective:

@@ -45,7 +45,7 @@ class Effect(BaseModel):
     users: int = 0
     seeds: int = 0
     needs: Needs | None = None
-    """What would settle a verdict of `cannot tell`."""
+    """What would settle a verdict of `cannot tell`, if anything would."""
     note: str = ""
 
 
@@ -111,7 +111,10 @@ def _judge(effect: Effect, found: Estimate, alpha: float, margin: float) -> None
     effect.users, effect.seeds = found.users, found.seeds
     if effect.verdict != "cannot tell":
         return
-    users, seeds = found.needs(alpha, margin)
+    if (needs := found.needs(alpha, margin)) is None:
+        effect.note = "no study could settle it with so narrow a margin"
+        return
+    users, seeds = needs
     effect.needs = Needs(users=users, seeds=seeds)
     if users == found.users:
         effect.note = f"needs more seeds: about {seeds}"

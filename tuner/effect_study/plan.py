@@ -83,6 +83,7 @@ class EffectsPlan(SearchPlan):
             found, seeds = evidence.estimate(contrast), run[1] - first
             if found and needs_another_seed(found, seeds, alpha, margin):
                 # A verdict that more seeds alone will hardly settle gets them half as often.
-                needs_users = found.needs(alpha, margin)[0] > found.users
+                needs = found.needs(alpha, margin)
+                needs_users = needs is None or needs[0] > found.users
                 due.append((2 * seeds if needs_users else seeds, -abs(found.change), run))
         return min(due)[-1] if due else None

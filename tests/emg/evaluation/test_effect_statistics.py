@@ -35,6 +35,13 @@ def test_an_effect_that_differs_between_users_needs_more_users():
     assert found.verdict(0.05, 0.01) == "cannot tell" and found.needs(0.05, 0.01)[0] > 24
 
 
+@pytest.mark.parametrize("margin", [1e-6, 1e-300])
+def test_no_study_is_asked_for_where_none_would_do(margin):
+    shifted = {user: score + 0.05 * (-1) ** user for user, score in SCORES.items()}
+    found = estimate({0: shifted}, {0: SCORES}, Objective(k=0))
+    assert found.verdict(0.05, margin) == "cannot tell" and found.needs(0.05, margin) is None
+
+
 def test_only_common_seeds_are_paired_and_two_users_give_no_estimate():
     higher = {user: score + 0.05 for user, score in SCORES.items()}
     found = estimate({1: SCORES}, {0: higher, 1: SCORES}, Objective())
