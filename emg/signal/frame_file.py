@@ -17,6 +17,7 @@ from filelock import FileLock, Timeout
 from emg.cache import Lease, evict
 from emg.data.store import DataSet
 from emg.files import cache_folder, explaining_full_disk
+from emg.own_code import code_stamp
 from emg.signal.preprocessor import Preprocessor
 
 _FORMAT_VERSION = 2
@@ -38,8 +39,8 @@ class FrameFile:
             room = preprocessor.count_frames(np.diff(self.offsets, append=total))
             self.offsets, self.lengths = room.cumsum() - room, preprocessor.count_frames(self.lengths)
             total = int(room.sum())
-        setting = json.dumps([_FORMAT_VERSION, data.fingerprint, asdict(preprocessor)]).encode()
-        self._key = hashlib.sha256(setting + data.recordings["offset"].tobytes()).hexdigest()[:16]
+        setting = json.dumps([_FORMAT_VERSION, data.fingerprint, asdict(preprocessor)]) + code_stamp(preprocessor)
+        self._key = hashlib.sha256(setting.encode() + data.recordings["offset"].tobytes()).hexdigest()[:16]
         self._folder = cache_folder() / "rows" / data.fingerprint / self._key
         self._path = self._folder / "rows.f32"
         self._lease, self._writing = Lease(self._folder), threading.Lock()

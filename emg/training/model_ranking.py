@@ -14,6 +14,7 @@ from emg.data.store import DataSet
 from emg.decoding.pipeline import new_member
 from emg.errors import InputError
 from emg.files import cache_folder, read_json, write_json
+from emg.own_code import code_stamp
 from emg.training.checkpoint import FitState
 from emg.training.distributed import DistributedContext
 from emg.training.fitting import Fit
@@ -50,7 +51,7 @@ def _within_user_config(config: Config) -> Config:
 
 def _accuracies(data: DataSet, config: Config, users: np.ndarray, device: str) -> np.ndarray:
     """Each user's within-user accuracy. They are kept in the cache, so a study trains each user's model once."""
-    key = hashlib.sha256(f"within-user accuracy {config!r}".encode()).hexdigest()[:16]
+    key = hashlib.sha256(f"within-user accuracy {config!r}{code_stamp(config)}".encode()).hexdigest()[:16]
     entry = cache_folder() / "rows" / data.fingerprint / key
     files = {user: entry / f"{user}.json" for user in users.tolist()}
     lease = Lease(entry)

@@ -20,6 +20,7 @@ from emg.decoding.pipeline import Weights, member_state, new_member, packed, unp
 from emg.files import cache_folder, write_bytes
 from emg.models.fast import fast_form
 from emg.models.network import Network
+from emg.own_code import code_stamp
 from emg.training.distributed import DistributedContext
 from emg.training.fold_data import FoldData
 from emg.training.loop import Trainer
@@ -42,7 +43,7 @@ def pretrained_weights(network: Network, fold_data: FoldData) -> Weights:
     config, seed = _pretraining_config(name, fold_data.config), fold_data.seed
     placement = 0 if training.placements is None else int(training.placements[0])
     rounding = device.partition(":")[0], torch.get_num_threads()
-    recipe = (config, seed, placement, spans.tobytes(), rounding, _code_of(name))
+    recipe = (config, seed, placement, spans.tobytes(), rounding, _code_of(name), code_stamp(config))
     entry = cache_folder() / "rows" / data.fingerprint / hashlib.sha256(repr(recipe).encode()).hexdigest()[:16]
     lease, file = Lease(entry), entry / "pretrained.pt"
     try:

@@ -5,7 +5,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from tuner.store.own_code import modules_named, sources_of
+from emg.own_code import modules_named, sources_of
 from tuner.store.records import Header, Search
 
 _OWN_PACKAGES = ("emg", "tuner", "search_spaces")

@@ -13,6 +13,7 @@ from tuner.spaces.settings import Settings
 from tuner.store.records import BASELINE, TrialRecord
 from tuner.trials.better import expected_lead
 
+TIME_RAN_OUT = "the search's time ran out"
 _MOST_RESERVED = 0.4  # of a time budget, for the confirmation
 _CONFIRMATION_COST = 1.25  # against a trial, as finalists are scored on every window
 _GRACE = 0.03  # of a time budget: how long after its end trainings are cut off

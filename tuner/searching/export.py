@@ -10,13 +10,13 @@ from pydantic import BaseModel
 from emg.config import Config
 from emg.errors import InputError
 from emg.files import write_bytes
+from emg.own_code import code_digests
 from tuner.searching.leaderboard import RankedTrial, pareto_front, ranked_trials
 from tuner.searching.repeating import check_may_write, write_repeat_folder
 from tuner.searching.status import winner_warnings
 from tuner.spaces.config_file import Origin, complete
 from tuner.spaces.document import ConfigTree, scalar
 from tuner.spaces.loading import FORMAT_VERSION
-from tuner.store.own_code import code_digests
 from tuner.store.records import BASELINE, Folder, Search, TrialRecord
 from tuner.store.records.scores import Scores, WithScores
 from tuner.trials.caveats import caveats, limits_text, usability_text

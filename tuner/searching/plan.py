@@ -12,9 +12,10 @@ from emg.config import SWEEPABLE, Config
 from emg.data.store import open_dataset
 from emg.errors import InputError
 from emg.evaluation.outcome import Outcome
+from emg.own_code import modules_named
 from emg.training.messages import COSTS, Report, TrialRequest
 from tuner.formatting.control import costs_text
-from tuner.searching.budget import deadline, end_of_trials, gain_of_more_trials, model_in_turn
+from tuner.searching.budget import TIME_RAN_OUT, deadline, end_of_trials, gain_of_more_trials, model_in_turn
 from tuner.searching.earlier_trials import bring_up_to_date, place_in
 from tuner.searching.ensemble import EnsembleMaker, MadeEnsemble, candidates, default_decoders
 from tuner.searching.leaderboard import finalists
@@ -26,14 +27,13 @@ from tuner.spaces.config_file import complete
 from tuner.spaces.contrasts import Design
 from tuner.spaces.document import Params
 from tuner.spaces.portfolio import default_votes, first_points, without_outside
-from tuner.store.own_code import code_digests, modules_named
+from tuner.store.kept_code import keep_code
 from tuner.store.records import BASELINE, Folder, TrialRecord, within_budget, without_ensembles
 from tuner.trials.plan import Job, Plan
 
 _HOPELESS_AFTER = 4
 _MOST_RULED_OUT = 50  # in a row, after which the limits are taken to allow no further config
 _NEARLY_DONE = 0.9  # of its budget, from where a trial may finish although the time has run out
-_TIME_RAN_OUT = "the search's time ran out"
 
 
 class SearchPlan(Plan):
@@ -48,9 +48,7 @@ class SearchPlan(Plan):
         search.data.ring = open_dataset(search.data.path).description.ring  # older records do not say
         self.space = search.searched_space
         bring_up_to_date(folder, search, self.records)
-        search.code |= code_digests(
-            {*search.code, *modules_named([search.space, search.data.prepared])}, keep_in=folder
-        )
+        search.code |= keep_code(folder, {*search.code, *modules_named([search.space, search.data.prepared])})
         self.study = Study(self.space, self.settings, self.trials)
         self._restart_those_of_older_code()
         changes = len(search.revisions) + sum(trial.restarts for trial in self.trials)
@@ -119,7 +117,7 @@ class SearchPlan(Plan):
             if ahead:
                 return f"behind {ahead} at {trial.spent:.0%} of its budget"
         if trial.id != BASELINE and not trial.is_requested and trial.spent < _NEARLY_DONE and self._out_of_time():
-            return _TIME_RAN_OUT
+            return TIME_RAN_OUT
         return None
 
     def end_if_overdue(self) -> bool:
@@ -130,7 +128,7 @@ class SearchPlan(Plan):
         if not running or self.trials[BASELINE].state == "running" or any(job.record.is_requested for job in running):
             return False
         for job in running:
-            self._end(job, "pruned", _TIME_RAN_OUT)
+            self._end(job, "pruned", TIME_RAN_OUT)
         self._add_ensembles()
         return True
 
@@ -177,7 +175,7 @@ class SearchPlan(Plan):
         except (InputError, ValidationError):  # the training will fail, and say why
             modules = modules_named(record.config)
         known = self._search.code
-        known |= code_digests(set(modules) - known.keys(), keep_in=self.folder)
+        known |= keep_code(self.folder, set(modules) - known.keys())
         return {module: known[module] for module in modules if module in known}
 
     def _restart_those_of_older_code(self) -> None:

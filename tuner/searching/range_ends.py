@@ -7,12 +7,12 @@ from pydantic import ValidationError
 
 from emg.config import Config
 from emg.errors import InputError
+from emg.own_code import modules_named
 from tuner.searching.leaderboard import ranked_by_own_scores
 from tuner.spaces.distribution import Distribution, label, without_rounding_error
 from tuner.spaces.document import Document, Params
 from tuner.spaces.space import BUILT_IN, Space
 from tuner.spaces.validation import checked_config
-from tuner.store.own_code import modules_named
 from tuner.store.paths import RESULTS
 from tuner.store.records import Search, TrialRecord, within_budget
 

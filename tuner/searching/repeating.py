@@ -2,14 +2,17 @@
 
 import shlex
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import yaml
 
 from emg.data.options import PrepareOptions
+from emg.data.store import FILE_NAME
 from emg.errors import InputError
 from emg.files import write_bytes
-from tuner.store.own_code import code_digests, kept_files, modules_named
+from emg.own_code import code_digests, modules_named
+from tuner.store.kept_code import keep_code, kept_files
 from tuner.store.records import Folder, Search, TrialRecord
 
 _FOLDER, _SCRIPT = "repeat", "repeat.sh"
@@ -31,7 +34,7 @@ def write_repeat_folder(folder: Folder, out: Path, exported: list[TrialRecord], 
         # A trial from before format 5 has no digests, so the present files are the best that there is.
         reader = {name: search.code[name] for name in modules_named(search.data.prepared) if name in search.code}
         code = reader | baseline.code | trial.code
-        code |= {} if trial.code else code_digests(present.keys() - code.keys(), keep_in=folder)
+        code |= {} if trial.code else keep_code(folder, present.keys() - code.keys())
         by_code.setdefault(tuple(sorted(code.values())), []).append(rank)
         if trial.has_older_code(present):
             warnings.append(f"Your own code has changed since it ran {rank}.yaml. {place / _SCRIPT} uses it as it was.")
@@ -58,20 +61,21 @@ def _script(search: Search, by_code: dict[tuple[str, ...], list[int]]) -> str:
         f"# Tests the configs that were exported from the search '{search.name}' ({search.id}).",
         "# requirements.txt has the versions that it ran with, and space.yaml what it searched.",
         f"# The data set was {data.label!r}. `test` warns if the one here is another.",
-    ]
-    if data.prepared is None:
-        argument, preparing = "DATA_SET", ["# How it was made is not recorded, so give its folder.", 'data="$1"']
-    else:
-        flags = shlex.join(PrepareOptions.of(data.prepared).as_flags())
-        command = f'emg-tune data prepare "$1" --out "$data" {flags}'.strip()
-        reader = with_code(next(iter(by_code)), 1) if modules_named(data.prepared) else ""
-        argument, preparing = "RECORDINGS", [f"data=data-{data.fingerprint[:8]}", reader + command]
-    lines += [
         "set -e",
-        f': "${{1:?Usage: sh {_SCRIPT} {argument}}}"',
         'here=$(cd "$(dirname "$0")" && pwd)',
-        *preparing,
+        f"data=${{1:?Usage: sh {_SCRIPT} {'DATA_SET' if data.prepared is None else 'RECORDINGS or DATA_SET'}}}",
     ]
+    if data.prepared is not None:
+        options = PrepareOptions.of(data.prepared)
+        flags = shlex.join(replace(options, background=None).as_flags())
+        flags += ' --background "${2:?Give the background recordings too}"' if options.background else ""
+        reader = with_code(next(iter(by_code)), 1) if modules_named(data.prepared) else ""
+        lines += [
+            f'if [ ! -f "$1/{FILE_NAME}" ]; then',
+            f"    data=data-{data.fingerprint[:8]}",
+            f'    {reader}emg-tune data prepare "$1" --out "$data" {flags}'.rstrip(),
+            "fi",
+        ]
     for digests, ranks in by_code.items():
         configs = " ".join(f'"$here/../{rank}.yaml"' for rank in ranks)
         lines.append(f'{with_code(digests, ranks[0])}emg-tune test {configs} --data "$data"')

@@ -12,6 +12,7 @@ from pydantic import ValidationError
 
 from emg.data.store import DataSet
 from emg.errors import InputError
+from emg.own_code import code_digests, modules_named
 from tuner.formatting.words import trial_numbers
 from tuner.searching.earlier_trials import place_in
 from tuner.searching.revision import check_same_scoring
@@ -20,7 +21,6 @@ from tuner.spaces.document import Document, Params, note
 from tuner.spaces.loading import full_key
 from tuner.spaces.space import Space, overlap
 from tuner.spaces.validation import check_batch_size, checked_config, data_checker
-from tuner.store.own_code import code_digests, modules_named
 from tuner.store.records import BASELINE, QUEUE, Folder, Search, TrialRecord
 
 BY_THE_USER = "stopped by the user"

@@ -11,18 +11,16 @@ import re
 import sys
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
-from emg.files import read_json, write_json
-from tuner.store.records import Folder
-
-_NAMED_PACKAGE = re.compile(r'"([A-Za-z_]\w*)[\w.]*:\w+"')  # finds `lab` in "lab.losses:Focal"
+_NAMED_PACKAGE = re.compile(r"'([A-Za-z_]\w*)[\w.]*:\w+'")  # finds `lab` in 'lab.losses:Focal'
 _NOT_OWN = {"emg", "tuner", "__main__", *sys.stdlib_module_names}
 
 
 def modules_named(tree: object) -> list[str]:
-    """The top-level modules that a config, a space or any other plain value names."""
-    return sorted(set(_NAMED_PACKAGE.findall(json.dumps(tree))) - _NOT_OWN)
+    """The top-level modules that a config, a space or any other value names."""
+    return sorted(set(_NAMED_PACKAGE.findall(repr(tree))) - _NOT_OWN)
 
 
 def sources_of(modules: Iterable[str]) -> list[Path]:
@@ -36,30 +34,33 @@ def sources_of(modules: Iterable[str]) -> list[Path]:
     return sorted(source for source in found.values() if source)
 
 
-def code_digests(modules: Iterable[str], keep_in: Folder | None = None) -> dict[str, str]:
-    """A digest of the Python files behind each module that is the user's own. A folder can keep those files."""
-    digests = {}
-    for module in modules:
-        files = {
-            file.relative_to(source.parent).as_posix(): file.read_bytes().decode(errors="surrogateescape")
-            for source in sources_of([module])
-            for file in _python_files(source)
-        }
-        if files:
-            digests[module] = digest = hashlib.sha256(json.dumps(files, sort_keys=True).encode()).hexdigest()[:12]
-            if keep_in and not _kept_file(keep_in, digest).exists():
-                write_json(_kept_file(keep_in, digest), files)
-    return digests
+def code_files(module: str) -> dict[str, str]:
+    """The text of the user's own Python files behind a module, by their paths as Python imports them."""
+    return {
+        file.relative_to(source.parent).as_posix(): file.read_bytes().decode(errors="surrogateescape")
+        for source in sources_of([module])
+        for file in _python_files(source)
+    }
 
 
-def kept_files(folder: Folder, digests: Iterable[str]) -> dict[str, bytes]:
-    """The content of the files that had these digests, by their paths as Python imports them."""
-    kept = (item for digest in digests for item in read_json(_kept_file(folder, digest)).items())
-    return {name: text.encode(errors="surrogateescape") for name, text in kept}
+def digest_of(files: dict[str, str]) -> str:
+    return hashlib.sha256(json.dumps(files, sort_keys=True).encode()).hexdigest()[:12]
 
 
-def _kept_file(folder: Folder, digest: str) -> Path:
-    return folder.path / "code" / f"{digest}.json"
+def code_digests(modules: Iterable[str]) -> dict[str, str]:
+    """The digest of the present files behind each module that is the user's own."""
+    return {module: digest_of(files) for module in modules if (files := code_files(module))}
+
+
+def code_stamp(settings: object) -> str:
+    """What a cache's key needs beside the `settings`, so that it misses once their parts have been edited."""
+    return "".join(map(_digest_as_loaded, modules_named(settings)))
+
+
+@cache
+def _digest_as_loaded(module: str) -> str:
+    """A process goes on with the code that it has imported, whatever happens to the files."""
+    return code_digests([module]).get(module, "")
 
 
 def _source_of(name: str) -> Path | None:
