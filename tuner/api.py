@@ -13,7 +13,7 @@ from typing import Any
 from emg.data.people import leaked_test_users
 from emg.data.store import DataSet, open_dataset
 from emg.errors import InputError, did_you_mean
-from emg.files import write_bytes
+from emg.files import read_json, write_bytes
 from tuner.analysis.pairing import compare_pair
 from tuner.effect_study.findings import findings_of
 from tuner.effect_study.table import table_text
@@ -39,7 +39,16 @@ from tuner.spaces.loading import find_space, load_space, source_of
 from tuner.spaces.python_values import plain
 from tuner.store.paths import RESULTS
 from tuner.store.provenance import data_record, versions
-from tuner.store.records import FinalTest, Folder, Search, existing_search, search_folder, search_or_test, searches
+from tuner.store.records import (
+    FinalTest,
+    Folder,
+    Search,
+    existing_search,
+    folder_of_test,
+    search_folder,
+    search_or_test,
+    searches,
+)
 from tuner.terminal.live import live_view
 from tuner.tracking.final_tests import run_ids_of
 from tuner.tracking.sync import mark_pending, sync_pending
@@ -137,13 +146,19 @@ def resume(
 
     Or go on with a test, and return what `test` does. That is no further opening of its test users.
     """
-    began, folder = clock.time(), search_or_test(results, name)
+    began, folder = clock.time(), folder_of_test(results, name)
+    folder = folder if folder.is_searching_folds else search_or_test(results, name)
     if folder.is_test and (trials is not None or time is not None):
         raise InputError(f"--trials and --time are for searches. The test '{name}' goes on until all is scored.")
     if folder.is_test and (space is not None or overrides or retry_failed):
         raise InputError(f"--space, --set and --retry-failed are for searches, and '{name}' is a test.")
     if space is not None and stored_space:
         raise InputError("--space takes an edit up, and --stored-space ignores it. Give one of them.")
+    if folder.is_searching_folds:
+        if detach:
+            raise InputError(f"--detach: the test '{name}' must end the searches of its folds first.")
+        moved = {key: value for key, value in {"data": data, "address": address}.items() if value}
+        return test(**read_json(folder.searching_file) | moved, name=name, results=results, progress=progress)
     if folder.is_test and folder.state() == "finished":
         return _outcome_of(folder)
     cluster_at(address or (None if folder.is_mirror else folder.header().address))
@@ -293,9 +308,13 @@ def test(
         request = read_request(paths, dataset, baseline, flags, Path(results), folds, time, counts, fits)
         folder = new_test_folder(Path(results), name)
         folder.results.mkdir(parents=True, exist_ok=True)
-        tested = request.configs
+        tested, notes = request.configs, list[str]()
         if time is not None:
-            tested = with_searched_folds(request, dataset, folder, baseline, partial(_search_fold, address, progress))
+            sources = [str(path.resolve()) if isinstance(path, Path) and path.exists() else path for path in paths]
+            call = {"configs": sources, "data": dataset.path.parent, "seeds": seeds, "baseline": baseline}
+            call |= {"folds": folds, "time": time, "calibrate": counts or None, "overrides": flags.tree["search"]}
+            run = partial(_search_fold, address, progress)
+            tested, notes = with_searched_folds(request, dataset, folder, plain(call | {"address": address}), run)
             began = clock.time()
         through_jobs = address and is_http(address)
         with (
@@ -314,6 +333,7 @@ def test(
                 calibrate=request.calibrate,
                 searched=request.searched,
                 seeds=seeds,
+                notes=notes,
                 openings=uses,
                 leaked=[user for part in (dataset, dataset.background) if part for user in leaked_test_users(part)],
             )
@@ -341,6 +361,7 @@ def _test_model(path: Path, data: DataSet, flags: Document, calibrate: list[int]
 
 
 def _outcome_of(folder: Folder) -> dict[str, Any]:
+    folder.searching_file.unlink(missing_ok=True)
     header, found, run_ids = folder.test(), results_of(folder), run_ids_of(folder)
     for result in found:
         result.run_id = run_ids.get(result.index)

@@ -5,13 +5,13 @@ from pathlib import Path
 
 from emg.errors import InputError, did_you_mean
 from tuner.evaluation.results import finished_trainings
-from tuner.store.records import TESTS, Folder, final_tests, search_folder, searches
+from tuner.store.records import Folder, final_tests, folder_of_test, search_folder, searches
 
 
 def new_test_folder(results: Path, name: str | None) -> Folder:
     """The folder for a test of this name, which by default is the time."""
     name = f"{datetime.now():%Y%m%d-%H%M%S-%f}" if name is None else name
-    search, test = search_folder(results, name), Folder(results / TESTS / name)
+    search, test = search_folder(results, name), folder_of_test(results, name)
     if search.header_file.exists() or test.header_file.exists():
         kind = "search" if search.header_file.exists() else "test"
         going_on = f", or `emg-tune resume {name}`" if kind == "test" and test.state() == "stopped" else ""
@@ -21,7 +21,8 @@ def new_test_folder(results: Path, name: str | None) -> Folder:
 
 def check_no_test_named(search: Folder) -> None:
     """Refuse a test's name for a search, since commands take either."""
-    if Folder(search.results / TESTS / search.path.name).header_file.exists():
+    test = folder_of_test(search.results, search.path.name)
+    if test.header_file.exists() or test.is_searching_folds:
         raise InputError(f"{search.results}: a test is named '{search.path.name}' already. Choose another --name.")
 
 

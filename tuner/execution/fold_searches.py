@@ -6,22 +6,24 @@ from emg.config import Config
 from emg.data.held_out import holding_out
 from emg.data.store import DataSet
 from emg.errors import InputError, RunError
+from emg.files import write_json
 from tuner.evaluation.configs import Request
 from tuner.evaluation.naming import check_no_test_named
+from tuner.searching.budget import TIME_RAN_OUT
 from tuner.searching.leaderboard import ranked_trials, winner
 from tuner.spaces.config_file import complete
-from tuner.spaces.document import ConfigTree, note
+from tuner.spaces.document import ConfigTree, Params, note
 from tuner.store.provenance import data_record, versions
-from tuner.store.records import Folder, Search, Tested, search_folder
+from tuner.store.records import BASELINE, Folder, Search, Tested, search_folder, within_budget
 
 
 def with_searched_folds(
-    request: Request, data: DataSet, test: Folder, baseline: bool, run: Callable[[Folder, Search], None]
-) -> list[Tested]:
-    """The request's configs, in which the space has each fold's winner. Its defaults become its `baseline`.
+    request: Request, data: DataSet, test: Folder, call: Params, run: Callable[[Folder, Search], None]
+) -> tuple[list[Tested], list[str]]:
+    """The request's configs, in which the space has each fold's winner, and any warning about them.
 
-    The searches are ordinary ones, named after the test, which `run` starts or resumes. So the same command goes on
-    where an interrupted one ended.
+    The searches are ordinary ones, named after the test, which `run` starts or resumes. So the same `call` of `test`
+    goes on where an interrupted one ended, and it is kept for `resume`.
     """
     ((index, spaces),) = request.spaces.items()
     defaults, searches = request.configs[index], []
@@ -37,7 +39,8 @@ def with_searched_folds(
         )
         _check_free_or_same(folder, search)
         searches.append((folder, search))
-    note(f"If the searches are interrupted, the same command with --name {test.path.name} goes on.")
+    write_json(test.searching_file, call)
+    note(f"If the searches are interrupted, `emg-tune resume {test.path.name}` goes on.")
     winners: list[ConfigTree] = []
     for folder, search in searches:
         if not folder.header_file.exists() or folder.state() != "finished":
@@ -46,11 +49,24 @@ def with_searched_folds(
         winners.append(_winner(folder, test))
 
     configs = list(request.configs)
-    searched = {"label": f"{defaults.label}/searched", "config": winners[0], "fold_configs": winners}
+    unsearched = [str(number) for number, (folder, _) in enumerate(searches, 1) if not _has_searched(folder)]
+    kind = "unsearched" if len(unsearched) == len(searches) else "partly-searched" if unsearched else "searched"
+    label, baseline = f"{defaults.label}/{kind}", call["baseline"] and not unsearched
+    searched = {"label": label, "config": winners[0], "fold_configs": winners}
     configs[index] = defaults.model_copy(update=searched | {"baseline": len(configs) if baseline else None})
     if baseline:
         configs.append(defaults.model_copy(update={"label": f"{defaults.label}/baseline", "given": False}))
-    return configs
+    warning = (
+        f"Only the baseline finished in the search of fold {', '.join(unsearched)}. So {label} does not show what "
+        "searching gains, and is not compared with the defaults. Give more --time."
+    )
+    return configs, [warning] if unsearched else []
+
+
+def _has_searched(folder: Folder) -> bool:
+    """Whether any other config was judged against the baseline: it finished, or was pruned for falling behind."""
+    others = [trial for trial in within_budget(folder.trials()) if trial.id != BASELINE]
+    return any(trial.state in ("finished", "pruned") and trial.reason != TIME_RAN_OUT for trial in others)
 
 
 def _check_free_or_same(folder: Folder, wanted: Search) -> None:
@@ -69,7 +85,6 @@ def _winner(folder: Folder, test: Folder) -> ConfigTree:
     best = winner(ranked_trials(folder))
     if best is None or folder.state() != "finished":
         raise RunError(
-            f"The search '{folder.path.name}' ended before it had a winner. To go on, repeat the command with "
-            f"--name {test.path.name}."
+            f"The search '{folder.path.name}' ended before it had a winner. `emg-tune resume {test.path.name}` goes on."
         )
     return complete(Config.model_validate(best.trial.config))

@@ -18,6 +18,7 @@ from tuner.evaluation.plan import FinalTestPlan
 from tuner.evaluation.results import result_rows
 from tuner.evaluation.table import table_rows, table_text
 from tuner.execution import launcher
+from tuner.searching.plan import SearchPlan
 from tuner.store.records import Folder
 
 SPACE = {
@@ -110,7 +111,28 @@ def test_those_who_guided_the_search_count_and_are_marked(four, tmp_path):
     assert "guided a config's search" in table_text(table_rows(folder), "latex")
 
 
-def test_interrupted_searches_go_on_and_their_winners_meet_the_defaults(four, tmp_path, monkeypatch):
+def repeated(tmp_path, data):
+    return searched(tmp_path, data, tmp_path)
+
+
+def resumed(tmp_path, data):
+    with pytest.raises(InputError, match=r"'t' has not ended the searches of its folds.*`emg-tune resume t`"):
+        tuner.status("t", results=tmp_path)
+    with pytest.raises(InputError, match="a test is named 't' already"):
+        tuner.search(SPACE, data.path.parent, "t", results=tmp_path)
+    return tuner.resume("t", results=tmp_path, progress=False)
+
+
+def test_a_fold_that_finished_only_its_baseline_does_not_count_as_searched(four, tmp_path, monkeypatch):
+    monkeypatch.setattr(SearchPlan, "_out_of_time", lambda plan: plan.header.name == "t-fold-2")
+    outcome = searched(tmp_path, four, tmp_path)
+    (result,) = outcome["results"]
+    assert (result["label"], result["comparison"], outcome["baselines"]) == ("space/partly-searched", None, [])
+    assert "Only the baseline finished in the search of fold 2" in " ".join(result["warnings"])
+
+
+@pytest.mark.parametrize("go_on", [repeated, resumed])
+def test_interrupted_searches_go_on_and_their_winners_meet_the_defaults(four, tmp_path, monkeypatch, go_on):
     run, begun = launcher.run_attached, []
 
     def interrupted_once(folder, launch):
@@ -124,7 +146,8 @@ def test_interrupted_searches_go_on_and_their_winners_meet_the_defaults(four, tm
         searched(tmp_path, four, tmp_path)
     with pytest.raises(InputError, match="t-fold-1: is a search of another space, time"):
         scored(tmp_path / "space.yaml", four, tmp_path, folds=2, time="2h")
-    outcome = searched(tmp_path, four, tmp_path)
+    outcome = go_on(tmp_path, four)
+    assert not list(tmp_path.glob("_tests/*.json")) and outcome["results"][0]["label"] == "space/searched"
     assert begun == ["t-fold-1", "t-fold-2", "t-fold-2", "t"]
     test = Folder(tmp_path / "_tests/t").test()
     for number, (users, config) in enumerate(zip(test.folds, test.configs[0].fold_configs, strict=True), 1):

@@ -30,6 +30,7 @@ class Folder:
         self.log_file, self.stop_file = self.path / "ray.log", self.path / "stop"
         self.remote_file = self.path / "remote.json"
         self.unsynced_file = self.path / "mlflow_owed"  # exists while MLflow may lack some of the records
+        self.searching_file = self.path.with_name(f"{self.path.name}.searching.json")
         self.report_file = self.path / "report.html"
         self.results = self.path.parents[1] if self.is_test else self.path.parent
         self._read: dict[Path, tuple[tuple[int, int], TrialRecord]] = {}
@@ -38,6 +39,11 @@ class Folder:
     def is_mirror(self) -> bool:
         """Whether this is a copy of records that are kept on a cluster's head."""
         return self.remote_file.exists()
+
+    @property
+    def is_searching_folds(self) -> bool:
+        """Whether this is a test that has no records yet, only the `searching_file` with the arguments of its call."""
+        return self.searching_file.exists() and not self.header_file.exists()
 
     def header(self) -> Header:
         return self.test() if self.is_test else self.search()
@@ -114,6 +120,10 @@ def search_folder(results: Path | str, name: str) -> Folder:
     return Folder(Path(results) / name)
 
 
+def folder_of_test(results: Path | str, name: str) -> Folder:
+    return Folder(Path(results) / TESTS / name)
+
+
 def existing_search(results: Path | str, name: str) -> Folder:
     folder = search_folder(results, name)
     if not folder.header_file.is_file():
@@ -124,6 +134,12 @@ def existing_search(results: Path | str, name: str) -> Folder:
 
 def search_or_test(results: Path | str, name: str) -> Folder:
     named = {folder.path.name: folder for folder in (*final_tests(results), *searches(results))}
+    if name not in named and (test := folder_of_test(results, name)).is_searching_folds:
+        folds = [each.path.name for each in searches(results) if each.path.name.startswith(f"{name}-fold-")]
+        raise InputError(
+            f"{test.results}: the test '{name}' has not ended the searches of its folds, so name one of those: "
+            f"{', '.join(folds) or 'none has begun'}. If it was interrupted, `emg-tune resume {name}` goes on."
+        )
     if name not in named:
         raise InputError(f"{results}: no search or test is named '{name}'. {did_you_mean(name, named)}")
     return named[name]

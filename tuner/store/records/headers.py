@@ -141,7 +141,7 @@ class FinalTest(Header):
     calibrate: list[int] = []
     """After how many repetitions of each gesture the users are scored too."""
     notes: list[str] = []
-    """In the test of a saved model: whom it left out, and how the data was made like the model's own."""
+    """Whom a saved model's test left out and how it fitted the data to the model, or which folds were not searched."""
 
     @property
     def trainings_per_seed(self) -> int:
