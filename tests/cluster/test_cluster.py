@@ -1,9 +1,11 @@
 """Searches on a two-node cluster, from a machine that shares no files with it."""
 
+import platform
 import re
 import shutil
 import subprocess
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
@@ -62,6 +64,16 @@ def test_a_resume_that_the_cluster_refuses_changes_nothing(cluster):
     before, arguments = folder.search(), ("--trials", 2, "--address", f"{HEAD}:6379")
     assert "token" in ask(cluster, "resume", "near", *arguments, code=2, RAY_AUTH_TOKEN="0" * 64)["error"]
     assert folder.search() == before
+
+
+def test_another_python_cannot_join_as_a_node_and_is_told_what_can(cluster, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(
+        "import ray._private.utils as utils\nutils.compute_version_info = lambda: ('2.50.0', '3.9.1')"
+    )
+    arguments = ("search", write_space(cluster.laptop), "--data", "data", "--address", f"{HEAD}:6379", "--dry-run")
+    error = run(*arguments, cwd=cluster.laptop, code=2, PYTHONPATH=str(tmp_path), **cluster.client)["error"]
+    assert f"runs Ray {version('ray')} on Python {platform.python_version()}" in error
+    assert "this machine Ray 2.50.0 on Python 3.9.1" in error and "--address http://" in error
 
 
 def test_a_trial_that_can_never_fit_is_refused(cluster):

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import secrets
 import sysconfig
 from collections.abc import Iterator
@@ -51,7 +52,7 @@ _PRIVATE = {
 REAL_HOME = "EMG_TUNE_REAL_HOME"
 TOKEN_HELP = (
     "Put the cluster's token in the variable RAY_AUTH_TOKEN or in ~/.ray/auth_token, "
-    "and leave RAY_AUTH_MODE unset or 'token'."
+    "and set RAY_AUTH_MODE to 'token', or to 'disabled' if the cluster has none."
 )
 
 
@@ -64,7 +65,7 @@ class WarmWorkers:
 
 
 def start_ray(
-    address: str | None, scratch: Path, modules: dict[str, str] | None = None, warm: WarmWorkers | None = None
+    address: str | None, scratch: Path, modules: dict[str, Any] | None = None, warm: WarmWorkers | None = None
 ) -> None:
     """Join the cluster at `address` and send it `modules`, or start a private Ray with its files in `scratch`."""
     configure_ray(not address)
@@ -86,6 +87,8 @@ def configure_ray(private: bool) -> None:
             os.environ.pop(meant_for_clusters, None)
         os.environ.update(_PRIVATE, RAY_AUTH_TOKEN=secrets.token_hex(32))
         os.environ.update({REAL_HOME: str(Path.home())}, GLOO_SOCKET_IFNAME=loopback, NCCL_SOCKET_IFNAME=loopback)
+    elif os.environ.get("RAY_AUTH_TOKEN") and not _is_inside_job():  # a job has its cluster's mode
+        os.environ.setdefault("RAY_AUTH_MODE", "token")  # or Ray 2.56 would not use it
 
 
 def private_home(folder: Path) -> Path:
@@ -173,7 +176,7 @@ def _environment_with(variables: dict[str, str]) -> Iterator[None]:
         os.environ.update(before)
 
 
-def _join(address: str, modules: dict[str, str] | None) -> None:
+def _join(address: str, modules: dict[str, Any] | None) -> None:
     import ray
 
     if os.environ.get("RAY_ADDRESS") == "local":  # with `auto`, it would make Ray start a head of its own
@@ -191,3 +194,12 @@ def _join(address: str, modules: dict[str, str] | None) -> None:
         raise InputError(f"{address}: the cluster's token is missing or wrong. {TOKEN_HELP}") from None
     except ConnectionError as error:
         raise InputError(f"{address}: no Ray cluster answers there ({error}).") from None
+    except RuntimeError as error:
+        versions = re.findall(r"Ray: (\S+)\s+Python: (\S+)", str(error))
+        if len(versions) != 2:
+            raise
+        there, here = (f"Ray {ray_version} on Python {python}" for ray_version, python in versions)
+        raise InputError(
+            f"{address}: the cluster runs {there}, and this machine {here}. Give --address http://HEAD:8265, "
+            "through which they may differ, or install the cluster's versions."
+        ) from None
