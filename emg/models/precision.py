@@ -7,6 +7,13 @@ import torch
 from torch import nn
 
 
+def cpu_has_bfloat16() -> bool:
+    """Whether the processor has instructions for bfloat16. An older PyTorch tells only through a private name."""
+    if hasattr(torch.cpu, "get_capabilities"):
+        return bool(torch.cpu.get_capabilities().get("avx512_bf16"))
+    return torch.cpu._is_avx512_bf16_supported()
+
+
 def onednn_has_bfloat16() -> bool:
     """Whether oneDNN, PyTorch's library of CPU kernels, has bfloat16 kernels for this processor."""
     return torch.backends.mkldnn.is_available() and torch.ops.mkldnn._is_mkldnn_bf16_supported()

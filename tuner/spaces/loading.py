@@ -36,7 +36,7 @@ from tuner.spaces.space import BUILT_IN, MAX_GRID, Space, overlap
 from tuner.spaces.tailoring import drop_unfit_choices, size_to_data
 from tuner.spaces.validation import check_batch_size, check_limits, checked_config, data_checker, located, validated
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 DEFAULT_TRIALS = 40
 MAX_SWEEP = 200
 _DECIDE_THE_SCORED = ("kind", "folds", "turned_share", "val_reps", "test_reps", "test_share", "users")

@@ -124,7 +124,7 @@ def test_a_bad_space_is_refused_with_file_line_key_and_cause(load, line, message
     [
         ("", {}, "needs a `config:` section"),
         ("lr: 0.1", {}, "line 1: lr: unknown key"),
-        ("config: {}\nformat_version: 4", {}, "format 4 is newer"),
+        ("config: {}\nformat_version: 5", {}, "format 5 is newer"),
         ("config: {}\nsearch: {trails: 3}", {}, "line 2: search.trails: unknown key. Did you mean 'trials'"),
         ("config: {}", {"time": "soon"}, "--time: .*'soon' is no duration"),
         ("config: {}", {"trials": 0}, "--trials: .*greater than or equal to 1"),
