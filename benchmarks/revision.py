@@ -114,11 +114,30 @@ def search_and_test() -> Iterator[Measurement]:
     now, then = searches
     yield at_most("time of a search of 16 cheap trials, × baseline", now.seconds / then.seconds, 0.5, _both(searches))
     yield at_least("speed of their test, × baseline", tests[1].seconds / tests[0].seconds, 1.5, _both(tests))
-    ours, theirs = (each.output["results"][0]["users"] for each in tests)
-    gap = max(abs(accuracy - theirs[user]) for user, accuracy in ours.items())
-    yield at_most("largest change in a test user's score", gap, 0.001)
+    yield _change_in_scores(tests)
     ours, theirs = ({trial["id"]: trial["objective"] for trial in each.output["trials"]} for each in searches)
     yield at_most("largest change in a trial's objective", max(abs(ours[id] - theirs[id]) for id in ours), 0.001)
+
+
+def auto_tested() -> Iterator[Measurement]:
+    """The whole command `test` on myo-armband, for the baseline of `auto` as the revision exports it."""
+    data, then = ("--data", _without_copies()), baseline_source()
+    watched("search", "auto", *data, "--name", "auto", "--trials", 1, source=then)
+    watched("export", "auto", "--out", "auto", source=then)
+    tests = [
+        watched("test", "auto/1.yaml", *data, "--results", f"auto-{name}", source=source)
+        for name, source in (("now", ROOT), ("then", then))
+    ]
+    yield at_least(
+        "speed of a test of auto's baseline, × baseline", tests[1].seconds / tests[0].seconds, 1.5, _both(tests)
+    )
+    yield _change_in_scores(tests)
+
+
+def _change_in_scores(tests: list[Watched]) -> Measurement:
+    ours, theirs = (each.output["results"][0]["users"] for each in tests)
+    gap = max(abs(accuracy - theirs[user]) for user, accuracy in ours.items())
+    return at_most("largest change in a test user's score", gap, 0.001, f"of {len(ours)}")
 
 
 def _without_copies() -> Path:

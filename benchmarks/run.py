@@ -36,7 +36,7 @@ from benchmarks.measuring import ROOT, Skipped
 QUICK = (
     *(compute.training, compute.features, compute.streaming, compute.scoring),
     *(service.start, service.overhead, service.trainer, cores.cores, accuracy.accuracy, scale.cohort, scale.reading),
-    *(scale.small_files, workers.workers, revision.one_core),
+    *(scale.small_files, workers.further_trials, workers.workers, revision.one_core),
 )
 
 
@@ -51,6 +51,8 @@ def main() -> None:
     known = {benchmark.__name__: benchmark for benchmark in (*QUICK, study.epn612, cohorts.cohorts, ceilings.ceilings)}
     known |= {"effects": effects.simulated, "trimming": trimming.trimming, "diagnosis": diagnosis.diagnosis}
     known |= {"transfer": transfer.transfer, "other_labs": other_labs.other_labs}
+    known["pruned_trials"] = workers.pruned_trials
+    known["auto_tested"] = revision.auto_tested
     known["streamed_step"] = revision.streamed_step
     known["search_and_test"] = revision.search_and_test
     known["intervals"] = intervals.intervals

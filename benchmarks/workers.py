@@ -1,11 +1,28 @@
 """Through the command: what a TorchTrainer with two workers costs per trial, and how fast it trains."""
 
 import os
+import subprocess
+import sys
+import time
 from collections.abc import Iterator
+from contextlib import ExitStack, suppress
 
 import numpy as np
+import psutil
 
-from benchmarks.measuring import RACE, SCRATCH, Measurement, Skipped, at_least, at_most, settings, trials_of, watched
+from benchmarks.measuring import (
+    RACE,
+    SCRATCH,
+    Measurement,
+    Skipped,
+    at_least,
+    at_most,
+    family_of,
+    settings,
+    started,
+    trials_of,
+    watched,
+)
 from benchmarks.service import ONE_STEP
 from emg.data.simulate import simulate
 from emg.training.distributed import DistributedContext
@@ -31,6 +48,27 @@ def further_trials() -> Iterator[Measurement]:
     yield Measurement("from the command to the end of the first such trial, s", ends[0] - run.began)
     yield at_most("a further one-step trial with two workers, s", np.mean(np.diff(ends)), 1.5, "mean of 39")
     yield at_most("all memory, trial 40 against trial 20", late / early, 1.05, f"{early:.0f} to {late:.0f} MB")
+
+
+def pruned_trials() -> Iterator[Measurement]:
+    """Train's controllers during 20 trials, most of them pruned, while two other processes keep the cores busy."""
+    _need_two_cores()
+    search = ("search", RACE, "--data", simulate(SCRATCH / "small").path.parent, "--name", "pruned", "--workers", 2)
+    short = settings(epochs=4, epoch_windows=512, search__reduction=10, search__concurrency=1)
+    controllers = set()
+    with ExitStack() as stack:
+        for _ in range(2):
+            stack.callback(subprocess.Popen([sys.executable, "-c", "while True: pass"]).kill)
+        process = started(*search, "--trials", 20, *short, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                controllers |= {each for each in family_of(process) if "TrainController" in " ".join(each.cmdline())}
+            time.sleep(1)
+    if process.returncode or not controllers:
+        raise RuntimeError(f"The search failed, or its controller was not seen. Its exit code is {process.returncode}.")
+    pruned = sum(trial.state == "pruned" for trial in trials_of("pruned"))
+    yield at_most("controllers ever seen in 20 trials", len(controllers), 1, f"{pruned} trials were pruned")
+    yield at_most("controllers left afterwards", sum(each.is_running() for each in controllers), 0)
 
 
 def workers() -> Iterator[Measurement]:

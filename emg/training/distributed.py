@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, distributed, nn
 from torch.nn.parallel import DistributedDataParallel
 
-from emg.models.precision import onednn_has_bfloat16
+from emg.models.precision import cpu_has_bfloat16, onednn_has_bfloat16
 
 _DDP_OPTIONS = inspect.signature(DistributedDataParallel).parameters
 # Older releases of PyTorch have only the second name.
@@ -30,7 +30,7 @@ class DistributedContext:
             return precision == "bfloat16"
         if self.device.startswith("cuda"):
             return torch.cuda.is_bf16_supported(including_emulation=False)
-        return bool(torch.cpu.get_capabilities().get("avx512_bf16")) and onednn_has_bfloat16()
+        return cpu_has_bfloat16() and onednn_has_bfloat16()
 
     def make_repeatable(self) -> None:
         """On a GPU, have this process use only kernels that give the same result every time, as the CPU's do."""
@@ -48,6 +48,8 @@ class DistributedContext:
         stored = network.state_dict()
         changing = any(name in stored for name, _ in network.named_buffers())
         buffers: dict[str, Any] = {_SENDS_BUFFERS: changing}
+        # Smaller buckets would overlap a small network's exchange with its backward pass, but gain nothing on a CPU:
+        # see benchmarks/exchange.py.
         return DistributedDataParallel(network, gradient_as_bucket_view=True, **buffers)
 
     def place(self, members: Iterable[object]) -> None:

@@ -59,7 +59,7 @@ def _join(config: ProcessGroupConfig, store_address: tuple[str, int] | None) -> 
     os.environ.update(RANK=str(rank), WORLD_SIZE=str(size), LOCAL_RANK=str(context.get_local_rank()))
     timeout = timedelta(seconds=config.timeout_s)
     distributed.init_process_group(config.backend, store=store, world_size=size, rank=rank, timeout=timeout)
-    _calm_gloo()
+    calm_gloo()
 
 
 def _use_rays_interface() -> None:
@@ -73,7 +73,7 @@ def _use_rays_interface() -> None:
             print(f"Gloo's interface is {os.environ.setdefault('GLOO_SOCKET_IFNAME', interface)}")
 
 
-def _calm_gloo() -> None:
+def calm_gloo() -> None:
     """On Linux, keep Gloo's network thread from taking the core of a running thread whenever a message comes.
 
     That slows every exchange when each core has a worker. The thread still runs at once on a core that is idle.
