@@ -19,6 +19,7 @@ from emg.decoding.repetitions import Recordings, repetitions_of
 from emg.errors import InputError
 from emg.files import check_version, write_bytes
 from emg.runtime.advice import Adviser
+from emg.runtime.events import WAKE_S, EventDetector, Wake
 from emg.runtime.monitor import Levels, Monitor, faults_of
 from emg.runtime.stream import Decisions, Stream
 from emg.runtime.stream_file import ModelDigests
@@ -69,7 +70,8 @@ class Model:
         self.cohorts = state.get("cohorts", [])
         self._levels = Levels(**levels) if (levels := state.get("levels")) else None
 
-    def stream(self) -> Stream:
+    def stream(self, wake: str | None = None, wake_s: float = WAKE_S) -> Stream:
+        """With a `wake` gesture, the others give events only for `wake_s` seconds after it."""
         preprocessors = [pipeline.preprocessor for pipeline in self._ensemble]
         steps = [pair for each in preprocessors for pair in zip(each.steps, each.built_steps(), strict=True)]
         for options, step in steps:
@@ -78,12 +80,13 @@ class Model:
                     f"This model cannot stream: its {options['kind']} step is zero-phase, so it needs samples "
                     "that have not arrived yet. Use decide() on whole recordings, or train with zero_phase: false."
                 )
-        return self._session()
+        return self._session(wake, wake_s)
 
-    def decide(self, recording: np.ndarray) -> Decisions:
+    def decide(self, recording: np.ndarray, wake: str | None = None, wake_s: float = WAKE_S) -> Decisions:
         """The decisions for a whole recording, shaped (time, channels)."""
-        stream = self._session()
-        return replace(stream.push(recording), advice=stream.advice)
+        stream = self._session(wake, wake_s)
+        found = stream.push(recording)
+        return replace(found, advice=stream.advice, events=found.events + stream.finish())
 
     def predict_proba(self, windows: np.ndarray) -> np.ndarray:
         """The probabilities (batch, classes) of windows (batch, channels, time) in the order recorded."""
@@ -121,14 +124,16 @@ class Model:
         """Refuse to be fitted. The method exists because LibEMG requires it of a classifier."""
         self._session().fit(*arguments)
 
-    def _session(self) -> Stream:
+    def _session(self, wake: str | None = None, wake_s: float = WAKE_S) -> Stream:
         ensemble, config, first = self._ensemble, self._config, self._ensemble.first
         stages = [*ensemble.voting_stages(config), *ensemble.deciding_stages(config)]
+        rest = first.adaptation.rest
+        stages.append(EventDetector(first.preprocessor, rest, Wake.named(wake, wake_s, self.classes, rest)))
         if self._levels:
             stages.append(Monitor(self._levels, self.rate_hz, self.channel_names))
         if not ensemble.calibration:
             stages.append(Adviser(first.preprocessor, len(self.classes), config.calibration.advise_below))
-        return Stream(stages, first.preprocessor, first.adaptation.rest, self._digests)
+        return Stream(stages, first.preprocessor, rest, self._digests)
 
 
 def _content_digest(state: ModelFile) -> str:

@@ -74,6 +74,10 @@ class Stage:
         """Read some fields of the next `chunk`, update the state, and fill in or replace others."""
         raise NotImplementedError
 
+    def finish(self) -> Iterable[Any]:
+        """The events that it was holding back, now that the signal has stopped."""
+        return ()
+
     @property
     def history_ms(self) -> float:
         """How far back the probabilities of earlier windows affect its output. Scoring classifies that many too."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from emg.errors import InputError
 from emg.runtime.advice import Advice
+from emg.runtime.events import GestureEvent
 from emg.runtime.monitor import SignalWarning
 from emg.runtime.stage import Chunk, Stage, run, walk
 from emg.runtime.stream_file import ModelDigests, read_state, save_state
@@ -31,16 +32,23 @@ class Decisions:
     advice: Advice | None = None
     """Only for a whole recording: what a stream's `advice` would be at its end."""
     events: tuple[Any, ...] = ()
-    """Not per window: whatever else the stages emitted."""
+    """Not per window: a `GestureEvent` for each gesture that has ended, and whatever else the stages emitted."""
+    onsets: tuple[GestureEvent, ...] = ()
+    """The same gestures as soon as they are recognised, with no end yet."""
 
     @classmethod
     def of(cls, chunk: Chunk) -> "Decisions":
         """Those in a `chunk` that has passed all the stages."""
         length, stride = chunk.windows.windowing.grid
         warnings = tuple(each for each in chunk.events if isinstance(each, SignalWarning))
-        others = tuple(each for each in chunk.events if not isinstance(each, SignalWarning))
+        onsets = tuple(each for each in chunk.events if _is_onset(each))
+        others = tuple(each for each in chunk.events if not isinstance(each, SignalWarning) and not _is_onset(each))
         samples = chunk.windows.numbers * stride + length
-        return cls(samples, chunk.probabilities, chunk.gestures, chunk.rejected, warnings, events=others)
+        return cls(samples, chunk.probabilities, chunk.gestures, chunk.rejected, warnings, events=others, onsets=onsets)
+
+
+def _is_onset(event: object) -> bool:
+    return isinstance(event, GestureEvent) and event.end_s is None
 
 
 class Stream:
@@ -104,6 +112,12 @@ class Stream:
             row = np.flatnonzero(~np.isfinite(samples).all(1))[0]
             raise InputError(f"row {row} of the samples is not finite. Drop it and call new_recording().")
         return Decisions.of(run(self._stages, Chunk(samples, signal=samples)))
+
+    def finish(self) -> tuple[Any, ...]:
+        """Declare that the signal has stopped, and get the event of a gesture that was still being held."""
+        events = tuple(event for stage in walk(self._stages) for event in stage.finish())
+        self.new_recording()
+        return events
 
     def predict_proba(self, windows: np.ndarray) -> np.ndarray:
         """The probabilities of windows (batch, channels, time) in the order recorded, as LibEMG cuts them.

@@ -1,6 +1,6 @@
 """The commands that follow a search: export, test and predict."""
 
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -98,18 +98,24 @@ def predict(
     variable: Variable = None,
     first_line: FirstLine = None,
     scale: Scale = 1,
+    events: Annotated[bool, typer.Option("--events", help="One row for each gesture, not for each window.")] = False,
+    wake: Annotated[str | None, typer.Option(metavar="GESTURE", help="Events count only after this gesture.")] = None,
+    wake_s: Annotated[float, typer.Option(metavar="SECONDS", help="For how long they count after it.")] = 5,
     as_json: Json = False,
 ) -> None:
     """Print a model's decisions for a recording, as CSV."""
     from emg.decoding.model import load_model
     from emg.files import write_bytes
+    from emg.runtime.events import GestureEvent
     from tuner.formatting.csv_text import csv_text
 
+    if wake and not events:
+        raise InputError("--wake changes only the events. Give --events too.")
     loaded = load_model(model)
     (signal,), doubts = read_for_model(loaded, [file], ignore_column, channel, variable, first_line, scale)
     if len(signal) < loaded.window_samples:
         raise InputError(f"{file}: has {len(signal)} samples, and one window takes {loaded.window_samples}.")
-    found = loaded.decide(signal)
+    found = loaded.decide(signal, wake, wake_s)
     rows = [
         {"time_s": round(samples / loaded.rate_hz, 6), "gesture": loaded.classes[gesture]}
         | {f"p_{name}": round(p, 4) for name, p in zip(loaded.classes, chances, strict=True)}
@@ -117,8 +123,10 @@ def predict(
             found.samples.tolist(), found.gestures, found.probabilities.tolist(), strict=True
         )
     ]
+    event_rows = [event.row(loaded.classes) for event in found.events]
+    text = csv_text(event_rows, [each.name for each in fields(GestureEvent)]) if events else csv_text(rows)
     if to:
-        write_bytes(to, csv_text(rows).encode())
+        write_bytes(to, text.encode())
     if found.advice and found.advice.calibrate:
         err.print(
             f"This wearer's balanced accuracy may be {percent(found.advice.expected_accuracy)} or less. "
@@ -126,11 +134,12 @@ def predict(
         )
     result = {
         "decisions": rows,
+        **({"events": event_rows} if events else {}),
         "warnings": [*doubts, *(each.message for each in found.warnings)],
         "signal_warnings": [asdict(each) for each in found.warnings],
         "advice": asdict(found.advice) if found.advice else None,
     }
-    emit(as_json, result, lambda _: print(f"Wrote {to}\n" if to else csv_text(rows), end=""))
+    emit(as_json, result, lambda _: print(f"Wrote {to}\n" if to else text, end=""))
 
 
 def show_test_with_next_step(results: Path, printed: dict[str, Any]) -> None:

@@ -8,10 +8,10 @@ Row = Mapping[str, object]
 """One row of a table, by column name."""
 
 
-def csv_text(rows: Iterable[Row]) -> str:
+def csv_text(rows: Iterable[Row], first_columns: Iterable[str] = ()) -> str:
     """The rows as CSV. Text that a spreadsheet would take for a formula gets a leading apostrophe."""
     rows = list(rows)
-    columns = list(dict.fromkeys(key for row in rows for key in row))
+    columns = list(dict.fromkeys([*first_columns, *(key for row in rows for key in row)]))
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
     writer.writerow(map(_inert, columns))

@@ -131,3 +131,18 @@ def test_the_form_for_mlflow_keeps_the_names_and_warns_too(muscles, tmp_path):
     assert (logged.get_raw_model().channel_names[0], logged.get_raw_model().unit) == ("FCR (uV)", "µV")
     assert logged.predict(SIGNAL).attrs["signal_warnings"] == []
     assert [each["kind"] for each in logged.predict(SIGNAL / 128).attrs["signal_warnings"]] == ["weak"]
+
+
+def test_events_give_each_gesture_once(numbered, predict, tmp_path):
+    flex, extend = predict(numbered, SIGNAL, [], "--events", "--out", str(tmp_path / "events.csv"))["events"]
+    assert (flex["gesture"], extend["gesture"], extend["end_s"]) == ("flex", "extend", 6)
+    assert [flex["start_s"], flex["end_s"], extend["start_s"]] == pytest.approx([2.1, 4.1, 4.1], abs=0.21)
+    header, *rows = (tmp_path / "events.csv").read_text().splitlines()
+    assert header == "gesture,start_s,recognised_s,end_s,confidence" and len(rows) == 2
+    assert predict(numbered, SIGNAL[:400], [], "--events", "--out", str(tmp_path / "events.csv"))["events"] == []
+    assert (tmp_path / "events.csv").read_text() == header + "\n"
+
+    assert predict(numbered, SIGNAL, [], "--events", "--wake", "extend")["events"][0]["gesture"] == "extend"
+    assert "events" not in predict(numbered, SIGNAL, [])
+    with pytest.raises(InputError, match="Give --events too"):
+        predict(numbered, SIGNAL, [], "--wake", "extend")
