@@ -27,7 +27,6 @@ from emg.signal.preprocessor import Preprocessor
 from emg.signal.scaling import frame_guard
 from emg.signal.wild import device_limit
 
-_CHUNK_VALUES = 256 * 8 * 40
 # skops trusts scikit-learn's estimators by itself; these are the inner types that ours hold.
 _TRUSTED = [
     "sklearn.tree._tree.Tree",
@@ -121,7 +120,7 @@ def _forward(network: Network, inputs: np.ndarray, bfloat16: bool) -> list[torch
     """The logits and embeddings of `inputs`, computed a chunk at a time."""
     if network.training:
         network.eval()
-    device, size = network.classifier.weight.device, max(FEW_WINDOWS, _CHUNK_VALUES // inputs[0].size)
+    device, size = network.classifier.weight.device, max(FEW_WINDOWS, network.chunk_values // inputs[0].size)
     with torch.no_grad(), mixed_precision(device.type, True, network) if bfloat16 else nullcontext():
         outputs = [network(chunk) for chunk in torch.from_numpy(inputs).to(device).split(size)]
     return [torch.cat(part).float().cpu() for part in zip(*outputs, strict=True)]

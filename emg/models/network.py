@@ -36,6 +36,9 @@ class Network(nn.Module):
     shares_batches: ClassVar[bool] = False
     """Whether `precomputed` is small, and follows from the options alone, so that trials can share its results."""
 
+    chunk_values: ClassVar[int] = 256 * 8 * 40
+    """How many input values are scored at a time, so that the activations stay in the processor's cache."""
+
     def __init__(self, shape: Shape, width: int, head: bool = True) -> None:
         super().__init__()
         self.embedding_width = EMBEDDING if head else width

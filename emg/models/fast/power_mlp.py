@@ -22,6 +22,7 @@ class FastPowerMLP(PowerMLP):
 
     gains_from_bfloat16 = False
     shares_batches = True
+    chunk_values = 2048 * 8 * 40
 
     basis: Tensor
     """(time, 2 · frequencies): the cosine and sine of each frequency, for short windows."""
