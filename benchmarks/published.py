@@ -7,9 +7,9 @@ import torch
 
 from benchmarks.measuring import SCRATCH, Measurement, recordings
 from emg.config import Config
+from emg.evaluation.measurements import Measurements
 from emg.evaluation.metrics import balanced_accuracy
 from emg.readers.preparing.prepare import prepare
-from emg.training.results import TestResult
 from emg.training.trial import TrialRequest, run_trial
 from tuner.spaces.loading import load_space
 
@@ -23,7 +23,7 @@ def ninapro() -> Iterator[Measurement]:
     for model, published in PUBLISHED.items():
         config = Config.model_validate(load_space("ninapro", data, {"model": model}).space.tree)
         *_, last = run_trial(TrialRequest(config, final=True), data)
-        users = np.array(list(TestResult.from_dict(last.result).outcome.users.values()))
+        users = np.array(list(Measurements(**last.result).outcome.users.values()))
         accuracies = users.trace(axis1=1, axis2=2) / users.sum((1, 2))
         balanced = np.mean([balanced_accuracy(counts) for counts in users])
         detail = f"± {accuracies.std():.3f} over {len(users)} users; balanced {balanced:.3f}; published {published}"

@@ -25,15 +25,8 @@ STEP_MS = 100
 _AFTER_THE_VOTE = {"calibration", "smooth_ms", "reject"}  # configs that differ only in these get the same calibration
 
 
-def score_users(
-    part: Part, config: Config, counts: Sequence[int], share_of: Callable[[int], slice] = slice
-) -> dict[str, CalibratedUser]:
-    """The part's users who have enough repetitions, after each of `counts`. `share_of` picks this worker's."""
-    able = able_users(part, max(counts), share_of)
-    return {split.user: score_user(part, config, split, counts) for split in able}
-
-
 def able_users(part: Part, count: int, share_of: Callable[[int], slice] = slice) -> list[CalibrationSplit]:
+    """The part's users who can calibrate with `count` repetitions. `share_of` picks this worker's."""
     found = calibration_splits(part.data, part.selection.spans, count, part.ensemble.first.preprocessor)
     able = [split for split in found.values() if split]
     return able[share_of(len(able))]

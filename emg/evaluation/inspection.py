@@ -1,11 +1,10 @@
 """The numbers behind the pictures of a tested model."""
 
-from typing import TypedDict
-
 import numpy as np
 
 from emg.config import Config
 from emg.decoding.pipeline import Pipeline
+from emg.evaluation.measurements import SessionTimeline, Tsne
 from emg.evaluation.metrics import balanced_accuracy, confusion
 from emg.evaluation.sessions import Part, PlayedSession
 from emg.runtime.stream import Decisions
@@ -21,35 +20,7 @@ Importance = dict[str, dict[str, float]]
 """Per user and per channel or feature, the balanced accuracy that is lost by shuffling it."""
 
 
-class Neighbourhoods(TypedDict):
-    """A t-SNE of embeddings: each window's point, gesture and user."""
-
-    points: list[list[float]]
-    gestures: list[str]
-    users: list[str]
-
-
-class EmbeddingPath(TypedDict):
-    """How the embeddings of some windows moved in training: each one's gesture, and their points per epoch."""
-
-    gestures: list[str]
-    epochs: dict[str, list[list[float]]]
-
-
-class Timeline(TypedDict):
-    """The beginning of one session, with one entry per `step_s` in each list."""
-
-    user: str
-    step_s: float
-    amplitudes: list[list[float]]
-    """Each channel's RMS about its mean; none for ready-made features."""
-    truth: list[int]
-    """The gesture, or -1 where there is no label."""
-    decisions: list[int]
-    placements: list[int]
-
-
-def timeline(session: PlayedSession, decisions: Decisions, config: Config) -> Timeline:
+def timeline(session: PlayedSession, decisions: Decisions, config: Config) -> SessionTimeline:
     """The timeline of a session in which control was measured."""
     assert session.truth is not None
     playback, script = session.playback, session.script
@@ -64,14 +35,14 @@ def timeline(session: PlayedSession, decisions: Decisions, config: Config) -> Ti
         starts = (offsets + decisions.samples - preprocessor.length)[shown]
         deviations = gather_windows(data.signal, starts, preprocessor.length).std(1, dtype=float)
         amplitudes = [[float(f"{value:.3g}") for value in window] for window in deviations.tolist()]
-    return {
-        "user": session.user,
-        "step_s": step * session.step_ms / 1000,
-        "amplitudes": amplitudes,
-        "truth": session.truth[shown].tolist(),
-        "decisions": decisions.gestures[shown].tolist(),
-        "placements": (0 * session.truth if placements is None else placements)[shown].tolist(),
-    }
+    return SessionTimeline(
+        user=session.user,
+        step_s=step * session.step_ms / 1000,
+        amplitudes=amplitudes,
+        truth=session.truth[shown].tolist(),
+        decisions=decisions.gestures[shown].tolist(),
+        placements=(0 * session.truth if placements is None else placements)[shown].tolist(),
+    )
 
 
 def permutation_importance(part: Part, config: Config) -> tuple[Importance, Examples]:
@@ -101,18 +72,18 @@ def permutation_importance(part: Part, config: Config) -> tuple[Importance, Exam
     return importance, examples
 
 
-def neighbourhoods(pipeline: Pipeline, examples: Examples, classes: tuple[str, ...]) -> Neighbourhoods:
+def neighbourhoods(pipeline: Pipeline, examples: Examples, classes: tuple[str, ...]) -> Tsne:
     """A t-SNE of the embeddings of a few windows per user."""
     from sklearn.manifold import TSNE
 
     per_user = max(2, _TSNE_POINTS // len(examples))
     embeddings = pipeline.embeddings(np.concatenate([inputs[:per_user] for inputs, _ in examples.values()]))
     points = TSNE(perplexity=min(30, len(embeddings) / 4), max_iter=400, random_state=0).fit_transform(embeddings)
-    return {
-        "points": points.astype(float).round(2).tolist(),
-        "gestures": [classes[g] for _, truth in examples.values() for g in truth[:per_user]],
-        "users": [user for user, (_, truth) in examples.items() for _ in truth[:per_user]],
-    }
+    return Tsne(
+        points=points.astype(float).round(2).tolist(),
+        gestures=[classes[g] for _, truth in examples.values() for g in truth[:per_user]],
+        users=[user for user, (_, truth) in examples.items() for _ in truth[:per_user]],
+    )
 
 
 def embedding_path(epochs: list[bytes], windows: int) -> dict[str, list[list[float]]]:

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, fields
 from torch import Tensor
 
 from emg.decoding.pipeline import PipelineState, Weights, packed, unpacked
+from emg.evaluation.measurements import Measurements
 from emg.evaluation.outcome import Outcome
 from emg.files import check_version
 from emg.training.loop import TrainerState
-from emg.training.results import TestResult
 
 FORMAT_VERSION = 3
 
@@ -48,7 +48,7 @@ class Checkpoint:
     """The finished folds' pipelines, which vote in the trial's model."""
     pretrained: PipelineState | None = None
     """The cross-user pipeline that each user's own is fine-tuned from."""
-    test: TestResult = field(default_factory=TestResult)
+    test: Measurements = field(default_factory=Measurements)
     predictions: list[bytes] = field(default_factory=list)
     """Per finished fold, the packed predictions for its validation users, if they are kept."""
     next_portion: int | None = None
@@ -73,7 +73,7 @@ class Checkpoint:
         fit = _fields_with_values(self.fit)
         if self.fit.best_outcome:
             fit["best_outcome"] = self.fit.best_outcome.model_dump()
-        nested = {"outcomes": [each.model_dump() for each in self.outcomes], "fit": fit, "test": self.test.to_dict()}
+        nested = {"outcomes": [each.model_dump() for each in self.outcomes], "fit": fit, "test": self.test.model_dump()}
         return packed({"format_version": FORMAT_VERSION} | _fields_with_values(self) | nested)
 
     @classmethod
@@ -89,9 +89,7 @@ class Checkpoint:
         if "best_outcome" in fit:
             fit["best_outcome"] = Outcome(**fit["best_outcome"])
         outcomes = [Outcome(**each) for each in stored["outcomes"]]
-        return cls(
-            **stored | {"outcomes": outcomes, "fit": FitState(**fit), "test": TestResult.from_dict(stored["test"])}
-        )
+        return cls(**stored | {"outcomes": outcomes, "fit": FitState(**fit), "test": Measurements(**stored["test"])})
 
 
 def _fields_with_values(record: FitState | Checkpoint) -> dict[str, object]:

@@ -12,16 +12,16 @@ from emg.data.recording import is_rest
 from emg.data.store import DataSet
 from emg.data.windows import Selection, Windows, labelled_windows, select
 from emg.decoding.ensemble import Ensemble
-from emg.evaluation.calibrated import STEP_MS, score_users
+from emg.evaluation.calibrated import STEP_MS, able_users, score_user
 from emg.evaluation.diagnosis import diagnose
-from emg.evaluation.inspection import Timeline, embedding_path, neighbourhoods, permutation_importance, timeline
+from emg.evaluation.inspection import embedding_path, neighbourhoods, permutation_importance, timeline
+from emg.evaluation.measurements import Measurements, Pca, Pictures
 from emg.evaluation.scoring import confusion_of, decide, outcome_of
 from emg.evaluation.sessions import PlayedSession
 from emg.runtime.stream import Decisions
 from emg.training.fitting import probe_windows
 from emg.training.fold_data import FoldParts
 from emg.training.portions import Portion, groups_of
-from emg.training.results import Pictures, TestResult
 
 _TEST_SCENARIO_STEP_MS = 50  # between the classified windows of the scenarios other than `shuffled`
 _VariantWindows = dict[Variant, dict[int, Windows]]
@@ -65,11 +65,11 @@ class TestEvaluator:
         """Whether the users, or the background people, take more than one portion."""
         return len({portion.kind for portion in self.portions}) < len(self.portions)
 
-    def evaluate(self) -> TestResult:
+    def evaluate(self) -> Measurements:
         """The result of all portions."""
-        return reduce(TestResult.joined, self.results(slice(None)))
+        return reduce(Measurements.joined, self.results(slice(None)))
 
-    def results(self, chosen: slice) -> Iterator[TestResult]:
+    def results(self, chosen: slice) -> Iterator[Measurements]:
         """The result of each of the `chosen` portions. Only the first worker's have all the pictures."""
         context, portions, pictured = self.fold_data.context, self.portions[chosen], self._pictured()
         context.place(member for pipeline in self.ensemble for member in pipeline.members)
@@ -81,9 +81,10 @@ class TestEvaluator:
             elif kind == "background":
                 yield self._score_background(people)
             elif context.rank:
-                yield TestResult()
+                yield Measurements()
             else:
-                yield TestResult(pictures=self._pictures(pictured) if kind == "pictures" else self._diagnoses(pictured))
+                pictures = self._pictures(pictured) if kind == "pictures" else self._diagnoses(pictured)
+                yield Measurements(pictures=pictures)
 
     def _pictured(self) -> list[str]:
         """The users who may appear in pictures. A test part without windows is refused."""
@@ -113,12 +114,13 @@ class TestEvaluator:
     def _tested(self, users: Sequence[int]) -> Selection:
         return _only(self.fold_data.data, self.fold_data.fold.test, users)
 
-    def _score_users(self, users: Sequence[int], variants: _VariantWindows, pictured: list[str]) -> TestResult:
+    def _score_users(self, users: Sequence[int], variants: _VariantWindows, pictured: list[str]) -> Measurements:
         """The users' scores, with the timeline of the worst among those who are `pictured`.
 
         The variants only label the windows differently, so they share the decisions of `shuffled`.
         """
-        fold_data, config, result, worst = self.fold_data, self.config, TestResult(), _WorstSessions()
+        fold_data, config, result = self.fold_data, self.config, Measurements()
+        worst: dict[str, tuple[float, PlayedSession, Decisions]] = {}  # of each user's sessions that this worker plays
         step = fold_data.pipeline.preprocessor.windows_in(_TEST_SCENARIO_STEP_MS)
         part = fold_data.part(self.ensemble, self._tested(users), dict.fromkeys(SCENARIOS, step) | {"shuffled": 1})
         for session, _, decisions in decide(part.sessions([config], fold_data.context.shard_of), [config]):
@@ -128,38 +130,42 @@ class TestEvaluator:
                 if session.scenario == "shuffled" and session.number in windows
             }
             outcome = outcome_of(session, decisions)
-            result = result.joined(TestResult(confusions, outcome=outcome))
+            result = result.joined(Measurements(variants=confusions, outcome=outcome))
             # A split by row has no stream to draw.
             if session.scenario == "shuffled" and session.user in pictured and not part.selection.by_row:
-                worst.note(session, decisions, outcome.accuracies(Objective())[session.user])
+                accuracy = outcome.accuracies(Objective())[session.user]
+                if session.user not in worst or accuracy < worst[session.user][0]:
+                    worst[session.user] = accuracy, session, decisions
         if self.calibrate:
             thinned = dict.fromkeys(SCENARIOS, fold_data.pipeline.preprocessor.windows_in(STEP_MS))
-            calibrated = score_users(replace(part, steps=thinned), config, self.calibrate, fold_data.context.shard_of)
-            result = replace(result, calibrated=calibrated)
+            part = replace(part, steps=thinned)
+            able = able_users(part, max(self.calibrate), fold_data.context.shard_of)
+            result.calibrated = {split.user: score_user(part, config, split, self.calibrate) for split in able} or None
         result = self._of_all_workers(result)
-        accuracies = {user: own for user, own in result.outcome.accuracies(Objective()).items() if user in pictured}
-        if not accuracies:
-            return result
-        drawn = fold_data.context.collect(worst.drawn(min(accuracies, key=accuracies.__getitem__), config.decoders[0]))
-        _, shown = min(drawn, key=lambda each: each[0])
-        return replace(result, pictures=Pictures({}, timeline=shown))
+        accuracies = result.outcome.accuracies(Objective()) if result.outcome else {}
+        if users_shown := [user for user in accuracies if user in pictured]:
+            own = worst.get(min(users_shown, key=accuracies.__getitem__))
+            drawn = fold_data.context.collect(own and (own[0], timeline(own[1], own[2], config.decoders[0])))
+            _, shown = min(filter(None, drawn), key=lambda each: each[0], default=(0, None))
+            result.pictures = Pictures(timeline=shown)
+        return result
 
-    def _score_background(self, people: Sequence[int]) -> TestResult:
-        fold_data, config, result = self.fold_data, self.config, TestResult()
+    def _score_background(self, people: Sequence[int]) -> Measurements:
+        fold_data, config, result = self.fold_data, self.config, Measurements()
         background, fold = fold_data.data.background, fold_data.fold.background
         assert background and fold
         part = fold_data.background_part(self.ensemble, _only(background, fold.test, people), 1)
         for session, _, decisions in decide(part.sessions([config], fold_data.context.shard_of), [config]):
-            result = result.joined(TestResult(outcome=outcome_of(session, decisions)))
+            result = result.joined(Measurements(outcome=outcome_of(session, decisions)))
         return self._of_all_workers(result)
 
-    def _of_all_workers(self, own: TestResult) -> TestResult:
-        return reduce(TestResult.joined, self.fold_data.context.collect(own))
+    def _of_all_workers(self, own: Measurements) -> Measurements:
+        return reduce(Measurements.joined, self.fold_data.context.collect(own))
 
     def _diagnoses(self, users: list[str]) -> Pictures:
         fold_data = self.fold_data
         found = diagnose(fold_data.data, fold_data.labelled, fold_data.pipeline.preprocessor.grid, fold_data.fold)
-        return Pictures({}, diagnoses={user: each.model_dump() for user, each in found.items() if user in users})
+        return Pictures(diagnoses={user: each for user, each in found.items() if user in users})
 
     def _pictures(self, users: list[str]) -> Pictures:
         fold_data, embeddings = self.fold_data, self.embeddings
@@ -169,28 +175,11 @@ class TestEvaluator:
         importance, examples = permutation_importance(replace(alone, measures_control=False), config)
         tsne = None if config.split.per_user else neighbourhoods(pipeline, examples, classes)
         if not embeddings:
-            return Pictures(importance, tsne)
+            return Pictures(importance=importance, tsne=tsne)
         ranges, _ = probe_windows(fold_data.windows(fold_data.fold.train, "training"))
         gestures = [classes[gesture] for gesture in ranges["gesture"]]
-        return Pictures(importance, tsne, {"gestures": gestures, "epochs": embedding_path(embeddings, len(gestures))})
-
-
-class _WorstSessions:
-    """Each user's worst session among those that this worker has played, the earliest of equals."""
-
-    def __init__(self) -> None:
-        self._kept: dict[str, tuple[float, PlayedSession, Decisions]] = {}
-
-    def note(self, session: PlayedSession, decisions: Decisions, accuracy: float) -> None:
-        if session.user not in self._kept or accuracy < self._kept[session.user][0]:
-            self._kept[session.user] = accuracy, session, decisions
-
-    def drawn(self, user: str, config: Config) -> tuple[float, Timeline | None]:
-        """The accuracy and timeline of the user's. If there is none, the accuracy is infinite."""
-        if user not in self._kept:
-            return np.inf, None
-        accuracy, session, decisions = self._kept[user]
-        return accuracy, timeline(session, decisions, config)
+        pca = Pca(gestures=gestures, epochs=embedding_path(embeddings, len(gestures)))
+        return Pictures(importance=importance, tsne=tsne, pca=pca)
 
 
 def _only(data: DataSet, selection: Selection, people: Sequence[int]) -> Selection:

@@ -90,7 +90,7 @@ class Report:
     scoring: Scoring | None = None
     """Between the training of a final trial and its last report, if the test part is scored in several portions."""
     result: dict[str, Any] | None = None
-    """In the last report only: the `TestResult` in stored form, which is empty unless the trial is final."""
+    """In the last report only: the `Measurements` in stored form, which is empty unless the trial is final."""
     sweep_points: list[SweepPoint] = field(default_factory=list)
     """In the last report only: every point of the sweep."""
     variation_points: list[SweepPoint] = field(default_factory=list)

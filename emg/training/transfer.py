@@ -18,11 +18,11 @@ from emg.data.windows import Selection
 from emg.decoding.ensemble import Ensemble
 from emg.decoding.model import Model, ModelFile
 from emg.errors import InputError
+from emg.evaluation.measurements import Measurements
 from emg.evaluation.sessions import Part
 from emg.training.distributed import DistributedContext
 from emg.training.final_test import TestEvaluator
 from emg.training.fold_data import FittedFold
-from emg.training.results import TestResult
 
 
 def description_of(model: ModelFile) -> Description:
@@ -57,7 +57,7 @@ def score_model(
     people: Collection[str],
     in_full: bool = True,
     calibrate: Sequence[int] = (),
-) -> TestResult:
+) -> Measurements:
     """The test of the model on these users and background `people` of `data`, after the `change`. Nothing is fitted.
 
     Unless it is `in_full`, it has no pictures and only the `shuffled` scenario.

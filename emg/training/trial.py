@@ -18,6 +18,7 @@ from emg.data.store import DataSet
 from emg.decoding.ensemble import Ensemble
 from emg.decoding.model import FORMAT_VERSION, ModelFile
 from emg.decoding.pipeline import Member, Pipeline, PipelineState, member_state, new_member, packed, restore_member
+from emg.evaluation.measurements import Measurements
 from emg.evaluation.outcome import Outcome
 from emg.evaluation.predictions import packed_predictions
 from emg.models.network import Network
@@ -31,7 +32,6 @@ from emg.training.lineage import lineage_of
 from emg.training.messages import Report, Scoring, SweepPoint, TrialRequest
 from emg.training.model_cost import cost_of, untrained_cost
 from emg.training.model_ranking import model_ranking
-from emg.training.results import TestResult
 from emg.training.seeds import derived_seed
 from emg.training.validation import Validation, ValidationResult
 
@@ -84,7 +84,7 @@ class _TrialRunner:
         if self.trial.final and not self.config.split.per_user:
             yield from self._score(self._evaluator(fold, ensemble))
         if self.trial.share and self.trial.share.start:
-            yield Report({}, spent=1.0, checkpoint=b"", result=state.test.to_dict())
+            yield Report({}, spent=1.0, checkpoint=b"", result=state.test.model_dump())
         else:
             yield self._last_report(list(ensemble.folds[-1]))
 
@@ -143,7 +143,7 @@ class _TrialRunner:
             if evaluator.is_large and not self.trial.share:
                 yield replace(self._report({}), scoring=Scoring(stop=share.stop))
         if state.next_portion < share.start:  # what has been scored so far belongs to an earlier share
-            state.next_portion, state.test = share.start, TestResult()
+            state.next_portion, state.test = share.start, Measurements()
         for result in evaluator.results(slice(state.next_portion, share.stop)):
             state.next_portion, state.test = state.next_portion + 1, state.test.joined(result)
             if evaluator.is_large and state.next_portion < share.stop:
@@ -286,7 +286,7 @@ class _TrialRunner:
             checkpoint=packed({**model, **lineage}),
             outcome=outcome,
             swept=swept,
-            result=self.state.test.to_dict(),
+            result=self.state.test.model_dump() if self.trial.final else {},
             sweep_points=[point for point in points if point.values in self.sweep_points],
             variation_points=[point for point in points if point.values in self.trial.variations],
             predictions=self.state.predictions,

@@ -9,6 +9,7 @@ import numpy as np
 
 from emg.config import SCENARIOS, Config, Limits
 from emg.evaluation.control import ControlCounts
+from emg.evaluation.measurements import Measurements, Pictures, SessionTimeline
 from emg.evaluation.outcome import Outcome
 from emg.training.messages import SweepPoint
 from tuner.searching.leaderboard import ranked_trials
@@ -19,7 +20,6 @@ from tuner.spaces.settings import Confirm, Settings
 from tuner.spaces.space import Space
 from tuner.store.provenance import data_record
 from tuner.store.records import TESTS, Data, FinalTest, Folder, Search, Tested, TrialRecord, final_tests, search_folder
-from tuner.store.records.measurements import Measurements, Pictures, SessionTimeline
 from tuner.store.records.scores import Scores
 from tuner.store.records.usability import Usability
 

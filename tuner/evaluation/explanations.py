@@ -9,9 +9,9 @@ import numpy as np
 from emg.data.names import plural
 from emg.data.ring import placement_text
 from emg.evaluation.diagnosis import Cause, Diagnosis
+from emg.evaluation.measurements import Counts
 from emg.evaluation.metrics import balanced_accuracy
 from tuner.spaces.document import ConfigTree, Params, flattened
-from tuner.store.records.measurements import Counts
 
 WORST_USERS = 3
 """How many users are explained without being asked for."""

@@ -1,10 +1,11 @@
 """A test in folds, which scores everyone: what each fold trains, and how the folds become one result."""
 
-from typing import Any
+from functools import reduce
 
 from emg.data.held_out import holding_out
 from emg.data.names import some
 from emg.data.store import DataSet
+from emg.evaluation.measurements import Measurements
 from tuner.formatting.numbers import percent
 from tuner.formatting.words import counted
 from tuner.spaces.document import Document, notes_once
@@ -12,7 +13,6 @@ from tuner.spaces.loading import Loaded, Source, load_space
 from tuner.spaces.space import Space
 from tuner.spaces.tailoring import keys_to_size
 from tuner.store.records import FinalTest, Tested, TrialRecord
-from tuner.store.records.measurements import Measurements
 from tuner.store.records.scores import Scores
 
 
@@ -34,18 +34,9 @@ def joined_folds(trainings: list[TrialRecord]) -> TrialRecord:
     """The record of one seed's first fold, with the measurements of all its folds."""
     if len(trainings) == 1:
         return trainings[0]
-    measured: dict[str, Any] = {}
-    for training in trainings:
-        measured = _united(measured, training.test.model_dump() if training.test else {})
+    measured = reduce(Measurements.joined, [training.test for training in trainings if training.test])
     ended = max(training.ended or 0 for training in trainings)
-    return trainings[0].model_copy(update={"test": Measurements.model_validate(measured), "ended": ended})
-
-
-def _united(first: Any, second: Any) -> Any:
-    """Two trees as one. Folds score different users, so no user's figures meet; of anything else the first stays."""
-    if not (isinstance(first, dict) and isinstance(second, dict)):
-        return first
-    return first | {key: _united(first[key], part) if key in first else part for key, part in second.items()}
+    return trainings[0].model_copy(update={"test": measured, "ended": ended})
 
 
 def guides(test: FinalTest, tested: Tested) -> list[str]:

@@ -7,10 +7,10 @@ from pydantic import BaseModel
 
 from emg.config import SCENARIOS, Config, Objective
 from emg.evaluation.control import ControlCounts
+from emg.evaluation.measurements import Counts
 from emg.evaluation.metrics import balanced_accuracy
 from emg.evaluation.outcome import Outcome
 from tuner.store.records import Tested
-from tuner.store.records.measurements import Counts
 from tuner.store.records.scores import Scores, UserMetrics, WithScores
 from tuner.store.records.usability import Usability, mean_of_known
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from emg.arithmetic import ceil_div
 from emg.config import Objective
+from emg.evaluation.measurements import Measurements
 from emg.evaluation.outcome import Outcome
 from emg.files import write_bytes
 from emg.training.messages import Report, Scoring, TrialRequest
-from emg.training.results import TestResult
 from tuner.evaluation.strangers import not_strangers
 from tuner.store.records import Folder, Tested, TrialRecord
 from tuner.trials.plan import Job, Plan
@@ -139,7 +139,7 @@ class FinalTestPlan(Plan):
         """Record it, and show the progress of all shares in their training's record."""
         training, own = self._training(job), _scoring(job.record)
         if report.result is not None:
-            own.done, report = own.stop - own.first, replace(report, result={"variants": {}} | report.result)
+            own.done = own.stop - own.first
         elif report.scoring:
             own.done = report.scoring.done
         training.seconds += seconds
@@ -158,8 +158,8 @@ class FinalTestPlan(Plan):
             self._model_file(training).unlink(missing_ok=True)
             self.on_failure(job, str(failed[0].reason))
         else:
-            results = [TestResult.from_dict(share.test.model_dump()) for share in shares if share.test]
-            super().on_report(job, Report({}, 1.0, b"", result=reduce(TestResult.joined, results).to_dict()), 0)
+            result = reduce(Measurements.joined, [share.test for share in shares if share.test])
+            super().on_report(job, Report({}, 1.0, b"", result=result.model_dump()), 0)
         for share in shares:
             self.folder.remove_trial(share, "scorings")
 

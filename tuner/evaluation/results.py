@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from pydantic import BaseModel, Field
 
+from emg.evaluation.measurements import Counts, Measurements, Pictures
 from emg.evaluation.metrics import user_metrics
 from emg.evaluation.outcome import Outcome
 from emg.evaluation.statistics import interval
@@ -25,7 +26,6 @@ from tuner.formatting.csv_text import Row
 from tuner.spaces.calibrating import too_few_text
 from tuner.spaces.config_file import Origin
 from tuner.store.records import FinalTest, Folder, Tested, TrialRecord
-from tuner.store.records.measurements import Counts, Measurements, Pictures
 from tuner.store.records.scores import Scores, UserMetrics, WithScores
 from tuner.store.records.usability import Usability
 from tuner.trials.better import BaselineComparison, Contender, changed_keys, compare_with_baselines

@@ -26,7 +26,6 @@ from tuner.spaces.settings import Settings
 from tuner.spaces.validation import validated
 from tuner.store.provenance import data_record, versions
 from tuner.store.records import FinalTest, Folder, Tested, TrialRecord
-from tuner.store.records.measurements import Measurements
 
 
 @dataclass(frozen=True)
@@ -46,7 +45,7 @@ class ModelTest:
         began, own = time.time(), description_of(self.model)
         result = score_model(self.model, self.data, self.change, self.strangers, calibrate=calibrate)
         trial = TrialRecord(id=0, state="finished", config=self.tested.config, seed=0, tested_config=0, spent=1)
-        trial.test, trial.started, trial.ended = Measurements.model_validate(result.to_dict()), began, time.time()
+        trial.test, trial.started, trial.ended = result, began, time.time()
         gestures = {"classes": list(own.classes), "rest": own.classes.index(own.rest) if own.rest else None}
         header = FinalTest(
             name=folder.path.name,

@@ -10,11 +10,11 @@ from emg.data.names import some
 from emg.data.people import ANYONE, Roster, named_id, namesakes, public_ids, rosters_of
 from emg.data.store import DataSet, open_dataset
 from emg.errors import InputError
+from emg.evaluation.measurements import Measurements, Pictures, Tsne
 from emg.evaluation.outcome import Outcome
 from tuner.spaces.config_file import Origin, Seen
 from tuner.store.provenance import seen_record
 from tuner.store.records import Data, FinalTest, Tested, searches
-from tuner.store.records.measurements import Measurements, Pictures, Tsne
 
 Reason = Literal["searched", "copied"]
 _REASONS: dict[Reason, str] = {

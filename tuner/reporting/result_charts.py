@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from emg.evaluation.measurements import Counts, Pca, Pictures, Points, Tsne
 from tuner.evaluation.calibration import CalibrationPoint, CalibrationResult, advice_text
 from tuner.evaluation.results import ConfigResult
 from tuner.reporting.charts import BLUE, ORANGE, Axis, Bars, Chart, Heat, Panel, Plot, Series, colours
 from tuner.reporting.timeline import timeline_chart
-from tuner.store.records.measurements import Counts, Pca, Pictures, Points, Tsne
 
 
 def result_charts(result: ConfigResult, pictures: Pictures) -> dict[str, Chart]:

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
 from emg.evaluation.control import UNLABELLED
+from emg.evaluation.measurements import SessionTimeline
 from tuner.reporting.charts import BLUE, GREEN, GREY, RED, Custom
 from tuner.reporting.figures import GRID, CellNames, ChartFigure, Note, name_ticks, named
-from tuner.store.records.measurements import SessionTimeline
 
 _PALE = "#d9dee4"
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from emg.config import Config, Objective
+from emg.evaluation.measurements import Measurements
 from emg.evaluation.metrics import user_metrics
 from emg.evaluation.outcome import Outcome
 from emg.training.messages import Report, TrialRequest
 from tuner.spaces.document import Params
 from tuner.store.checkpoints import Checkpoints
 from tuner.store.records import Folder, Header, TrialRecord
-from tuner.store.records.measurements import Measurements
 from tuner.store.records.scores import Scores
 from tuner.store.records.trial import TrialState
 from tuner.store.records.usability import Usability

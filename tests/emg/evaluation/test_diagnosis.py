@@ -8,8 +8,8 @@ from benchmarks.diagnosis import diagnoses_of, named_causes
 from emg.data.recording import Span, Split
 from emg.data.ring import placements
 from emg.data.simulate import simulate
-from emg.training.results import Pictures
-from emg.training.results import TestResult as Result
+from emg.evaluation.diagnosis import Diagnosis
+from emg.evaluation.measurements import Measurements, Pictures, SessionTimeline
 
 
 @pytest.fixture(scope="module")
@@ -66,8 +66,9 @@ def test_the_timeline_is_the_worst_strangers_and_no_picture_shows_anyone_else(tw
 def test_models_per_user_keep_the_worst_ones_timeline():
     def result(user, hits):
         outcome = {"scenarios": {"shuffled": {user: [[hits, 9 - hits], [0, 9]]}}}
-        pictures = vars(Pictures({}, timeline={"user": user}, diagnoses={user: {}}))
-        return Result.from_dict({"outcome": outcome, "pictures": pictures})
+        timeline = SessionTimeline(user=user, step_s=1, amplitudes=[], truth=[], decisions=[], placements=[])
+        diagnosis = dict.fromkeys(Diagnosis.model_fields) | {"channels": 1, "dead_channels": []}
+        return Measurements(outcome=outcome, pictures=Pictures(timeline=timeline, diagnoses={user: diagnosis}))
 
     pictures = result("a", 8).joined(result("b", 2)).joined(result("c", 5)).pictures
-    assert (pictures.timeline["user"], list(pictures.diagnoses)) == ("b", ["a", "b", "c"])
+    assert (pictures.timeline.user, list(pictures.diagnoses)) == ("b", ["a", "b", "c"])

@@ -16,9 +16,9 @@ from emg.errors import InputError
 from emg.evaluation import calibrated
 from emg.evaluation.calibrated_user import CalibratedUser
 from emg.evaluation.calibration_split import calibration_splits
+from emg.evaluation.measurements import Pictures
 from emg.signal.preprocessor import preprocessor_for
 from emg.training.final_test import TestEvaluator as Evaluator
-from emg.training.results import Pictures
 from tuner.cli.testing import show_test
 from tuner.evaluation.calibration import advice_text, calibration_result
 from tuner.evaluation.results import FinalTestOutcome
@@ -36,7 +36,7 @@ CONFIG = {"model": "power_lda", "window": {"stride_ms": 100, "rest_thinning": 1}
 def quickly():
     with pytest.MonkeyPatch.context() as patch:
         run_in_process(patch)
-        patch.setattr(Evaluator, "_pictures", lambda *_: Pictures({}))
+        patch.setattr(Evaluator, "_pictures", lambda *_: Pictures())
         yield
 
 

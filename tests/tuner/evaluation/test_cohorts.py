@@ -7,14 +7,14 @@ from labs import lab, population
 
 import tuner
 from emg.data.combine import combine
+from emg.evaluation.measurements import Pictures
 from emg.training.final_test import TestEvaluator as Evaluator
-from emg.training.results import Pictures
 
 
 @pytest.fixture
 def labs(tmp_path, monkeypatch):
     run_in_process(monkeypatch)
-    monkeypatch.setattr(Evaluator, "_pictures", lambda *_: Pictures({}))
+    monkeypatch.setattr(Evaluator, "_pictures", lambda *_: Pictures())
     monkeypatch.chdir(tmp_path)
     (tmp_path / "lda.yaml").write_text(yaml.safe_dump({"config": {"model": "power_lda", "window": {"stride_ms": 50}}}))
     people = population(tmp_path / "people")

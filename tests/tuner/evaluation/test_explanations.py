@@ -9,8 +9,8 @@ from small import altered
 import tuner
 from emg.config import Config, Limits
 from emg.evaluation.diagnosis import Diagnosis
+from emg.evaluation.measurements import Pictures
 from emg.training.final_test import TestEvaluator as Evaluator
-from emg.training.results import Pictures
 from tuner.cli.testing import show_test
 from tuner.evaluation.explanations import Peers, explanation
 from tuner.evaluation.results import FinalTestOutcome, pictures_of, results_of
@@ -62,7 +62,7 @@ def test_the_model_is_blamed_if_it_fails_others_too(peers, blamed):
 @pytest.mark.parametrize(("final", "peers"), [("vote", "its validation users"), ("refit", "the other test users")])
 def test_a_network_that_learnt_nothing_is_not_held_against_its_wearers(cohort, tmp_path, monkeypatch, final, peers):
     run_in_process(monkeypatch)
-    monkeypatch.setattr(Evaluator, "_pictures", lambda *_: Pictures({}))
+    monkeypatch.setattr(Evaluator, "_pictures", lambda *_: Pictures())
     config = {"model": "power_mlp", "epochs": 1, "epoch_windows": 64, "batch_size": 64, "lr": 1e-9}
     config |= {"window": {"stride_ms": 200}} | ({"split": {"final": final, "folds": 2}} if final == "refit" else {})
     (result,) = tuner.test(config, cohort.path.parent, results=tmp_path, progress=False)["results"]
@@ -73,7 +73,7 @@ def test_a_network_that_learnt_nothing_is_not_held_against_its_wearers(cohort, t
 
 def test_a_test_in_folds_explains_everyone_and_draws_the_worst_of_all_folds(tmp_path, monkeypatch, capsys):
     run_in_process(monkeypatch)
-    monkeypatch.setattr(Evaluator, "_pictures", lambda *_: Pictures({}))
+    monkeypatch.setattr(Evaluator, "_pictures", lambda *_: Pictures())
     sound = tuner.simulate(tmp_path / "sound", users=5, gestures=3, reps=2, seconds=1, turned=0)
     altered(sound, tmp_path / "data", lambda user, signal, span: (signal * np.int8(user != "5"), span))
     (config := tmp_path / "config.yaml").write_text("config: {model: power_lda}")

@@ -12,8 +12,8 @@ import tuner
 from emg.data.held_out import held_out_groups, holding_out
 from emg.data.recording import Span, Split
 from emg.errors import InputError, RunError
+from emg.evaluation.measurements import Pictures
 from emg.training.final_test import TestEvaluator as Evaluator
-from emg.training.results import Pictures
 from tuner.evaluation.plan import FinalTestPlan
 from tuner.evaluation.results import result_rows
 from tuner.evaluation.table import table_rows, table_text
@@ -39,7 +39,7 @@ SPACE = {
 @pytest.fixture(autouse=True)
 def quickly(monkeypatch):
     run_in_process(monkeypatch)
-    monkeypatch.setattr(Evaluator, "_pictures", lambda *_: Pictures({}))
+    monkeypatch.setattr(Evaluator, "_pictures", lambda *_: Pictures())
 
 
 @pytest.fixture(scope="module")

@@ -5,10 +5,10 @@ from fake_search import fake_search, fake_test
 
 from emg.config import Limits, Objective
 from emg.evaluation.control import ControlCounts
+from emg.evaluation.measurements import Measurements
 from emg.evaluation.outcome import Outcome
 from tuner.cli.testing import show_test
 from tuner.evaluation.results import FinalTestOutcome, result_rows, results_of
-from tuner.store.records.measurements import Measurements
 from tuner.tracking.final_tests import FinalTestMirror, run_ids_of
 from tuner.tracking.store import open_client
 

@@ -9,9 +9,9 @@ from running import ROOT
 
 from emg.data.simulate import simulate
 from emg.data.store import open_dataset
+from emg.evaluation.measurements import Pictures
 from emg.training import portions
 from emg.training.final_test import TestEvaluator as Evaluator
-from emg.training.results import Pictures
 from emg.training.trial import run_trial
 from tuner import InputError, api
 from tuner.cli import app
@@ -39,7 +39,7 @@ def reports_left(monkeypatch):
     monkeypatch.setattr(api.operations.launcher, "run_attached", run_attached)
     monkeypatch.setattr(api, "started_driver", lambda private_ray: nullcontext())
     monkeypatch.setattr(api, "_synced_before_and_after", lambda results: nullcontext())
-    monkeypatch.setattr(Evaluator, "_pictures", lambda *_: Pictures({}))
+    monkeypatch.setattr(Evaluator, "_pictures", lambda *_: Pictures())
     monkeypatch.setattr(portions, "PORTION_S", 1)
     return left
 

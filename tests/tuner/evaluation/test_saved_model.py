@@ -17,8 +17,8 @@ from emg.data.recording import Recording, Span, Split
 from emg.data.store import Contents, contents_of, open_dataset, write_contents, write_dataset
 from emg.decoding.pipeline import packed, unpacked
 from emg.errors import InputError
+from emg.evaluation.measurements import Pictures
 from emg.training.final_test import TestEvaluator as Evaluator
-from emg.training.results import Pictures
 
 CONFIG = {"model": "power_mlp", "epochs": 1, "epoch_windows": 3000, "batch_size": 64, "lr": 5e-3}
 
@@ -27,7 +27,7 @@ CONFIG = {"model": "power_mlp", "epochs": 1, "epoch_windows": 3000, "batch_size"
 def quickly():
     with pytest.MonkeyPatch.context() as patch:
         run_in_process(patch)
-        patch.setattr(Evaluator, "_pictures", lambda *_: Pictures({}))
+        patch.setattr(Evaluator, "_pictures", lambda *_: Pictures())
         yield
 
 

@@ -5,8 +5,8 @@ from fake_search import planned_search
 from in_process import carry_out, run_in_process
 
 import tuner
+from emg.evaluation.measurements import Pictures
 from emg.training.final_test import TestEvaluator as Evaluator
-from emg.training.results import Pictures
 from tuner.evaluation.configs import read_request
 from tuner.execution import capacity
 from tuner.searching.export import export_best
@@ -23,7 +23,7 @@ def test_an_export_is_tested_as_it_was_searched_or_says_that_it_was_not(
     cores, flags, used, cohort, tmp_path, monkeypatch
 ):
     run_in_process(monkeypatch)
-    monkeypatch.setattr(Evaluator, "_pictures", lambda *_: Pictures({}))
+    monkeypatch.setattr(Evaluator, "_pictures", lambda *_: Pictures())
     monkeypatch.setattr(capacity, "allowed_cores", lambda: cores)
     plan = planned_search(tmp_path, cohort, SPACE, trials=1, workers=2, cpus=3)
     carry_out(plan, cohort)

@@ -10,12 +10,12 @@ from fake_search import fake_search, fake_test
 from scipy import stats
 
 from emg.config import Limits
+from emg.evaluation.measurements import Pictures
 from tuner.evaluation.results import results_of
 from tuner.reporting.figures import ChartFigure
 from tuner.reporting.result_charts import result_charts
 from tuner.reporting.scaling import scaling_charts
 from tuner.searching.leaderboard import ranked_trials
-from tuner.store.records.measurements import Pictures
 
 
 def result_figures(result, pictures):

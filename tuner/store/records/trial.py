@@ -6,10 +6,10 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field
 
 from emg.config import Config
+from emg.evaluation.measurements import Measurements
 from emg.training.messages import COSTS, Scoring, SweepPoint
 from tuner.spaces.document import ConfigTree, Params
 from tuner.spaces.settings import SearchLimits
-from tuner.store.records.measurements import Measurements
 from tuner.store.records.scores import Scores, UserMetrics
 from tuner.store.records.usability import Usability
 

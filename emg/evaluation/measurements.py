@@ -1,12 +1,14 @@
-"""What one training of a final test measured on the test users."""
+"""What one training of a final test measured on the test users. No PyTorch here, as a test's driver joins them."""
 
 from typing import Any
 
+import numpy as np
 from pydantic import BaseModel, SerializerFunctionWrapHandler, model_serializer
 
 from emg.evaluation.calibrated_user import CalibratedUser
 from emg.evaluation.diagnosis import Diagnosis
-from emg.evaluation.outcome import Outcome
+from emg.evaluation.metrics import balanced_accuracy
+from emg.evaluation.outcome import Outcome, StoredConfusions, add_confusions
 
 Counts = list[list[int]]
 """A confusion matrix, with one row per true gesture."""
@@ -66,10 +68,28 @@ class Pictures(_Sparse):
 class Measurements(_Sparse):
     """The test users' confusion matrices and, for the first seed of a config, its pictures."""
 
-    variants: dict[str, dict[str, Counts]]
+    variants: dict[str, StoredConfusions] = {}
     """Window variant → user → confusion matrix."""
     outcome: Outcome | None = None
     """The scenarios and the counts of control, for the config's own variant. Records of format 1 lack it."""
     pictures: Pictures | None = None
     calibrated: dict[str, CalibratedUser] | None = None
     """The users who were scored after a calibration, if the test asked for that."""
+
+    def joined(self, later: "Measurements") -> "Measurements":
+        """These with the measurements of other sessions or users added."""
+        names = self.variants | later.variants
+        variants = {name: add_confusions(self.variants.get(name, {}), later.variants.get(name, {})) for name in names}
+        outcome = self.outcome + later.outcome if self.outcome and later.outcome else self.outcome or later.outcome
+        pictures, users = later.pictures or self.pictures, outcome.users if outcome else {}
+        if self.pictures and later.pictures:
+            timelines = filter(None, [self.pictures.timeline, later.pictures.timeline])
+            pictures = Pictures(
+                importance=self.pictures.importance | later.pictures.importance,
+                tsne=later.pictures.tsne or self.pictures.tsne,
+                pca=later.pictures.pca or self.pictures.pca,
+                diagnoses=self.pictures.diagnoses | later.pictures.diagnoses,
+                timeline=min(timelines, key=lambda each: balanced_accuracy(np.array(users[each.user])), default=None),
+            )
+        calibrated = (self.calibrated or {}) | (later.calibrated or {})
+        return Measurements(variants=variants, outcome=outcome, pictures=pictures, calibrated=calibrated or None)
