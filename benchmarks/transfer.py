@@ -39,7 +39,7 @@ def _row(name: str, data: DataSet, cohorts: dict[str, DataSet]) -> Iterator[Meas
     for other_name, other in cohorts.items():
         if other_name != name:
             change = reconciled(model, profile_of(data), other)
-            result = score_model(model, other, change, other.split.train + other.split.val, in_full=False)
+            result = score_model(model, other, change, other.split.train + other.split.val, pictures=False)
             yield _cell(name, other_name, result.outcome, len(change.gestures))
 
 

@@ -8,18 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from emg.config import Scenario
 from emg.data.gestures import matched_gestures
 from emg.data.reconcile import Profile, Reconciliation, reconcile
 from emg.data.recording import Description, Split
 from emg.data.splits import Fold
 from emg.data.store import Contents, DataSet, write_contents
 from emg.data.windows import Selection
-from emg.decoding.ensemble import Ensemble
 from emg.decoding.model import Model, ModelFile
 from emg.errors import InputError
 from emg.evaluation.measurements import Measurements
-from emg.evaluation.sessions import Part
 from emg.training.distributed import DistributedContext
 from emg.training.final_test import TestEvaluator
 from emg.training.fold_data import FittedFold
@@ -55,22 +52,21 @@ def score_model(
     data: DataSet,
     change: Reconciliation,
     people: Collection[str],
-    in_full: bool = True,
+    pictures: bool = True,
     calibrate: Sequence[int] = (),
 ) -> Measurements:
-    """The test of the model on these users and background `people` of `data`, after the `change`. Nothing is fitted.
-
-    Unless it is `in_full`, it has no pictures and only the `shuffled` scenario.
-    """
+    """The test of the model on these users and background `people` of `data`, after the `change`. Nothing is fitted."""
     own = description_of(model)
     labelled = _contents(own, data, change, people)
     if labelled is None:
         raise InputError(f"{data.path.parent}: none of the users to score makes a gesture that the model knows.")
     background = _contents(own, data.background, change, people) if data.background else None
     with tempfile.TemporaryDirectory(prefix="emg-") as scratch:
-        loaded = Model(model)
-        fold = _EveryoneTested(loaded, write_contents(Path(scratch), labelled, background), in_full)
-        return TestEvaluator(fold, loaded._config, loaded._ensemble, pictures=in_full, calibrate=calibrate).evaluate()
+        loaded, changed = Model(model), write_contents(Path(scratch), labelled, background)
+        config, ensemble = loaded._config, loaded._ensemble
+        last = ensemble.folds[-1][-1]
+        fold = FittedFold(changed, config.decoders[-1], _everyone(changed), 0, DistributedContext(), last)
+        return TestEvaluator(fold, config, ensemble, pictures=pictures, calibrate=calibrate).evaluate()
 
 
 def _contents(own: Description, data: DataSet, change: Reconciliation, people: Collection[str]) -> Contents | None:
@@ -80,18 +76,6 @@ def _contents(own: Description, data: DataSet, change: Reconciliation, people: C
     split = Split((), (), tuple(dict.fromkeys(each.user for each in kept)))
     shape = (sum(change.length(len(each.signal)) for each in kept), data.channels)
     return Contents(replace(own, notes=()), split, change.recordings(kept), shape, np.dtype("<f4"))
-
-
-class _EveryoneTested(FittedFold):
-    """The fold of a saved model on another data set."""
-
-    def __init__(self, model: Model, data: DataSet, all_scenarios: bool) -> None:
-        config, pipeline = model._config.decoders[-1], model._ensemble.folds[-1][-1]
-        super().__init__(data, config, _everyone(data), 0, DistributedContext(), pipeline)
-        self._all_scenarios = all_scenarios
-
-    def part(self, ensemble: Ensemble, selection: Selection, steps: dict[Scenario, int]) -> Part:
-        return super().part(ensemble, selection, steps if self._all_scenarios else {"shuffled": steps["shuffled"]})
 
 
 def _everyone(data: DataSet) -> Fold:
