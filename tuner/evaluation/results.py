@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 from emg.evaluation.measurements import Counts, Measurements, Pictures
 from emg.evaluation.metrics import user_metrics
 from emg.evaluation.outcome import Outcome
-from emg.evaluation.statistics import interval
+from emg.evaluation.statistics import Comparison, Pairs, compare, interval
 from tuner.evaluation.calibration import CalibrationResult, calibration_result, user_gain_text
 from tuner.evaluation.explanations import explanation, peers_of
 from tuner.evaluation.folds import guide_warnings, guides, joined_folds
@@ -28,7 +28,7 @@ from tuner.spaces.config_file import Origin
 from tuner.store.records import FinalTest, Folder, Tested, TrialRecord
 from tuner.store.records.scores import Scores, UserMetrics, WithScores
 from tuner.store.records.usability import Usability
-from tuner.trials.better import BaselineComparison, Contender, changed_keys, compare_with_baselines
+from tuner.trials.better import BaselineComparison
 from tuner.trials.caveats import caveats, limits_text, usability_text
 
 _OTHER_DATA = "The config was searched on another data set or split: check that the search saw none of these users."
@@ -105,21 +105,22 @@ def results_of(folder: Folder) -> list[ConfigResult]:
     """One result per config whose trainings all finished, baselines included."""
     test = folder.test()
     results = {result.index: result for result in _uncompared_results(folder)}
-
-    def contender(index: int) -> Contender:
-        return Contender(test.configs[index].config, test.configs[index].objective, results[index].users)
-
-    contests = {}
-    for index, result in results.items():
-        baseline = test.configs[index].baseline
-        if baseline != index and baseline in results and result.users.keys() & results[baseline].users.keys():
-            contests[index] = contender(index), contender(baseline)
-    for index, comparison in zip(contests, compare_with_baselines(list(contests.values())), strict=True):
+    accuracies = {index: result.users for index, result in results.items()}
+    for index, comparison in baseline_comparisons(test.configs, accuracies).items():
         own, other = test.configs[index], test.configs[test.configs[index].baseline or 0]
-        for configs in zip(own.fold_configs, other.fold_configs, strict=False):
-            comparison.changes += [key for key in changed_keys(*configs) if key not in comparison.changes]
-        results[index].comparison = comparison
+        configs = [(own.config, other.config), *zip(own.fold_configs, other.fold_configs, strict=False)]
+        results[index].comparison = BaselineComparison.of(comparison, configs)
     return list(results.values())
+
+
+def baseline_comparisons(configs: list[Tested], accuracies: dict[int, dict[str, float]]) -> dict[int, Comparison]:
+    """Of each config that has a baseline, by position. They are corrected for their number."""
+    contests = {}
+    for index, own in accuracies.items():
+        baseline = configs[index].baseline
+        if baseline is not None and baseline != index and own.keys() & accuracies.get(baseline, {}).keys():
+            contests[index] = Pairs.of(own, accuracies[baseline], configs[index].objective)
+    return dict(zip(contests, compare(list(contests.values())), strict=True))
 
 
 def first_training(folder: Folder, result: ConfigResult) -> TrialRecord:

@@ -7,13 +7,19 @@ import numpy as np
 from pydantic import BaseModel
 
 from emg.data.names import some
-from emg.evaluation.statistics import Comparison, Pairs, compare, interval, points
+from emg.evaluation.statistics import Comparison, interval, points
 from tuner.evaluation.folds import guides
-from tuner.evaluation.results import counted_measurements, finished_trainings, is_cross_user, variant_metrics
+from tuner.evaluation.results import (
+    baseline_comparisons,
+    counted_measurements,
+    finished_trainings,
+    is_cross_user,
+    variant_metrics,
+)
 from tuner.evaluation.table_settings import shown_settings
 from tuner.formatting.csv_text import csv_text
 from tuner.formatting.markup import latex_table, markdown_table
-from tuner.store.records import Folder, Tested
+from tuner.store.records import Folder
 from tuner.store.records.scores import Scores, UserMetrics
 
 TableFormat = Literal["markdown", "csv", "latex"]
@@ -85,19 +91,9 @@ def table_rows(folder: Folder) -> list[TableRow]:
             )
     for variant in dict.fromkeys(variant for _, variant in rows):
         by_config = {index: own for (index, name), own in accuracies.items() if name == variant}
-        for index, comparison in _comparisons(test.configs, by_config).items():
+        for index, comparison in baseline_comparisons(test.configs, by_config).items():
             rows[index, variant].comparison = comparison
     return list(rows.values())
-
-
-def _comparisons(configs: list[Tested], accuracies: dict[int, dict[str, float]]) -> dict[int, Comparison]:
-    """Of each config that has a baseline, by position. They are corrected for their number, as those of `test` are."""
-    contests = {}
-    for index, own in accuracies.items():
-        baseline = configs[index].baseline
-        if baseline is not None and baseline != index and own.keys() & accuracies.get(baseline, {}).keys():
-            contests[index] = Pairs.of(own, accuracies[baseline], configs[index].objective)
-    return dict(zip(contests, compare(list(contests.values())), strict=True))
 
 
 def table_text(rows: list[TableRow], table_format: TableFormat) -> str:

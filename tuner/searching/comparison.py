@@ -4,12 +4,13 @@ from pydantic import BaseModel
 
 from emg.config import Objective
 from emg.errors import InputError
+from emg.evaluation.statistics import Pairs, compare
 from tuner.searching.leaderboard import RankedTrial, finished_baseline, ranked_by_own_scores, ranked_trials
 from tuner.searching.status import search_caveats
 from tuner.spaces.document import Params
 from tuner.store.records import BASELINE, Folder
 from tuner.store.records.scores import Scores, WithScores
-from tuner.trials.better import BaselineComparison, Contender, compare_with_baselines
+from tuner.trials.better import BaselineComparison
 
 _VALIDATION_ONLY = (
     "These are the validation users, on whom each trial's epoch and the best trials were chosen, and one training per "
@@ -49,17 +50,17 @@ def compare_trials(folder: Folder) -> SearchComparison:
             f"See `emg-tune status {search.name}`."
         )
     others = [each for each in finished if each is not baseline]
-    comparisons = compare_with_baselines([(_contender(each, goal), _contender(baseline, goal)) for each in others])
+    comparisons = compare([Pairs.of(each.users, baseline.users, goal) for each in others])
+    trials = [
+        _compared(each, goal, BaselineComparison.of(comparison, [(each.trial.config, baseline.trial.config)]))
+        for each, comparison in zip(others, comparisons, strict=True)
+    ]
     return SearchComparison(
         name=search.name,
         baseline=_compared(baseline, goal, None),
-        trials=[_compared(each, goal, comparison) for each, comparison in zip(others, comparisons, strict=True)],
+        trials=trials,
         warnings=[*search_caveats(search, ranked_trials(folder)), _VALIDATION_ONLY],
     )
-
-
-def _contender(entry: RankedTrial, goal: Objective) -> Contender:
-    return Contender(entry.trial.config, goal, entry.users)
 
 
 def _compared(entry: RankedTrial, goal: Objective, comparison: BaselineComparison | None) -> ComparedTrial:

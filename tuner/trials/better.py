@@ -5,15 +5,15 @@ There are three questions, and a wrong answer costs something else in each:
 - `is_far_behind`: may a trial be pruned? A mistake loses one trial of many, so the bar is low.
 - `expected_lead`: should a trial win in place of a default? That is a choice, and claims nothing. Spaces with
   `must_beat_baseline` ask the stricter `is_worth_choosing`.
-- `first_proven` and `compare_with_baselines`: is it proven better? `status`, `compare` and `test` claim nothing else.
+- `first_proven` and `statistics.compare`: is it proven better? `status`, `compare` and `test` claim nothing else.
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from itertools import chain, starmap
+from typing import Self
 
-from emg.config import Objective
-from emg.evaluation.statistics import ALPHA, Comparison, Pairs, compare, first_better, lead
+from emg.evaluation.statistics import ALPHA, Comparison, Pairs, first_better, lead
 from tuner.spaces.document import ConfigTree, flattened
 
 _FEWEST_USERS_TO_PRUNE = 3
@@ -61,19 +61,10 @@ def is_worth_choosing(pairs: Pairs, picked_among: int) -> bool:
 
 
 def first_proven(contests: Mapping[int, Pairs], among: Iterable[int]) -> int | None:
-    """The first of some trials that `compare_with_baselines` finds better, if it compares all `contests` by trial."""
+    """The first of some trials that `statistics.compare` finds better, if it compares all `contests` by trial."""
     trials = list(contests)
     found = first_better(list(contests.values()), [trials.index(trial) for trial in among if trial in contests])
     return None if found is None else trials[found]
-
-
-@dataclass(frozen=True)
-class Contender:
-    """A config, the objective that it is judged by, and each user's balanced accuracy with it."""
-
-    config: ConfigTree
-    objective: Objective
-    accuracies: dict[str, float]
 
 
 class BaselineComparison(Comparison):
@@ -82,17 +73,13 @@ class BaselineComparison(Comparison):
     changes: list[str]
     """The config keys whose values differ."""
 
-
-def compare_with_baselines(contests: Sequence[tuple[Contender, Contender]]) -> list[BaselineComparison]:
-    """One comparison per config and its baseline, corrected for how many there are."""
-    comparisons = compare([Pairs.of(own.accuracies, other.accuracies, own.objective) for own, other in contests])
-    return [
-        BaselineComparison(**dict(comparison), changes=changed_keys(own.config, other.config))
-        for comparison, (own, other) in zip(comparisons, contests, strict=True)
-    ]
+    @classmethod
+    def of(cls, comparison: Comparison, configs: Iterable[tuple[ConfigTree, ConfigTree]]) -> Self:
+        """`configs` pairs the config with its baseline: once, or for each fold."""
+        return cls(**dict(comparison), changes=list(dict.fromkeys(chain(*starmap(_changed_keys, configs)))))
 
 
-def changed_keys(config: ConfigTree, baseline: ConfigTree) -> list[str]:
+def _changed_keys(config: ConfigTree, baseline: ConfigTree) -> list[str]:
     theirs = flattened(baseline)
     changed = [key for key, value in flattened(config).items() if key in theirs and value != theirs[key]]
     return [*changed, "ensemble"] if config.get("ensemble") and not baseline.get("ensemble") else changed
