@@ -58,15 +58,12 @@ class Aligner(Stage):
     """
 
     name, learnt = "aligner", ("_windows_seen", "_probes_seen", "_power", "_sums", "_latest")
+    cost_ms = 0.3
 
     model: PowerModel
     windowing: Windowing
     every_ms: float
     bonus: float
-
-    @property
-    def cost_ms(self) -> float:
-        return 0.3
 
     def reset(self) -> None:
         gestures, channels = self.model.means.shape

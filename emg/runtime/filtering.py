@@ -55,11 +55,9 @@ class OutlierReplacer(Stage):
 class Filter(Stage):
     """One signal step, such as a band-pass filter. `start` makes its transform for a recording."""
 
-    start: Callable[[], Transform]
+    cost_ms = 0.07
 
-    @property
-    def cost_ms(self) -> float:
-        return 0.07
+    start: Callable[[], Transform]
 
     def new_recording(self) -> None:
         self._transform = self.start()

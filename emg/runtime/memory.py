@@ -81,6 +81,7 @@ class Memory(Stage):
     """
 
     name = "memory"
+    cost_ms = 1.3
     learnt = (
         "_windows_seen",
         "_points",
@@ -94,10 +95,6 @@ class Memory(Stage):
     population: Population
     windowing: Windowing
     settings: MemorySettings
-
-    @property
-    def cost_ms(self) -> float:
-        return 1.3
 
     def reset(self) -> None:
         population, settings = self.population, self.settings

@@ -47,6 +47,7 @@ class RunningNorm(Stage):
     """
 
     name, learnt = "norm", ("_state", "_seen")
+    cost_ms = 0.3
 
     population: np.ndarray
     tau: float
@@ -58,10 +59,6 @@ class RunningNorm(Stage):
     """
     guard: OutlierReplacer | None = None
     """Keeps wild frames out of the moments."""
-
-    @property
-    def cost_ms(self) -> float:
-        return 0.3
 
     def reset(self) -> None:
         self._keep, self._cumulative, self._seen = math.exp(-1 / self.tau), math.isinf(self.tau), 0

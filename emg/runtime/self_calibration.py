@@ -45,15 +45,12 @@ class SelfTrainer(Stage):
     """
 
     name, learnt = "adapter", ("_pending", "_sums", "_products")
+    history_ms = math.inf
 
     weight: float
     windowing: Windowing
     classes: int
     step: int = 1
-
-    @property
-    def history_ms(self) -> float:
-        return math.inf
 
     def reset(self) -> None:
         channels = self.windowing.channels

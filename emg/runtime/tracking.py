@@ -70,6 +70,7 @@ class Tracker(Stage):
     """
 
     name, learnt = "tracker", ("_windows_seen", "_pending", "_counts", "_sums", "_evidence")
+    history_ms = math.inf
 
     templates: Templates
     windowing: Windowing
@@ -80,10 +81,6 @@ class Tracker(Stage):
     """The keys of these names in the config's `calibration` section."""
     step: int = 1
     """It is shown one window in so many."""
-
-    @property
-    def history_ms(self) -> float:
-        return math.inf
 
     def reset(self) -> None:
         templates, (classes, size) = self.templates, self.templates.means.shape
