@@ -31,8 +31,8 @@ def sync(results: Results = RESULTS, as_json: Json = False) -> None:
     from tuner.remote.client import sync_heads
     from tuner.tracking.sync import sync_all
 
-    outcome = sync_all(results, sync_heads(results))
-    emit(as_json, {"synced": outcome.synced}, lambda _: out.print(outcome.message))
+    synced, message = sync_all(results, sync_heads(results))
+    emit(as_json, {"synced": synced}, lambda _: out.print(message))
 
 
 def report(

@@ -6,7 +6,6 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
 
 from filelock import Timeout
 
@@ -19,17 +18,6 @@ from tuner.store.records import Folder
 from tuner.tracking.sync import MlflowSync, mark_pending
 
 _MLFLOW_WAITS_S = 12  # from the command; loading MLflow takes seconds of a core that the workers need for their start
-
-
-@dataclass(frozen=True)
-class _Ending:
-    """How a driver process ended."""
-
-    code: int
-    interrupted: bool
-    """The user pressed Ctrl-C."""
-    message: str | None
-    """Why the driver gave up, if it could say."""
 
 
 @contextmanager
@@ -58,21 +46,21 @@ def run_attached(folder: Folder, launch: Launch) -> None:
         try:
             interrupted = interrupted or _watch(driver, folder, launch)
         finally:
-            ending = _Ending(driver.close(), interrupted, driver.message())
+            code, message = driver.close(), driver.message()
         header = folder.header()
         if header.state == "running":
             header.state = "stopped"
-            header.reason = ending.message or (None if ending.interrupted else "its driver died")
+            header.reason = message or (None if interrupted else "its driver died")
             with suppress(OSError):  # without the lock it reads as stopped anyway
                 folder.save_header(header)
     resume = f" No finished trial is lost: `emg-tune resume {header.name}` goes on."
-    if ending.interrupted and header.state == "stopped":
+    if interrupted and header.state == "stopped":
         raise RunError(f"Interrupted.{resume}")
-    if ending.code == BAD_INPUT and ending.message:
-        raise InputError(ending.message)
+    if code == BAD_INPUT and message:
+        raise InputError(message)
     if header.state == "failed":
         raise RunError(f"{header.reason}\nThe log is {folder.log_file}")
-    if ending.code:
+    if code:
         raise RunError(f"{folder.path}: stopped, as {header.reason}.{resume} The log is {folder.log_file}")
 
 

@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from types import TracebackType
 from typing import Any
 
 from emg.errors import InputError, RunError
@@ -45,7 +44,7 @@ class MlflowSync:
         mark_pending(self._folder)
         self._thread.start()
 
-    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+    def __exit__(self, *_: object) -> None:
         self._stop.set()
         self._thread.join()
         warn_of(self.finish())
@@ -156,18 +155,11 @@ def sync_pending(results: Path, everything: bool = False) -> dict[str, Attempt]:
     return attempts
 
 
-@dataclass(frozen=True)
-class SyncOutcome:
-    """What the `sync` command did: the names of the folders that it sent, and what to tell the user."""
-
-    synced: list[str]
-    message: str
-
-
-def sync_all(results: Path, problems_on_heads: Mapping[str, str] | None = None) -> SyncOutcome:
+def sync_all(results: Path, problems_on_heads: Mapping[str, str] | None = None) -> tuple[list[str], str]:
     """Send MLflow whatever it lacks of every search and test that is not running.
 
     `problems_on_heads` are the failures of clusters' heads, by folder name, which are reported with this machine's.
+    Returns the names of the folders that were sent, and what to tell the user.
     """
     attempts = sync_pending(results, everything=True)
     failed = {name: attempt.problem for name, attempt in attempts.items() if attempt.problem}
@@ -185,4 +177,4 @@ def sync_all(results: Path, problems_on_heads: Mapping[str, str] | None = None) 
     names = (folder.path.name for folder in searches(results) + final_tests(results))
     if running := [name for name in names if name not in attempts]:
         message += f"\nLeft out, as still running: {', '.join(running)}."
-    return SyncOutcome(synced, message)
+    return synced, message
