@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from emg.data.recording import Description, Recording, Span, Split
-from emg.data.store import DataSet, write_dataset
+from emg.data.store import Contents, DataSet, write_contents
 from emg.errors import InputError
 
 RATE_HZ = 200
@@ -81,7 +81,7 @@ def simulate_plan(
         )
     )
     samples = sum(span.stop for spans in plan for span in spans)
-    return write_dataset(out, description, split, recordings, (samples, channels), np.dtype("int8"))
+    return write_contents(out, Contents(description, split, recordings, (samples, channels), np.dtype("int8")))
 
 
 def _user(

@@ -116,7 +116,10 @@ class DataSet:
 
 @dataclass(frozen=True)
 class Contents:
-    """A data set that is yet to be written. Its recordings hold `shape` (time, channels) in all."""
+    """A data set that is yet to be written. Its recordings hold `shape` (time, channels) in all.
+
+    Those of a session come in recorded order.
+    """
 
     description: Description
     split: Split
@@ -177,26 +180,10 @@ def _read_group(path: Path, group: h5py.Group) -> DataSet:
     )
 
 
-def write_dataset(
-    folder: Path,
-    description: Description,
-    split: Split,
-    recordings: Iterable[Recording],
-    shape: tuple[int, int],
-    dtype: np.dtype,
-    background: Contents | None = None,
-) -> DataSet:
-    """Write `recordings`, which hold `shape` (time, channels) in all, keeping one in memory at a time.
-
-    A session's recordings come in recorded order. An existing data set is replaced only on success.
-    """
-    return write_contents(folder, Contents(description, split, recordings, shape, dtype), background)
-
-
 def write_contents(
     folder: Path, contents: Contents, background: Contents | None = None, outside: Contents | None = None
 ) -> DataSet:
-    """Write a data set as `write_dataset` does."""
+    """Write a data set, keeping one recording in memory at a time. An existing one is replaced only on success."""
     if not contents.description.name:
         contents = replace(contents, description=replace(contents.description, name=_name_of(folder)))
     _check_distinct(folder, contents.split)

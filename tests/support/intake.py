@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from emg.data.recording import Recording, Span
-from emg.data.store import Contents, write_dataset
+from emg.data.store import Contents, write_contents
 from emg.data.users import default_split
 from emg.readers.base import Reader
 
@@ -99,7 +99,9 @@ def with_background(data, folder, people=5, files=2, seconds=10.0):
     shape, dtype = (length * len(recordings), data.channels), data.signal.dtype
     background = Contents(replace(data.description, notes=()), default_split(names), recordings, shape, dtype)
     labelled = recordings_of(data)
-    return write_dataset(folder, data.description, data.split, labelled, data.signal.shape, dtype, background)
+    return write_contents(
+        folder, Contents(data.description, data.split, labelled, data.signal.shape, dtype), background
+    )
 
 
 class RawBytes(Reader):

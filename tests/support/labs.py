@@ -6,7 +6,7 @@ import numpy as np
 
 from emg.data.recording import Split
 from emg.data.simulate import simulate
-from emg.data.store import write_dataset
+from emg.data.store import Contents, write_contents
 
 
 def population(folder):
@@ -20,7 +20,7 @@ def lab(folder, people, train, val=(), test=(), change=lambda recording: recordi
     recordings = [each for each in chosen if each]
     description = replace(people.description, name=folder.name, **about)
     shape = (sum(len(each.signal) for each in recordings), recordings[0].signal.shape[1])
-    write_dataset(folder, description, split, recordings, shape, np.dtype(recordings[0].signal.dtype))
+    write_contents(folder, Contents(description, split, recordings, shape, np.dtype(recordings[0].signal.dtype)))
     return folder
 
 

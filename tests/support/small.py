@@ -4,7 +4,7 @@ import numpy as np
 
 from emg.config import Config
 from emg.data.recording import Description, Recording, Split
-from emg.data.store import write_dataset
+from emg.data.store import Contents, write_contents
 from emg.decoding.pipeline import unpacked
 from emg.training.trial import TrialRequest, run_trial
 
@@ -41,7 +41,7 @@ def data_set(folder, recordings, classes=("rest", "a", "b"), split=None, **about
     split = split or Split(tuple(dict.fromkeys(each.user for each in recordings)), (), ())
     shape = (sum(len(each.signal) for each in recordings), recordings[0].signal.shape[1])
     description = Description("made", classes=classes, **about)
-    return write_dataset(folder, description, split, recordings, shape, recordings[0].signal.dtype)
+    return write_contents(folder, Contents(description, split, recordings, shape, recordings[0].signal.dtype))
 
 
 def altered(data, folder, change):

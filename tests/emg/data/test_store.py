@@ -6,7 +6,7 @@ import pytest
 from intake import noise, spans_of
 
 from emg.data.recording import Description, Recording, Span, Split
-from emg.data.store import open_dataset, write_dataset
+from emg.data.store import Contents, open_dataset, write_contents
 from emg.errors import InputError
 
 DESCRIPTION = Description("small", 200.0, ("fist", "rest"), "rest", notes=("a note",))
@@ -16,7 +16,7 @@ SPANS = (Span(0, 10, "fist", active=(2, 8)), Span(10, 30, "rest", 7), Span(40, 5
 
 def store(folder, seeds=(0, 1), samples=100):
     recordings = (Recording(user, "1", noise(seed), SPANS, user) for user, seed in zip("ab", seeds, strict=True))
-    return write_dataset(folder, DESCRIPTION, SPLIT, recordings, (samples, 3), np.dtype("int8"))
+    return write_contents(folder, Contents(DESCRIPTION, SPLIT, recordings, (samples, 3), np.dtype("int8")))
 
 
 def test_what_is_written_is_read_back(tmp_path):

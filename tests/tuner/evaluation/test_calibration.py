@@ -11,7 +11,7 @@ from small import data_set
 import tuner
 from emg.config import SCENARIOS, Config, Objective
 from emg.data.recording import Recording, Span, Split
-from emg.data.store import write_dataset
+from emg.data.store import Contents, write_contents
 from emg.errors import InputError
 from emg.evaluation import calibrated
 from emg.evaluation.calibrated_user import CalibratedUser
@@ -54,7 +54,8 @@ def data(tmp_path_factory):
     ]
     split = Split(("1", "2"), ("val",), ("usual", "odd", "brief"))
     about = data_set(tmp_path_factory.mktemp("one"), [("1", recordings[0].signal, recordings[0].spans)]).description
-    return write_dataset(tmp_path_factory.mktemp("data"), about, split, recordings, (300 * len(recordings), 3), float)
+    contents = Contents(about, split, recordings, (300 * len(recordings), 3), float)
+    return write_contents(tmp_path_factory.mktemp("data"), contents)
 
 
 def scored(config, data, results, **options):

@@ -14,7 +14,7 @@ from small import data_set
 import tuner
 from emg.data.combine import combine
 from emg.data.recording import Recording, Span, Split
-from emg.data.store import Contents, contents_of, open_dataset, write_contents, write_dataset
+from emg.data.store import Contents, contents_of, open_dataset, write_contents
 from emg.decoding.pipeline import packed, unpacked
 from emg.errors import InputError
 from emg.evaluation.measurements import Pictures
@@ -122,7 +122,8 @@ def test_outside_users_are_known_by_their_recordings_and_not_by_their_folder(lab
     new = [numbered_as_in_b(each) for each in people.in_full() if each.user in ("10", "11", "12")]
     shape = (sum(len(each.signal) for each in new), people.channels)
     about, split = replace(people.description, name="B"), Split(("5", "6", "7"), (), ())
-    result = scored(model, write_dataset(tmp_path / "other/B", about, split, new, shape, people.signal.dtype), tmp_path)
+    other = write_contents(tmp_path / "other/B", Contents(about, split, new, shape, people.signal.dtype))
+    result = scored(model, other, tmp_path)
     assert set(result["users"]) == {"5", "6", "7"}
     assert "saw users with the ids 5, 6, 7, but none of these recordings" in " ".join(result["warnings"])
 
