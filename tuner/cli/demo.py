@@ -4,6 +4,7 @@ import itertools
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import tuner
 from tuner.cli.output import Json, Results, command_line, emit, err, out
 from tuner.formatting.numbers import percent
 from tuner.store.paths import RESULTS
@@ -15,8 +16,6 @@ if TYPE_CHECKING:
 
 def demo(results: Results = RESULTS, as_json: Json = False) -> None:
     """Run the whole path on a simulated cohort, in about two minutes."""
-    from emg.data.simulate import simulate
-    from tuner import api
     from tuner.evaluation.results import FinalTestOutcome
     from tuner.execution.capacity import this_machine
     from tuner.searching.status import SearchStatus
@@ -28,13 +27,13 @@ def demo(results: Results = RESULTS, as_json: Json = False) -> None:
     workers = min(2, int(this_machine(Resources())[0]["CPU"]))
 
     err.print(f"1/4 Preparing a simulated cohort of 32 users in {data}")
-    simulate(data, users=32)
+    tuner.simulate(data, users=32)
     err.print("2/4 Searching on the training and validation users")
-    found = api.search("demo", data, name, results=results)
+    found = tuner.search("demo", data, name, results=results)
     err.print(f"3/4 Exporting the winner to {best}")
-    (winner,) = api.export(name, best, results=results)["configs"]
+    (winner,) = tuner.export(name, best, results=results)["configs"]
     err.print(f"4/4 Training it afresh with TorchTrainer on {workers} worker(s), and scoring the test users")
-    tested = api.test(winner["path"], data, workers=workers, overrides={"trainer": True}, results=results)
+    tested = tuner.test(winner["path"], data, workers=workers, overrides={"trainer": True}, results=results)
 
     winner["params"] = found["trials"][0]["params"]
     ui = command_line("ui", results=results)

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+import tuner
 from tuner.cli.output import Json, Name, Results, emit, out
 from tuner.store.paths import RESULTS
 
@@ -20,9 +21,7 @@ def effects(
     as_json: Json = False,
 ) -> None:
     """Show what each of a search's settings changes in the objective."""
-    from tuner import api
-
-    found = api.effects(name, margin=margin, format=table_format, out=to, results=results)
+    found = tuner.effects(name, margin=margin, format=table_format, out=to, results=results)
     if "text" in found:
         emit(as_json, found, lambda _: print(f"Wrote {to}\n" if to else found["text"], end=""))
     else:

@@ -39,6 +39,11 @@ def emit(as_json: bool, result: dict[str, Any], show: Callable[[dict[str, Any]],
         show(result)
 
 
+def keywords(context: typer.Context, *left_out: str) -> dict[str, Any]:
+    """A command's arguments as the keywords of its Python function, which has the same names."""
+    return {name: value for name, value in context.params.items() if name not in ("as_json", *left_out)}
+
+
 def command_line(*words: str, results: Path = RESULTS) -> str:
     """A command as this user would type it."""
     program = ["emg-tune" if shutil.which("emg-tune") else sys.argv[0]]

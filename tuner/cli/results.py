@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
+import tuner
 from tuner.cli.output import Json, Name, Results, emit, err, out
 from tuner.formatting.words import first_few
 from tuner.store.paths import RESULTS
@@ -42,9 +43,7 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Write a search's report as one offline HTML page, and attach it to its MLflow run."""
-    from tuner import outputs
-
-    emit(as_json, outputs.report(name, to, results=results), lambda found: out.print(f"Wrote {found['path']}"))
+    emit(as_json, tuner.report(name, to, results=results), lambda found: out.print(f"Wrote {found['path']}"))
 
 
 def results(
@@ -54,10 +53,9 @@ def results(
     as_json: Json = False,
 ) -> None:
     """Print the results of tests as one CSV, with one row per config and user."""
-    from tuner import outputs
     from tuner.formatting.csv_text import csv_text
 
-    found = outputs.results(name, to, results=results)
+    found = tuner.results(name, to, results=results)
     emit(as_json, found, lambda _: print(f"Wrote {to}\n" if to else csv_text(found["rows"]), end=""))
 
 
@@ -72,9 +70,7 @@ def table(
 
     A search stands for its latest test on the data set that was searched.
     """
-    from tuner import outputs
-
-    found = outputs.table(name, to, format=table_format, results=results)
+    found = tuner.table(name, to, format=table_format, results=results)
     if others := found["other_tests"]:
         err.print(f"This is the test {found['test']}. To print another, name it: {first_few(others, _TESTS_SHOWN)}")
     emit(as_json, found, lambda _: print(f"Wrote {to}\n" if to else found["text"], end=""))

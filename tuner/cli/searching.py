@@ -7,9 +7,23 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+import tuner
 from emg.errors import InputError
 from tuner.cli.effects import show_effects
-from tuner.cli.output import Address, Data, Gpus, Json, Name, Results, SearchOrTest, Workers, command_line, emit, out
+from tuner.cli.output import (
+    Address,
+    Data,
+    Gpus,
+    Json,
+    Name,
+    Results,
+    SearchOrTest,
+    Workers,
+    command_line,
+    emit,
+    keywords,
+    out,
+)
 from tuner.cli.testing import show_test_with_next_step
 from tuner.formatting.numbers import duration, percent
 from tuner.formatting.words import counted
@@ -26,6 +40,7 @@ _SHOWN = 10
 
 
 def search(
+    context: typer.Context,
     space: Annotated[str, typer.Argument(help="`auto`, another name from `emg-tune spaces`, or a YAML file.")],
     data: Data,
     keys: Annotated[list[str] | None, typer.Argument(help="With --effects: measure only these settings.")] = None,
@@ -46,34 +61,18 @@ def search(
     as_json: Json = False,
 ) -> None:
     """Search a space on the training and validation users."""
-    from tuner import api
     from tuner.spaces.loading import parse_overrides
 
     named = [key for part in keys or [] for key in part.replace(",", " ").split()]
     if named and not effects:
         raise InputError(f"'{named[0]}' is one argument too many. To measure that setting, add --effects.")
-    found = api.search(
-        space,
-        data,
-        name,
-        trials=trials,
-        time=time,
-        workers=workers,
-        gpus=gpus,
-        seed=seed,
-        overrides=parse_overrides(assignments or []),
-        effects=named or effects,
-        start_from=start_from,
-        address=address,
-        storage=storage,
-        detach=detach,
-        dry_run=dry_run,
-        results=results,
-    )
+    given = keywords(context, "keys", "effects", "assignments")
+    found = tuner.search(**given, effects=named or effects, overrides=parse_overrides(assignments or []))
     emit(as_json, found, _show_plan if dry_run else partial(_show_with_next_step, results))
 
 
 def resume(
+    context: typer.Context,
     name: SearchOrTest,
     trials: Annotated[int | None, typer.Option(help="The new total of trials.")] = None,
     time: Annotated[str | None, typer.Option(help="How much longer, such as 20m.")] = None,
@@ -88,31 +87,17 @@ def resume(
     as_json: Json = False,
 ) -> None:
     """Go on with a stopped search or test, or extend or edit a search."""
-    from tuner import api
     from tuner.spaces.loading import parse_overrides
 
-    found = api.resume(
-        name,
-        trials=trials,
-        time=time,
-        data=data,
-        address=address,
-        space=space,
-        overrides=parse_overrides(assignments or []),
-        retry_failed=retry_failed,
-        stored_space=stored_space,
-        detach=detach,
-        results=results,
-    )
+    found = tuner.resume(**keywords(context, "assignments"), overrides=parse_overrides(assignments or []))
     emit(as_json, found, partial(_show_with_next_step if "trials" in found else show_test_with_next_step, results))
 
 
 def add(name: Name, assignments: Assignments = None, results: Results = RESULTS, as_json: Json = False) -> None:
     """Queue a config in a search: the space's defaults, with the values of --set."""
-    from tuner import api
     from tuner.spaces.loading import parse_overrides
 
-    found = api.add(name, parse_overrides(assignments or []), results=results)
+    found = tuner.add(name, parse_overrides(assignments or []), results=results)
     when = "It runs next." if found["state"] == "running" else f"Next: {command_line('resume', name, results=results)}"
     emit(as_json, found, lambda _: out.print(f"Queued in '{name}'. {when}"))
 
@@ -124,14 +109,13 @@ def status(
     as_json: Json = False,
 ) -> None:
     """Show all searches, one's leaderboard, or how far a test has come."""
-    from tuner import api
     from tuner.searching.status import status_of
     from tuner.store.records import searches
 
     if name is None and not as_json:
         _show_all([(status_of(folder, intervals=False), folder) for folder in searches(results)])
     else:
-        emit(as_json, api.status(name, results=results), partial(_show_search_or_test, everything=everything))
+        emit(as_json, tuner.status(name, results=results), partial(_show_search_or_test, everything=everything))
 
 
 def compare(
@@ -141,18 +125,15 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Compare a search's trials with its baseline, or two searches or tests, user by user."""
-    from tuner import api
     from tuner.searching.comparison import SearchComparison
 
-    found = api.compare(name, other, results=results)
+    found = tuner.compare(name, other, results=results)
     emit(as_json, found, _show_pair if other is not None else lambda _: _show_comparison(SearchComparison(**found)))
 
 
 def clean(name: Name, results: Results = RESULTS, as_json: Json = False) -> None:
     """Free a finished search's disk space: remove its checkpoints, and keep its records."""
-    from tuner import api
-
-    found = api.clean(name, results=results)
+    found = tuner.clean(name, results=results)
     emit(as_json, found, lambda _: out.print(f"Freed {found['freed_bytes'] / 1e6:,.1f} MB of '{name}'."))
 
 
@@ -178,9 +159,7 @@ def stop(
     as_json: Json = False,
 ) -> None:
     """Stop a search or a test. Unfinished trials keep their last epoch, and a test its scores so far, for `resume`."""
-    from tuner import api
-
-    emit(as_json, api.stop(name, trial=trial, results=results), _show_search_or_test)
+    emit(as_json, tuner.stop(name, trial=trial, results=results), _show_search_or_test)
 
 
 def _show_search_or_test(status: dict[str, Any], everything: bool = False) -> None:
@@ -222,7 +201,6 @@ def _show_status(found: "SearchStatus", everything: bool = False) -> None:
 
 
 def _show_with_next_step(results: Path, printed: dict[str, Any]) -> None:
-    from tuner import api
     from tuner.searching.status import SearchStatus
     from tuner.terminal.tables import progress_line
 
@@ -230,7 +208,7 @@ def _show_with_next_step(results: Path, printed: dict[str, Any]) -> None:
     name = found.name
     if found.measures_effects and found.state == "finished":
         out.print(progress_line(found))
-        show_effects(api.effects(name, results=results))
+        show_effects(tuner.effects(name, results=results))
         out.print(f"Next: {command_line('effects', name, '--format', 'latex', results=results)}")
         return
     _show_status(found)

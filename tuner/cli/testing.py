@@ -7,10 +7,25 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+import tuner
 from emg.errors import InputError
 from tuner.cli.data import Channels, FirstLine, Variable
 from tuner.cli.model_input import Scale, read_for_model
-from tuner.cli.output import Address, Data, Gpus, Ignored, Json, Name, Results, Workers, command_line, emit, err, out
+from tuner.cli.output import (
+    Address,
+    Data,
+    Gpus,
+    Ignored,
+    Json,
+    Name,
+    Results,
+    Workers,
+    command_line,
+    emit,
+    err,
+    keywords,
+    out,
+)
 from tuner.formatting.control import BACKGROUND_CAVEAT, measures_text
 from tuner.formatting.numbers import percent
 from tuner.formatting.words import first_few
@@ -31,12 +46,11 @@ def export(
     as_json: Json = False,
 ) -> None:
     """Write a search's best configs."""
-    from tuner import api
     from tuner.searching.export import Export
 
     if everything and top is not None:
         raise InputError("Give --top or --all, not both.")
-    found = api.export(name, to, top=1 if top is None else top, all=everything, results=results)
+    found = tuner.export(name, to, top=1 if top is None else top, all=everything, results=results)
     configs, lines = Export(**found).configs, []
     for each in configs:
         over = ", over the limits" if each.meets_limits is False else ""
@@ -48,6 +62,7 @@ def export(
 
 
 def test(
+    context: typer.Context,
     configs: Annotated[list[Path], typer.Argument(help="Config files, folders of them, a shipped name, or MODEL.pt.")],
     data: Data,
     name: Annotated[str | None, typer.Option(help="A name for `table` and `results`; by default, the time.")] = None,
@@ -69,23 +84,7 @@ def test(
     as_json: Json = False,
 ) -> None:
     """Train configs afresh, score the test users, and save the models; or score a saved model."""
-    from tuner import api
-
-    found = api.test(
-        configs,
-        data,
-        name=name,
-        seeds=seeds,
-        baseline=baseline,
-        folds=folds,
-        time=time,
-        calibrate=calibrate,
-        workers=workers,
-        cpus=cpus,
-        gpus=gpus,
-        address=address,
-        results=results,
-    )
+    found = tuner.test(**keywords(context))
     emit(as_json, found, partial(show_test_with_next_step, results))
 
 
@@ -104,14 +103,13 @@ def predict(
     as_json: Json = False,
 ) -> None:
     """Print a model's decisions for a recording, as CSV."""
-    from emg.decoding.model import load_model
     from emg.files import write_bytes
     from emg.runtime.events import GestureEvent
     from tuner.formatting.csv_text import csv_text
 
     if wake and not events:
         raise InputError("--wake changes only the events. Give --events too.")
-    loaded = load_model(model)
+    loaded = tuner.load_model(model)
     (signal,), doubts = read_for_model(loaded, [file], ignore_column, channel, variable, first_line, scale)
     if len(signal) < loaded.window_samples:
         raise InputError(f"{file}: has {len(signal)} samples, and one window takes {loaded.window_samples}.")
