@@ -42,6 +42,7 @@ from tuner.store.provenance import data_record, versions
 from tuner.store.records import (
     FinalTest,
     Folder,
+    Header,
     Search,
     existing_search,
     folder_of_test,
@@ -108,11 +109,10 @@ def search(
             nodes = client.nodes_of(address) if address else this_machine(loaded.settings)
             return plan_of(loaded, dataset, nodes, cluster=bool(address))
 
-        through_jobs = address and (detach or is_http(address))
         header = Search(
             name=folder.path.name,
             data=data_record(dataset),
-            settings=operations.absolute_storage(loaded.settings, not through_jobs),
+            settings=loaded.settings,
             address=address,
             versions=versions(),
             source=source_of(space),
@@ -121,7 +121,7 @@ def search(
             space=loaded.written,
         )
         with live_view(progress and not detach) as watch:
-            (client.start if through_jobs else operations.start)(folder, header, Launch(began, watch, detach, driver))
+            _start(folder, header, Launch(began, watch, detach, driver))
     return status_of(folder).model_dump()
 
 
@@ -316,7 +316,6 @@ def test(
             run = partial(_search_fold, address, progress)
             tested, notes = with_searched_folds(request, dataset, folder, plain(call | {"address": address}), run)
             began = clock.time()
-        through_jobs = address and is_http(address)
         with (
             logged_use(dataset, folder) as uses,
             live_view(progress) as watch,
@@ -325,7 +324,7 @@ def test(
             header = FinalTest(
                 name=folder.path.name,
                 data=data_record(dataset),
-                settings=operations.absolute_storage(request.settings, not through_jobs),
+                settings=request.settings,
                 address=address,
                 versions=versions(),
                 configs=tested,
@@ -337,8 +336,7 @@ def test(
                 openings=uses,
                 leaked=[user for part in (dataset, dataset.background) if part for user in leaked_test_users(part)],
             )
-            launch = Launch(began, watch, driver=driver)
-            (client.start if through_jobs else operations.start)(folder, header, launch)
+            _start(folder, header, Launch(began, watch, driver=driver))
     return _outcome_of(folder)
 
 
@@ -380,10 +378,19 @@ def _search_fold(address: str | None, progress: bool, folder: Folder, search: Se
     if folder.header_file.exists():
         resume(search.name, data=search.data.path, results=folder.results, progress=progress)
         return
-    through_jobs = address and is_http(address)
-    search.address, search.settings = address, operations.absolute_storage(search.settings, not through_jobs)
+    search.address = address
     with live_view(progress) as watch:
-        (client.start if through_jobs else operations.start)(folder, search, Launch(clock.time(), watch))
+        _start(folder, search, Launch(clock.time(), watch))
+
+
+def _start(folder: Folder, header: Header, launch: Launch) -> None:
+    """Start new work as a job on a cluster's head, or else from this machine."""
+    if header.address and (launch.detach or is_http(header.address)):
+        client.start(folder, header, launch)
+        return
+    if (storage := header.settings.storage) and "://" not in storage:  # so that `resume` finds it from anywhere
+        header.settings = header.settings.model_copy(update={"storage": str(Path(storage).resolve())})
+    operations.start(folder, header, launch)
 
 
 @contextmanager

@@ -3,7 +3,6 @@
 import math
 import shutil
 import time
-from pathlib import Path
 
 from emg.data.store import DataSet
 from emg.errors import InputError, RunError
@@ -171,10 +170,3 @@ def _with_new_budget(search: Search, records: list[TrialRecord], changes: Resume
         trials = trials or points
     total_seconds = search.seconds + asked.time if asked.time else None
     return search.settings.model_copy(update={"trials": trials, "time": total_seconds})
-
-
-def absolute_storage(settings: Settings, on_this_machine: bool) -> Settings:
-    """The settings with a relative storage folder made absolute, so that `resume` finds it from anywhere."""
-    if settings.storage and "://" not in settings.storage and on_this_machine:
-        return settings.model_copy(update={"storage": str(Path(settings.storage).resolve())})
-    return settings
