@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from emg.data.names import canonical, natural, some
 from emg.data.recording import Description, Recording, Span, Split
 from emg.data.users import split_of
 from emg.errors import InputError
-from emg.readers.base import Findings, Reader
+from emg.readers.base import Findings
 from emg.readers.datasets import myo
 from emg.readers.json_text import parse_object
 from emg.readers.source import File
@@ -23,10 +24,10 @@ _PARTS = {"training": range(1, 307), "validation": range(307, 333), "test": rang
 _USERS_PER_FOLDER = 306
 
 
-class Epn612(Reader):
+class Epn612(myo.MyoReader):
     name = "epn612"
     accepts = ("pinch",)
-    rate_hz = myo.RATE_HZ
+    gestures = _GESTURES
 
     def select(self, files: Sequence[File]) -> list[File]:
         selected: dict[int, File] = {}
@@ -78,7 +79,7 @@ class Epn612(Reader):
             for name, part in _PARTS.items()
             if (missing := [user for user in part if user not in present])
         ]
-        return myo.description(self.name, rate_hz, _GESTURES, notes)
+        return replace(super().describe(users, gestures, rate_hz), notes=tuple(notes))
 
     def split(self, users: Sequence[str]) -> Split:
         val, test = ([user for user in users if int(user) in _PARTS[part]] for part in ("validation", "test"))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from emg.data.names import natural
 from emg.data.recording import Description, Recording, Span, Split
 from emg.data.users import shuffled, split_of
 from emg.errors import InputError
-from emg.readers.base import Findings, Reader
+from emg.readers.base import Findings
 from emg.readers.datasets import myo
 from emg.readers.source import File
 
@@ -28,9 +29,9 @@ _VAL_SHARE = 6 / 22
 _COPIED, _COPIES = "eval-Female0", ("pre-Female7", "pre-Female8", "pre-Female9")
 
 
-class MyoArmband(Reader):
+class MyoArmband(myo.MyoReader):
     name = "myo-armband"
-    rate_hz = myo.RATE_HZ
+    gestures = _GESTURES
 
     def select(self, files: Sequence[File]) -> list[File]:
         selected = [
@@ -49,7 +50,7 @@ class MyoArmband(Reader):
     def describe(self, users: Sequence[str], gestures: set[str], rate_hz: float) -> Description:
         copies = [user for user in _COPIES if user in users and _COPIED in users]
         note = f"As published, the files of {', '.join(copies)} are copies of test user {_COPIED}'s sessions."
-        return myo.description(self.name, rate_hz, _GESTURES, [note] if copies else [])
+        return replace(super().describe(users, gestures, rate_hz), notes=(note,) if copies else ())
 
     def split(self, users: Sequence[str]) -> Split:
         test = [user for user in users if user.startswith(_PREFIX["Evaluation"])]

@@ -7,33 +7,21 @@ from dataclasses import replace
 import numpy as np
 
 from emg.data.contractions import contraction_bounds
-from emg.data.recording import Description, Recording
-from emg.errors import InputError
-from emg.readers.base import Findings, Options, Reader
+from emg.data.recording import Recording
+from emg.readers.base import Findings, Options
 from emg.readers.datasets import myo
 from emg.readers.source import File
-from emg.readers.tables.columns import read_table
 from emg.readers.tables.spans import recordings
-from emg.readers.tables.text_sheet import Text, TextSheet
 
-_GESTURES = (
-    "rest",
-    "flexion",
-    "extension",
-    "radial deviation",
-    "ulnar deviation",
-    "pronation",
-    "supination",
-    "hand close",
-)
+_GESTURES = (*myo.WRIST_GESTURES, "hand close")
 _PATH = re.compile(r"/sub(\d+)/M([1-8])T([1-9])\.csv$")
 _SCALE = 128  # the files hold the armband's values divided by this
 _ROUNDING = 0.01  # and most of them to five digits only
 
 
-class MyoKanoga(Reader):
+class MyoKanoga(myo.MyoReader):
     name = "myo-kanoga"
-    rate_hz = myo.RATE_HZ
+    gestures = _GESTURES
 
     def select(self, files: Sequence[File]) -> list[File]:
         return [
@@ -44,15 +32,10 @@ class MyoKanoga(Reader):
 
     def read(self, file: File, findings: Findings) -> Iterable[Recording]:
         """Every trial begins and ends with rest, so its one contraction is always marked."""
-        table = read_table(TextSheet(Text.of(file.read(), file.name)), Options(), findings)
-        if table.signal.shape[1] != myo.CHANNELS:
-            raise InputError(f"{file.name}: holds {table.signal.shape[1]} channels, not {myo.CHANNELS}.")
+        table = myo.text_table(file, Options(), findings)
         values = table.signal.astype(float) * _SCALE
         values = np.where(np.abs(values - values.round()) < _ROUNDING, values.round(), values)
         table.reject(~myo.in_range(values), f"times {_SCALE}, {myo.OUT_OF_RANGE}", findings)
         for each in recordings(replace(table, signal=values), file):
             active = None if file.fields["label"] == "rest" else contraction_bounds(each.signal, myo.RATE_HZ)
             yield replace(each, spans=(replace(each.spans[0], active=active),))
-
-    def describe(self, users: Sequence[str], gestures: set[str], rate_hz: float) -> Description:
-        return myo.description(self.name, rate_hz, _GESTURES)
