@@ -2,7 +2,18 @@
 
 from emg.config.fields import SCENARIOS, Count, Index, NonNegative, Positive, Scenario, Section, Share, Variant
 from emg.config.objective import Limits, Objective
-from emg.config.sections import Align, Augment, Calibrating, Loss, Memory, Norm, Outside, Reject, SplitConfig, Window
+from emg.config.sections import (
+    Align,
+    Augment,
+    Calibrating,
+    Loss,
+    MemoryConfig,
+    Norm,
+    Outside,
+    Reject,
+    SplitConfig,
+    Window,
+)
 from emg.config.trial import REPLACED_WHOLE, SHARED_BY_ENSEMBLE, SWEEPABLE, Config
 
 __all__ = [
@@ -18,7 +29,7 @@ __all__ = [
     "Index",
     "Limits",
     "Loss",
-    "Memory",
+    "MemoryConfig",
     "NonNegative",
     "Norm",
     "Objective",

@@ -68,7 +68,7 @@ class Align(Section):
     train_users: Annotated[bool, when("align.enabled")] = True
 
 
-class Memory(Section):
+class MemoryConfig(Section):
     """Whether RunningNorm, alignment and self-calibration learn only from windows that show something new."""
 
     enabled: bool = False

@@ -22,7 +22,7 @@ from emg.config.sections import (
     Calibrating,
     FeatureSettings,
     Loss,
-    Memory,
+    MemoryConfig,
     Norm,
     Outside,
     Plateau,
@@ -49,7 +49,7 @@ class Config(Section):
     norm: Norm = Norm()
     align: Annotated[Align, ON_A_RING] = Align()
     adapt: NonNegative = 0
-    memory: Memory = Memory()
+    memory: MemoryConfig = MemoryConfig()
     calibration: Calibrating = Calibrating()
     smooth_ms: NonNegative = 0
     reject: Reject = Reject()
@@ -79,7 +79,7 @@ class Config(Section):
 
     @field_validator("memory")
     @classmethod
-    def _memory_normalises_training(cls, memory: Memory, info: ValidationInfo) -> Memory:
+    def _memory_normalises_training(cls, memory: MemoryConfig, info: ValidationInfo) -> MemoryConfig:
         if memory.enabled and info.data.get("norm", Norm()).added_after_training:
             raise ValueError("the memory normalises the training users too, so it needs norm.in_training: true")
         return memory

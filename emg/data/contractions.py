@@ -127,7 +127,7 @@ def trimmed(recordings: Callable[[], Iterator[Recording]], about: Description) -
     return (replace(each, spans=spans) for each, spans in zip(recordings(), marked, strict=True)), notes
 
 
-def resting_shares(data: DataSet) -> np.ndarray:
+def resting_fractions(data: DataSet) -> np.ndarray:
     """Per user, the share of their gestures' time that looks like rest, in a few of the spans without marked bounds."""
     spans, rate_hz = data.spans, data.description.rate_hz
     sessions = data.recordings["session"][spans["recording"]]

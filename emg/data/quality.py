@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from emg.data.contractions import resting_shares
+from emg.data.contractions import resting_fractions
 from emg.data.marks import FEWEST_SAMPLES, is_distinctive
 from emg.data.names import plural, some
 from emg.data.people import people_among
@@ -116,13 +116,13 @@ def _channels(data: DataSet) -> Iterator[str]:
             flat[user] += constant
             clipped[user] += np.where(constant, 0, _clipped_samples(signal, data.description.full_scale))
             samples[user] += signal.shape[1]
-    shares = clipped / np.maximum(samples, 1)[:, None]
+    fractions = clipped / np.maximum(samples, 1)[:, None]
     for channel in range(data.channels):
         if count := flat[:, channel].sum():
             users = _users(data, flat[:, channel] > 0)
             yield f"Channel {channel + 1} is flat in {_recordings(count)} of {users}."
-        if (worst := shares[:, channel].max()) > _CLIPPED_SHARE:
-            users = _users(data, shares[:, channel] > _CLIPPED_SHARE)
+        if (worst := fractions[:, channel].max()) > _CLIPPED_SHARE:
+            users = _users(data, fractions[:, channel] > _CLIPPED_SHARE)
             yield f"Channel {channel + 1} is clipped in up to {worst:.1%} of the samples of {users}."
 
 
@@ -149,10 +149,10 @@ def _missing_gestures(data: DataSet) -> Iterator[str]:
 
 
 def _untrimmed(data: DataSet) -> Iterator[str]:
-    shares = resting_shares(data)
-    if (much := shares > _RESTING_SHARE).any():
+    fractions = resting_fractions(data)
+    if (much := fractions > _RESTING_SHARE).any():
         yield (
-            f"About {shares[much].mean():.0%} of the time that is labelled as a gesture looks like rest, for "
+            f"About {fractions[much].mean():.0%} of the time that is labelled as a gesture looks like rest, for "
             f"{_users(data, much)}. Prepare the data set with --trim."
         )
 

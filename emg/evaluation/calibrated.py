@@ -25,11 +25,11 @@ STEP_MS = 100
 _AFTER_THE_VOTE = {"calibration", "smooth_ms", "reject"}  # configs that differ only in these get the same calibration
 
 
-def able_users(part: Part, count: int, share_of: Callable[[int], slice] = slice) -> list[CalibrationSplit]:
-    """The part's users who can calibrate with `count` repetitions. `share_of` picks this worker's."""
+def able_users(part: Part, count: int, shard_of: Callable[[int], slice] = slice) -> list[CalibrationSplit]:
+    """The part's users who can calibrate with `count` repetitions. `shard_of` picks this worker's."""
     found = calibration_splits(part.data, part.selection.spans, count, part.ensemble.first.preprocessor)
     able = [split for split in found.values() if split]
-    return able[share_of(len(able))]
+    return able[shard_of(len(able))]
 
 
 def remainder(part: Part, users: Collection[CalibrationSplit]) -> Part:

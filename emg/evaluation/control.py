@@ -47,7 +47,7 @@ class ControlCounts(BaseModel):
 
 
 @dataclass(frozen=True)
-class Repetition:
+class ScoredRepetition:
     """One labelled span, as positions among a session's decisions."""
 
     gesture: int
@@ -63,7 +63,7 @@ def count_control(
     decided: np.ndarray,
     rejected: np.ndarray,
     truth: np.ndarray,
-    repetitions: list[Repetition],
+    repetitions: list[ScoredRepetition],
     rest: int | None,
     step_ms: float,
 ) -> ControlCounts:
@@ -105,7 +105,7 @@ def _false_activations(decided: np.ndarray, at_rest: np.ndarray, rest: int | Non
     return int((long_enough & at_rest[begins] & ~is_rest(decided[begins], rest)).sum())
 
 
-def _onset_delay_ms(decided: np.ndarray, repetition: Repetition, step_ms: float) -> float | None:
+def _onset_delay_ms(decided: np.ndarray, repetition: ScoredRepetition, step_ms: float) -> float | None:
     right = np.flatnonzero(decided[repetition.after_onset] == repetition.gesture)
     return repetition.first_delay_ms + right[0] * step_ms if len(right) else None
 

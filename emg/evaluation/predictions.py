@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from emg.config import Reject
-from emg.evaluation.control import Repetition, count_control
+from emg.evaluation.control import ScoredRepetition, count_control
 from emg.evaluation.metrics import confusion
 from emg.evaluation.outcome import Outcome
 from emg.files import check_version
@@ -34,7 +34,7 @@ class Predictions:
     gestures: np.ndarray
     """The labelled windows among them, and their labels."""
     truth: np.ndarray | None
-    repetitions: list[Repetition]
+    repetitions: list[ScoredRepetition]
     """As in `PlayedSession`, if control was measured."""
     background: bool = False
 
@@ -104,10 +104,10 @@ def unpacked_predictions(content: bytes) -> list[Predictions]:
     ]
 
 
-def _as_numbers(repetition: Repetition) -> list[float]:
+def _as_numbers(repetition: ScoredRepetition) -> list[float]:
     bounds = [int(end or 0) for part in (repetition.windows, repetition.after_onset) for end in (part.start, part.stop)]
     return [repetition.gesture, *bounds, float(repetition.first_delay_ms)]
 
 
-def _from_numbers(gesture: int, first: int, stop: int, onset: int, end: int, first_delay_ms: float) -> Repetition:
-    return Repetition(gesture, slice(first, stop), slice(onset, end), first_delay_ms)
+def _from_numbers(gesture: int, first: int, stop: int, onset: int, end: int, first_delay_ms: float) -> ScoredRepetition:
+    return ScoredRepetition(gesture, slice(first, stop), slice(onset, end), first_delay_ms)

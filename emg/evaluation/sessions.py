@@ -14,7 +14,7 @@ from emg.data.store import DataSet
 from emg.data.windows import Selection, Windows, select
 from emg.decoding.ensemble import Ensemble
 from emg.decoding.pipeline import Pipeline
-from emg.evaluation.control import UNLABELLED, Repetition
+from emg.evaluation.control import UNLABELLED, ScoredRepetition
 from emg.evaluation.playback import Labels, Playback, Script
 from emg.evaluation.scenarios import clips_of, without_spans
 from emg.shared_work import SharedWork, digest
@@ -36,7 +36,7 @@ class PlayedSession:
     """The windows that are scored."""
     truth: np.ndarray | None
     """If control is measured: the gesture of every classified window, or `UNLABELLED`."""
-    repetitions: list[Repetition]
+    repetitions: list[ScoredRepetition]
     background: bool
 
     @property
@@ -54,7 +54,7 @@ class _Labelled(NamedTuple):
     script: Script
     labels: Labels
     truth: np.ndarray | None
-    repetitions: list[Repetition]
+    repetitions: list[ScoredRepetition]
 
 
 @dataclass(frozen=True)
@@ -93,11 +93,11 @@ class Part:
         return max(sum(stage.history_ms for stage in stages) for stages in decoders)
 
     def sessions(
-        self, configs: Sequence[Config], share_of: Callable[[int], slice] = slice
+        self, configs: Sequence[Config], shard_of: Callable[[int], slice] = slice
     ) -> Iterator[list[PlayedSession]]:
-        """Each session in all its scenarios, to be scored under `configs`. `share_of` picks this worker's sessions."""
+        """Each session in all its scenarios, to be scored under `configs`. `shard_of` picks this worker's sessions."""
         numbers, history_ms = list(self._scored["shuffled"]), self.history_ms(configs)
-        for number in numbers[share_of(len(numbers))]:
+        for number in numbers[shard_of(len(numbers))]:
             play = partial(self._played, number, configs[0], history_ms, self.shared or SharedWork())
             played = (play(name) for name in self.steps if number in self._scored[name])
             yield [each for each in played if each and len(each.labels.indexes)]
@@ -163,7 +163,7 @@ class Part:
         truth[labels.indexes] = labels.gestures
         return truth
 
-    def _repetitions(self, script: Script) -> list[Repetition]:
+    def _repetitions(self, script: Script) -> list[ScoredRepetition]:
         """The selected spans of a script that plays each recording whole and once."""
         preprocessor, spans = self.ensemble.first.preprocessor, self.data.spans
         length, stride = grid = preprocessor.grid
@@ -180,5 +180,5 @@ class Part:
             if onset > 0 and gesture != self.data.rest and first_after < last_after:
                 after_onset = slice(offset + first_after, offset + last_after)
                 delay_ms = 1000 * (numbers[first_after] * stride + length - onset) / preprocessor.rate_hz
-            found.append(Repetition(gesture, slice(offset + first, offset + last), after_onset, delay_ms))
+            found.append(ScoredRepetition(gesture, slice(offset + first, offset + last), after_onset, delay_ms))
         return found

@@ -47,13 +47,13 @@ def fit_limit(data: DataSet, training: np.ndarray) -> np.ndarray:
     return np.minimum(limit, device_limit(None if ready_made else data.description.full_scale, data.channels))
 
 
-def tamed_data(data: DataSet, limit: np.ndarray) -> DataSet:
+def without_outliers(data: DataSet, limit: np.ndarray) -> DataSet:
     """`data` itself if it has no wild sample. Otherwise it gets another fingerprint, and so frames of its own."""
-    return _tamed_data(data, tuple(limit.tolist()))
+    return _without_outliers(data, tuple(limit.tolist()))
 
 
 @lru_cache(maxsize=8)
-def _tamed_data(data: DataSet, limit: tuple[float, ...]) -> DataSet:
+def _without_outliers(data: DataSet, limit: tuple[float, ...]) -> DataSet:
     signal = None
     if data.signal.dtype.kind in "iu" and np.iinfo(data.signal.dtype).max + 1 <= min(limit):
         return data

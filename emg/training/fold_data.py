@@ -21,7 +21,7 @@ from emg.fitting.kinds import kind_for
 from emg.signal.input_cache import InputCache
 from emg.signal.preprocessor import Preprocessor, preprocessor_for
 from emg.signal.scaling import alike_round_the_ring, fit_scaling
-from emg.signal.wild import fit_limit, tamed_data
+from emg.signal.wild import fit_limit, without_outliers
 from emg.training.batches import TrainingSet
 from emg.training.distributed import DistributedContext
 from emg.training.user_ranking import user_ranking
@@ -43,14 +43,14 @@ def input_cache_for(data: DataSet, preprocessor: Preprocessor) -> InputCache:
 
 
 def _input_caches_of(ensemble: Ensemble, data: DataSet) -> dict[Pipeline, InputCache]:
-    return {each: input_cache_for(tamed_data(data, each.sample_limit), each.preprocessor) for each in ensemble}
+    return {each: input_cache_for(without_outliers(data, each.sample_limit), each.preprocessor) for each in ensemble}
 
 
 class FoldParts:
     """The labelled windows of one fold, and its parts as they are played. `pipeline` and `config` set the windows."""
 
     data: DataSet
-    """With its wild samples tamed, unlike `_recorded`."""
+    """With its wild samples replaced, unlike `_recorded`."""
     _recorded: DataSet
     config: Config
     fold: Fold
@@ -89,7 +89,7 @@ class FittedFold(FoldParts):
     def __init__(
         self, data: DataSet, config: Config, fold: Fold, seed: int, context: DistributedContext, pipeline: Pipeline
     ) -> None:
-        self._recorded, self.data = data, tamed_data(data, pipeline.sample_limit)
+        self._recorded, self.data = data, without_outliers(data, pipeline.sample_limit)
         self.config, self.fold, self.seed, self.context, self.pipeline = config, fold, seed, context, pipeline
         self.labelled = labelled_windows(self.data, config.window, pipeline.preprocessor.grid, fold.train)
 
@@ -113,7 +113,7 @@ class FoldData(FoldParts):
     ) -> None:
         self._recorded = data = cut_between_parts(data, config.split)
         self._limit = pretrained.sample_limit if pretrained else fit_limit(data, fold.train.spans)
-        data = tamed_data(data, self._limit)
+        data = without_outliers(data, self._limit)
         self.data, self.config, self.seed, self.context = data, config, seed, context
         preprocessor = preprocessor_for(config, data)
         if config.split.train_users or config.split.first_reps:
@@ -148,7 +148,7 @@ class FoldData(FoldParts):
         data, fold = self.data.background, self.fold.background
         if not (data and fold and self.config.background_share):
             return None
-        data = tamed_data(data, self._limit)
+        data = without_outliers(data, self._limit)
         labelled = labelled_windows(data, _AS_RECORDED, preprocessor.grid, fold.train)
         windows = select(labelled, fold.train, _AS_RECORDED, data.rest)
         return TrainingPart(input_cache_for(data, preprocessor), fold.train.spans, windows) if len(windows) else None
@@ -158,7 +158,7 @@ class FoldData(FoldParts):
         config, own, preprocessor = self.config, self.training, self.input_cache.preprocessor
         if not (self.data.outside and (cohorts := outside_cohorts(self.data, config.outside))):
             return None
-        data = tamed_data(self.data.outside, self._limit)
+        data = without_outliers(self.data.outside, self._limit)
         self.outside_spans = spans = spans_of_cohorts(data, cohorts)
         labelled = labelled_windows(data, config.window, preprocessor.grid, Selection(spans))
         windows = select(labelled, Selection(spans), config.window, data.rest)

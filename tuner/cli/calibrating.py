@@ -32,16 +32,16 @@ def calibrate(
     loaded = load_model(model)
     if to.exists() and to.samefile(model):
         raise InputError(f"--out {to}: is the model itself, which would be lost. Name another file.")
-    recordings, doubts = {}, []
+    recordings, warnings = {}, []
     for gesture, paths in _files_by_gesture(folder, pattern, rename or [], loaded.classes, to).items():
         signals, own = read_for_model(loaded, paths, ignore_column, channel, variable, first_line, scale)
         recordings[gesture] = dict(zip(map(str, paths), signals, strict=True))
-        doubts += own
+        warnings += own
     calibrated = loaded.calibrated(recordings)
     calibrated.save(to)
     counts = {gesture: len(recordings.get(gesture, ())) for gesture in loaded.classes}
     listed = ", ".join(f"{gesture} {count}" for gesture, count in counts.items())
-    result = {"model": str(to), "repetitions": counts, "warnings": [*doubts, *calibrated.calibration_warnings]}
+    result = {"model": str(to), "repetitions": counts, "warnings": [*warnings, *calibrated.calibration_warnings]}
     emit(as_json, result, lambda _: out.print(f"Repetitions: {listed}\nWrote {to}"))
 
 

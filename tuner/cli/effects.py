@@ -29,11 +29,11 @@ def effects(
 
 
 def show_effects(printed: dict[str, Any]) -> None:
-    from tuner.effect_study.findings import Findings
+    from tuner.effect_study.findings import EffectFindings
     from tuner.effect_study.table import caption
     from tuner.terminal.effects import effects_table
 
-    found = Findings(**printed)
+    found = EffectFindings(**printed)
     if found.effects:
         out.print(effects_table(found), soft_wrap=False)
     for text in (caption(found), *found.warnings):

@@ -32,7 +32,7 @@ def read_for_model(
 
     if scale == 0 or not math.isfinite(scale):
         raise InputError(f"--scale {scale:g}: must be a finite number other than 0.")
-    doubts: list[str] = []
+    warnings: list[str] = []
     signals = [
         read_signal(
             file,
@@ -46,10 +46,10 @@ def read_for_model(
             names=model.channel_names,
             unit=model.unit,
             scale=scale,
-            warn=doubts.append,
+            warn=warnings.append,
         )
         for file in files
     ]
-    for doubt in doubts:
-        err.print(f"Warning: {doubt}")
-    return signals, doubts
+    for warning in warnings:
+        err.print(f"Warning: {warning}")
+    return signals, warnings

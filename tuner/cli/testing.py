@@ -110,7 +110,7 @@ def predict(
     if wake and not events:
         raise InputError("--wake changes only the events. Give --events too.")
     loaded = tuner.load_model(model)
-    (signal,), doubts = read_for_model(loaded, [file], ignore_column, channel, variable, first_line, scale)
+    (signal,), warnings = read_for_model(loaded, [file], ignore_column, channel, variable, first_line, scale)
     if len(signal) < loaded.window_samples:
         raise InputError(f"{file}: has {len(signal)} samples, and one window takes {loaded.window_samples}.")
     found = loaded.decide(signal, wake, wake_s)
@@ -133,7 +133,7 @@ def predict(
     result = {
         "decisions": rows,
         **({"events": event_rows} if events else {}),
-        "warnings": [*doubts, *(each.message for each in found.warnings)],
+        "warnings": [*warnings, *(each.message for each in found.warnings)],
         "signal_warnings": [asdict(each) for each in found.warnings],
         "advice": asdict(found.advice) if found.advice else None,
     }

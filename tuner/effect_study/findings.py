@@ -49,7 +49,7 @@ class Effect(BaseModel):
     note: str = ""
 
 
-class Findings(BaseModel):
+class EffectFindings(BaseModel):
     """The effects of a search's settings, in the order of its space."""
 
     name: str
@@ -66,7 +66,7 @@ def design_of(search: Search) -> Design:
     return Design(Space.of(search.space, search.data.ring), search.settings.measured_keys)
 
 
-def findings_of(folder: Folder, margin: float | None = None) -> Findings:
+def findings_of(folder: Folder, margin: float | None = None) -> EffectFindings:
     """What the search's records tell of its settings. `margin` is in points, and by default the search's own."""
     search, trials = folder.search(), folder.trials()
     if margin is not None and not 0 < margin < 100:
@@ -95,7 +95,7 @@ def findings_of(folder: Folder, margin: float | None = None) -> Findings:
     warnings += [] if settings.effects else [_NO_STUDY]
     warnings += [_ONE_SEED] if max((each.seeds for each in effects), default=0) == 1 else []
     warnings += [_WORST_QUARTER] if judged_by(settings.goal) != settings.goal else []
-    return Findings(
+    return EffectFindings(
         name=search.name,
         designed=bool(settings.effects),
         margin=margin,

@@ -1,7 +1,7 @@
 """The effects as a table: for the terminal, the report and a paper."""
 
 from emg.evaluation.statistics import points
-from tuner.effect_study.findings import Effect, Findings
+from tuner.effect_study.findings import Effect, EffectFindings
 from tuner.formatting.csv_text import csv_text
 from tuner.formatting.markup import latex_table, markdown_table
 from tuner.formatting.words import counted
@@ -20,7 +20,7 @@ def cells(effect: Effect) -> list[str]:
     return [*texts, points(effect.change), interval, points(effect.worst_quarter_change), str(effect.seeds)]
 
 
-def table_text(findings: Findings, table_format: str) -> str:
+def table_text(findings: EffectFindings, table_format: str) -> str:
     """Markdown and LaTeX are in points. CSV has unrounded fractions, and the notes."""
     if table_format == "csv":
         return csv_text(map(_record, findings.effects))
@@ -28,7 +28,7 @@ def table_text(findings: Findings, table_format: str) -> str:
     return write(HEADINGS, list(map(cells, findings.effects)), TEXT_COLUMNS)
 
 
-def caption(findings: Findings) -> str:
+def caption(findings: EffectFindings) -> str:
     """How to read the table."""
     users = max((each.users for each in findings.effects), default=0)
     if not users:

@@ -69,8 +69,8 @@ def _weak_model(peers: Peers) -> str:
 def _unlike_training_users(settings: Params, offers_calibration: bool) -> str:
     remedy = "more training users" if settings.get("adapt") else "`adapt` or more training users"
     remedy += ", or calibrate" if offers_calibration else ""
-    doubt = ", or else alignment misjudges their band" if settings.get("align.enabled") else ""
-    return f"Their gestures are distinct, but unlike the training users'{doubt}: try {remedy}."
+    alternative = ", or else alignment misjudges their band" if settings.get("align.enabled") else ""
+    return f"Their gestures are distinct, but unlike the training users'{alternative}: try {remedy}."
 
 
 def _cause(cause: Cause, found: Diagnosis, classes: Sequence[str], settings: Params) -> str:
@@ -108,12 +108,12 @@ def _placements(found: Diagnosis) -> str:
 
 
 def _commonest_confusion(counts: np.ndarray, classes: Sequence[str]) -> str:
-    shares = counts / np.maximum(counts.sum(1, keepdims=True), 1)
-    np.fill_diagonal(shares, 0)
-    if not shares.any():
+    fractions = counts / np.maximum(counts.sum(1, keepdims=True), 1)
+    np.fill_diagonal(fractions, 0)
+    if not fractions.any():
         return "The model makes no error."
-    made, decided = divmod(int(shares.argmax()), len(classes))
-    return f"The model takes {shares.max():.0%} of their {classes[made]} for {classes[decided]}."
+    made, decided = divmod(int(fractions.argmax()), len(classes))
+    return f"The model takes {fractions.max():.0%} of their {classes[made]} for {classes[decided]}."
 
 
 def _figures(found: Diagnosis) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from emg.evaluation.statistics import Comparison, points
-from tuner.effect_study.findings import Findings
+from tuner.effect_study.findings import EffectFindings
 from tuner.evaluation.calibration import gain_text
 from tuner.evaluation.results import ConfigResult
 from tuner.formatting.numbers import percent
@@ -81,7 +81,7 @@ def searched_answer(search: Search, ranked: list[RankedTrial]) -> Overview:
     return Overview(verdict, basis, headlines, {"validation_users": chart} if users else {})
 
 
-def effects_answer(findings: Findings) -> Overview:
+def effects_answer(findings: EffectFindings) -> Overview:
     tally = Counter(each.verdict for each in findings.effects)
     measured = len(findings.effects) - tally["not measured"]
     if not measured:

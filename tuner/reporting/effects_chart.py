@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from tuner.effect_study.findings import Effect, Findings
+from tuner.effect_study.findings import Effect, EffectFindings
 from tuner.effect_study.table import caption
 from tuner.reporting.charts import BLUE, GREEN, GREY, INK, RED, Chart, Custom
 from tuner.reporting.figures import GRID, ChartFigure, Note, legend_above, literal, named, width_of
@@ -14,7 +14,7 @@ _TITLE = "Which settings matter"
 _COLOURS = {"better": GREEN, "worse": RED, "no effect": BLUE, "cannot tell": GREY}
 
 
-def effects_chart(findings: Findings) -> Chart:
+def effects_chart(findings: EffectFindings) -> Chart:
     measured = [each for each in findings.effects if each.change is not None and each.interval]
     unmeasured = dict.fromkeys(each.key for each in findings.effects if each.change is None)
     text = caption(findings)

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from tuner.effect_study.findings import Findings, findings_of
+from tuner.effect_study.findings import EffectFindings, findings_of
 from tuner.effect_study.table import HEADINGS, TEXT_COLUMNS, cells
 from tuner.evaluation.explanations import WORST_USERS
 from tuner.evaluation.results import ConfigResult, pictures_of, results_of
@@ -107,7 +107,7 @@ def _environment() -> Environment:
 
 
 def _search_charts(
-    folder: Folder, ranked: list[RankedTrial], tests: list[TestSection], findings: Findings
+    folder: Folder, ranked: list[RankedTrial], tests: list[TestSection], findings: EffectFindings
 ) -> dict[str, Chart]:
     search, with_scores = folder.search(), [each for each in scored(ranked) if not each.trial.is_repeat]
     if not with_scores:

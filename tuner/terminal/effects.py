@@ -4,7 +4,7 @@ from itertools import groupby
 
 from rich.text import Text
 
-from tuner.effect_study.findings import Findings
+from tuner.effect_study.findings import EffectFindings
 from tuner.effect_study.table import cells
 from tuner.spaces.distribution import shown
 from tuner.terminal.annotated_table import AnnotatedTable
@@ -12,7 +12,7 @@ from tuner.terminal.annotated_table import AnnotatedTable
 _STYLES = {"better": "green", "worse": "red", "not measured": "dim"}
 
 
-def effects_table(findings: Findings) -> AnnotatedTable:
+def effects_table(findings: EffectFindings) -> AnnotatedTable:
     """A heading for each setting, and a row for each of its values. Settings that nothing measured are only named."""
     headings = "value", "change", "interval", "worst quarter", "seeds", "verdict"
     table = AnnotatedTable(*headings, left={"value", "verdict"}, indent=2)

@@ -1,12 +1,12 @@
 """The effects of a search's settings in MLflow, on the search's own run."""
 
-from tuner.effect_study.findings import Findings
+from tuner.effect_study.findings import EffectFindings
 from tuner.effect_study.table import table_text
 from tuner.spaces.distribution import label
 from tuner.tracking.experiment import Experiment, parameter_name
 
 
-def log_effects(experiment: Experiment, run_id: str, findings: Findings, moment: float, step: int) -> None:
+def log_effects(experiment: Experiment, run_id: str, findings: EffectFindings, moment: float, step: int) -> None:
     """Each measured change as the metric `effect/KEY/VALUE`, and all of them as a table and a chart."""
     metrics = [
         (f"effect/{parameter_name(each.key)}/{parameter_name(label(each.value))}"[:250], each.change, moment, step)

@@ -9,8 +9,8 @@ import numpy as np
 from emg.data.names import some
 from emg.errors import InputError
 from emg.readers.base import UnsuitableError
-from emg.readers.formats.beside import Beside, surroundings
 from emg.readers.formats.joined import joined_sheets
+from emg.readers.formats.nearby import NearbyValues, surroundings
 from emg.readers.formats.trials import Trial, axes_of, cycle_events, per_trial, trials_of
 from emg.readers.formats.variables import (
     MATLAB_OBJECT,
@@ -114,17 +114,17 @@ def _are_channels(arrays: Mapping[str, np.ndarray], axes: Sequence[str], file: s
 
 
 def _of_matrix(trial: Trial, count: int) -> ArraySheet:
-    beside, (length, width) = trial.beside, trial.matrix.shape
-    names = beside.names(width, sure_only=width in (length, *trial.grid) and width > 1) or [""] * width
-    if count > 1 and width == 1 and not beside.names(1, sure_only=True):
+    nearby, (length, width) = trial.nearby, trial.matrix.shape
+    names = nearby.names(width, sure_only=width in (length, *trial.grid) and width > 1) or [""] * width
+    if count > 1 and width == 1 and not nearby.names(1, sure_only=True):
         names = [""]  # a trial's own `label` is no channel's name
-    sheet = _with_vectors(list(trial.matrix.T), [name or None for name in names], beside)
+    sheet = _with_vectors(list(trial.matrix.T), [name or None for name in names], nearby)
     label_column = None
     for name, value, is_label in per_trial(trial, count):
         if name not in sheet.names:
             sheet.add(name, np.full(length, value, object))
             label_column = name if is_label and not label_column else label_column
-    rates = beside.rates_hz()
+    rates = nearby.rates_hz()
     rates = np.empty(0) if rates is None else rates
     if len(rates) not in (1, width):
         rates = np.atleast_1d(trial.own(rates) or [])
@@ -132,39 +132,39 @@ def _of_matrix(trial: Trial, count: int) -> ArraySheet:
     sheet.metadata = replace(
         sheet.metadata,
         rates_hz=rates_hz,
-        units=dict(enumerate(beside.units(width))),
+        units=dict(enumerate(nearby.units(width))),
         label_column=label_column,
         part=trial.part if count > 1 else "",
         notes=trial.notes,
     )
-    return cycle_events(sheet, beside)
+    return cycle_events(sheet, nearby)
 
 
-def _of_vectors(vectors: Mapping[str, np.ndarray], around: Sequence[Beside]) -> ArraySheet:
+def _of_vectors(vectors: Mapping[str, np.ndarray], around: Sequence[NearbyValues]) -> ArraySheet:
     """One recording with a vector for each column."""
     count, names = len(vectors), [name_of(path) for path in vectors]
     notes = []
     if len(set(names)) < count:  # they are cells, or each lies in a struct with its own name, unit and rate
-        titles = [(beside.names(1) or [""])[0] for beside in around]
+        titles = [(nearby.names(1) or [""])[0] for nearby in around]
         folders = [name_of(folder_of(path)) for path in vectors]
         options = (around[0].names(count), titles, folders)
         names = next((each for each in options if each and len(set(each)) == count), [""] * count)
         notes.append(f"The vectors {listed(vectors).partition(' (')[0]} were taken for channels, not for trials.")
     sheet = _with_vectors(list(vectors.values()), [name or None for name in names], around[0])
     rates_hz, units = {}, {}
-    for at, beside in enumerate(around):
-        if (rates := beside.rates_hz()) is not None and len(rates) in (1, count):
+    for at, nearby in enumerate(around):
+        if (rates := nearby.rates_hz()) is not None and len(rates) in (1, count):
             rates_hz[at] = float(rates[at % len(rates)])
-        if stated := beside.units(count):
+        if stated := nearby.units(count):
             units[at] = stated[at]
     sheet.metadata = replace(sheet.metadata, rates_hz=rates_hz, units=units, notes=notes)
     return sheet
 
 
-def _with_vectors(channels: list[np.ndarray], names: list[str | None], beside: Beside) -> ArraySheet:
+def _with_vectors(channels: list[np.ndarray], names: list[str | None], nearby: NearbyValues) -> ArraySheet:
     """The channels, and the vectors of their length. Those may be labels, users or times, but are no channels."""
     sheet, length, misfits = ArraySheet(channels, names), max(map(len, channels)), {}
-    for path, value in beside.values.items():
+    for path, value in nearby.values.items():
         if isinstance(value, np.ndarray) and value.shape == (length,):
             sheet.add(name_of(path), value, numeric=_is_clock(name_of(path), value))
         elif isinstance(value, np.ndarray):

@@ -61,7 +61,7 @@ def sheet(file: File) -> ArraySheet:
 def _open(c3d: Any, content: bytes) -> Any:
     """The library's reader, which by itself fails on the rates of video and stops at frame 65,535."""
 
-    class Reader(c3d.Reader):
+    class TolerantReader(c3d.Reader):
         @property
         def analog_rate(self) -> float:
             """An exact multiple of the frame rate, as the library demands. Both are stored rounded to 32 bits."""
@@ -77,7 +77,7 @@ def _open(c3d: Any, content: bytes) -> Any:
             stated, held = super().last_frame, self.first_frame + math.ceil(unpadded / frame_bytes) - 1
             return int(held if stated <= _MOST_FRAMES < held else stated)
 
-    return Reader(io.BytesIO(content))
+    return TolerantReader(io.BytesIO(content))
 
 
 def _texts(reader: Any, key: str, count: int) -> list[str]:

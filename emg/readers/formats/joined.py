@@ -3,19 +3,19 @@
 import numpy as np
 
 from emg.errors import InputError
-from emg.readers.formats.beside import ANY_NAMES, CHANNEL_NAMES, Beside
+from emg.readers.formats.nearby import ANY_NAMES, CHANNEL_NAMES, NearbyValues
 from emg.readers.tables.array_sheet import ArraySheet
 from emg.readers.tables.sheet import Metadata
 
 _STARTS, _ENDS = r"(data|channel|chan|ch)(start|begin|first)s?", r"(data|channel|chan|ch)(end|stop|last)s?"
 
 
-def joined_sheets(vector: np.ndarray, beside: Beside, file: str) -> list[ArraySheet]:
+def joined_sheets(vector: np.ndarray, nearby: NearbyValues, file: str) -> list[ArraySheet]:
     """A table for each block of recording; none if no bounds lie beside the vector."""
-    starts, ends = beside.numbers(_STARTS), beside.numbers(_ENDS)
+    starts, ends = nearby.numbers(_STARTS), nearby.numbers(_ENDS)
     if starts is None or ends is None:
         return []
-    names = beside.texts(CHANNEL_NAMES) or beside.texts(ANY_NAMES) or [""] * len(starts)
+    names = nearby.texts(CHANNEL_NAMES) or nearby.texts(ANY_NAMES) or [""] * len(starts)
     width = len(names)
     if starts.shape != ends.shape or starts.ndim > 2 or width not in (len(starts), 1):
         raise InputError(f"{file}: the channels' starts, ends and names differ in number.")
@@ -32,10 +32,10 @@ def joined_sheets(vector: np.ndarray, beside: Beside, file: str) -> list[ArraySh
             return np.full(starts.shape, default)
         return np.broadcast_to(values.reshape(min(width, values.size), -1), starts.shape)
 
-    rates_hz = each(beside.rates_hz(), 0)
-    scales, offsets = each(beside.numbers("scaleunits"), 1), each(beside.numbers("scaleoffset"), 0)  # of 16-bit exports
-    unit_names = dict(enumerate(beside.texts("unittext") or (), 1))
-    unit_numbers, units = each(beside.numbers("unittextmap"), 0), dict(enumerate(beside.units(width)))
+    rates_hz = each(nearby.rates_hz(), 0)
+    scales, offsets = each(nearby.numbers("scaleunits"), 1), each(nearby.numbers("scaleoffset"), 0)  # of 16-bit exports
+    unit_names = dict(enumerate(nearby.texts("unittext") or (), 1))
+    unit_numbers, units = each(nearby.numbers("unittextmap"), 0), dict(enumerate(nearby.units(width)))
     sheets = []
     for block in np.flatnonzero(is_held.any(axis=0)):
         held = [(channel, block) for channel in np.flatnonzero(is_held[:, block])]

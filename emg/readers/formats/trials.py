@@ -10,7 +10,7 @@ import numpy as np
 from emg.data.names import canonical
 from emg.errors import InputError
 from emg.readers.base import UnsuitableError
-from emg.readers.formats.beside import ANY_NAMES, CHANNEL_NAMES, Beside
+from emg.readers.formats.nearby import ANY_NAMES, CHANNEL_NAMES, NearbyValues
 from emg.readers.formats.variables import name_of, variable_of
 from emg.readers.tables.array_sheet import ArraySheet
 from emg.readers.tables.headers import role_of, words
@@ -26,7 +26,7 @@ _MOST_TRIALS = 200_000
 class Trial:
     matrix: np.ndarray
     """The samples, shaped (time, channels)."""
-    beside: Beside
+    nearby: NearbyValues
     part: str
     index: tuple[int, ...]
     grid: tuple[int, ...]
@@ -53,7 +53,7 @@ def axes_of(wanted: str | None) -> tuple[str | None, list[str]]:
 
 
 def trials_of(
-    arrays: Mapping[str, np.ndarray], around: Sequence[Beside], axes: Sequence[str], file: str, features: bool
+    arrays: Mapping[str, np.ndarray], around: Sequence[NearbyValues], axes: Sequence[str], file: str, features: bool
 ) -> list[Trial]:
     cells = [tuple(int(at) - 1 for at in re.findall(r"/#(\d+)", path)) for path in arrays]
     if len(set(cells)) < len(cells) or len(set(map(len, cells))) > 1:  # they are variables of their own
@@ -62,7 +62,7 @@ def trials_of(
     shapes = [array.shape for array in arrays.values() if array.ndim == 2]
     constant = [axis for axis in (0, 1) if len({shape[axis] for shape in shapes}) == 1]
     trials: list[Trial] = []
-    for (path, array), beside, cell in zip(arrays.items(), around, cells, strict=True):
+    for (path, array), nearby, cell in zip(arrays.items(), around, cells, strict=True):
         notes = []
         if array.ndim == 1:
             order = ["time"]
@@ -74,7 +74,7 @@ def trials_of(
             is_turned = constant == [0] or (len(constant) == 2 and not features and array.shape[1] > len(array))
             order = ["channel", "time"] if is_turned else ["time", "channel"]
         else:
-            order = _guessed_axes(array.shape, beside, path, file)
+            order = _guessed_axes(array.shape, nearby, path, file)
             notes.append(f"The axes of '{variable_of(path)}' were taken for {', '.join(order)}.")
         array = array.transpose([at for axis in _AXES[::-1] for at, name in enumerate(order) if name == axis])
         array = array if "channel" in order else array[..., None, :]
@@ -82,19 +82,19 @@ def trials_of(
             raise InputError(f"{file}: holds more trials than the limit of {_MOST_TRIALS:,}.")
         for index in np.ndindex(array.shape[:-2]):
             part = "/".join([path.replace("#", ""), *(str(at + 1) for at in index)])
-            trials.append(Trial(array[index].T, beside, part, cell + index, grid + array.shape[:-2], notes))
+            trials.append(Trial(array[index].T, nearby, part, cell + index, grid + array.shape[:-2], notes))
     return trials
 
 
-def _guessed_axes(shape: tuple[int, ...], beside: Beside, path: str, file: str) -> list[str]:
+def _guessed_axes(shape: tuple[int, ...], nearby: NearbyValues, path: str, file: str) -> list[str]:
     """The longest axis is time, if the values beside the array show which of the others holds the channels."""
     time = int(np.argmax(shape))
     others = [axis for axis in range(len(shape)) if axis != time]
-    names = beside.texts(CHANNEL_NAMES) or []
-    count = beside.number(_CHANNEL_COUNT) or len(names)
+    names = nearby.texts(CHANNEL_NAMES) or []
+    count = nearby.number(_CHANNEL_COUNT) or len(names)
     labelled = {
         len(value)
-        for other, value in beside.values.items()
+        for other, value in nearby.values.items()
         if isinstance(value, np.ndarray) and value.ndim == 1 and _is_label(name_of(other))
         if not (re.fullmatch(ANY_NAMES, words(name_of(other))) and value.dtype.kind in "UO" and not count)
     }
@@ -122,7 +122,7 @@ def _is_label(name: str) -> bool:
 def per_trial(trial: Trial, count: int) -> Iterator[tuple[str, object, bool]]:
     """The name and value of whatever holds for the whole trial, and whether it is named like a label."""
     width = trial.matrix.shape[1]
-    for path, value in trial.beside.values.items():
+    for path, value in trial.nearby.values.items():
         name = name_of(path)
         if isinstance(value, np.ndarray):
             # `labels` may as well be the channels' names, if there are as many channels as trials.
@@ -133,9 +133,9 @@ def per_trial(trial: Trial, count: int) -> Iterator[tuple[str, object, bool]]:
             yield name, value, _is_label(name) and (count > 1 or width > 1)
 
 
-def cycle_events(sheet: ArraySheet, beside: Beside) -> ArraySheet:
+def cycle_events(sheet: ArraySheet, nearby: NearbyValues) -> ArraySheet:
     """`sheet` with events, if it holds `nR` turns of contracting for `cT` and resting for `rT` s, as BioPatRec's do."""
-    turns, contraction_s, rest_s = (beside.number(name) for name in ("nr", "ct", "rt"))
+    turns, contraction_s, rest_s = (nearby.number(name) for name in ("nr", "ct", "rt"))
     column, rate_hz = sheet.metadata.label_column, sheet.metadata.rates_hz.get(0)
     if not (turns and contraction_s and rest_s and column and rate_hz and 0 < turns < sheet.length):
         return sheet

@@ -16,7 +16,7 @@ from emg.readers.formats.opening import open_sheet
 from emg.readers.tables.array_sheet import ArraySheet
 from emg.readers.tables.channels import ASK
 from emg.readers.tables.columns import Table, read_table
-from emg.readers.tables.matching import are_named, by_names, doubt_about_order, in_unit, with_channels
+from emg.readers.tables.matching import are_named, by_names, in_unit, order_warning, with_channels
 from emg.readers.tables.rates import check_rate
 from emg.readers.tables.sheet import Sheet, usable
 from emg.readers.tables.sidecars import lone_file
@@ -69,8 +69,8 @@ def read_signal(
             + (f"The model's are {some(names, 20)}. " if are_named(names) else "")
             + (ASK if len(table.channels) > channels else "Record with the same electrodes.")
         )
-    if named is None and (doubt := doubt_about_order(table, names, str(path), bool(picked))):
-        warn(doubt)
+    if named is None and (warning := order_warning(table, names, str(path), bool(picked))):
+        warn(warning)
     signal = in_unit(table, unit, str(path), features).signal
     if not usable(signal).all():
         raise InputError(f"{path}: its values are too large once they are in {unit}. Check the unit that it states.")

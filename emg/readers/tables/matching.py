@@ -42,7 +42,7 @@ def by_names(table: Table, wanted: Sequence[str]) -> Table | None:
     return None
 
 
-def doubt_about_order(table: Table, wanted: Sequence[str], file: str, picked: bool) -> str | None:
+def order_warning(table: Table, wanted: Sequence[str], file: str, picked: bool) -> str | None:
     """A warning, if channels are taken in their order although they are not named as `wanted`.
 
     Names that say more than a number, such as other muscles, are refused unless the user has `picked` the channels.

@@ -17,7 +17,7 @@ _LONG_FOOTER_LINES = 100
 
 
 @dataclass(frozen=True)
-class Section:
+class TableSection:
     """One table, as positions among the lines."""
 
     start: int
@@ -96,13 +96,13 @@ class _Lines:
         return median_low(filled)
 
 
-def sections(lines: list[str], separator: str | None, first: int | None = None) -> list[Section]:
+def sections(lines: list[str], separator: str | None, first: int | None = None) -> list[TableSection]:
     """The tables among `lines`. If the `first` line of a table is given, the lines above it are its header."""
     text = _Lines(lines, separator)
     row = text.next_row(first or 0)
     if row == len(lines):
-        return [Section(0, first or 0, len(lines))]
-    found: list[Section] = []
+        return [TableSection(0, first or 0, len(lines))]
+    found: list[TableSection] = []
     start, end = 0, text.header_end(range(first or 0, row))
     if first is not None:
         ends = (at for at in range(first, _FEWEST_ROWS, -1) if all(map(text.is_row, range(at - _FEWEST_ROWS, at))))
@@ -112,11 +112,11 @@ def sections(lines: list[str], separator: str | None, first: int | None = None) 
         if run.stop == len(lines):  # a footer or a table of something else, unless it is most of the file
             if len(run) > max(_LONG_FOOTER_LINES, run.start):
                 break
-            return [*found, Section(start, end, run.start)]
+            return [*found, TableSection(start, end, run.start)]
         if text.is_header(run, known):
-            found.append(Section(start, end, run.start))
+            found.append(TableSection(start, end, run.start))
             start, end = run.start, text.header_end(run)
-    return [*found, Section(start, end, len(lines))]
+    return [*found, TableSection(start, end, len(lines))]
 
 
 def _numbers(row: Sequence[str]) -> int:

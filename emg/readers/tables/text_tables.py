@@ -14,7 +14,7 @@ from emg.readers.tables.channels import by_name, unit_of
 from emg.readers.tables.dialect import parse_number, sample, sniff, split_cells
 from emg.readers.tables.headers import VOLTS, role_of, says_emg
 from emg.readers.tables.preamble import describe
-from emg.readers.tables.sections import Section, sections
+from emg.readers.tables.sections import TableSection, sections
 from emg.readers.tables.text_sheet import Text, TextSheet
 
 _COMMENT_LINE = re.compile(r'\s*"?(#(?![A-Z/]+[!?0]*(\W|$))|%|//)')  # a spreadsheet's #N/A is none
@@ -94,7 +94,7 @@ def _without_first_cells(text: Text, marked: list[int]) -> Text:
     return replace(text, lines=lines)
 
 
-def _sheet(text: Text, section: Section, is_given: bool) -> TextSheet:
+def _sheet(text: Text, section: TableSection, is_given: bool) -> TextSheet:
     within = slice(section.start, section.stop)
     part = Text(text.name, text.lines[within], text.places[within], text.notes)
     dialect = sniff(part.lines, text.name, section.first - section.start, is_given)

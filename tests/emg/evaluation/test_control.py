@@ -5,7 +5,7 @@ import pytest
 from oracle import import_libemg
 
 from emg.config import Config, Limits, Objective
-from emg.evaluation.control import UNLABELLED, ControlCounts, Repetition, count_control
+from emg.evaluation.control import UNLABELLED, ControlCounts, ScoredRepetition, count_control
 from emg.evaluation.outcome import Outcome
 
 
@@ -38,10 +38,11 @@ def test_false_activations_are_per_minute_of_rest():
 
 def test_onset_delay_and_accuracy_per_gesture():
     repetitions = [
-        Repetition(1, slice(0, 6), slice(1, 6), 20),  # right after two more steps, and by two active decisions to one
-        Repetition(2, slice(6, 9), slice(6, 9), 20),  # never right
-        Repetition(2, slice(9, 12), slice(0), 0),  # its start was not recorded
-        Repetition(0, slice(12, 14), slice(0), 0),
+        # right after two more steps, and by two active decisions to one
+        ScoredRepetition(1, slice(0, 6), slice(1, 6), 20),
+        ScoredRepetition(2, slice(6, 9), slice(6, 9), 20),  # never right
+        ScoredRepetition(2, slice(9, 12), slice(0), 0),  # its start was not recorded
+        ScoredRepetition(0, slice(12, 14), slice(0), 0),
     ]
     measures = counted("00211000102200", "11111122222200", repetitions).measures()
     assert (measures["onset_delay_ms"], measures["gesture_accuracy"]) == (120, 3 / 4)

@@ -233,7 +233,7 @@ def without_helper_actors(trainer_class: Any) -> Any:
     if not _is_open("no helper actors"):
         return trainer_class
 
-    class Trainer(trainer_class):
+    class LeanTrainer(trainer_class):
         def _initialize_and_run_controller(self, *, callbacks: list[Any], scaling_policy: Any, **others: Any) -> Any:
             for name in _REQUESTS:  # an autoscaler sees the workers' placement group anyway
                 setattr(scaling_policy, name, lambda: None)
@@ -241,7 +241,7 @@ def without_helper_actors(trainer_class: Any) -> Any:
             kept.append(_no_synchronisation_actor())
             return super()._initialize_and_run_controller(callbacks=kept, scaling_policy=scaling_policy, **others)
 
-    return Trainer
+    return LeanTrainer
 
 
 class _NoActor:

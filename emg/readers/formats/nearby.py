@@ -24,7 +24,7 @@ _INTERVAL = r"(emg)?(isi|dt|interval|samp(le|ling)?(interval|period))(s|sec|ms)?
 _LOWEST_HZ = 100  # a longer interval may be that between trials or stimuli
 
 
-class Beside:
+class NearbyValues:
     """The values round one array of signal, the nearest first."""
 
     def __init__(self, path: str, values: Mapping[str, object]) -> None:
@@ -78,7 +78,7 @@ class Beside:
         return None
 
 
-def surroundings(found: Mapping[str, object], paths: Sequence[str]) -> Iterator[Beside]:
+def surroundings(found: Mapping[str, object], paths: Sequence[str]) -> Iterator[NearbyValues]:
     """For each of `paths`, the values that belong to neither another of them nor another sensor."""
     chosen, own = set(paths), {folder for path in paths for folder in _folders(path)}
     shared = set.intersection(*(set(_folders(path)) for path in paths))
@@ -105,7 +105,7 @@ def surroundings(found: Mapping[str, object], paths: Sequence[str]) -> Iterator[
         values = common | in_cells.get(_cells(path), {})
         for folder in _folders(path):
             values |= owned.get(folder, {})
-        yield Beside(path, values)
+        yield NearbyValues(path, values)
 
 
 def _folders(path: str) -> list[str]:
