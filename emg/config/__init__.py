@@ -15,31 +15,3 @@ from emg.config.sections import (
     Window,
 )
 from emg.config.trial import REPLACED_WHOLE, SHARED_BY_ENSEMBLE, SWEEPABLE, Config
-
-__all__ = [
-    "REPLACED_WHOLE",
-    "SCENARIOS",
-    "SHARED_BY_ENSEMBLE",
-    "SWEEPABLE",
-    "Align",
-    "Augment",
-    "Calibrating",
-    "Config",
-    "Count",
-    "Index",
-    "Limits",
-    "Loss",
-    "MemoryConfig",
-    "NonNegative",
-    "Norm",
-    "Objective",
-    "Outside",
-    "Positive",
-    "Reject",
-    "Scenario",
-    "Section",
-    "Share",
-    "SplitConfig",
-    "Variant",
-    "Window",
-]

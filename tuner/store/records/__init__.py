@@ -13,26 +13,3 @@ from tuner.store.records.folder import (
 )
 from tuner.store.records.headers import Data, Edit, FinalTest, Header, Revision, Search, Tested
 from tuner.store.records.trial import BASELINE, TrialRecord, within_budget, without_ensembles
-
-__all__ = [
-    "BASELINE",
-    "QUEUE",
-    "TESTS",
-    "Data",
-    "Edit",
-    "FinalTest",
-    "Folder",
-    "Header",
-    "Revision",
-    "Search",
-    "Tested",
-    "TrialRecord",
-    "existing_search",
-    "final_tests",
-    "folder_of_test",
-    "search_folder",
-    "search_or_test",
-    "searches",
-    "within_budget",
-    "without_ensembles",
-]
