@@ -17,7 +17,8 @@ def power_statistics(windows: np.ndarray, parts: int) -> np.ndarray:
     power = np.square(centred) @ over_time + FLOOR
     unit = centred / np.sqrt(power)
     correlations = (unit @ unit.swapaxes(1, 2)).reshape(batch, -1).take(pairs, 1) / length
-    bands = np.log(np.square(np.fft.rfft(unit).view(float)) @ band_sums + 0.05)
+    spectrum = np.ascontiguousarray(np.fft.rfft(unit))  # NumPy 2 keeps the layout of `unit`, which may not allow a view
+    bands = np.log(np.square(spectrum.view(float)) @ band_sums + 0.05)
 
     energy = np.square(unit)
     envelope = np.log(energy @ part_means + 0.05)
