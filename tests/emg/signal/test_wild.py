@@ -137,7 +137,7 @@ def wild_power(arrays):
 
 
 def not_a_number(arrays):
-    arrays["adapter/sums"] *= np.nan
+    arrays["adapter0/sums"] *= np.nan
 
 
 @pytest.mark.parametrize(
