@@ -32,6 +32,14 @@ def matching(items: Iterable[str], names: Iterable[str]) -> set[str]:
     return found
 
 
+def spelt_alike(names: Iterable[str]) -> list[str]:
+    """Each group of `names` that differ only in the spaces and punctuation after letters, quoted for a message."""
+    groups: dict[str, list[str]] = {}
+    for name in sorted(set(names)):
+        groups.setdefault(re.sub(r"(?<=[^\W\d_])[\s_.-]+", "", name), []).append(f"'{name}'")
+    return [" and ".join(group) for group in groups.values() if len(group) > 1]
+
+
 def natural(name: str) -> tuple[list[str | int], str]:
     """A sort key that puts `user2` before `user10`."""
     parts = re.split(r"(\d{1,30})", name.lower())

@@ -1,15 +1,17 @@
 """A manifest: a table that says, for files in any layout, where each recording or span is and whose it is."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 
-from emg.data.names import canonical, some
+from emg.data.names import canonical, some, spelt_alike
 from emg.data.recording import Recording, Span
 from emg.errors import InputError
 from emg.readers.base import Findings
@@ -27,6 +29,7 @@ from emg.readers.tables.spans import recordings
 _FIELDS, _TIMES = ("user", "session", "label"), ("start", "end")
 _COLUMNS = ("file", "variable", *_FIELDS, *_TIMES)
 _TELL_APART = "Give each its variable, or its times."
+_NO_NAME = re.compile(r"|nan|n/a|#n/a|#\w+(/0)?[!?]|[\d.,]+e[+-]\d+")  # what a spreadsheet may leave of one
 Row = dict[str, str]
 
 
@@ -39,10 +42,12 @@ class Manifest(TableReader):
     def select(self, files: Sequence[File]) -> list[File]:
         by_path = {file.name.partition("/")[2]: file for file in files if file.member}  # a zip of one folder
         by_path |= {path: file for file in files for path in (file.location, file.name)}
+        by_path = {normalize("NFC", path): file for path, file in by_path.items()} | by_path  # as macOS spells accents
         self._rows: dict[str, list[Row]] = defaultdict(list)
         seen: dict[object, Row] = {}
         for row in self._read_rows():
-            if not (file := by_path.get(row["file"].replace("\\", "/").removeprefix("./"))):
+            path = row["file"].replace("\\", "/").removeprefix("./")
+            if not (file := by_path.get(path) or by_path.get(normalize("NFC", path))):
                 paths = some((file.name for file in files), 3)
                 raise InputError(f"{row['place']}: the source has no file '{row['file']}'. Its paths are like {paths}.")
             row["variable"] = row.get("variable") or self.options.variable or ""
@@ -70,12 +75,14 @@ class Manifest(TableReader):
         for line, row in records.items():
             row["place"] = place = f"{name}: line {line}"
             for key in row.keys() & _FIELDS:
-                if (value := canonical(row[key])) in ("", "nan"):
-                    raise InputError(f"{place}: the {key} is missing.")
+                if _NO_NAME.fullmatch(value := canonical(row[key])):
+                    raise InputError(f"{place}: the {key} is missing, or a spreadsheet rewrote it: '{row[key]}'.")
                 row[key] = value
             for key in _TIMES:
                 if row.get(key) and not ((seconds := parse_number(row[key])) is not None and 0 <= seconds < math.inf):
                     raise InputError(f"{place}: the {key} '{row[key]}' is no number of seconds from the file's start.")
+        if alike := spelt_alike(row.get("user", "") for row in records.values()):
+            raise InputError(f"{name}: has the users {alike[0]}. Spell one person alike, and two more differently.")
         return list(records.values())
 
     def named_in_paths(self, files: Sequence[File], role: str) -> set[str]:

@@ -19,7 +19,7 @@ from emg.readers.tables.sheet import Sheet
 from emg.readers.tables.sidecars import passed_over_notes, with_companions, without_other_files
 from emg.readers.tables.spans import recordings
 
-_NO_LABEL = "Put {label} in --pattern, or pass --label-column."
+_NO_LABEL = "Put {label} in --pattern or a column label in --manifest, or pass --label-column."
 _MAY_HOLD_LABELS = (".edf", ".bdf", ".hea", ".c3d", ".xdf", ".acq", ".mat", ".h5", ".hdf5", ".hdf", ".npz")
 _GENERAL_LAYOUTS = ("table", "features", "bids", "manifest")
 
@@ -93,9 +93,8 @@ class TableReader(Reader):
             raise UnsuitableError(f"{file.name}: it has no events that say the gesture. {_NO_LABEL}")
         if events and "label" in file.fields:
             findings.notes.append("The gestures come from the paths or a manifest, so the files' events were not used.")
-        table, rate_hz = self.timed_table(
-            sheet, replace(options, label_column=None) if from_events else options, findings
-        )
+        options = replace(options, label_column=None) if from_events else options
+        table, rate_hz = self.timed_table(sheet, options, findings)
         if not from_events:
             return recordings(table, file)
         rate_hz = sheet.metadata.event_rate_hz or rate_hz

@@ -1,8 +1,6 @@
 """The gestures of a data set: which labels are left out, what the others are called, and which is rest."""
 
-import re
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from emg.data.names import canonical, matching, natural
@@ -65,12 +63,3 @@ def _rest_after(names: Mapping[str, str], rest: str | None) -> str | None:
 
 def renamed(recording: Recording, names: Mapping[str, str]) -> Recording:
     return replace(recording, spans=tuple(replace(span, gesture=names[span.gesture]) for span in recording.spans))
-
-
-def spelling_notes(classes: Sequence[str]) -> Iterator[str]:
-    spellings = defaultdict(list)
-    for gesture in sorted(classes):
-        spellings[re.sub(r"(?<=[^\W\d_])[\s_.-]+", "", gesture)].append(f"'{gesture}'")
-    for alike in spellings.values():
-        if len(alike) > 1:
-            yield f"{' and '.join(alike)} are read as different gestures. If they are one, join them with --rename."

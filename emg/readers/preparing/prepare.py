@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from emg.data.contractions import trimmed
-from emg.data.names import canonical, natural, some
+from emg.data.names import canonical, natural, some, spelt_alike
 from emg.data.options import PrepareOptions, with_prepare_keywords
 from emg.data.plausibility import channel_period, misreadings, packed_rows
 from emg.data.quality import MUCH_LOST_NOTE
@@ -21,7 +21,7 @@ from emg.readers.base import Reader, UnsuitableError
 from emg.readers.datasets.in_memory import reader_of
 from emg.readers.preparing.background import BackgroundReader, background_files, check_takes_background, split_people
 from emg.readers.preparing.choose import check_options, choose
-from emg.readers.preparing.labels import describe, parsed_renames, renamed, spelling_notes
+from emg.readers.preparing.labels import describe, parsed_renames, renamed
 from emg.readers.preparing.staging import Progress, Shard, stage, staging_folder
 from emg.readers.preparing.survey import Survey, survey
 from emg.readers.tables.clock import same_rate
@@ -214,7 +214,8 @@ def _damage_notes(found: Survey) -> Iterator[str]:
 
 def _notes(found: Survey, classes: Sequence[str], split: Split) -> Iterator[str]:
     yield from _damage_notes(found)
-    yield from spelling_notes(classes)
+    for alike in spelt_alike(classes):
+        yield f"{alike} are read as different gestures. If they are one, join them with --rename."
     parts = {"training": split.train, "validation": split.val, "test": split.test}
     if len(found.users) == 1:
         yield "There is one user only, so results will not be cross-user."

@@ -63,6 +63,12 @@ def test_a_manifest_may_be_a_workbook(listed, tmp_path):
     assert prepare(tmp_path / "in", tmp_path / "book", manifest=path, rate=200).fingerprint == listed(SPANS).fingerprint
 
 
+@pytest.mark.parametrize(("stored", "typed"), [("zo\u00eb", "zoe\u0308"), ("zoe\u0308", "zo\u00eb")])
+def test_a_path_is_found_however_its_accents_are_composed(listed, tmp_path, stored, typed):
+    write(tmp_path / f"in/{stored}.csv", csv(noise(1)))
+    np.testing.assert_array_equal(listed(f"file,user,label\n{typed}.csv,ann,rest\n").signal, noise(1))
+
+
 def test_no_user_gets_the_samples_of_another(listed):
     data = listed(SPANS.replace("Ann", "bob") + "long.csv,ann,rest,4.5,\n")
     assert data.users == ("bob", "ann")
@@ -85,6 +91,8 @@ def test_labels_may_come_from_the_files_and_an_edited_manifest_is_read_again(lis
         ("start", "onset", "need all of the columns start, end and label"),
         ("long.csv,ann", "lang.csv,ann", "line 3: the source has no file 'lang.csv'"),
         ("Fist", "", "line 3: the label is missing"),
+        *(("Ann", name, "line 2: the user is missing, or a spreadsheet") for name in ("#N/A", "#DIV/0!", "1E+05")),
+        ("Ann", "Ann.", r"has the users 'ann' and 'ann\.'"),
         ("Fist,2,4.25", "Fist,400,850", "line 3: 400 to 850 is no span within the 5 s.*in seconds"),
         ("2,4.25", "2,1.75", "line 3: 2 to 1.75 is no span"),
         ("4.25", "0:04", "line 3: the end '0:04' is no number of seconds"),
