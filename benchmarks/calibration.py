@@ -4,14 +4,18 @@ A `power_mlp` like the baseline of `auto` is trained on half of a cohort's devel
 calibration were chosen on that half. The other half is scored as `test --calibrate 1` scores test users.
 """
 
+import logging
 import shutil
 import time
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
 from benchmarks.measuring import SCRATCH, Measurement, armband, at_least, at_most, recordings
+from benchmarks.measuring import cohort as prepared
 from emg.config import SCENARIOS, Config, Objective
 from emg.data.recording import Split
 from emg.data.store import DataSet
@@ -53,11 +57,8 @@ def calibration() -> Iterator[Measurement]:
 
 
 def cohort(data: DataSet, target: float) -> Iterator[Measurement]:
-    data, name = data.without_test_users(), data.description.name
-    users = data.split.train + data.split.val
-    *_, report = run_trial(TrialRequest(CONFIG), replace(data, split=Split(users[1::2], users[:1], ())))
-    model = Model(unpacked(report.checkpoint))
-    part = _part(model, data, users[::2])
+    model, part = _trained_and_unseen(data)
+    data, name = part.data, data.description.name
     splits = able_users(part, 1)
     yield at_most(f"{name}: calibrating, processor s", max(_seconds(model, data, each) for each in splits), 2)
 
@@ -79,6 +80,51 @@ def cohort(data: DataSet, target: float) -> Iterator[Measurement]:
     few = [replace(each, calibrating={gesture: each.calibrating[gesture] for gesture in kept}) for each in splits]
     for point in _scored(replace(part, steps={"shuffled": part.steps["shuffled"]}), few).points:
         yield _measurement(f"{name}, rest and flexion alone", point, point.stranger.objective - 0.01)
+
+
+def mistakes() -> Iterator[Measurement]:
+    """How often a missed cue and two swapped gestures are named, and how often sound repetitions draw a warning."""
+    logging.getLogger("emg-tune").setLevel(logging.ERROR)
+    for name in ("myo-armband", "myo-kanoga", "myo-readings"):
+        model, part = _trained_and_unseen(prepared(name))
+        outcomes = defaultdict(list)
+        for split in able_users(part, 1):
+            for case, outcome in _outcomes(model, part.data, split):
+                outcomes[case].append(outcome)
+        for case, own in outcomes.items():
+            yield Measurement(f"{name}: {case}", float(np.mean(own)), detail=f"{sum(own)} of {len(own)}")
+
+
+def _outcomes(model: Model, data: DataSet, split: CalibrationSplit) -> Iterator[tuple[str, bool]]:
+    """A missed cue is the middle half of the session's last rest of 2 s or more, whose ends may hold a gesture."""
+
+    def warns(shown: dict[str, list[np.ndarray]], text: str) -> bool:
+        return any(text in warning for warning in model.calibrated(shown).calibration_warnings)
+
+    sound, rest = split.recordings(data, 1), model.classes[data.rest or 0]
+    gestures = {name: own for name, own in sound.items() if name != rest}
+    in_session = data.recordings["session"][data.spans["recording"]] == split.session
+    rests = data.spans[in_session & (data.spans["gesture"] == data.rest)]
+    recording, start, stop, *_ = rests[rests["stop"] - rests["start"] >= 2 * model.rate_hz][-1].tolist()
+    missed = data.samples(recording)[start + (stop - start) // 4 : stop - (stop - start) // 4]
+    for case, shown in (("", sound), (", without rest", gestures)):
+        yield f"a sound repetition left out{case}", warns(shown, "was not used")
+        for name in gestures:
+            yield f"a missed cue left out{case}", warns(shown | {name: [missed]}, f"'{name}': looks like rest")
+    for first, second in combinations(gestures, 2):
+        swapped = sound | {first: sound[second], second: sound[first]}
+        yield "a swap named", warns(swapped, f"'{first}' and '{second}' look swapped")
+    yield "sound labels called swapped", warns(sound, "look swapped")
+    yield "sound labels with any warning", warns(sound, "")
+
+
+def _trained_and_unseen(data: DataSet) -> tuple[Model, Part]:
+    """A model of half of the development users, and the other half."""
+    data = data.without_test_users()
+    users = data.split.train + data.split.val
+    *_, report = run_trial(TrialRequest(CONFIG), replace(data, split=Split(users[1::2], users[:1], ())))
+    model = Model(unpacked(report.checkpoint))
+    return model, _part(model, data, users[::2])
 
 
 def _part(model: Model, data: DataSet, users: Sequence[str]) -> Part:

@@ -58,7 +58,7 @@ def main() -> None:
     known["intervals"] = intervals.intervals
     known["memory"] = adaptation.memory
     known["ninapro"] = published.ninapro
-    known["calibration"] = calibration.calibration
+    known |= {"calibration": calibration.calibration, "calibration_mistakes": calibration.mistakes}
     known["search"] = partial(race.search, given.seeds, given.minutes)
     if unknown := set(given.names) - set(known):
         sys.exit(f"Unknown benchmark {unknown.pop()}. Known: {', '.join(known)}.")

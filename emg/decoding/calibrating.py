@@ -1,6 +1,7 @@
 """Fitting a model's `Calibration` to one wearer's labelled repetitions, and saying which of them look wrong."""
 
 from collections.abc import Iterator, Sequence
+from itertools import combinations, compress
 from typing import cast
 
 import numpy as np
@@ -24,6 +25,11 @@ _UNTURNED, _UNMIRRORED = 0.5, 0.5  # prior log odds,
 _IF_ALONE = 4  # and how many times as much is added for a single gesture, which may just be unusual
 _ALIKE = 2.0  # the distance between two repetitions, in standard deviations, below which they cannot be told apart
 _SURE = 0.8
+_LIKELY_REST = 0.5  # the stranger's model's probability, over all placements
+_AS_REST, _ABOVE_REST = 1.4, 6.0  # ratios of a channel's amplitude to that at rest
+_BELOW_OTHERS = 0.5  # the strongest channel's amplitude over that in the wearer's median repetition
+_MISSED = "looks like rest, as if the cue was missed, so it was not used. Record it again."
+_SWAPPED = 2.0  # the log odds for two labels exchanged, above which that is said
 
 
 def calibrate(
@@ -33,24 +39,35 @@ def calibrate(
     preprocessor, rest = ensemble.first.preprocessor, ensemble.first.adaptation.rest
     ring, gestures = ring and preprocessor.has_signal, np.array([each.gesture for each in repetitions])
     configs = {pipeline: own for own, pipelines in ensemble.decoders(config) for pipeline in pipelines}
-    placements, votes = [], []
-    for pipeline in ensemble:
-        probabilities = _under_placements(pipeline, configs[pipeline], repetitions, ring)
-        placements.append(_likeliest_placement(probabilities, gestures, rest))
-        votes.append(probabilities[placements[-1]])
-
+    judged = [_under_placements(pipeline, configs[pipeline], repetitions, ring) for pipeline in ensemble]
     descriptors, floor = described(ensemble, config, repetitions)
+    channels = preprocessor.channels if preprocessor.has_signal else 0
+    missed = np.zeros(len(repetitions), bool)
+    if rest is not None and channels:
+        log_amplitudes = np.array([np.median(own[:, :channels], axis=0) for own in descriptors])
+        chances = np.mean([own[..., rest].mean(0) for own in judged], axis=0)
+        missed = _missed_cues(log_amplitudes, chances, gestures == rest)
+    warnings = [f"{each.name}: {_MISSED}" for each in compress(repetitions, missed)]
+    repetitions, descriptors = list(compress(repetitions, ~missed)), list(compress(descriptors, ~missed))
+    gestures, judged = gestures[~missed], [own[:, ~missed] for own in judged]
+    if (gestures == rest).all():
+        return Calibration([0] * len(judged), None), [*warnings, "No gesture is left, so nothing was learnt."]
+
+    placements = [_likeliest_placement(own, gestures, rest) for own in judged]
+    votes = [own[placement] for own, placement in zip(judged, placements, strict=True)]
     vote, confusions = np.mean(votes, axis=0), np.eye(len(classes))
     shown = {
         gesture: np.concatenate([descriptors[index] for index in np.flatnonzero(gestures == gesture)])
         for gesture in np.unique(gestures).tolist()
     }
     confusions[list(shown)] = [vote[gestures == gesture].mean(0) for gesture in shown]
-    channels = preprocessor.channels if preprocessor.has_signal else 0
     templates = fit_templates(shown, confusions, rest, channels, ring, floor)
     # Each repetition is judged apart, since a wrong one widens its gesture's template until it fits.
     apart = fit_templates(dict(enumerate(descriptors)), np.eye(len(descriptors)), None, channels, ring, floor)
-    warnings = list(_suspect_labels(repetitions, apart.means @ apart.axes, vote, classes))
+    warnings += _suspect_labels(repetitions, apart.means @ apart.axes, vote, classes)
+    if pair := _swapped_pair(judged, gestures, rest):
+        first, second = (classes[gesture] for gesture in pair)
+        warnings.append(f"'{first}' and '{second}' look swapped. Check their labels: they were used as given.")
     # On a turned band one gesture looks like another, which only the whole set tells apart.
     if ring and templates.known[np.arange(len(classes)) != rest].mean() <= 0.5:
         warnings.append("Only the band's placement was learnt. To learn the gestures too, show over half of them.")
@@ -95,10 +112,46 @@ def _placement_count(preprocessor: Preprocessor) -> int:
 
 
 def _likeliest_placement(probabilities: np.ndarray, gestures: np.ndarray, rest: int | None) -> int:
+    return int(_placement_scores(probabilities, gestures, rest).argmax())
+
+
+def _placement_scores(probabilities: np.ndarray, gestures: np.ndarray, rest: int | None) -> np.ndarray:
+    """The log odds of each placement, if the repetitions are these `gestures`. Each gesture counts once."""
     right = np.log(probabilities[:, np.arange(len(gestures)), gestures] + _FLOOR)
     caution = 1 + _IF_ALONE / len(set(gestures.tolist()) - {rest}) ** 2
     prior = PlacementPrior(caution * _UNTURNED, unmirrored=_UNMIRRORED)
-    return int(prior.likeliest(right @ (1 / np.bincount(gestures)[gestures])))
+    return prior.added_to(right @ (1 / np.bincount(gestures)[gestures]))
+
+
+def _missed_cues(log_amplitudes: np.ndarray, chances: np.ndarray, is_rest: np.ndarray) -> np.ndarray:
+    """Which repetitions of gestures are rest, given their channels' strengths and the model's `chances` of rest.
+
+    The model alone would take all of a weak wearer's gestures for rest, so it only confirms what their own show.
+    """
+    is_likely = chances > _LIKELY_REST
+    if not is_rest.any():
+        strongest = log_amplitudes.max(1)
+        return np.asarray(is_likely & (strongest - np.median(strongest) < np.log(_BELOW_OTHERS)))
+    above = log_amplitudes - np.median(log_amplitudes[is_rest], axis=0)
+    is_same, is_weak = np.abs(above).max(1) < np.log(_AS_REST), above.max(1) < np.log(_ABOVE_REST)
+    return np.asarray(~is_rest & (is_same | (is_weak & is_likely)))
+
+
+def _swapped_pair(judged: list[np.ndarray], gestures: np.ndarray, rest: int | None) -> tuple[int, int] | None:
+    """The two gestures whose labels the pipelines would most clearly exchange, each time under the best placement.
+
+    A turned band also makes gestures look like each other, but not just two.
+    """
+
+    def score(labels: np.ndarray) -> float:
+        return float(np.mean([_placement_scores(own, labels, rest).max() for own in judged]))
+
+    scores = {
+        (first, second): score(np.select([gestures == first, gestures == second], [second, first], gestures))
+        for first, second in combinations(sorted(set(gestures.tolist()) - {rest}), 2)
+    }
+    best = max(scores, key=scores.__getitem__, default=None)
+    return best if best and scores[best] > score(gestures) + _SWAPPED else None
 
 
 def _suspect_labels(

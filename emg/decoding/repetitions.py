@@ -1,7 +1,7 @@
 """The labelled repetitions that a model is calibrated with: checking them, and finding the contraction in each."""
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,8 +34,7 @@ def repetitions_of(
     for label, own in recordings.items():
         gesture = gesture_named(label, classes)
         if not isinstance(own, Mapping):
-            listed = [own] if isinstance(own, np.ndarray) and own.ndim < 3 else own
-            own = {f"recording {number} of '{classes[gesture]}'": each for number, each in enumerate(listed, 1)}
+            own = _named(own, classes[gesture])
         checked += [(name, gesture, _checked(name, signal, preprocessor)) for name, signal in own.items()]
     if all(gesture == rest for _, gesture, _ in checked):
         raise InputError("A calibration needs a recording of at least one gesture other than rest.")
@@ -76,10 +75,21 @@ def is_constant(signal: np.ndarray, preprocessor: Preprocessor) -> bool:
     return preprocessor.has_signal and bool((signal == signal[0]).all())
 
 
+def _named(recordings: object, gesture: str) -> dict[str, np.ndarray]:
+    """A gesture's list of recordings, or its only one, by the names that messages use."""
+    listed: Any = [recordings] if getattr(recordings, "ndim", 3) < 3 else recordings  # an array, tensor or DataFrame
+    if isinstance(listed, str | bytes) or not isinstance(listed, Iterable):
+        raise InputError(
+            f"'{gesture}': needs a list of recordings, each an array shaped (time, channels), not {recordings!r:.60}. "
+            "Leave out a gesture that has none."
+        )
+    return {f"recording {number} of '{gesture}'": each for number, each in enumerate(listed, 1)}
+
+
 def _checked(name: str, recording: np.ndarray, preprocessor: Preprocessor) -> np.ndarray:
     try:
-        signal = np.asarray(recording, float)
-    except (TypeError, ValueError):
+        signal = np.asarray(recording).astype(float, casting="same_kind" if np.iscomplexobj(recording) else "unsafe")
+    except (TypeError, ValueError, OverflowError, RuntimeError):  # the last is from a tensor with a gradient
         raise InputError(f"{name}: must be an array of numbers, shaped (time, {preprocessor.channels}).") from None
     if signal.ndim != 2 or signal.shape[1] != preprocessor.channels:
         raise InputError(f"{name}: must be shaped (time, {preprocessor.channels}), not {signal.shape}.")

@@ -37,13 +37,17 @@ class PlacementPrior(NamedTuple):
     slipped: float = 0
     unmirrored: float = 0
 
+    def added_to(self, log_likelihoods: np.ndarray) -> np.ndarray:
+        """The log posterior, but for a constant, for each row of `log_likelihoods` (..., placements)."""
+        return log_likelihoods + _log_odds(self, log_likelihoods.shape[-1])
+
     def likeliest(self, log_likelihoods: np.ndarray) -> np.ndarray:
         """The maximum a posteriori placement for each row of `log_likelihoods` (..., placements)."""
-        return (log_likelihoods + _log_odds(self, log_likelihoods.shape[-1])).argmax(-1)
+        return self.added_to(log_likelihoods).argmax(-1)
 
     def posterior(self, log_likelihoods: np.ndarray) -> np.ndarray:
         """The probability of each placement, by Bayes' rule."""
-        scores = log_likelihoods + _log_odds(self, len(log_likelihoods))
+        scores = self.added_to(log_likelihoods)
         odds = np.exp(scores - scores.max())
         return odds / odds.sum()
 

@@ -13,7 +13,7 @@ from emg.data.recording import Span, Split
 from emg.data.ring import placements
 from emg.data.simulate import simulate
 from emg.data.windows import Selection, labelled_windows
-from emg.decoding.calibrating import _likeliest_placement
+from emg.decoding.calibrating import _likeliest_placement, _missed_cues
 from emg.decoding.model import Model, load_model
 from emg.decoding.pipeline import unpacked
 from emg.decoding.repetitions import repetitions_of
@@ -217,6 +217,41 @@ def test_it_warns_of_wrong_labels_and_of_no_others(models, data):
     assert any(f"looks like other people's '{second}'" in each for each in found)
 
 
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("with_rest", [True, False])
+def test_a_missed_cue_is_left_out(kind, with_rest, models, data):
+    model, shown, missed = models[kind], repetition(data, 0), repetition(data, 1)["rest"]
+    *_, name = model.classes
+    others = {each: shown[each] for each in shown if each != name and (with_rest or each != "rest")}
+    found = model.calibrated(others | {name: missed})
+    (warning,) = found.calibration_warnings
+    assert warning.startswith(f"recording 1 of '{name}': looks like rest")
+    assert found._ensemble.calibration.templates.known.tolist() == [each in others for each in model.classes]
+    assert accuracy(found, {"rest": missed}) > 0.95
+
+
+def test_a_weak_wearer_loses_no_gesture():
+    gestures = np.log([[9, 2], [3, 12], [6, 6]])
+    assert not _missed_cues(gestures, np.ones(3), np.zeros(3, bool)).any()  # although the model sees only rest
+    assert not _missed_cues(np.vstack([[0, -1], gestures]), np.ones(4), np.arange(4) == 0).any()
+
+
+def test_missed_cues_alone_teach_nothing(models, data):
+    model, shown = models["plain"], repetition(data, 0)
+    found = model.calibrated({"rest": shown["rest"], model.classes[1]: repetition(data, 1)["rest"]})
+    assert "nothing was learnt" in found.calibration_warnings[-1]
+    np.testing.assert_array_equal(*(each.decide(data.samples(1)).probabilities for each in (found, model)))
+
+
+@pytest.mark.parametrize("order", [slice(None), TURNED])
+def test_two_swapped_gestures_are_named_however_the_band_is_worn(order, models, data):
+    model, shown = models["ensemble"], repetition(data, 0, order)
+    _, first, *_, second = model.classes
+    assert not model.calibrated(shown).calibration_warnings
+    found = model.calibrated(shown | {first: shown[second], second: shown[first]}).calibration_warnings
+    assert found[-1].startswith(f"'{first}' and '{second}' look swapped")
+
+
 def test_bad_recordings(models):
     model, noise = models["plain"], np.random.default_rng(0).normal(size=(400, 8))
     name = model.classes[1]
@@ -226,6 +261,9 @@ def test_bad_recordings(models):
         ({"wink": [noise]}, "'wink' is none of the model's gestures"),
         ({name: [noise, noise.T]}, r"recording 2 of .* \(time, 8\), not \(8, 400\)"),
         ({name: ["file.csv"]}, "must be an array"),
+        *(({name: each}, f"'{name}': needs a list of recordings") for each in (None, 3, "file.csv", ROOT, len)),
+        *(({name: [each]}, "must be an array") for each in (noise * 1j, [[10**400]], {}, [[1], [1, 2]])),
+        *(({name: each}, r"must be shaped \(time, 8\)") for each in ([None], {"a.csv": None}, np.float64(1))),
         ({name: [noise[:50]]}, "has 50 samples"),
         ({name: [noise * 0]}, "holds no signal"),
         ({name: [np.vstack([noise, noise * np.nan])]}, "row 400 is not finite"),
