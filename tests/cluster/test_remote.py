@@ -122,6 +122,27 @@ def test_a_search_asks_for_more_nodes_and_the_laptop_delivers_what_the_head_cann
     wait_until(lambda: cpus_asked_of_the_autoscaler(cluster) == 0, 60)
 
 
+def test_a_search_on_a_head_is_edited_added_to_and_pruned(cluster):
+    def command(*arguments):
+        return json.loads(finish(begin(cluster, *arguments))[0])
+
+    folder, space = on_head(cluster, "steered"), SMALL_SPACE.replace("epochs: 4", "epochs: 1")
+    where = ("--data", "data", "--address", JOBS, "--name", "steered")
+    command("search", write_space(cluster.laptop, space), *where, "--trials", 1)
+    endless = ("--set", "loss.kind=troublemakers:Slow", "--set", "epochs=1000")
+    (queued,) = command("add", "steered", *endless)["queued"]
+    assert queued == {"loss.kind": "troublemakers:Slow", "epochs": 1000, "lr": 5e-3}
+    command("resume", "steered", "--space", write_space(cluster.laptop, space.replace("1e-2]", "1e-1]")), "--detach")
+    wait_until(lambda: any(trial.epochs for trial in folder.trials()[1:]))
+    command("add", "steered", "--set", "lr=0.05")
+    command("stop", "steered", "--trial", 1)
+    wait_until(lambda: folder.state() != "running")
+    found = command("status", "steered")
+    trials = sorted(found["trials"], key=lambda trial: trial["id"])
+    assert [trial["state"] for trial in trials] == ["finished", "pruned", "finished"]
+    assert (trials[1]["reason"], trials[2]["params"]["lr"], len(found["revisions"])) == ("stopped by the user", 0.05, 1)
+
+
 def test_a_head_that_cannot_even_start_the_agent_is_told_what_to_install(cluster):
     module, metadata = cluster.overlay / "h5py.py", cluster.overlay / "h5py-2.10.0.dist-info"
     module.write_text("raise ImportError('too old')")
