@@ -51,7 +51,7 @@ class ReplayedSearch(SearchPlan):
         entry = min(self._untried, key=lambda each: self._distance(proposal, each.point))
         self._untried.remove(entry)
         self._entries[len(self.trials)] = entry
-        return self.space.sample(lambda key, found: entry.point.get(key, found.default))
+        return self.space.defaults(but=entry.point)
 
     def _distance(self, proposal: Params, point: Params) -> tuple[bool, float]:
         """Another model is further than any other difference."""

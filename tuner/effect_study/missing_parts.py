@@ -32,7 +32,7 @@ def stand_in_for_missing_parts(search: Search, trials: list[TrialRecord]) -> Non
                 missing.append((registry, name, possible))
 
     def acting_keys(trial: TrialRecord) -> set[str]:
-        return set(space.sample(lambda key, found: trial.params.get(key, found.default)))
+        return set(space.defaults(but=trial.params))
 
     def disagreements(registry: Registry, name: str, constants: dict[str, Any]) -> int:
         registry.assumed[name] = constants

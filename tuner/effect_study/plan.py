@@ -41,7 +41,7 @@ class EffectsPlan(SearchPlan):
                 return None
             point, seed = run
             training, first = self.design.trainings[point], made.get((point, self.settings.seed))
-            values = self.space.sample(lambda key, found: training.changes.get(key, found.default))  # noqa: B023
+            values = self.space.defaults(but=training.changes)
             record = TrialRecord(
                 id=len(self.trials),
                 params=values,

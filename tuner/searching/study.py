@@ -94,7 +94,7 @@ class Study:
             if not found.listed and found.size == math.inf:
                 place = (1 - _NUDGE) * found.place(point[key]) + _NUDGE * found.place(towards[key])
                 moved[key] = found.nearest(found.at(place))
-        return self._space.sample(lambda key, found: moved.get(key, found.default))
+        return self._space.defaults(but=moved)
 
     def _draw(self, study: optuna.Study) -> tuple[optuna.Trial, Params]:
         try:

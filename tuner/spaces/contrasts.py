@@ -58,8 +58,8 @@ class Design:
 
     def changes_in(self, values: Params) -> Params:
         """Those of `values` that act, and are not the defaults."""
-        distributions = self._space.distributions
-        return {key: value for key, value in self._acting(values).items() if value != distributions[key].default}
+        distributions, acting = self._space.distributions, self._space.defaults(but=values)
+        return {key: value for key, value in acting.items() if value != distributions[key].default}
 
     @cached_property
     def conditions(self) -> dict[str, Params]:
@@ -69,7 +69,7 @@ class Design:
         queue = deque([Params()])
         while queue and len(conditions) < len(wanted):
             changes = queue.popleft()
-            acting = self._acting(changes)
+            acting = self._space.defaults(but=changes)
             conditions = {key: changes for key in acting if key not in changes} | conditions
             queue += [
                 changes | {key: value}
@@ -110,9 +110,6 @@ class Design:
     def trained_point(self, changes: Params) -> Point:
         """The point of the training whose weights serve for `changes`."""
         return self.point(_trained(changes))
-
-    def _acting(self, values: Params) -> Params:
-        return self._space.sample(lambda key, found: values.get(key, found.default))
 
     def _distance(self, contrast: Contrast) -> float:
         """How far the value is from the default, where that has a meaning. The furthest should show most."""

@@ -19,14 +19,7 @@ from tuner.spaces.calibrating import check_calibrated_goal
 from tuner.spaces.distribution import Distribution, label
 from tuner.spaces.document import ConfigTree, Document, Params, flattened, note, parse_document, read_document, scalar
 from tuner.spaces.effect_study import fit_config_to_study, settings_of_study
-from tuner.spaces.notes import (
-    note_idle_options,
-    note_missing_background,
-    note_missing_ring,
-    note_missing_signal,
-    note_moved_defaults,
-    note_unchosen_terms,
-)
+from tuner.spaces.notes import note_idle_options, note_missing_data, note_moved_defaults, note_unchosen_terms
 from tuner.spaces.older_files import keep_earlier_results
 from tuner.spaces.portfolio import check_points, nearest_point
 from tuner.spaces.python_values import plain
@@ -203,9 +196,7 @@ def load_space(
     def is_users_own(key: str) -> bool:
         return isinstance(space, Mapping) or Path(space).is_file() or document.place(key) == "--set"
 
-    note_missing_ring(written, found)
-    note_missing_signal(written, data)
-    note_missing_background(written, data)
+    note_missing_data(written, data)
     note_unchosen_terms(found, document)
     note_idle_options(found, Settings() if settings.effects else settings, document, is_users_own)
     return Loaded(written, settings, found, as_written)

@@ -19,23 +19,15 @@ _NO_BACKGROUND = (
 )
 
 
-def note_missing_ring(written: ConfigTree, space: Space) -> None:
-    """Say if the space aligns or rotates a band whose electrodes are not known to form a ring."""
+def note_missing_data(written: ConfigTree, data: DataSet) -> None:
+    """Say if the space relies on a ring of electrodes, a signal or background activity that the data set lacks."""
     switched_on = [key for key, value in flattened(written).items() if value]
-    if not space.ring and any(key.startswith(("align.enabled", "augment.rotation")) for key in switched_on):
+    of_ring = ("align.enabled", "augment.rotation")
+    of_signal = (*of_ring, "adapt", "memory.enabled")
+    if not data.description.ring and any(key.startswith(of_ring) for key in switched_on):
         note(_NO_RING)
-
-
-def note_missing_signal(written: ConfigTree, data: DataSet) -> None:
-    """Say if the space adapts to the wearer by their signal, of which the data set holds only features."""
-    switched_on = [key for key, value in flattened(written).items() if value]
-    keys = ("align.enabled", "augment.rotation", "adapt", "memory.enabled")
-    if data.description.kind == "features" and any(key.startswith(keys) for key in switched_on):
+    if data.description.kind == "features" and any(key.startswith(of_signal) for key in switched_on):
         note(_NO_SIGNAL)
-
-
-def note_missing_background(written: ConfigTree, data: DataSet) -> None:
-    """Say if the space trains on background activity that the data set does not have."""
     if written.get("background_share") and data.background is None:
         note(_NO_BACKGROUND)
 

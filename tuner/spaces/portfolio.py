@@ -56,7 +56,7 @@ def first_points(portfolio: Sequence[Params], space: Space) -> list[Params]:
     """The defaults, and then each distinct entry with the defaults for the keys that it leaves out."""
     points = [space.defaults()]
     for entry in portfolio:
-        point = space.sample(lambda key, found: entry.get(key, found.default))  # noqa: B023 - called at once
+        point = space.defaults(but=entry)
         if point not in points:
             points.append(point)
     return points

@@ -70,8 +70,9 @@ class Space:
             value(key)
         return params
 
-    def defaults(self) -> Params:
-        return self.sample(lambda _, distribution: distribution.default)
+    def defaults(self, but: Params | None = None) -> Params:
+        """The parameters that can affect the trial: those of `but`, and otherwise the defaults."""
+        return self.sample(lambda key, found: (but or {}).get(key, found.default))
 
     def point_of(self, values: Params) -> Params | None:
         """Those of a trial's `values` that are drawn here. None if one is missing, or is not among those searched."""
@@ -127,7 +128,7 @@ class Space:
 
     def _completions(self, fixed: Params) -> Iterator[Params]:
         """The grid points that have the `fixed` parameters."""
-        point = self.sample(lambda key, distribution: fixed.get(key, distribution.default))
+        point = self.defaults(but=fixed)
         key = next((key for key in point if key not in fixed), None)
         if key is None:
             yield point
