@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.measuring import SCRATCH, Measurement, recordings
-from emg.data.contractions import Trimmer
 from emg.data.recording import Recording, Span
+from emg.data.trimming import Trimmer
 from emg.readers.preparing.prepare import prepare
 
 

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from emg.data.contractions import resting_fractions
 from emg.data.marks import FEWEST_SAMPLES, is_distinctive
 from emg.data.names import plural, some
 from emg.data.people import people_among
 from emg.data.plausibility import misreadings
 from emg.data.ring import turned_users
 from emg.data.store import DataSet
+from emg.data.trimming import resting_fractions
 from emg.errors import InputError
 
 MUCH_LOST_NOTE = "Much of the signal was left out as damaged"

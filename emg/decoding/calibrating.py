@@ -6,17 +6,15 @@ from typing import cast
 
 import numpy as np
 
-from emg.config import Config
-from emg.decoding.ensemble import Calibration, Ensemble
-from emg.decoding.pipeline import Pipeline
 from emg.decoding.repetitions import Repetition, spread
+from emg.decoding.voters import Calibration, Voter, Voters
 from emg.errors import InputError
 from emg.fitting.templates import fit_templates
 from emg.runtime.descriptors import descriptors_of
 from emg.runtime.filtering import LiveWindows
 from emg.runtime.placement import PlacementPrior
 from emg.runtime.stage import Chunk, run
-from emg.signal.preprocessor import Preprocessor
+from emg.runtime.windows import Windowing
 
 _CLASSIFIED = 8  # windows of a repetition, under each placement
 _POWER_FLOOR = 1e-4  # of the wearer's power
@@ -33,15 +31,14 @@ _SWAPPED = 2.0  # the log odds for two labels exchanged, above which that is sai
 
 
 def calibrate(
-    ensemble: Ensemble, config: Config, repetitions: list[Repetition], classes: Sequence[str], ring: bool
+    voters: Voters, repetitions: list[Repetition], classes: Sequence[str], ring: bool
 ) -> tuple[Calibration, list[str]]:
     """The calibration, and the warnings about its repetitions. `ring` is whether the electrodes form one."""
-    preprocessor, rest = ensemble.first.preprocessor, ensemble.first.adaptation.rest
-    ring, gestures = ring and preprocessor.has_signal, np.array([each.gesture for each in repetitions])
-    configs = {pipeline: own for own, pipelines in ensemble.decoders(config) for pipeline in pipelines}
-    judged = [_under_placements(pipeline, configs[pipeline], repetitions, ring) for pipeline in ensemble]
-    descriptors, floor = described(ensemble, config, repetitions)
-    channels = preprocessor.channels if preprocessor.has_signal else 0
+    windowing, rest = voters.first.windowing, voters.rest
+    ring, gestures = ring and windowing.has_signal, np.array([each.gesture for each in repetitions])
+    judged = [_under_placements(voter, repetitions, ring) for voter in voters]
+    descriptors, floor = described(voters, repetitions)
+    channels = windowing.channels if windowing.has_signal else 0
     missed = np.zeros(len(repetitions), bool)
     if rest is not None and channels:
         log_amplitudes = np.array([np.median(own[:, :channels], axis=0) for own in descriptors])
@@ -75,38 +72,40 @@ def calibrate(
     return Calibration(placements, templates), warnings
 
 
-def described(ensemble: Ensemble, config: Config, repetitions: list[Repetition]) -> tuple[list[np.ndarray], float]:
+def described(voters: Voters, repetitions: list[Repetition]) -> tuple[list[np.ndarray], float]:
     """The descriptors of each repetition's contraction, and the power floor that they were computed with."""
-    chunks = [_windowed(ensemble.first, config.decoders[0], each) for each in repetitions]
+    chunks = [_windowed(voters.first, each) for each in repetitions]
     power = np.mean([each.signal.astype(np.float32).var(0, dtype=float) for each in chunks])
     floor = _POWER_FLOOR * float(power) + 1e-30
     return [descriptors_of(each.windows, floor) for each in chunks], floor
 
 
-def _windowed(pipeline: Pipeline, config: Config, repetition: Repetition) -> Chunk:
+def _windowed(voter: Voter, repetition: Repetition) -> Chunk:
     """A whole repetition, of which the windows of its contraction are to be decided."""
-    chunk = run(pipeline.windowing_stages(config), Chunk(repetition.signal, repetition.signal))
+    for stage in voter.to_windows:
+        stage.new_recording()
+    chunk = run(voter.to_windows, Chunk(repetition.signal, repetition.signal))
     cast(LiveWindows, chunk.windows).keep_only(repetition.windows)
     return chunk
 
 
-def _under_placements(pipeline: Pipeline, config: Config, repetitions: list[Repetition], ring: bool) -> np.ndarray:
+def _under_placements(voter: Voter, repetitions: list[Repetition], ring: bool) -> np.ndarray:
     """The mean probabilities (placements, repetitions, gestures), at the strength that all the repetitions show."""
-    adapting, count = pipeline.adaptation.stages(config).before, _placement_count(pipeline.preprocessor) if ring else 1
-    chunks, found = [run(adapting, _windowed(pipeline, config, each)) for each in repetitions], []
+    count = _placement_count(voter.windowing) if ring else 1
+    chunks, found = [run(voter.before, _windowed(voter, each)) for each in repetitions], []
     for chunk in chunks:
         chosen = spread(np.arange(len(chunk.shift)), _CLASSIFIED)
         cast(LiveWindows, chunk.windows).keep_only(np.tile(chosen, count))
         placed = np.repeat(np.arange(count), len(chosen))
         shift, gain = (each[-1:].repeat(len(placed), 0) for each in (chunks[-1].shift, chunks[-1].gain))
-        tried = run([pipeline.classifier()], Chunk(windows=chunk.windows, shift=shift, gain=gain, placements=placed))
+        tried = run([voter.classifier], Chunk(windows=chunk.windows, shift=shift, gain=gain, placements=placed))
         found.append(tried.probabilities.reshape(count, len(chosen), -1).mean(1))
     return np.stack(found, axis=1)
 
 
-def _placement_count(preprocessor: Preprocessor) -> int:
+def _placement_count(windowing: Windowing) -> int:
     try:
-        return len(preprocessor.placement_orders)
+        return len(windowing.placement_orders)
     except InputError:  # its features cannot be turned
         return 1
 

@@ -7,17 +7,12 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
 
 from emg.config import Config
 from emg.decoding.pipeline import Pipeline, PipelineState
-from emg.runtime.alignment import Turn
-from emg.runtime.classification import voting
+from emg.decoding.voters import Calibration, Voter, Voters
 from emg.runtime.decision import Rejector, Smoother
 from emg.runtime.stage import Stage
-from emg.runtime.tracking import Templates, Tracker
 
 Ends = Callable[[Pipeline, Config], tuple[list[Stage], Stage]]
 """Gives the stages that supply a pipeline's windows, and its classifier. They are all that playback replaces."""
@@ -25,26 +20,6 @@ Ends = Callable[[Pipeline, Config], tuple[list[Stage], Stage]]
 
 def _live(pipeline: Pipeline, config: Config) -> tuple[list[Stage], Stage]:
     return pipeline.windowing_stages(config), pipeline.classifier()
-
-
-@dataclass(frozen=True)
-class Calibration:
-    """What a few labelled repetitions tell of one wearer. It adds to whichever kinds of adaptation the model has."""
-
-    placements: list[int]
-    """How the band was worn, as each pipeline sees it, in their stored order."""
-    templates: Templates | None
-    """None if too few gestures were shown to find them again on a turned band."""
-
-    def state(self) -> dict[str, Any]:
-        """The stored form, in plain values."""
-        templates = {name: value.tolist() for name, value in vars(self.templates).items()} if self.templates else None
-        return {"placements": self.placements, "templates": templates}
-
-    @classmethod
-    def restored(cls, state: dict[str, Any]) -> "Calibration":
-        arrays = {name: np.array(value) for name, value in (state["templates"] or {}).items()}
-        return cls(state["placements"], Templates(**arrays) if arrays else None)
 
 
 @dataclass(frozen=True)
@@ -61,26 +36,20 @@ class Ensemble:
     def first(self) -> Pipeline:
         return self.folds[0][0]
 
-    def decoders(self, config: Config) -> list[tuple[Config, tuple[Pipeline, ...]]]:
-        """Each decoder's own config, and its pipelines."""
-        return list(zip(config.decoders, zip(*self.folds, strict=True), strict=True))
+    def voters(self, config: Config, step: int = 1, ends: Ends = _live) -> Voters:
+        """Each pipeline's stages for a new session. They are given one window in `step`."""
+
+        def voter(pipeline: Pipeline, own: Config) -> Voter:
+            adapting = pipeline.adaptation.stages(own, step)
+            return Voter(pipeline.preprocessor, *ends(pipeline, own), **vars(adapting))
+
+        configs, keys = config.decoders, config.calibration
+        folds = [[voter(*pair) for pair in zip(fold, configs, strict=True)] for fold in self.folds]
+        return Voters(folds, self.first.adaptation.rest, (keys.model_weight, keys.correction, keys.template_s), step)
 
     def voting_stages(self, config: Config, step: int = 1, ends: Ends = _live) -> list[Stage]:
-        """A new session's stages from samples to the model's probabilities. They are given one window in `step`."""
-        turns = dict(zip(self, self.calibration.placements, strict=True)) if self.calibration else {}
-        decoders = []
-        for own, pipelines in self.decoders(config):
-            adapting, folds = [pipeline.adaptation.stages(own, step) for pipeline in pipelines], []
-            for pipeline, adapt in zip(pipelines, adapting, strict=True):
-                windowing, classifier = ends(pipeline, own)
-                turn = [Turn(turns[pipeline])] if turns.get(pipeline) else []
-                folds.append([*windowing, *turn, *adapt.before, classifier, *adapt.after])
-            decoders.append([*voting(folds), *adapting[0].after_folds])
-        stages = voting(decoders)
-        if self.calibration and (templates := self.calibration.templates):
-            weights = config.calibration.model_weight, config.calibration.correction, config.calibration.template_s
-            stages.append(Tracker(templates, self.first.preprocessor, self.first.adaptation.rest, *weights, step))
-        return stages
+        """A new session's stages from samples to the model's probabilities."""
+        return self.voters(config, step, ends).stages(self.calibration)
 
     def deciding_stages(self, config: Config, step: int = 1) -> list[Stage]:
         """The stages that follow those, from probabilities to decisions."""

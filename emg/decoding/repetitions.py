@@ -8,7 +8,7 @@ import numpy as np
 from emg.data.contractions import contraction_bounds, level
 from emg.data.names import canonical, some
 from emg.errors import InputError
-from emg.signal.preprocessor import Preprocessor
+from emg.runtime.windows import Windowing
 
 Recordings = Mapping[str, Sequence[np.ndarray] | Mapping[str, np.ndarray] | np.ndarray]
 """Per gesture: a list of recordings (time, channels), the same by the names that messages are to use, or just one."""
@@ -25,7 +25,7 @@ class Repetition(NamedTuple):
 
 
 def repetitions_of(
-    recordings: Recordings, classes: Sequence[str], rest: int | None, preprocessor: Preprocessor
+    recordings: Recordings, classes: Sequence[str], rest: int | None, windowing: Windowing
 ) -> list[Repetition]:
     """The checked `recordings`, in the order of the model's gestures."""
     if not isinstance(recordings, Mapping):
@@ -35,18 +35,18 @@ def repetitions_of(
         gesture = gesture_named(label, classes)
         if not isinstance(own, Mapping):
             own = _named(own, classes[gesture])
-        checked += [(name, gesture, _checked(name, signal, preprocessor)) for name, signal in own.items()]
+        checked += [(name, gesture, _checked(name, signal, windowing)) for name, signal in own.items()]
     if all(gesture == rest for _, gesture, _ in checked):
         raise InputError("A calibration needs a recording of at least one gesture other than rest.")
 
-    rate_hz, (length, stride), found = preprocessor.rate_hz, preprocessor.grid, []
-    resting = [signal for _, gesture, signal in checked if gesture == rest and preprocessor.has_signal]
+    rate_hz, (length, stride), found = windowing.rate_hz, windowing.grid, []
+    resting = [signal for _, gesture, signal in checked if gesture == rest and windowing.has_signal]
     rest_level = float(np.median([np.median(level(each, rate_hz)) for each in resting])) if resting else None
     for name, gesture, signal in sorted(checked, key=lambda each: each[1]):
-        trims = gesture != rest and preprocessor.has_signal
+        trims = gesture != rest and windowing.has_signal
         bounds = contraction_bounds(signal, rate_hz, rest_level) if trims else None
         start, stop = bounds if bounds and bounds[1] - bounds[0] >= length + 2 * stride else (0, len(signal))
-        numbers = np.arange(-(-start // stride), preprocessor.grid.count_windows(stop))
+        numbers = np.arange(-(-start // stride), windowing.grid.count_windows(stop))
         found.append(Repetition(name, gesture, signal, spread(numbers, _MOST_WINDOWS)))
     return found
 
@@ -64,15 +64,13 @@ def gesture_named(label: object, classes: Sequence[str]) -> int:
     raise InputError(f"'{label}' is none of the model's gestures, which are {some(classes, 60)}.")
 
 
-def least_samples(preprocessor: Preprocessor) -> int:
+def least_samples(windowing: Windowing) -> int:
     """The length of the shortest repetition that can be used."""
-    return max(
-        preprocessor.length + preprocessor.stride, round(_SHORTEST_S * preprocessor.rate_hz) * preprocessor.has_signal
-    )
+    return max(windowing.length + windowing.stride, round(_SHORTEST_S * windowing.rate_hz) * windowing.has_signal)
 
 
-def is_constant(signal: np.ndarray, preprocessor: Preprocessor) -> bool:
-    return preprocessor.has_signal and bool((signal == signal[0]).all())
+def is_constant(signal: np.ndarray, windowing: Windowing) -> bool:
+    return windowing.has_signal and bool((signal == signal[0]).all())
 
 
 def _named(recordings: object, gesture: str) -> dict[str, np.ndarray]:
@@ -86,17 +84,17 @@ def _named(recordings: object, gesture: str) -> dict[str, np.ndarray]:
     return {f"recording {number} of '{gesture}'": each for number, each in enumerate(listed, 1)}
 
 
-def _checked(name: str, recording: np.ndarray, preprocessor: Preprocessor) -> np.ndarray:
+def _checked(name: str, recording: np.ndarray, windowing: Windowing) -> np.ndarray:
     try:
         signal = np.asarray(recording).astype(float, casting="same_kind" if np.iscomplexobj(recording) else "unsafe")
     except (TypeError, ValueError, OverflowError, RuntimeError):  # the last is from a tensor with a gradient
-        raise InputError(f"{name}: must be an array of numbers, shaped (time, {preprocessor.channels}).") from None
-    if signal.ndim != 2 or signal.shape[1] != preprocessor.channels:
-        raise InputError(f"{name}: must be shaped (time, {preprocessor.channels}), not {signal.shape}.")
+        raise InputError(f"{name}: must be an array of numbers, shaped (time, {windowing.channels}).") from None
+    if signal.ndim != 2 or signal.shape[1] != windowing.channels:
+        raise InputError(f"{name}: must be shaped (time, {windowing.channels}), not {signal.shape}.")
     if not (finite := np.isfinite(signal).all(1)).all():
         raise InputError(f"{name}: row {finite.argmin()} is not finite. Cut the recording there.")
-    if len(signal) < (least := least_samples(preprocessor)):
+    if len(signal) < (least := least_samples(windowing)):
         raise InputError(f"{name}: has {len(signal)} samples, and a repetition needs at least {least}.")
-    if is_constant(signal, preprocessor):
+    if is_constant(signal, windowing):
         raise InputError(f"{name}: holds no signal, as every channel is constant. Record it again.")
     return signal

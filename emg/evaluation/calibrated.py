@@ -62,7 +62,9 @@ def decide_calibrated(
 def calibrated(part: Part, config: Config, split: CalibrationSplit, count: int) -> Ensemble:
     """The part's ensemble after `count` repetitions. It keeps its pipelines, and so can share their playbacks."""
     about = part.data.description
-    calibration, _ = calibrate(part.ensemble, config, _repetitions(part, split, count), about.classes, about.ring)
+    calibration, _ = calibrate(
+        part.ensemble.voters(config), _repetitions(part, split, count), about.classes, about.ring
+    )
     return replace(part.ensemble, calibration=calibration)
 
 
@@ -108,7 +110,7 @@ class _Lda:
     def __init__(self, part: Part, config: Config, repetitions: list[Repetition]) -> None:
         from sklearn.discriminant_analysis import LinearDiscriminantAnalysis  # slow to import
 
-        descriptors, self._power_floor = described(part.ensemble, config, repetitions)
+        descriptors, self._power_floor = described(part.ensemble.voters(config), repetitions)
         gestures = np.repeat([each.gesture for each in repetitions], [len(own) for own in descriptors])
         shown, self._config = len(np.unique(gestures)), config
         self._estimator = LinearDiscriminantAnalysis("lsqr", "auto", np.full(shown, 1 / shown))

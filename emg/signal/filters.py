@@ -10,12 +10,15 @@ from pydantic import Field
 
 from emg.config import Positive
 from emg.errors import InputError
+from emg.signal.cascade import Cascade
 from emg.signal.step import SignalStep, Transform
 
 _MAINS_PROMINENCE = 4.0  # the line's power over the median of the 10 Hz on either side
 
 
-class _Filter(SignalStep):
+class SectionFilter(SignalStep):
+    """A step that runs the second-order `sections` that its subclass designs."""
+
     sections: np.ndarray | None = None
 
     def check_edge(self, name: str, hz: float) -> None:
@@ -25,25 +28,14 @@ class _Filter(SignalStep):
                 f"{self.rate_hz / 2:g} Hz (Nyquist) up. Choose a lower frequency."
             )
 
+    def cascade(self) -> Cascade:
+        return Cascade(self.sections, self.causal)
+
     def start(self) -> Transform:
-        sections, state = self.sections, None
-
-        def transform(samples: np.ndarray) -> np.ndarray:
-            nonlocal state
-            if sections is None or not len(samples):
-                return samples
-            if not self.causal:
-                padding = min(len(samples) - 1, 3 * (2 * len(sections) + 1))
-                return scipy.signal.sosfiltfilt(sections, samples, axis=0, padlen=padding)
-            if state is None:  # as if the first sample had always been there, so an offset does not ring
-                state = scipy.signal.sosfilt_zi(sections)[:, :, None] * samples[0]
-            filtered, state = scipy.signal.sosfilt(sections, samples, axis=0, zi=state)
-            return filtered
-
-        return transform
+        return self.cascade().start()
 
 
-class Butterworth(_Filter):
+class Butterworth(SectionFilter):
     """A filter that passes what lies above `low_hz` and below `high_hz`; either may be left out."""
 
     def __init__(
@@ -66,7 +58,7 @@ class Butterworth(_Filter):
         self.sections = scipy.signal.butter(order, np.squeeze(list(edges.values())), kind, fs=rate_hz, output="sos")
 
 
-class Notch(_Filter):
+class Notch(SectionFilter):
     """A filter that removes mains hum. With `auto`, it takes 50 or 60 Hz where the training spectrum shows it."""
 
     def __init__(
@@ -102,7 +94,7 @@ class Notch(_Filter):
         return {"mains_hz": max(found, key=prominence.__getitem__, default=None)}
 
 
-class Resample(_Filter):
+class Resample(SectionFilter):
     """A causal step that divides the rate by the least whole factor that brings it to `max_rate_hz` or below.
 
     It filters out what the lower rate cannot hold, and then keeps the last sample of every `factor`.
@@ -112,15 +104,7 @@ class Resample(_Filter):
         super().__init__(rate_hz)
         self.factor = max(1, math.ceil(round(rate_hz / max_rate_hz, 6)))
 
-    def start(self) -> Transform:
+    def cascade(self) -> Cascade:
         if self.factor > 1 and self.sections is None:  # the filter of `scipy.signal.decimate`
             self.sections = scipy.signal.cheby1(8, 0.05, 0.8 / self.factor, output="sos")
-        low_pass, seen = super().start(), 0
-
-        def transform(samples: np.ndarray) -> np.ndarray:
-            nonlocal seen
-            first = (-1 - seen) % self.factor
-            seen += len(samples)
-            return low_pass(samples)[first :: self.factor]
-
-        return transform
+        return Cascade(self.sections, factor=self.factor)

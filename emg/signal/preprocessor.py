@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from emg.arithmetic import ceil_div
 from emg.config import Config
@@ -17,37 +16,19 @@ from emg.data.store import DataSet
 from emg.data.windows import grid_of
 from emg.errors import InputError
 from emg.runtime.filtering import Transform
-from emg.runtime.windows import Grid, Windowing, samples_in
-from emg.signal.features import extract, feature_names
+from emg.runtime.windows import Grid, samples_in
+from emg.signal.features import feature_names
 from emg.signal.filters import Resample
+from emg.signal.framing import Framing
 from emg.signal.placements import feature_orders
 from emg.signal.step import SignalStep
 
-_CHUNK_VALUES = 1 << 17  # of windows at a time: bounds memory, and stays in the processor's cache
 _FIT_SPANS = 200
 
 
 @dataclass(frozen=True)
-class Preprocessor(Windowing):
-    """The settings that turn samples into frames."""
-
-    full_scale: float | None = None
-    steps: tuple[dict[str, Any], ...] = ()
-    """The kind and options of each signal step."""
-    features: tuple[str, ...] = ()
-    parts: int = 1
-    part_length: int = 0
-    part_stride: int = 0
-    """Features are computed on each of `parts` sub-windows, which have this length and stride in filtered samples."""
-
-    @property
-    def computes_features(self) -> bool:
-        return bool(self.features)
-
-    @property
-    def takes_signal(self) -> bool:
-        """Whether the model sees samples, not features that were computed or came ready-made."""
-        return self.frame_grid.length > 1
+class Preprocessor(Framing):
+    """The settings that turn samples into frames, with the signal steps that they name."""
 
     @cached_property
     def _factors(self) -> list[int]:
@@ -61,56 +42,6 @@ class Preprocessor(Windowing):
     @property
     def decimation(self) -> int:
         return math.prod(self._factors)
-
-    @property
-    def signal_rate_hz(self) -> float:
-        """The rate of the filtered signal."""
-        return self.rate_hz / self.decimation
-
-    @property
-    def samples_per_frame(self) -> int:
-        return self.stride if self.features else self.decimation
-
-    @property
-    def frame_rate_hz(self) -> float:
-        return self.rate_hz / self.samples_per_frame
-
-    def count_frames(self, samples: np.ndarray) -> np.ndarray:
-        """The number of frames in recordings of these lengths."""
-        return self.grid.count_windows(samples) if self.features else samples // self.decimation
-
-    @cached_property
-    def column_groups(self) -> dict[str, slice]:
-        """The columns of each feature, or of each channel."""
-        if not self.features:
-            return {f"channel {index + 1}": slice(index, index + 1) for index in range(self.channels)}
-        probe = np.random.default_rng(0).normal(size=(2, self.channels, self.part_length))
-        ends = np.cumsum([0] + [v.shape[1] * self.parts for v in extract(probe, self.features, self.signal_rate_hz)])
-        return {name: slice(int(a), int(b)) for name, a, b in zip(self.features, ends, ends[1:], strict=False)}
-
-    @property
-    def columns(self) -> int:
-        """The number of values per frame."""
-        return max(group.stop for group in self.column_groups.values())
-
-    @cached_property
-    def placement_orders(self) -> np.ndarray:
-        if not self.features:
-            return super().placement_orders
-        orders = []
-        for name, group in self.column_groups.items():
-            values = feature_orders(name, self.channels, self.part_length, self.signal_rate_hz)
-            orders.append(
-                group.start + (values[..., None] * self.parts + np.arange(self.parts)).reshape(len(values), -1)
-            )
-        return np.hstack(orders)
-
-    @property
-    def input_shape(self) -> tuple[int, int]:
-        """The shape of one window as a model gets it: (channels, time), or (features, parts)."""
-        if self.features:
-            return self.columns // self.parts, self.parts
-        return self.channels, self.signal_grid.length
 
     def built_steps(self) -> list[SignalStep]:
         """The steps, each built for the rate that the ones before it leave."""
@@ -135,19 +66,6 @@ class Preprocessor(Windowing):
             return np.asarray(samples, np.float32) if transforms else samples
 
         return filtered
-
-    def to_frames(self, filtered: np.ndarray, starts: np.ndarray) -> np.ndarray:
-        if not self.features:
-            return filtered
-        frames = np.empty((len(starts), self.columns), np.float32)
-        chunk = max(1, _CHUNK_VALUES // (self.channels * self.parts * self.part_length))
-        for first in range(0, len(frames), chunk):
-            part_starts = (starts[first : first + chunk, None] + np.arange(self.parts) * self.part_stride).ravel()
-            parts = sliding_window_view(filtered, self.part_length, axis=0)[part_starts].astype(float)
-            values = np.hstack(extract(parts / (self.full_scale or 1), self.features, self.signal_rate_hz))
-            by_window = values.reshape(-1, self.parts, values.shape[1]).swapaxes(1, 2)
-            frames[first : first + chunk] = by_window.reshape(-1, self.columns)
-        return frames
 
     def fitted(self, data: DataSet, training: np.ndarray) -> "Preprocessor":
         """A copy whose steps have the options that they fit, from a sample of the `training` spans."""

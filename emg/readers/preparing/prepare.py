@@ -8,13 +8,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from emg.data.contractions import trimmed
 from emg.data.names import canonical, natural, some, spelt_alike
 from emg.data.options import PrepareOptions, with_prepare_keywords
 from emg.data.plausibility import channel_period, misreadings, packed_rows
 from emg.data.quality import MUCH_LOST_NOTE
 from emg.data.recording import Recording, Span, Split
 from emg.data.store import Contents, DataSet, open_dataset, write_contents
+from emg.data.trimming import trimmed
 from emg.data.users import UserList, among, continued, override
 from emg.errors import InputError
 from emg.readers.base import Reader, UnsuitableError
