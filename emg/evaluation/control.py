@@ -6,9 +6,12 @@ import numpy as np
 from pydantic import BaseModel
 
 from emg.data.recording import is_rest
+from emg.runtime.events import EventFinder
 
 FALSE_ACTIVATION_MS = 100
 """How long a wrong gesture must last to count as a false activation."""
+IN_TIME_MS = 700
+"""How soon after its start a gesture must be recognised to count as in time."""
 UNLABELLED = -1
 
 
@@ -30,6 +33,19 @@ class ControlCounts(BaseModel):
     """The sum over those starts."""
     repetitions: int = 0
     right_repetitions: int = 0
+    event_rest_s: float = 0
+    """From here on, the counts are of gesture events, which only a test scores."""
+    false_events: int = 0
+    gestures: int = 0
+    """The repetitions other than rest. The next three counts are among them."""
+    found: int = 0
+    wrong: int = 0
+    doubled: int = 0
+    timed: int = 0
+    """The gestures whose start was recorded. The next two counts are among them."""
+    timed_found: int = 0
+    in_time: int = 0
+    event_delays_ms: float = 0
 
     def __add__(self, other: "ControlCounts") -> "ControlCounts":
         return ControlCounts(**{name: value + getattr(other, name) for name, value in self})
@@ -43,6 +59,17 @@ class ControlCounts(BaseModel):
             "rejection_rate": _ratio(self.rejected, self.windows),
             "onset_delay_ms": _ratio(self.onset_delays_ms, self.onsets),
             "gesture_accuracy": _ratio(self.right_repetitions, self.repetitions),
+        }
+
+    def event_measures(self) -> dict[str, float | None]:
+        """The same for the gesture events."""
+        return {
+            "events_found": _ratio(self.found, self.gestures),
+            "events_wrong": _ratio(self.wrong, self.gestures),
+            "events_doubled": _ratio(self.doubled, self.gestures),
+            "events_in_time": _ratio(self.in_time, self.timed),
+            "event_delay_ms": _ratio(self.event_delays_ms, self.timed_found),
+            "false_events_per_hour": _ratio(self.false_events, self.event_rest_s / 3600),
         }
 
 
@@ -92,6 +119,34 @@ def count_control(
         repetitions=len(repetitions),
         right_repetitions=sum(_majority(decided[each.windows], rest) == each.gesture for each in repetitions),
     )
+
+
+def count_events(
+    decided: np.ndarray, truth: np.ndarray, repetitions: list[ScoredRepetition], rest: int | None, step_ms: float
+) -> ControlCounts:
+    """The counts for the events that a stream gives for these decisions. The arguments are `count_control`'s."""
+    finder, positions = EventFinder(rest, step_ms), np.arange(len(decided))  # which stand for the times
+    events = [*finder.find(decided, np.ones(len(decided)), positions), *finder.finish()]
+    whole = [(each.gesture, each.start_s, each.recognised_s, each.end_s) for each in events if each.end_s is not None]
+    gestures, starts, recognised, ends = np.array(whole, int).reshape(-1, 4).T
+    at_rest = (truth != UNLABELLED) & is_rest(truth, rest)
+    counts = ControlCounts(event_rest_s=at_rest.sum() * step_ms / 1000, false_events=at_rest[starts].sum())
+    for each in (each for each in repetitions if each.gesture != rest):
+        is_timed = bool(each.after_onset.stop)
+        span = each.after_onset if is_timed else each.windows
+        begins_within, is_right = (span.start <= starts) & (starts < span.stop), gestures == each.gesture
+        right = recognised[is_right & (starts < span.stop) & (ends >= span.start)].tolist()
+        counts.gestures += 1
+        counts.found += len(right) > 0
+        counts.doubled += len(right) > 1
+        counts.wrong += bool((begins_within & ~is_right).any())
+        counts.timed += is_timed
+        if is_timed and right:
+            delay_ms = float(max(0, each.first_delay_ms + (right[0] - span.start) * step_ms))
+            counts.timed_found += 1
+            counts.in_time += delay_ms <= IN_TIME_MS
+            counts.event_delays_ms += delay_ms
+    return counts
 
 
 def _false_activations(decided: np.ndarray, at_rest: np.ndarray, rest: int | None, step_ms: float) -> int:

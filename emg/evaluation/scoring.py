@@ -5,7 +5,7 @@ from functools import partial
 
 from emg.config import SWEEPABLE, Config
 from emg.decoding.pipeline import Pipeline
-from emg.evaluation.control import count_control
+from emg.evaluation.control import count_control, count_events
 from emg.evaluation.metrics import confusion
 from emg.evaluation.outcome import Outcome
 from emg.evaluation.playback import CachingClassifier, Labels, Replay
@@ -45,7 +45,7 @@ def confusion_of(decisions: Decisions, labels: Labels) -> list[list[int]]:
     return confusion(labels.gestures, decisions.gestures[labels.indexes], decisions.probabilities.shape[1]).tolist()
 
 
-def outcome_of(session: PlayedSession, decisions: Decisions) -> Outcome:
+def outcome_of(session: PlayedSession, decisions: Decisions, with_events: bool = False) -> Outcome:
     """Of background activity only the measures of control count."""
     control = {}
     if session.truth is not None:
@@ -53,6 +53,10 @@ def outcome_of(session: PlayedSession, decisions: Decisions) -> Outcome:
         control[session.user] = count_control(
             decisions.gestures, decisions.rejected, session.truth, session.repetitions, rest, session.step_ms
         )
+        if with_events:
+            control[session.user] += count_events(
+                decisions.gestures, session.truth, session.repetitions, rest, session.step_ms
+            )
     if session.background:
         return Outcome(background=control)
     counts = confusion_of(decisions, session.labels)

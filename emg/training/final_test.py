@@ -129,7 +129,7 @@ class TestEvaluator:
                 for variant, windows in variants.items()
                 if session.scenario == "shuffled" and session.number in windows
             }
-            outcome = outcome_of(session, decisions)
+            outcome = outcome_of(session, decisions, with_events=True)
             result = result.joined(Measurements(variants=confusions, outcome=outcome))
             # A split by row has no stream to draw.
             if session.scenario == "shuffled" and session.user in pictured and not part.selection.by_row:
@@ -156,7 +156,7 @@ class TestEvaluator:
         assert background and fold
         part = fold_data.background_part(self.ensemble, _only(background, fold.test, people), 1)
         for session, _, decisions in decide(part.sessions([config], fold_data.context.shard_of), [config]):
-            result = result.joined(Measurements(outcome=outcome_of(session, decisions)))
+            result = result.joined(Measurements(outcome=outcome_of(session, decisions, with_events=True)))
         return self._of_all_workers(result)
 
     def _of_all_workers(self, own: Measurements) -> Measurements:

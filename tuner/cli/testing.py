@@ -26,7 +26,7 @@ from tuner.cli.output import (
     keywords,
     out,
 )
-from tuner.formatting.control import BACKGROUND_CAVEAT, measures_text
+from tuner.formatting.control import BACKGROUND_CAVEAT, EVENT_MEASURES, measures_text
 from tuner.formatting.numbers import percent
 from tuner.formatting.words import first_few
 from tuner.store.paths import RESULTS
@@ -185,10 +185,14 @@ def _show_in_use(result: "ConfigResult") -> None:
         out.print(scenario_table(result.scenarios), soft_wrap=False)
     if measures := measures_text(result.control):
         out.print(f"  control: {measures}")
+    if measures := measures_text(result.control, EVENT_MEASURES):
+        out.print(f"  events: {measures}")
     if background := result.background:
+        hourly = background.false_events_per_hour
+        events = "" if hourly is None else f" and {hourly:.0f} false events per hour"
         out.print(
-            f"  background: {background.false_activations_per_min:.1f} false activations per minute, over "
-            f"{len(background.people)} person(s). {BACKGROUND_CAVEAT}"
+            f"  background: {background.false_activations_per_min:.1f} false activations per minute{events}, "
+            f"over {len(background.people)} person(s). {BACKGROUND_CAVEAT}"
         )
     if result.meets_limits is not None:
         out.print(f"  It {'meets' if result.meets_limits else 'breaks'} the limits on these users.")

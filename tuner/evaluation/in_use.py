@@ -32,6 +32,8 @@ class BackgroundResult(BaseModel):
 
     false_activations_per_min: float
     people: dict[str, float]
+    false_events_per_hour: float | None = None
+    """The people's mean; None in a test from before events were scored."""
 
 
 def scenario_results(seeds: Sequence[Outcome], objective: Objective, rest: int | None) -> dict[str, ScenarioResult]:
@@ -55,12 +57,16 @@ def scenario_results(seeds: Sequence[Outcome], objective: Objective, rest: int |
 
 def control_of_user(seeds: Sequence[Outcome], user: str) -> UserMetrics:
     """One user's measures of control, averaged over the seeds. They are None in a test that recorded none."""
-    return mean_measures([seed.control.get(user, ControlCounts()).measures() for seed in seeds])
+    return mean_measures([_all_measures(seed.control.get(user, ControlCounts())) for seed in seeds])
 
 
 def mean_measures(several: Sequence[Mapping[str, float | None]]) -> UserMetrics:
     """The mean of each measure of control, over those that have it."""
-    return {name: mean_of_known(each[name] for each in several) for name in ControlCounts().measures()}
+    return {name: mean_of_known(each[name] for each in several) for name in _all_measures(ControlCounts())}
+
+
+def _all_measures(counts: ControlCounts) -> dict[str, float | None]:
+    return counts.measures() | counts.event_measures()
 
 
 def background_result(seeds: Sequence[Outcome]) -> BackgroundResult | None:
@@ -70,7 +76,12 @@ def background_result(seeds: Sequence[Outcome]) -> BackgroundResult | None:
     }
     people = {person: rate for person, rate in rates.items() if rate is not None}
     mean = mean_of_known(people.values())
-    return None if mean is None else BackgroundResult(false_activations_per_min=mean, people=people)
+    if mean is None:
+        return None
+    events = mean_of_known(
+        counts.event_measures()["false_events_per_hour"] for seed in seeds for counts in seed.background.values()
+    )
+    return BackgroundResult(false_activations_per_min=mean, people=people, false_events_per_hour=events)
 
 
 def against_limits(tested: Tested, control: UserMetrics, background: BackgroundResult | None) -> Usability:

@@ -13,6 +13,14 @@ MEASURES = {
     "gesture_accuracy": "accuracy per gesture",
 }
 """Each measure's key, and its name in words."""
+EVENT_MEASURES = {
+    "events_found": "gestures found",
+    "events_wrong": "wrong",
+    "events_doubled": "doubled",
+    "events_in_time": "found within 700 ms",
+    "event_delay_ms": "delay",
+    "false_events_per_hour": "false events per hour of rest",
+}
 COST_NAMES = {"parameters": "parameters", "size_kb": "kB on disk", "decision_ms": "ms per decision"}
 """Each cost of a model, and what its number counts."""
 BACKGROUND_CAVEAT = (
@@ -27,12 +35,12 @@ def measure_text(key: str, value: float | None) -> str:
         return ""
     if key.endswith("_ms"):
         return f"{value:.0f} ms"
-    return f"{value:.1f}" if key.endswith("_per_min") else percent(value)
+    return f"{value:.1f}" if key.endswith(("_per_min", "_per_hour")) else percent(value)
 
 
-def measures_text(measures: Mapping[str, float | None]) -> str:
-    """The measures that have a value, on one line."""
-    return ", ".join(f"{MEASURES[key]} {measure_text(key, at)}" for key, at in measures.items() if at is not None)
+def measures_text(measures: Mapping[str, float | None], names: Mapping[str, str] = MEASURES) -> str:
+    """Those of the measures in `names` that have a value, on one line."""
+    return ", ".join(f"{name} {text}" for key, name in names.items() if (text := measure_text(key, measures.get(key))))
 
 
 def cost_number(value: float | None) -> str:

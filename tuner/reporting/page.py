@@ -9,7 +9,7 @@ from tuner.effect_study.findings import EffectFindings, findings_of
 from tuner.effect_study.table import HEADINGS, TEXT_COLUMNS, cells
 from tuner.evaluation.explanations import WORST_USERS
 from tuner.evaluation.results import ConfigResult, pictures_of, results_of
-from tuner.formatting.control import BACKGROUND_CAVEAT, COST_NAMES, MEASURES, cost_number, measure_text
+from tuner.formatting.control import BACKGROUND_CAVEAT, COST_NAMES, EVENT_MEASURES, MEASURES, cost_number, measure_text
 from tuner.formatting.numbers import percent
 from tuner.reporting.answer import effects_answer, searched_answer, tested_answer
 from tuner.reporting.charts import Chart
@@ -97,6 +97,7 @@ def _environment() -> Environment:
     environment.globals |= {
         "baseline": BASELINE,
         "measures": MEASURES,
+        "event_measures": EVENT_MEASURES,
         "cost_names": COST_NAMES,
         "background_caveat": BACKGROUND_CAVEAT,
         "effect_headings": HEADINGS,

@@ -44,6 +44,7 @@ def _figures(result: ConfigResult) -> dict[str, float]:
         figures[f"{scenario}_rest_called_gesture"] = own.rest_called_gesture
     if result.background:
         figures["background_false_activations_per_min"] = result.background.false_activations_per_min
+        figures["background_false_events_per_hour"] = result.background.false_events_per_hour
     if result.calibration:
         for name, value in result.calibration.advice:
             figures |= {f"advice_{name}": value} if isinstance(value, float) else {}

@@ -5,7 +5,7 @@ import pytest
 from oracle import import_libemg
 
 from emg.config import Config, Limits, Objective
-from emg.evaluation.control import UNLABELLED, ControlCounts, ScoredRepetition, count_control
+from emg.evaluation.control import UNLABELLED, ControlCounts, ScoredRepetition, count_control, count_events
 from emg.evaluation.outcome import Outcome
 
 
@@ -88,3 +88,31 @@ def test_limits_are_held_against_the_worse_of_rest_and_background_and_the_measur
     assert Outcome(control={"a": quick}).excess(limits, config) == 0
     assert Outcome(control={"a": quick}, background={"p": busy}).excess(limits, config) == 0.5
     assert Outcome(control={"a": calm}).excess(limits, config) == 0.5  # no onset: 100 + 100 + 250 ms by design
+
+
+def test_events_found_wrong_doubled_and_false():
+    """A digit lasts 100 ms, so each is recognised at once."""
+    decided = "0110001" + "0000000022" + "2002" + "0300" + "1111" + "0003"
+    truth = "1111111" + "2222222222" + "0000" + "1111" + "1111" + "00.."
+    decided, truth = (np.array([UNLABELLED if c == "." else int(c) for c in text]) for text in (decided, truth))
+    repetitions = [
+        ScoredRepetition(1, slice(1, 7), slice(0, 7), 20),  # doubled, and first found after 120 ms
+        ScoredRepetition(2, slice(7, 17), slice(7, 17), 20),  # found after 820 ms; it lingers into rest
+        ScoredRepetition(0, slice(17, 21), slice(0), 0),
+        ScoredRepetition(1, slice(21, 25), slice(21, 25), 20),  # missed, and wrong
+        ScoredRepetition(1, slice(25, 29), slice(0), 0),  # found, and its start was not recorded
+    ]
+    assert count_events(decided, truth, repetitions, 0, 100).event_measures() == {
+        "events_found": 3 / 4,
+        "events_wrong": 1 / 4,
+        "events_doubled": 1 / 4,
+        "events_in_time": 1 / 3,
+        "event_delay_ms": 470,
+        "false_events_per_hour": 0,
+    }
+    decided[18] = 3
+    assert count_events(decided, truth, [], 0, 100).event_measures()["false_events_per_hour"] == pytest.approx(12000)
+
+
+def test_counts_from_before_events_were_scored_claim_none():
+    assert set(ControlCounts(rest_s=60, repetitions=3, onsets=3).event_measures().values()) == {None}

@@ -53,6 +53,8 @@ def test_training_on_it_lowers_false_activations_on_other_people(data, values):
         tested = Outcome(**report.result["outcome"])
         assert set(report.outcome.background) == set(data.background.split.val)
         assert set(tested.background) == set(data.background.split.test)
+        assert all(each.event_rest_s == each.rest_s > 0 for each in tested.background.values())
+        assert all(0 < each.found <= each.gestures < each.repetitions for each in tested.control.values())
         return Outcome(background=report.outcome.background | tested.background).false_activations_per_min()
 
     assert rate(0.4) < 0.75 * rate(0)  # the ratio ranges from 0.4 to 0.6 with the seed and the processor

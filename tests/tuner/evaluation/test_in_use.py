@@ -24,9 +24,12 @@ def measured(seed):
         scenarios={"mostly_rest": {"ta": counts(6 + 2 * seed, 5), "tb": counts(9, 1)}, "shuffled": shuffled},
         control={
             "ta": ControlCounts(rest_s=60, false_activations=2 * seed, onsets=seed, onset_delays_ms=240 * seed),
-            "tb": ControlCounts(rest_s=30, false_activations=2),
+            "tb": ControlCounts(rest_s=30, false_activations=2, gestures=4, found=3 + seed, doubled=1),
         },
-        background={"p": ControlCounts(rest_s=60, false_activations=4 + 4 * seed), "q": ControlCounts(rest_s=60)},
+        background={
+            "p": ControlCounts(rest_s=60, false_activations=4 + 4 * seed),
+            "q": ControlCounts(rest_s=60, event_rest_s=60, false_events=seed),
+        },
     )
     return Measurements(variants={"raw": shuffled}, outcome=outcome)
 
@@ -54,7 +57,12 @@ def test_seeds_are_averaged_user_by_user_and_the_top_level_stays_shuffled(folder
     assert scenario == pytest.approx(expected)
     assert [result["metrics"][user]["false_activations_per_min"] for user in ("ta", "tb")] == [1, 4]
     assert (result["control"]["false_activations_per_min"], result["control"]["onset_delay_ms"]) == (2.5, 240)
-    assert result["background"] == {"false_activations_per_min": 3, "people": {"p": 6, "q": 0}}
+    assert result["background"] == {
+        "false_activations_per_min": 3,
+        "people": {"p": 6, "q": 0},
+        "false_events_per_hour": 30,
+    }
+    assert (result["control"]["events_found"], result["metrics"]["ta"]["events_found"]) == (0.875, None)
 
 
 def test_it_is_printed_with_a_warning_of_the_broken_limit(folder, capsys):
@@ -62,6 +70,7 @@ def test_it_is_printed_with_a_warning_of_the_broken_limit(folder, capsys):
     text = " ".join(capsys.readouterr().out.split())
     assert "mostly_rest 50.0% 55.0% 5.0% 50.0% 20.0%" in text
     assert "control: false activations per minute 2.5, onset delay 240 ms" in text and "in another lab" in text
+    assert "events: gestures found 87.5%, wrong 0.0%, doubled 25.0%" in text and "30 false events per hour" in text
     assert "breaks the limits of at most 2.75" in text and "it has 3 false activations per minute and 240 ms" in text
 
 
