@@ -10,6 +10,7 @@ from running import ROOT
 
 import tuner
 from emg import __version__
+from emg.models.precision import cpu_has_bfloat16
 from emg.training import allocator
 from tuner.store.provenance import versions
 
@@ -36,6 +37,12 @@ def test_the_allocator_is_left_alone_on_other_systems(monkeypatch):
     monkeypatch.setattr(allocator, "sys", type("Windows", (), {"platform": "win32"}))
     monkeypatch.setattr(allocator.ctypes, "CDLL", lambda name: pytest.fail("Windows has no unnamed library"))
     allocator.keep_freed_memory()
+
+
+def test_an_older_pytorch_chooses_the_same_precision(monkeypatch):
+    found = cpu_has_bfloat16()
+    monkeypatch.delattr("torch.cpu.get_capabilities", raising=False)
+    assert cpu_has_bfloat16.__wrapped__() == found
 
 
 @pytest.mark.slow

@@ -2,16 +2,20 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
 
 import torch
 from torch import nn
 
 
+@cache
 def cpu_has_bfloat16() -> bool:
-    """Whether the processor has instructions for bfloat16. An older PyTorch tells only through a private name."""
+    """Whether the processor has instructions for bfloat16. An older PyTorch cannot tell, but Linux can."""
     if hasattr(torch.cpu, "get_capabilities"):
         return bool(torch.cpu.get_capabilities().get("avx512_bf16"))
-    return torch.cpu._is_avx512_bf16_supported()
+    described = Path("/proc/cpuinfo")
+    return described.exists() and "avx512_bf16" in described.read_text().split()
 
 
 def onednn_has_bfloat16() -> bool:
