@@ -36,4 +36,5 @@ def _parameters(member: Member) -> int:
         return sum(weights.numel() for weights in member.parameters())
     arrays: list[pickle.PickleBuffer] = []
     cloudpickle.dumps(member.estimator, protocol=5, buffer_callback=arrays.append)  # which finds them wherever they are
-    return sum(view.nbytes // view.itemsize for view in map(memoryview, arrays))
+    views = [memoryview(array) for array in arrays]
+    return sum(view.nbytes // view.itemsize for view in views)

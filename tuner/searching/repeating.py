@@ -59,7 +59,7 @@ def _script(search: Search, by_code: dict[tuple[str, ...], list[int]]) -> str:
     lines = [
         "#!/bin/sh",
         f"# Tests the configs that were exported from the search '{search.name}' ({search.id}).",
-        "# requirements.txt has the versions that it ran with, and space.yaml what it searched.",
+        "# requirements.txt has the versions that it began with, and space.yaml what it searched.",
         f"# The data set was {data.label!r}. `test` warns if the one here is another.",
         "set -e",
         'here=$(cd "$(dirname "$0")" && pwd)',

@@ -245,5 +245,4 @@ def test_a_widened_search_gets_nearer_the_optimum_than_a_new_one():
         )
         new.append(min(distance(each.params) for each in twenty_more(wide, seed, [])))
     gains = [other - own for own, other in zip(widened, new, strict=True)]
-    print(statistics.fmean(widened), statistics.fmean(new), sum(gain > 0 for gain in gains), statistics.stdev(gains))
     assert statistics.fmean(gains) > 2 * statistics.stdev(gains) / math.sqrt(30)

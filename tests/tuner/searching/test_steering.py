@@ -15,6 +15,8 @@ from small import QUICK
 
 import tuner
 from tuner.reporting.page import report_page
+from tuner.reporting.trade_off import cost_charts
+from tuner.searching.leaderboard import ranked_trials
 from tuner.searching.plan import SearchPlan
 from tuner.store.records import Folder
 from tuner.tracking.searches import SearchMirror
@@ -226,6 +228,14 @@ def test_costs_are_recorded_and_a_limit_rules_a_config_out_before_it_trains(coho
     assert found["trials"][0]["parameters"] < large and "Accuracy against cost" in report_page(folder)
     found = resume(overrides={"search.limits.parameters": None})
     assert (by_id(found, "params")[5], by_id(found, "state")[5]) == (by_id(found, "params")[3], "finished")
+
+
+def test_the_front_of_accuracy_against_cost(cohort, tmp_path):
+    plan = planned_search(tmp_path, cohort, SPACE, trials=5)
+    for parameters, accuracy in [(200, 0.7), (100, 0.6), (300, 0.65), (400, 0.9), (100, 0.5)]:
+        plan.on_report(plan.next_job(1), last_report(accuracy, parameters=parameters, size_kb=1), 1)
+    (panel,) = cost_charts(ranked_trials(plan.folder), plan.settings.limits)["cost"].panels
+    assert (list(panel.series[0].x), list(panel.series[0].y)) == ([100, 200, 400], pytest.approx([60, 70, 90]))
 
 
 @pytest.mark.parametrize("version", ["v1", "v2", "v3", "v4"])
