@@ -4,7 +4,7 @@ import inspect
 import math
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, TypeVar
 
 from emg.data.names import canonical
@@ -81,7 +81,7 @@ class PrepareOptions(Options):
         """What a reader gets, with the ignored labels in their canonical spelling."""
         values = {each.name: getattr(self, each.name) for each in fields(Options)}
         ignored = (item if "," in item else canonical(item) for item in self.ignore_label)  # `1,2` is no number here
-        return Options(**values | {"ignore_label": tuple(sorted(ignored))})
+        return replace(Options(**values), ignore_label=tuple(sorted(ignored)))
 
     def given(self) -> dict[str, Any]:
         """The options that differ from their defaults, as keywords of `prepare`."""
@@ -118,7 +118,7 @@ def with_prepare_keywords(function: Function) -> Function:
 
 def _typed(name: str, value: Any) -> Any:
     """`value` in its field's type. Python users give numbers for labels, and lists or single values alike."""
-    kind = FIELDS[name].type
+    kind: Any = FIELDS[name].type
     if isinstance(value, Mapping):
         value = [f"{old}={new}" for old, new in value.items()]
     is_single = isinstance(value, str | os.PathLike) or not hasattr(value, "__iter__")

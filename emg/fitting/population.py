@@ -132,7 +132,7 @@ def _placements(sessions: list[_Session], classes: int) -> np.ndarray:
     channels = len(sessions[0].amplitude)
     orders = descriptor_orders(channels)
     made = np.array([np.bincount(each.gestures, minlength=classes) > 0 for each in sessions])
-    patterns = np.zeros((len(sessions), classes, KINDS, channels))
+    patterns: np.ndarray = np.zeros((len(sessions), classes, KINDS, channels))
     for session, gesture in np.argwhere(made):
         own = sessions[session].descriptors[sessions[session].gestures == gesture]
         patterns[session, gesture] = own.mean(0).reshape(KINDS, channels)

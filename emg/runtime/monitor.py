@@ -132,13 +132,13 @@ def _faults(blocks: np.ndarray, levels: Levels) -> Iterator[Fault]:
     """What is wrong with every one of `blocks` (blocks, time, channels)."""
     means, strengths = measures(blocks)
     usual, centre = _median(strengths), _median(means)
-    faint = (strengths < levels.dead).all(0)
+    faint = np.all(strengths < levels.dead, axis=0)
     dead = (faint & (strengths <= usual[:, None] / _FAINTER).all(0)).any(1)
     if (usual < levels.weakest).all(0).any():  # then only a constant channel is told from a weak one
         dead = (blocks == blocks[0, 0]).all((0, 1)) & (faint[:, 0] | (faint[:, 1] & (blocks[0, 0] == 0)))
         if dead.mean() < 0.5:
             yield "weak", None
-    too_varied, too_large = (usual > levels.strongest).all(0)
+    too_varied, too_large = np.all(usual > levels.strongest, axis=0)
     if not too_varied and ((centre < levels.means[0]) | (centre > levels.means[1])).all():
         yield "offset", None
     elif too_varied or too_large:

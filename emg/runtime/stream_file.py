@@ -11,7 +11,7 @@ import zlib
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,7 +31,7 @@ class ModelDigests(NamedTuple):
 
 
 def save_state(path: Path, digests: ModelDigests, stages: Sequence[Stage]) -> None:
-    arrays, earlier = {}, Counter[str]()
+    arrays, earlier = dict[str, Any](), Counter[str]()
     for stage in stages:
         arrays |= {f"{stage.name}{earlier[stage.name]}/{key}": value for key, value in stage.state().items()}
         earlier[stage.name] += 1

@@ -20,8 +20,8 @@ def with_prepare_flags(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer a flag for each option in place of the command's `**options`."""
     *parameters, _ = inspect.signature(command).parameters.values()
     for name, option in FIELDS.items():
-        kind = list[str] if option.default == () else (*get_args(option.type), option.type)[0]
-        annotation, default = Annotated[kind | None, flag(name)], False if option.default is False else None  # type: ignore[valid-type]
+        kind: Any = list[str] if option.default == () else (*get_args(option.type), option.type)[0]
+        annotation, default = Annotated[kind | None, flag(name)], False if option.default is False else None
         parameters.append(
             inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
         )

@@ -38,7 +38,7 @@ def joined_sheets(vector: np.ndarray, nearby: NearbyValues, file: str) -> list[A
     unit_numbers, units = each(nearby.numbers("unittextmap"), 0), dict(enumerate(nearby.units(width)))
     sheets = []
     for block in np.flatnonzero(is_held.any(axis=0)):
-        held = [(channel, block) for channel in np.flatnonzero(is_held[:, block])]
+        held = [(channel, block) for channel in np.flatnonzero(is_held[:, block]).tolist()]
         metadata = Metadata(
             rates_hz={at: float(rates_hz[place]) for at, place in enumerate(held) if rates_hz[place] > 0},
             units={at: unit_names.get(unit_numbers[place]) or units.get(place[0], "") for at, place in enumerate(held)},

@@ -70,7 +70,7 @@ def band_amplitudes(windows: np.ndarray, rate_hz: float) -> np.ndarray:
 def of_wavelet_bands(windows: np.ndarray, rate_hz: float, statistic: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
     """A statistic of the squared coefficients in each band, from the lowest, which ends between 2 and 4 Hz."""
     batch, channels, length = windows.shape
-    approximation, bands = windows.reshape(-1, length).T, []
+    approximation, bands = windows.reshape(-1, length).T, list[np.ndarray]()
     for _ in range(math.floor(math.log2(rate_hz / 4))):
         low_pass, high_pass = _wavelet_step(len(approximation))
         bands.insert(0, high_pass @ approximation)
