@@ -113,7 +113,7 @@ class SearchPlan(Plan):
             return f"ruled out before training, with at least {costs_text(trial.costs)}"
         pruner = PRUNERS.get(self.settings.scheduler)
         if pruner and (rung := self._note_rung(trial, report)) and self._is_compared(trial):
-            ahead = pruner.who_is_ahead(trial, rung, rivals_at(rung, trial, self.trials), self.settings)
+            ahead = pruner(trial, rung, rivals_at(rung, trial, self.trials), self.settings)
             if ahead:
                 return f"behind {ahead} at {trial.spent:.0%} of its budget"
         if trial.id != BASELINE and not trial.is_requested and trial.spent < _NEARLY_DONE and self._out_of_time():

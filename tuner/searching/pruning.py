@@ -4,7 +4,7 @@ The rungs are kept in the trials' records, so they outlast the driver.
 """
 
 import statistics
-from typing import Protocol
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,35 +14,28 @@ from tuner.store.records import TrialRecord
 from tuner.store.records.scores import Scores
 from tuner.trials.better import is_far_behind
 
-
-class Pruner(Protocol):
-    """A rule that stops trials early. `PRUNERS` lists them by their value of `search.scheduler`."""
-
-    def who_is_ahead(self, trial: TrialRecord, rung: str, rivals: list[TrialRecord], settings: Settings) -> str | None:
-        """Whom the trial is so far behind at the rung that it is pruned, in words. None lets it go on."""
+Pruner = Callable[[TrialRecord, str, list[TrialRecord], Settings], str | None]
+"""A rule that stops trials early. It names whom a trial is too far behind at a rung. None lets it go on."""
 
 
-class SuccessiveHalving:
+def successive_halving(trial: TrialRecord, rung: str, rivals: list[TrialRecord], settings: Settings) -> str | None:
     """Prunes a trial that is outside the best 1 / `reduction` at the rung."""
-
-    def who_is_ahead(self, trial: TrialRecord, rung: str, rivals: list[TrialRecord], settings: Settings) -> str | None:
-        bar = np.quantile([each.rungs[rung] for each in rivals], 1 - 1 / settings.reduction)
-        return "the other trials" if trial.rungs[rung] < bar else None
+    bar = np.quantile([each.rungs[rung] for each in rivals], 1 - 1 / settings.reduction)
+    return "the other trials" if trial.rungs[rung] < bar else None
 
 
-class PairedWithLeader:
+def paired_with_leader(trial: TrialRecord, rung: str, rivals: list[TrialRecord], settings: Settings) -> str | None:
     """Prunes a trial that is far behind where the best finished trial was at the rung, on the same users."""
-
-    def who_is_ahead(self, trial: TrialRecord, rung: str, rivals: list[TrialRecord], settings: Settings) -> str | None:
-        finished = [(each.scores.objective, each) for each in rivals if each.state == "finished" and each.scores]
-        if not finished:
-            return None
-        _, leader = max(finished, key=lambda pair: pair[0])
-        pairs = Pairs.of(trial.rung_users[rung], leader.rung_users.get(rung, {}), settings.goal)
-        return f"trial {leader.id} on the same users" if is_far_behind(pairs) else None
+    finished = [(each.scores.objective, each) for each in rivals if each.state == "finished" and each.scores]
+    if not finished:
+        return None
+    _, leader = max(finished, key=lambda pair: pair[0])
+    pairs = Pairs.of(trial.rung_users[rung], leader.rung_users.get(rung, {}), settings.goal)
+    return f"trial {leader.id} on the same users" if is_far_behind(pairs) else None
 
 
-PRUNERS: dict[str | None, Pruner] = {"asha": SuccessiveHalving(), "paired": PairedWithLeader()}
+PRUNERS: dict[str | None, Pruner] = {"asha": successive_halving, "paired": paired_with_leader}
+"""By their value of `search.scheduler`."""
 
 
 def rung_passed(before: float, after: float, grace: float, reduction: float) -> str | None:
