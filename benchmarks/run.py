@@ -36,7 +36,7 @@ from benchmarks.measuring import ROOT, Skipped
 QUICK = (
     *(compute.training, compute.features, compute.streaming, compute.scoring),
     *(service.start, service.overhead, service.trainer, cores.cores, accuracy.accuracy, scale.cohort, scale.reading),
-    *(scale.small_files, workers.further_trials, workers.workers, revision.one_core),
+    *(scale.small_files, workers.further_trials, workers.dry_run, workers.workers, revision.one_core),
 )
 
 

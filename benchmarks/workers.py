@@ -71,19 +71,28 @@ def pruned_trials() -> Iterator[Measurement]:
     yield at_most("controllers left afterwards", sum(each.is_running() for each in controllers), 0)
 
 
-def workers() -> Iterator[Measurement]:
-    """MHCNN with one worker, with two, and as two trials at once. An epoch includes its validation and its report."""
+def _mhcnn_search() -> tuple[object, ...]:
     _need_two_cores()
-    precisions = ["bfloat16", "float32"] if DistributedContext().uses_bfloat16("auto") else ["float32"]
-    search = ("search", RACE, "--data", simulate(SCRATCH / "small").path.parent, *_BUDGET, *_DEFAULTS, *_GRID)
-    each_precision = settings(precision={"choice": precisions}, search__concurrency=1)
+    return "search", RACE, "--data", simulate(SCRATCH / "small").path.parent, *_BUDGET, *_DEFAULTS, *_GRID
+
+
+def dry_run() -> Iterator[Measurement]:
     for count, words in ((1, "one worker"), (2, "two workers")):
-        arguments = (*search, "--workers", count, *each_precision)
+        arguments = (*_mhcnn_search(), "--workers", count, "--trials", 1)
         estimate = watched(*arguments, "--dry-run").output["trial_seconds"]
-        watched(*arguments, "--name", f"workers{count}")
-        seconds = trials_of(f"workers{count}")[0].seconds
+        watched(*arguments, "--name", f"estimated{count}")
+        seconds = trials_of(f"estimated{count}")[0].seconds
         detail = f"{estimate:.1f} against {seconds:.1f} s"
         yield at_most(f"error of --dry-run with {words}, share", abs(estimate / seconds - 1), 0.3, detail)
+
+
+def workers() -> Iterator[Measurement]:
+    """MHCNN with one worker, with two, and as two trials at once. An epoch includes its validation and its report."""
+    precisions = ["bfloat16", "float32"] if DistributedContext().uses_bfloat16("auto") else ["float32"]
+    search = (*_mhcnn_search(), *settings(epochs=4))
+    each_precision = settings(precision={"choice": precisions}, search__concurrency=1)
+    for count in (1, 2):
+        watched(*search, "--workers", count, *each_precision, "--name", f"workers{count}")
     twice = settings(precision={"choice": precisions}, weight_decay={"choice": [0.01, 0.02]}, search__concurrency=2)
     watched(*search, *twice, "--name", "independent")
     for precision in precisions:
