@@ -49,7 +49,7 @@ def test_reordering_any_feature_equals_computing_it_from_reordered_channels(coho
 
 
 def test_a_feature_that_has_no_order_is_refused_only_where_one_is_needed(cohort, monkeypatch):
-    monkeypatch.setitem(_FEATURES, "TTP", lambda windows, _: windows.std(2) / windows.std(2)[:, :1])
+    monkeypatch.setitem(_FEATURES, "TTP", lambda windows: windows.std(2) / windows.std(2)[:, :1])
     feature_orders.cache_clear()
     config = LDA.updated({"features.set": ["MAV", "TTP"]})
     assert preprocessor_for(config, cohort).columns == 16
