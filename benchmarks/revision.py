@@ -124,10 +124,11 @@ def auto_tested() -> Iterator[Measurement]:
     data, then = ("--data", _without_copies()), baseline_source()
     watched("search", "auto", *data, "--name", "auto", "--trials", 1, source=then)
     watched("export", "auto", "--out", "auto", source=then)
-    tests = [
-        watched("test", "auto/1.yaml", *data, "--results", f"auto-{name}", source=source)
-        for name, source in (("now", ROOT), ("then", then))
-    ]
+    for _ in range(2):  # the first round fills each revision's cache
+        tests = [
+            watched("test", "auto/1.yaml", *data, "--results", f"auto-{name}", source=source)
+            for name, source in (("now", ROOT), ("then", then))
+        ]
     yield at_least(
         "speed of a test of auto's baseline, × baseline", tests[1].seconds / tests[0].seconds, 1.5, _both(tests)
     )
