@@ -19,7 +19,9 @@ from benchmarks import (
     cores,
     diagnosis,
     effects,
+    events,
     intervals,
+    live,
     other_labs,
     published,
     race,
@@ -55,6 +57,7 @@ def main() -> None:
     known["auto_tested"] = revision.auto_tested
     known["streamed_step"] = revision.streamed_step
     known["search_and_test"] = revision.search_and_test
+    known |= {"events": events.events, "live": live.live}
     known["intervals"] = intervals.intervals
     known["memory"] = adaptation.memory
     known["ninapro"] = published.ninapro
