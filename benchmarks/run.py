@@ -20,6 +20,7 @@ from benchmarks import (
     diagnosis,
     effects,
     events,
+    in_context,
     intervals,
     live,
     other_labs,
@@ -59,6 +60,7 @@ def main() -> None:
     known["search_and_test"] = revision.search_and_test
     known |= {"events": events.events, "live": live.live}
     known["intervals"] = intervals.intervals
+    known |= {"in_context": in_context.in_context, "recovery": in_context.recovery}
     known["memory"] = adaptation.memory
     known["ninapro"] = published.ninapro
     known |= {"calibration": calibration.calibration, "calibration_mistakes": calibration.mistakes}

@@ -1,7 +1,7 @@
 description: The one to start from; it fits itself to the data set and the time, and ends with an ensemble
 for_features: auto-features
 config:
-  model: {choice: [power_mlp, power_lda, compact_cnn, mhcnn], default: power_mlp}
+  model: {choice: [power_mlp, power_lda, compact_cnn, mhcnn, in_context], default: power_mlp}
   models:
     power_lda: {shrinkage: {loguniform: [0.01, 0.5], default: 0.1}}
     mhcnn: {filters: 16, width: 64}   # a quarter of the reference's size
@@ -47,7 +47,7 @@ search:
   scenarios: mean
   drop_unfit: true
   share_time: true
-  portfolio:   # like the default ensemble, it is what `python -m benchmarks.replay` learns
+  portfolio:   # what `python -m benchmarks.replay` learns
     - {model: power_lda, models.power_lda.shrinkage: 0.011, memory.repeat_s: 2, norm.prior_s: 3, norm.pooling: 0.1,
        adapt: 0.13, augment.rotation: 0.78, augment.gain: 0.41}
     - {memory.enabled: false, norm.prior_s: 2, norm.pooling: 0.3, adapt: 0.54, augment.rotation: 1, augment.gain: 0.37,
@@ -62,8 +62,7 @@ search:
     decision_ms: 7
     # Each adapts to the wearer in another way than the baseline, so where one misjudges a wearer, two outvote it.
     default:
-      - {memory.repeat_s: 5, norm.prior_s: 20, norm.pooling: 1, align.bonus: 0.25, adapt: 0.35, augment.rotation: 1.1,
-         augment.gain: 0.12, lr: 6.5e-3}
+      - {model: in_context}
       - {model: compact_cnn, memory.enabled: false, norm.prior_s: 2, norm.pooling: 0.3, adapt: 0.5}
   shrink_leads: true
   least_gain: 0.25

@@ -17,6 +17,7 @@ _MODELS = {
     "tcn": "emg.models.tcn:TCN",
     "shallow": "emg.models.shallow:Shallow",
     "power_mlp": "emg.models.power_mlp:PowerMLP",
+    "in_context": "emg.models.in_context:InContext",
     "power_lda": "emg.models.power_lda:PowerLDA",
     "lda": "emg.models.classic:LDA",
     "forest": "emg.models.classic:Forest",

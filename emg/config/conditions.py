@@ -62,6 +62,7 @@ def _term_acts(case: Case) -> bool:
     return option in ("", "weight") or case.value(f"loss.{name}.weight") != 0
 
 
+ADAPTED_BY_HAND = When(lambda case: "in_context" not in case.models)
 ON_A_RING = When(lambda case: case.ring)
 FOR_NETWORKS = When(lambda case: any(case.are_networks))
 FOR_CLASSIC_MODELS = When(lambda case: not all(case.are_networks))

@@ -6,13 +6,15 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, ConfigDict, Field, field_validator, model_validator
 
 from emg.config.catalogue import LOSSES, STEPS
-from emg.config.conditions import FOR_CLASSIC_MODELS, FOR_NETWORKS, ON_A_RING, When, when
+from emg.config.conditions import ADAPTED_BY_HAND, FOR_CLASSIC_MODELS, FOR_NETWORKS, ON_A_RING, When, when
 from emg.config.fields import Count, Index, LossName, NonNegative, Number, Positive, Rate, Section, Share, Variant
 
 _UpToInfinity = Annotated[float, Field(gt=0, allow_inf_nan=True), Number]
 _RUNNING = when("norm.kind", "running")
 # The memory normalises the signal by `memory.seconds`. It uses the prior for the placement and self-calibration too.
-_NOT_BY_MEMORY = When(lambda case: not (case.takes_signal and case.value("memory.enabled")))
+_NOT_BY_MEMORY = When(
+    lambda case: ADAPTED_BY_HAND.holds(case) and not (case.takes_signal and case.value("memory.enabled"))
+)
 _RUNNING_OR_MEMORY = When(lambda case: _RUNNING.holds(case) or case.value("memory.enabled"))
 _WITH_OUTSIDE = when("outside.share")
 _AUGMENTED = When(lambda case: any(case.are_networks) or case.value("augment.classic_models"))
@@ -52,8 +54,8 @@ class Norm(Section):
     """Take the cumulative mean, as an infinite `tau_s` does. A search can set this beside a range of `tau_s`."""
     in_training: Annotated[bool, _RUNNING] = True
     """If false, the weights are those that `kind: none` trains, and RunningNorm is switched on afterwards."""
-    prior_s: Annotated[Positive, _RUNNING_OR_MEMORY] = 2
-    pooling: Annotated[Share, _RUNNING] = 0
+    prior_s: Annotated[Positive, ADAPTED_BY_HAND, _RUNNING_OR_MEMORY] = 2
+    pooling: Annotated[Share, _RUNNING, ADAPTED_BY_HAND] = 0
     order: Literal["shuffled", "recorded"] = "shuffled"
 
     @property
@@ -125,7 +127,7 @@ class Outside(Section):
     """By default, all."""
     pretrain_windows: Annotated[Index, _WITH_OUTSIDE, FOR_NETWORKS] = 0
     pretrain_lr: Annotated[Positive, _WITH_OUTSIDE, FOR_NETWORKS, when("outside.pretrain_windows")] = 5e-3
-    prior_users: Annotated[NonNegative, _WITH_OUTSIDE, when("memory.enabled")] = 6
+    prior_users: Annotated[NonNegative, _WITH_OUTSIDE, ADAPTED_BY_HAND, when("memory.enabled")] = 6
     """In the memory's picture of the population, they together count as this many own users."""
 
 

@@ -7,6 +7,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from emg.config.catalogue import MODELS
 from emg.config.conditions import (
+    ADAPTED_BY_HAND,
     FOR_ACTING_TERMS,
     FOR_CHOSEN_MODELS,
     FOR_CLASSIC_MODELS,
@@ -47,15 +48,15 @@ class Config(Section):
     steps: tuple[Step, ...] = ()
     features: Annotated[FeatureSettings, FOR_FEATURES] = FeatureSettings()
     norm: Norm = Norm()
-    align: Annotated[Align, ON_A_RING] = Align()
-    adapt: NonNegative = 0
-    memory: MemoryConfig = MemoryConfig()
+    align: Annotated[Align, ON_A_RING, ADAPTED_BY_HAND] = Align()
+    adapt: Annotated[NonNegative, ADAPTED_BY_HAND] = 0
+    memory: Annotated[MemoryConfig, ADAPTED_BY_HAND] = MemoryConfig()
     calibration: Calibrating = Calibrating()
     smooth_ms: NonNegative = 0
     reject: Reject = Reject()
     background_share: Rate = 0.2
     outside: Outside = Outside()
-    augment: Augment = Augment()
+    augment: Annotated[Augment, ADAPTED_BY_HAND] = Augment()
     loss: Annotated[Loss, FOR_NETWORKS, FOR_ACTING_TERMS] = Loss()
     lr: Annotated[Positive, FOR_NETWORKS] = 1e-4
     schedule: Annotated[Literal["constant", "one_cycle", "plateau"], FOR_NETWORKS] = "constant"
@@ -76,6 +77,13 @@ class Config(Section):
     split: SplitConfig = SplitConfig()
     ensemble: tuple[dict[str, Any], ...] = ()
     """Further decoders that vote with this one. Each entry holds the settings in which one differs from it."""
+
+    @field_validator("model")
+    @classmethod
+    def _in_context_is_alone(cls, model: str | tuple[str, ...]) -> str | tuple[str, ...]:
+        if not isinstance(model, str) and "in_context" in model and len(model) > 1:
+            raise ValueError("in_context adapts by itself, so let it vote as an entry of `ensemble`")
+        return model
 
     @field_validator("memory")
     @classmethod

@@ -77,6 +77,8 @@ def check_split_by_row(config: Config, data: DataSet) -> None:
         return InputError(f"{key}: {subject} would see the test rows of a split by row. {remedy}.")
 
     other_split = "or set split.kind to repetitions"
+    if "in_context" in config.members:
+        raise refuse("model", "in_context", f"Choose another, {other_split}")
     if config.norm.kind == "running":
         raise refuse("norm.kind", "running", "Use standard")
     if stride < length:

@@ -41,7 +41,9 @@ class Ensemble:
 
         def voter(pipeline: Pipeline, own: Config) -> Voter:
             adapting = pipeline.adaptation.stages(own, step)
-            return Voter(pipeline.preprocessor, *ends(pipeline, own), **vars(adapting))
+            to_windows, classifier = ends(pipeline, own)
+            classifier = pipeline.adaptation.own_classifier(pipeline.members) or classifier
+            return Voter(pipeline.preprocessor, to_windows, classifier, **vars(adapting))
 
         configs, keys = config.decoders, config.calibration
         folds = [[voter(*pair) for pair in zip(fold, configs, strict=True)] for fold in self.folds]

@@ -1,7 +1,7 @@
 """The interface of adaptation. An `Adaptation` is fitted on the training users, and gives each session its stages."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
@@ -78,6 +78,10 @@ class Adaptation(ABC):
     def norms(self, config: Config, part: TrainingPart) -> tuple[np.ndarray, np.ndarray]:
         """The shift and gain of each session, as far as they are known without labels."""
         return training_norms(config.norm, self.scaling, part.input_cache, part.spans)
+
+    def own_classifier(self, members: Sequence[object]) -> Stage | None:
+        """The stage that runs the pipeline's `members` on a new session, if they keep a state of their own."""
+        return None
 
     @abstractmethod
     def stages(self, config: Config, step: int = 1) -> AdaptingStages:

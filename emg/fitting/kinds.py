@@ -4,11 +4,12 @@ from collections.abc import Mapping
 
 from emg.config import Config
 from emg.fitting.adaptation import Adaptation
+from emg.fitting.in_context import LearntAdaptation
 from emg.fitting.memory import MemoryAdaptation
 from emg.fitting.running import RunningStatistics
 from emg.signal.preprocessor import Preprocessor
 
-KINDS: list[type[Adaptation]] = [MemoryAdaptation, RunningStatistics]
+KINDS: list[type[Adaptation]] = [LearntAdaptation, MemoryAdaptation, RunningStatistics]
 """The first that applies is taken. The last always does, and is also the kind of a config that does not adapt."""
 
 

@@ -55,7 +55,7 @@ def fit_population(
     """Fit the population to the training `windows`, at `most` so many a session, and to any `background` activity."""
     data, channels = input_cache.data, input_cache.data.channels
     active = ~is_rest(np.arange(len(data.description.classes)), data.rest)
-    floor = _FLOOR * _sampled(input_cache, windows, _WINDOWS_PER_SESSION)[0].var(1, dtype=float).mean() + 1e-30
+    floor = _power_floor(input_cache, windows)
     by_number = windows.grouped_by("session")
     sessions = [_session(input_cache, own, floor, active, most) for own in by_number.values()]
     aligns = align.enabled and input_cache.ring
@@ -109,6 +109,20 @@ def fit_population(
     fit.baselines[numbers] = [each.baseline for each in sessions]
     fit.amplitudes[np.array(numbers)[telling]] = np.array([each.amplitude for each in sessions])[telling]
     return population, fit
+
+
+def training_placements(input_cache: InputCache, windows: Windows) -> np.ndarray:
+    """The placement that aligns each session of the data set, as `fit_population` finds it."""
+    data, by_number = input_cache.data, windows.grouped_by("session")
+    active = ~is_rest(np.arange(len(data.description.classes)), data.rest)
+    floor, placed = _power_floor(input_cache, windows), np.zeros(data.recordings["session"].max() + 1, np.int64)
+    sessions = [_session(input_cache, own, floor, active, _WINDOWS_PER_SESSION) for own in by_number.values()]
+    placed[list(by_number)] = _placements(sessions, len(active))
+    return placed
+
+
+def _power_floor(input_cache: InputCache, windows: Windows) -> float:
+    return _FLOOR * _sampled(input_cache, windows, _WINDOWS_PER_SESSION)[0].var(1, dtype=float).mean() + 1e-30
 
 
 def _sampled(input_cache: InputCache, windows: Windows, most: int) -> tuple[np.ndarray, np.ndarray]:

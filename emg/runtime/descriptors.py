@@ -1,6 +1,6 @@
 """A window's descriptor: three numbers per channel, which tell both its gesture and where on the arm it lies."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from typing import NamedTuple
 
@@ -78,7 +78,11 @@ class DescribedWindows(NamedTuple):
 
 
 def describe_with_probes(
-    windows: WindowSource, seen: int, probe_step: int, power_floor: float
+    windows: WindowSource,
+    seen: int,
+    probe_step: int,
+    power_floor: float,
+    describe: Callable[[np.ndarray, float], tuple[np.ndarray, np.ndarray]] = describe,
 ) -> tuple[DescribedWindows, DescribedWindows, int]:
     """Every `probe_step`-th window of a session that has `seen` so many, those to be decided, and the new count."""
     needed, numbers, is_wanted = [], [], []

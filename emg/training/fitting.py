@@ -9,8 +9,8 @@ from emg.data.windows import Windows
 from emg.decoding.pipeline import Member, member_state, restore_member
 from emg.models.classic import Classic
 from emg.training.checkpoint import FitState
-from emg.training.loop import Trainer
 from emg.training.pretraining import pretrained_weights
+from emg.training.session_loop import trainer_for
 from emg.training.validation import Validation, ValidationResult
 
 _PROBE_WINDOWS = 300
@@ -52,7 +52,7 @@ class Fit:
 
         if self.fold_data.training.outside and config.outside.pretrain_windows and not state.trainer:
             restore_member(member, pretrained_weights(member, self.fold_data))
-        trainer = Trainer(member, self.fold_data.training, config, self.fold_data.context, self.seed)
+        trainer = trainer_for(member, self.fold_data.training, config, self.fold_data.context, self.seed)
         self.ramp = trainer.loss.ramp
         if state.trainer:
             trainer.restore(state.trainer)

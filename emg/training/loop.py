@@ -65,11 +65,15 @@ class Trainer:
         """Per person, added to their logits, so that a cohort that lacks a gesture does not teach that it is absent."""
         self.optimiser = AdamW([*network.parameters(), *self.loss.parameters()], config.weight_decay)
         self.schedule = Schedule(config)
-        self.wrapped = context.wrap(network)
+        self.wrapped = context.wrap(self._module())
         self.bfloat16 = context.uses_bfloat16(config.precision)
         if config.precision == "auto" and not network.gains_from_bfloat16:
             self.bfloat16 = False
         self.epoch = 0
+
+    def _module(self) -> torch.nn.Module:
+        """That whose forward pass is trained."""
+        return self.network
 
     def train_epoch(self) -> float:
         """Train one epoch, and return its mean loss."""
@@ -121,13 +125,20 @@ class Trainer:
         shape = self.training.input_cache.preprocessor.input_shape
         return self.network.precomputed(windows.reshape(len(windows), *shape))
 
-    def _backward(self, shard: Tensor, gestures: Tensor, users: Tensor, weights: Tensor, progress: float) -> Tensor:
-        """Set the gradients of one global batch. Its loss is the mean of what the workers return."""
+    def _forward(self, shard: Tensor, users: Tensor) -> tuple[Tensor, Tensor, Tensor | None]:
+        """The shard's logits and embeddings, and any loss beside the config's."""
         with mixed_precision(shard.device.type, True, self.network) if self.bfloat16 else nullcontext():
             logits, embedding = self.wrapped(shard)
         if self._offsets is not None:
             logits = logits.float() + self._offsets[users[self.context.shard_of(len(users))]]
+        return logits, embedding, None
+
+    def _backward(self, shard: Tensor, gestures: Tensor, users: Tensor, weights: Tensor, progress: float) -> Tensor:
+        """Set the gradients of one global batch. Its loss is the mean of what the workers return."""
+        logits, embedding, further_loss = self._forward(shard, users)
         loss = self._loss(logits.float(), embedding.float(), (gestures, users, weights), progress)
+        if further_loss is not None:
+            loss = loss + further_loss
         self.optimiser.zero_grad()
         loss.backward()
         if self.config.clip_norm:  # every worker has the global batch's gradients by now, so they all clip alike

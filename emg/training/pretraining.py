@@ -23,7 +23,7 @@ from emg.models.network import Network
 from emg.own_code import code_stamp
 from emg.training.distributed import DistributedContext
 from emg.training.fold_data import FoldData
-from emg.training.loop import Trainer
+from emg.training.session_loop import trainer_for
 
 _RECIPE = {
     "schedule": "one_cycle",
@@ -95,5 +95,5 @@ def _trained(fold_data: FoldData, placement: int) -> Weights:
     classes = len(fold_data.data.description.classes)
     network = new_member(config.members[0], config, fold_data.pipeline.preprocessor, classes)
     assert isinstance(network, Network)
-    Trainer(network, training, config, fold_data.context, fold_data.seed).train_epoch()
+    trainer_for(network, training, config, fold_data.context, fold_data.seed).train_epoch()
     return member_state(network)

@@ -20,6 +20,7 @@ from emg.decoding.ensemble import Ensemble
 from emg.decoding.pipeline import Pipeline
 from emg.models.classic import Classic
 from emg.models.fast.power_mlp import FastPowerMLP
+from emg.models.in_context import InContext
 from emg.models.network import Shape
 from emg.models.power_lda import PowerLDA
 from emg.runtime.stage import walk
@@ -47,7 +48,7 @@ def decision_ms(pipelines: list[Pipeline], config: Config, data: DataSet) -> flo
                 total += _classic_ms(member, shape)
             elif isinstance(member, FastPowerMLP):
                 total += _MULTIPLY_ADD * sum(each.numel() for each in member.parameters())
-            else:
+            elif not isinstance(member, InContext):  # which is a stage, and so is priced already
                 total += _network_ms(name, decoder.model_options(name), shape)
     return round(total, 3)
 

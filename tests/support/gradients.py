@@ -13,6 +13,7 @@ from emg.decoding.pipeline import new_member
 from emg.training.distributed import DistributedContext
 from emg.training.fold_data import FoldData
 from emg.training.loop import Trainer
+from emg.training.session_loop import SessionTrainer
 
 CLIP_NORM = 0.25
 
@@ -45,6 +46,14 @@ def gradients(data, context):
             "losses": torch.tensor(losses),
             "gradient": torch.cat([weight.grad.flatten() for weight in trainer.optimiser.parameters]),
         }
+    for kind in ("base", "cvar"):
+        config = quick(model="in_context", loss={"kind": kind}, batch_size=64, epoch_windows=64)
+        fold_data = FoldData(data, config, folds_of(data, config.split)[0], 0, context)
+        torch.manual_seed(0)
+        network = new_member("in_context", config, fold_data.pipeline.preprocessor, 5)
+        loss = SessionTrainer(network, fold_data.training, config, context, 0).train_epoch()
+        gradient = torch.cat([weight.grad.flatten() for weight in network.parameters()])
+        found[f"in_context {kind}"] = {"losses": torch.tensor([loss]), "gradient": gradient}
     return found
 
 

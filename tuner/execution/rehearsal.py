@@ -17,8 +17,8 @@ from emg.models.classic import Classic
 from emg.models.network import Network
 from emg.training.distributed import DistributedContext
 from emg.training.fold_data import FoldData
-from emg.training.loop import Trainer
 from emg.training.messages import TrialRequest
+from emg.training.session_loop import trainer_for
 from emg.training.validation import Validation
 
 _LEAST_TRAINING_S = 1
@@ -88,7 +88,7 @@ def _fit_seconds(model: Classic, fold_data: FoldData) -> float:
 def _epoch_seconds(network: Network, fold_data: FoldData) -> float:
     """The time of an epoch's training, from ever longer epochs until one is long enough to tell."""
     config, training, context = fold_data.config, fold_data.training, fold_data.context
-    trainer = Trainer(network, training, config, context, 0)
+    trainer = trainer_for(network, training, config, context, 0)
     balanced = trainer.loss.balanced_batches
     all_steps, size = training.steps_per_epoch(config, balanced), training.batch_size(config, balanced)
 

@@ -17,7 +17,7 @@ from emg.data.splits import folds_of
 from emg.decoding.pipeline import new_member
 from emg.training import fold_data, frames
 from emg.training.distributed import DistributedContext
-from emg.training.loop import Trainer
+from emg.training.session_loop import trainer_for
 from emg.training.trial import TrialRequest, run_trial
 from emg.training.validation import Validation
 
@@ -64,7 +64,7 @@ def train_on_meta(data, **values):
     config = quick(**SMALL | {"precision": "float32"} | values)
     fold = fold_data.FoldData(data, config, folds_of(data, config.split)[0], 0, META)
     network = new_member(config.model, config, fold.pipeline.preprocessor, 5)
-    trainer = Trainer(network, fold.training, config, META, 0)
+    trainer = trainer_for(network, fold.training, config, META, 0)
     fold.training.batches(config, False, 0, META)  # the one copy of the frames, which may be waited for
     with NoWaiting():
         loss = trainer.queue_epoch()
@@ -167,7 +167,7 @@ def test_training_on_a_gpu_asks_for_kernels_that_repeat(data, monkeypatch):
     fold = fold_data.FoldData(data, config, folds_of(data, config.split)[0], 0, META)
     network = new_member(config.model, config, fold.pipeline.preprocessor, 5)
     try:
-        Trainer(network, fold.training, config, DistributedContext(Gpu("meta")), 0)
+        trainer_for(network, fold.training, config, DistributedContext(Gpu("meta")), 0)
         assert (cudnn.deterministic, cudnn.benchmark, torch.get_deterministic_debug_mode()) == (True, False, 1)
     finally:
         torch.set_deterministic_debug_mode("default")

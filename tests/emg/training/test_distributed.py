@@ -19,7 +19,7 @@ def test_one_and_two_workers_give_the_same_gradient_for_every_loss(cohort, tmp_p
             worker.kill()
     expected = gradients(cohort, DistributedContext())
     alone = {name: each["gradient"] for name, each in expected.items()}
-    assert len({round(gradient.norm().item(), 4) for gradient in alone.values()}) == 12
+    assert len({round(gradient.norm().item(), 4) for gradient in alone.values()}) == 14
     assert alone["grl"].norm() > CLIP_NORM
     torch.testing.assert_close(alone["clipped"], alone["grl"] * CLIP_NORM / alone["grl"].norm())
     for rank in "01":

@@ -143,3 +143,12 @@ def test_a_tested_model_credits_the_cohorts_that_it_learnt_from(both):
     assert (own["name"], own["outside"], own["licence"]) == ("own", False, None)
     assert (outside["name"], outside["outside"], outside["licence"]) == ("myo-kanoga", True, "Apache-2.0")
     assert outside["citation"].startswith("Kanoga")
+
+
+@pytest.mark.parametrize("pretrain_windows", [0, 256])
+def test_in_context_learns_from_outside_users_of_whom_some_lack_a_gesture(both, pretrain_windows):
+    def weights(share):
+        values = {"model": "in_context", "outside": {"share": share, "pretrain_windows": pretrain_windows}}
+        return weights_of(last_report(quick(**ADAPTIVE | values), both).checkpoint)
+
+    assert np.isfinite(with_them := weights(0.5)).all() and not np.allclose(with_them, weights(0))

@@ -1,0 +1,155 @@
+"""The layers of `in_context`, a network that adapts to its wearer from a state which it writes itself.
+
+The state has a slot for each gesture, which holds a running mean of the windows that the network took for that gesture,
+and how many seconds those were. The layers that read the slots are trained for it, which is amortised inference.
+
+Training runs these same layers on PyTorch's tensors. Any leading axes are batch axes.
+"""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from emg.runtime.placement import placements
+
+Array = Any
+"""NumPy's or PyTorch's."""
+
+LAGS = NEIGHBOURS = 3
+KINDS = 1 + LAGS + NEIGHBOURS
+"""The numbers that describe one channel of a window."""
+PROBE_MS = 250
+"""The time between the windows that are learnt from. The mean of two makes a *probe*, which updates the slots."""
+SLOT_S = 6
+"""A slot remembers about this much of its gesture, however long ago that was,"""
+ACTIVITY_S = 45
+"""and fades over this much of any gestures, so that one which is never claimed again is emptied."""
+_HALF_FULL_S = 0.5
+_LARGEST = 8  # standard deviations of a descriptor, which a dead channel exceeds
+
+
+class Reading(NamedTuple):
+    """What the slots say of the wearer."""
+
+    evidence: Array
+    """For the placement under which the slots were filled, as a log-likelihood."""
+    shift: Array
+    bias: Array
+    """Are added to a window's descriptor, and to the first hidden layer."""
+    prototypes: Array
+    sharpness: Array
+    offsets: Array
+    """Per gesture: the wearer's own mean embedding, how much a distance from it counts, and a term for its logit."""
+
+
+class ContextLayers:
+    """The network's arithmetic on its named `weights`. The constant factors only set the scale at which each starts."""
+
+    arrays: Any = np
+
+    def __init__(self, weights: Mapping[str, Array]) -> None:
+        self.weights = weights
+
+    def linear(self, name: str, inputs: Array) -> Array:
+        outputs = inputs.reshape(-1, inputs.shape[-1]) @ self.weights[f"{name}.weight"].T
+        return (outputs + self.weights.get(f"{name}.bias", 0)).reshape(*inputs.shape[:-1], outputs.shape[1])
+
+    def relu(self, inputs: Array) -> Array:
+        return np.maximum(inputs, 0)
+
+    def softmax(self, logits: Array) -> Array:
+        odds = np.exp(logits - logits.max(-1, keepdims=True))
+        return odds / odds.sum(-1, keepdims=True)
+
+    def sigmoid(self, inputs: Array) -> Array:
+        return 0.5 + 0.5 * self.arrays.tanh(inputs / 2)
+
+    def describe(self, windows: Array) -> Array:
+        """The descriptors (batch, KINDS · channels) of `windows` (batch, channels, time).
+
+        They are each channel's log amplitude, its autocorrelations, and its correlations with the next channels.
+        """
+        arrays, weights, (_, channels, length) = self.arrays, self.weights, windows.shape
+
+        def products(first: Array, second: Array) -> Array:
+            return arrays.einsum("bct,bct->bc", first, second)
+
+        mean = windows.mean(2)
+        centred = windows - mean[..., None]
+        power = products(centred, centred) / length + weights["power_floor"]
+        unit = centred / (power[..., None] * length) ** 0.5
+        ring = arrays.concatenate([unit] * (2 + NEIGHBOURS // channels), 1)
+        kinds = [arrays.log(power + weights["is_envelope"] * mean**2) / 2]
+        kinds += [products(unit[..., lag:], unit[..., :-lag]) for lag in range(1, LAGS + 1)]
+        kinds += [products(unit, ring[:, apart : apart + channels]) for apart in range(1, NEIGHBOURS + 1)]
+        return ((arrays.concatenate(kinds, 1) - weights["centre"]) / weights["spread"]).clip(-_LARGEST, _LARGEST)
+
+    def hidden(self, descriptors: Array, bias: Array = None) -> Array:
+        first = self.linear("first", descriptors)
+        first = self.relu(first if bias is None else first + bias)
+        return first + self.relu(self.linear("second", first))
+
+    def write(self, probes: Array) -> tuple[Array, Array, Array]:
+        """The logits of `probes` for a stranger, the share of each that every slot takes, and what is written there."""
+        hidden = self.hidden(probes)
+        logits, notes = self.linear("classifier", hidden), self.linear("notes", hidden)
+        # Squaring keeps an hour of rest from leaking into the other slots.
+        claims = self.softmax(logits) ** 2 * self.sigmoid(notes[..., :1] + 2)
+        contents = self.linear("content", probes) + self.linear("noted", notes[..., 1:])
+        return logits, claims, self.arrays.concatenate([contents, self.linear("embedding", probes)], -1)
+
+    def decay(self, claimed_s: Array) -> Array:
+        """What the slots are divided by once they have taken so many seconds, shaped (..., gestures)."""
+        active_s = (claimed_s * self.weights["is_active"]).sum(-1)[..., None]
+        return (1 + claimed_s / SLOT_S) * (1 + active_s / ACTIVITY_S)
+
+    @staticmethod
+    def shrinkage(seconds: Array) -> Array:
+        """What turns a slot's sum into its mean, shrunk towards 0 while the slot is nearly empty."""
+        return 1 / (seconds + _HALF_FULL_S)
+
+    def read_slots(self, contents: Array, seconds: Array) -> Array:
+        """Each slot's hidden layer, from the shrunk means of the `contents` (..., gestures, width) and `seconds`."""
+        weights, fullness = self.weights, seconds * self.shrinkage(seconds)
+        usual = weights["when_full"] - self.linear("content", weights["usual"])
+        return self.relu(contents + fullness[..., None] * usual + (seconds / SLOT_S)[..., None] * weights["with_time"])
+
+    def evidence(self, slots: Array) -> tuple[Array, Array]:
+        """The evidence for the placement, and the summary of all the `slots` that it was found from."""
+        pooled = slots.sum(-2)
+        summary = self.relu(self.linear("summary", 0.4 * pooled))
+        return 3 * self.linear("evidence", self.arrays.concatenate([summary, pooled], -1))[..., 0], summary
+
+    def reading(self, evidence: Array, summary: Array, slots: Array, embeddings: Array, seconds: Array) -> Reading:
+        fullness, per_slot = seconds * self.shrinkage(seconds), self.linear("per_slot", slots)
+        prototypes = embeddings + (1 - fullness[..., None]) * self.linear("embedding", self.weights["usual"])
+        shift, bias = self.linear("shift", summary), self.linear("bias", summary)
+        return Reading(evidence, shift, bias, prototypes, 2 * (per_slot[..., 0] + fullness), per_slot[..., 1])
+
+    def read(self, sums: Array, seconds: Array) -> Reading:
+        """What slots with these `sums` (..., gestures, width) and `seconds` (..., gestures) say."""
+        means, width = sums * self.shrinkage(seconds)[..., None], self.weights["when_full"].shape[1]
+        slots = self.read_slots(means[..., :width], seconds)
+        return self.reading(*self.evidence(slots), slots, means[..., width:], seconds)
+
+    def classify(self, descriptors: Array, latest_probe: Array, reading: Reading) -> tuple[Array, Array]:
+        """The logits and the last hidden layer. A window that is like the latest probe is averaged with it."""
+        change = latest_probe - descriptors
+        alike = self.sigmoid(self.weights["likeness"] - 0.3 * (self.linear("change", change) ** 2).sum(-1))
+        descriptors = descriptors + alike[..., None] * change
+        hidden = self.hidden(descriptors + reading.shift, reading.bias)
+        distances = ((self.linear("embedding", descriptors)[..., None, :] - reading.prototypes) ** 2).sum(-1)
+        own = reading.offsets - reading.sharpness * self.arrays.log1p(distances)  # a Student's t about each prototype
+        return self.linear("classifier", hidden) + own, hidden
+
+
+@cache
+def descriptor_orders(channels: int) -> np.ndarray:
+    """Per placement, the order of a descriptor's values that describes the window with its channels so placed."""
+    orders = placements(channels)
+    mirrored = np.arange(len(orders))[:, None] >= channels
+    # A pair of channels is listed under its first, which a mirrored placement reaches second.
+    pairs = [np.where(mirrored, np.roll(orders, -apart, 1), orders) for apart in range(1, NEIGHBOURS + 1)]
+    return np.hstack([kind * channels + own for kind, own in enumerate([orders] * (1 + LAGS) + pairs)])
