@@ -9,6 +9,7 @@ from emg.data.simulate import simulate
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # as in a trial
 os.environ.update(RAY_worker_niceness="0")  # at Ray's usual 15, its workers would starve beside another test
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 for name in ("MLFLOW_TRACKING_URI", "RAY_ADDRESS"):
     os.environ.pop(name, None)

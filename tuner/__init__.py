@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from emg.readers.preparing.prepare import prepare
     from tuner.api import add, clean, compare, effects, export, resume, search, status, stop, test
     from tuner.outputs import report, results, table, trials_dataframe, users_dataframe
+    from tuner.packaging import package
 
 __all__ = [
     "InputError",
@@ -23,6 +24,7 @@ __all__ = [
     "effects",
     "export",
     "load_model",
+    "package",
     "prepare",
     "report",
     "results",
@@ -41,6 +43,7 @@ _MODULES = {
     "RunError": "emg.errors",
     "prepare": "emg.readers.preparing.prepare",
     "simulate": "emg.data.simulate",
+    "package": "tuner.packaging",
     "load_model": "emg.decoding.model",
     **dict.fromkeys(["report", "results", "table", "trials_dataframe", "users_dataframe"], "tuner.outputs"),
 }

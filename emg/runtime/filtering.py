@@ -9,13 +9,13 @@ from emg.runtime.stage import Chunk, Stage
 from emg.runtime.windows import Segment, Windowing, WindowSource, gather_windows
 
 Transform = Callable[[np.ndarray], np.ndarray]
-_LAG = 32
+LAG = 32
 _SEGMENT_WINDOWS = 2048  # so that a long recording needs little more memory than its samples
 
 
 @dataclass(eq=False)
 class OutlierReplacer(Stage):
-    """Replaces each value beyond its channel's `limit` by the one `_LAG` rows earlier, or at the start by 0.
+    """Replaces each value beyond its channel's `limit` by the one `LAG` rows earlier, or at the start by 0.
 
     So a burst repeats the signal before it; a flat line would be learnt as the wearer's rest. In filtered signal the
     next `settling` rows are replaced too, since the filter rings.
@@ -26,7 +26,7 @@ class OutlierReplacer(Stage):
 
     def new_recording(self) -> None:
         self._lowest = float(self.limit.min())
-        self._unsettled, self._before = 0, np.zeros((_LAG, len(self.limit)))
+        self._unsettled, self._before = 0, np.zeros((LAG, len(self.limit)))
 
     def process(self, chunk: Chunk) -> None:
         chunk.signal = self.replaced(chunk.signal)
@@ -35,7 +35,7 @@ class OutlierReplacer(Stage):
         """The next `rows` (time, channels) themselves if none is wild, or else a mended copy."""
         if len(rows) and (self._unsettled or rows.max() > self._lowest or rows.min() < -self._lowest):
             rows = self._mended(rows)
-        self._before = np.concatenate([self._before, rows[-_LAG:]])[-_LAG:]
+        self._before = np.concatenate([self._before, rows[-LAG:]])[-LAG:]
         return rows
 
     def _mended(self, rows: np.ndarray) -> np.ndarray:
@@ -47,8 +47,8 @@ class OutlierReplacer(Stage):
             return rows
         joined = np.concatenate([self._before.astype(rows.dtype), rows])
         for row in np.flatnonzero(wild.any(1)):
-            joined[_LAG + row, wild[row]] = joined[row, wild[row]]
-        return joined[_LAG:]
+            joined[LAG + row, wild[row]] = joined[row, wild[row]]
+        return joined[LAG:]
 
 
 @dataclass(eq=False)

@@ -10,7 +10,7 @@ from emg.runtime.filtering import OutlierReplacer
 from emg.runtime.stage import Chunk, Stage
 from emg.runtime.windows import WindowSource
 
-_EPSILON = 1e-6  # relative to the population's variance, so that the signal's unit does not matter
+EPSILON = 1e-6  # relative to the population's variance, so that the signal's unit does not matter
 _SPOILT = 10**2  # times the population's largest second moment
 
 
@@ -21,7 +21,7 @@ def shift_and_gain(moments: np.ndarray, population: np.ndarray, pooling: float) 
     """
     mean, square = moments[..., 0, :], moments[..., 1, :]
     typical = population[1] - population[0] ** 2
-    epsilon = _EPSILON * np.where(typical > 0, typical, 1)
+    epsilon = EPSILON * np.where(typical > 0, typical, 1)
     variance = np.maximum(square - mean**2, 0) + epsilon
     if pooling:
         variance *= (variance.mean(-1, keepdims=True) / variance) ** pooling

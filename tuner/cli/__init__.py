@@ -12,11 +12,11 @@ from typer.core import TyperGroup
 
 from emg.errors import InputError, RunError
 from emg.importing import search_working_folder_last
-from tuner.cli import calibrating, data, demo, doctor, effects, live, results, searching, spaces, testing
+from tuner.cli import calibrating, data, demo, doctor, effects, live, packaging, results, searching, spaces, testing
 from tuner.cli.output import emit, err
 
 _HEADINGS = {
-    "From recordings to a model": "demo data search export test predict live",
+    "From recordings to a model": "demo data search export test predict live package",
     "Following a search": "status logs stop resume add clean",
     "Results": "effects report compare table results ui sync",
 }
@@ -82,6 +82,7 @@ for command in (
     testing.predict,
     live.live,
     calibrating.calibrate,
+    packaging.package,
     results.results,
     results.table,
 ):

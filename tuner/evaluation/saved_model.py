@@ -100,7 +100,7 @@ def model_test(path: Path, data: DataSet, flags: Document) -> ModelTest:
     return ModelTest(model, data, change, strangers, Tested(label=str(path), config=config, objective=objective), notes)
 
 
-def _test_that_saved(path: Path, model: ModelFile) -> tuple[FinalTest, Tested] | None:
+def test_that_saved(path: Path, model: ModelFile) -> tuple[FinalTest, Tested] | None:
     """The test and the config that made the model, if that is still in the test's folder."""
     folder = Folder(path.resolve().parent.parent)
     if not (folder.is_test and folder.header_file.is_file()):
@@ -115,7 +115,7 @@ def _test_that_saved(path: Path, model: ModelFile) -> tuple[FinalTest, Tested] |
 def _earlier_lineage(path: Path, model: ModelFile, data: DataSet) -> dict[str, Any]:
     """The lineage of an earlier release's model: made afresh if its test and data set are found, or from its own."""
     searched: list[Roster] = []
-    if made_by := _test_that_saved(path, model):
+    if made_by := test_that_saved(path, model):
         test, tested = made_by
         own_data = data_as_recorded(test.data)
         searched = searched_rosters(data, tested.origin, None, path.resolve().parents[3])

@@ -1,0 +1,68 @@
+"""The public function that packages a model, and the model card that goes with it."""
+
+from pathlib import Path
+from typing import Any
+
+from emg.decoding.model import Model, load_model
+from emg.errors import InputError
+from emg.files import write_bytes
+from emg.packaging.graph import check_graph, graph_of
+from emg.packaging.wheel import check_wheel, module_name, wheel_of
+from tuner.evaluation.saved_model import test_that_saved
+from tuner.evaluation.table import table_rows, table_text
+from tuner.formatting.markup import markdown_table
+from tuner.store.records import Folder
+
+
+def package(model: Path | str, out: Path | str, *, name: str = "emg_decoder", onnx: bool = False) -> dict[str, Any]:
+    """Write a model's wheel or ONNX graph and its card into the folder `out`, if it decides as the model does."""
+    path, folder, name = Path(model), Path(out), module_name(name)
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"--out {folder}: is a file. Name a folder.")
+    loaded = load_model(path)
+    card = _card(loaded, path, name)
+    try:
+        file, content = (f"{name}.onnx", graph_of(loaded)) if onnx else wheel_of(loaded, name, card)
+        difference = check_graph(loaded, content) if onnx else check_wheel(loaded, name, content)
+    except InputError as error:
+        raise InputError(f"{path}: cannot be packaged: {error}") from error
+    write_bytes(folder / file, content)
+    write_bytes(folder / f"{name}.md", card.encode())
+    return {"path": str(folder / file), "card": str(folder / f"{name}.md"), "difference": difference}
+
+
+def _card(model: Model, path: Path, name: str) -> str:
+    about = model._about
+    gestures = [[str(index), each, "yes" * (index == about.rest)] for index, each in enumerate(model.classes)]
+    signal = {
+        "Input": "samples" if about.windowing.has_signal else "ready-made features",
+        "Rate": f"{model.rate_hz:g} Hz",
+        "Channels": f"{model.channels}, in a ring" if about.ring else str(model.channels),
+        "Their order": ", ".join(model.channel_names) or "as in the training data",
+        "Unit": model.unit or "as in the training data",
+        "Window": f"{model.window_samples} samples, with a decision every {model.stride_samples}",
+        "Streams": "no, since it has a zero-phase filter" if about.zero_phase else "yes",
+        "Calibrated": "for one wearer" if model._calibration else "no",
+    }
+    cohorts = [
+        [each["name"], each["licence"] or "not recorded", each["citation"] or "", each["url"] or ""]
+        for each in model.cohorts
+    ]
+    sections = {
+        "The signal that it expects": markdown_table(["Property", "Value"], [*map(list, signal.items())], 2),
+        "Gestures": markdown_table(["Position", "Gesture", "Is rest"], gestures, 3),
+        "Test results": _results(model, path),
+        "The cohorts that it learnt from": markdown_table(["Cohort", "Licence", "Cite", "Address"], cohorts, 4)
+        if cohorts
+        else f"It was trained on {model._state['data']['name']}, by a release that recorded no cohorts or licences.\n",
+    }
+    heading = f"# {name}\n\nA decoder of gestures from EMG, which emg-tune packaged.\n"
+    return heading + "".join(f"\n## {title}\n\n{text}" for title, text in sections.items())
+
+
+def _results(model: Model, path: Path) -> str:
+    if made_by := test_that_saved(path, model._state):
+        rows = [row for row in table_rows(Folder(path.resolve().parent.parent)) if row.config == made_by[1].label]
+        if rows:
+            return f"Those of its config, over all the test's seeds and folds.\n\n{table_text(rows, 'markdown')}"
+    return "None are known, since the model's file was not in the folder of a finished test.\n"
