@@ -13,9 +13,10 @@ def probe_signal(model: Model) -> np.ndarray:
     """Noise whose strength changes per channel from time to time, within the range that the model was trained on."""
     rng, pipeline = np.random.default_rng(0), model._ensemble.first
     preprocessor, scaling = pipeline.preprocessor, pipeline.adaptation.scaling
-    if preprocessor.features:  # its scaling is not that of the samples
+    kind = model._config.decoders[0].norm.kind
+    if preprocessor.features or (kind == "none" and preprocessor.full_scale):  # then scaling tells no usual amplitude
         usual = pipeline.sample_limit / 32 if pipeline.limit_is_fitted or preprocessor.full_scale else 1
-    elif model._config.decoders[0].norm.kind == "running":
+    elif kind == "running":
         usual = np.sqrt(scaling[-1])
     else:
         usual = 1 / scaling[1]

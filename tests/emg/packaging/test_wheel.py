@@ -29,7 +29,7 @@ from emg.runtime.stage import Stage
 
 SHORT = {"epochs": 1, "window": {"stride_ms": 50, "rest_thinning": "balanced"}, "val_every": 10}
 FILTERS = [{"kind": "resample", "max_rate_hz": 100}, {"kind": "butterworth", "low_hz": 10}, {"kind": "notch"}]
-# Every model and both kinds of adaptation that `auto` has.
+# Every model and every kind of adaptation that `auto` has.
 LIKE_AUTO = quick(
     **SHORT,
     epoch_windows=2560,
@@ -40,7 +40,10 @@ LIKE_AUTO = quick(
     adapt=0.3,
     smooth_ms=100,
     reject__threshold=0.5,
-    ensemble=[{"model": ["compact_cnn", "mhcnn"], "memory": {"enabled": False}, "steps": FILTERS}],
+    ensemble=[
+        {"model": ["compact_cnn", "mhcnn"], "memory": {"enabled": False}, "steps": FILTERS},
+        {"model": "in_context"},
+    ],
 )
 
 
