@@ -39,9 +39,8 @@ def wait_for_end(folder):
 
 def free_cpus(cluster):
     script = f"import ray; ray.init('{HEAD}:6379'); print(ray.available_resources().get('CPU', 0))"
-    done = subprocess.run(
-        [sys.executable, "-c", script], env=environment(**cluster.client), capture_output=True, check=True
-    )
+    env = environment(**cluster.client, RAY_AUTH_MODE="token")  # which Ray 2.56 does not assume
+    done = subprocess.run([sys.executable, "-c", script], env=env, capture_output=True, check=True)
     return float(done.stdout.split()[-1])
 
 

@@ -9,7 +9,8 @@ from tuner.store.records import Folder
 
 
 def test_a_test_counts_once_it_has_begun(cohort, tmp_path):
-    data = open_dataset(shutil.copytree(cohort.path.parent, tmp_path / "data"))
+    earlier_tests = shutil.ignore_patterns("test_openings.jsonl")
+    data = open_dataset(shutil.copytree(cohort.path.parent, tmp_path / "data", ignore=earlier_tests))
     first, refused, failed, last = (Folder(tmp_path / "_tests" / name) for name in "abcd")
     with logged_use(data, first) as count:
         assert count == 1

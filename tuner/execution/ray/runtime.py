@@ -192,12 +192,12 @@ def _join(address: str, modules: dict[str, Any] | None) -> None:
         _init(address=address, runtime_env=environment)
     except ray.exceptions.AuthenticationError:
         raise InputError(f"{address}: the cluster's token is missing or wrong. {TOKEN_HELP}") from None
-    except ConnectionError as error:
-        raise InputError(f"{address}: no Ray cluster answers there ({error}).") from None
-    except RuntimeError as error:
-        versions = re.findall(r"Ray: (\S+)\s+Python: (\S+)", str(error))
+    except (ConnectionError, RuntimeError) as error:  # Ray 2.56 hides both other causes in a ConnectionError
+        versions = re.findall(r"Ray: (\S+)\s+Python: (\S+)", f"{error} {error.__context__}")
         if len(versions) != 2:
-            raise
+            if isinstance(error, RuntimeError):
+                raise
+            raise InputError(f"{address}: no Ray cluster answers there, or it refuses the token ({error}).") from None
         there, here = (f"Ray {ray_version} on Python {python}" for ray_version, python in versions)
         raise InputError(
             f"{address}: the cluster runs {there}, and this machine {here}. Give --address http://HEAD:8265, "
