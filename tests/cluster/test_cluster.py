@@ -70,7 +70,8 @@ def test_another_python_cannot_join_as_a_node_and_is_told_what_can(cluster, tmp_
         "import ray._private.utils as utils\nutils.compute_version_info = lambda: ('2.50.0', '3.9.1')"
     )
     arguments = ("search", write_space(cluster.laptop), "--data", "data", "--address", f"{HEAD}:6379", "--dry-run")
-    error = run(*arguments, cwd=cluster.laptop, code=2, PYTHONPATH=str(tmp_path), **cluster.client)["error"]
+    early_import = {"PYTHONPATH": str(tmp_path), "RAY_AUTH_MODE": "token"}  # Ray reads the mode on import
+    error = run(*arguments, cwd=cluster.laptop, code=2, **early_import, **cluster.client)["error"]
     assert f"runs Ray {version('ray')} on Python {platform.python_version()}" in error
     assert "this machine Ray 2.50.0 on Python 3.9.1" in error and "--address http://" in error
 
