@@ -64,7 +64,8 @@ def kind_of(job):
 
 
 def cpus_asked_of_the_autoscaler(cluster):
-    done = subprocess.run([sys.executable, "-c", DEMAND], env=environment(**cluster.client), capture_output=True)
+    with_token = environment(**cluster.client | {"RAY_AUTH_MODE": "token"})  # which is not Ray 2.56's default
+    done = subprocess.run([sys.executable, "-c", DEMAND], env=with_token, capture_output=True)
     assert done.returncode == 0, done.stderr
     return float(done.stdout.split()[-1])
 
