@@ -60,6 +60,8 @@ class DataSet:
     """Each combined user's marks from before their recordings were changed. They are no part of the fingerprint."""
     options: dict[str, Any] | None = None
     """The keywords of the `prepare` that made it, without the defaults; None if unknown. No part of the fingerprint."""
+    sessions: tuple[str, ...] = ()
+    """The name of each session, by its number in the tables. A user's sessions are numbered in the order recorded."""
 
     @property
     def is_background(self) -> bool:
@@ -94,13 +96,11 @@ class DataSet:
 
     def in_full(self) -> Iterator[Recording]:
         """Each recording as it was written."""
-        with h5py.File(self.path, "r", locking=False) as file:
-            sessions = json.loads(file[self.group]["header"][()])["sessions"]
         spans: list[list[Span]] = [[] for _ in self.recordings]
         for recording, start, stop, gesture, rep, low, high in self.spans.tolist():
             spans[recording].append(Span(start, stop, self.description.classes[gesture], rep, (low, high)))
         for index, (row, origin) in enumerate(zip(self.recordings, self.origins(), strict=True)):
-            user, session = self.users[row["user"]], sessions[row["session"]]
+            user, session = self.users[row["user"]], self.sessions[row["session"]]
             yield Recording(user, session, self.samples(index), tuple(spans[index]), origin)
 
     def without_test_users(self) -> "DataSet":
@@ -177,6 +177,7 @@ def _read_group(path: Path, group: h5py.Group) -> DataSet:
         cohorts=tuple(CohortPart(**_with_tuples(part)) for part in header.get("cohorts", ())),
         marks={user: Marks(*own) for user, own in header.get("marks", {}).items()},
         options=header.get("options"),
+        sessions=tuple(header["sessions"]),
     )
 
 

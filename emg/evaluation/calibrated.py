@@ -83,9 +83,11 @@ def score_user(part: Part, config: Config, split: CalibrationSplit, counts: Sequ
                 if advice := adviser.advice():
                     found.expected_accuracy, found.advised = advice.expected_accuracy, advice.calibrate
             when: Sessions = "same" if session.number == split.session else "later"
+            in_session = found.by_session.setdefault(part.data.sessions[session.number], {})
             for method, decisions in (decided | {name: lda.decide(session) for name, lda in alone.items()}).items():
-                key = when, session.scenario, method
-                confusions[key] = np.add(confusions.get(key, 0), confusion_of(decisions, session.labels))
+                key, own = (when, session.scenario, method), np.array(confusion_of(decisions, session.labels))
+                confusions[key] = confusions.get(key, 0) + own
+                in_session.setdefault(session.scenario, {})[method] = balanced_accuracy(own)
     for (when, scenario, method), own in confusions.items():
         found.accuracies.setdefault(when, {}).setdefault(scenario, {})[method] = balanced_accuracy(own)
     return found

@@ -65,6 +65,15 @@ class Pictures(_Sparse):
     diagnoses: dict[str, Diagnosis] = {}
 
 
+class SessionConfusion(BaseModel):
+    """One session's confusion matrix in `shuffled`. A user's sessions are numbered in the order recorded."""
+
+    user: str
+    name: str
+    number: int
+    confusion: Counts
+
+
 class Measurements(_Sparse):
     """The test users' confusion matrices and, for the first seed of a config, its pictures."""
 
@@ -75,6 +84,8 @@ class Measurements(_Sparse):
     pictures: Pictures | None = None
     calibrated: dict[str, CalibratedUser] | None = None
     """The users who were scored after a calibration, if the test asked for that."""
+    sessions: list[SessionConfusion] | None = None
+    """By their numbers, for the config's own variant. Records of earlier releases lack them."""
 
     def joined(self, later: "Measurements") -> "Measurements":
         """These with the measurements of other sessions or users added."""
@@ -91,5 +102,10 @@ class Measurements(_Sparse):
                 diagnoses=self.pictures.diagnoses | later.pictures.diagnoses,
                 timeline=min(timelines, key=lambda each: balanced_accuracy(np.array(users[each.user])), default=None),
             )
-        calibrated = (self.calibrated or {}) | (later.calibrated or {})
-        return Measurements(variants=variants, outcome=outcome, pictures=pictures, calibrated=calibrated or None)
+        return Measurements(
+            variants=variants,
+            outcome=outcome,
+            pictures=pictures,
+            calibrated=(self.calibrated or {}) | (later.calibrated or {}) or None,
+            sessions=sorted([*(self.sessions or ()), *(later.sessions or ())], key=lambda each: each.number) or None,
+        )

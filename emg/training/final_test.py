@@ -15,7 +15,7 @@ from emg.decoding.ensemble import Ensemble
 from emg.evaluation.calibrated import STEP_MS, able_users, score_user
 from emg.evaluation.diagnosis import diagnose
 from emg.evaluation.inspection import embedding_path, neighbourhoods, permutation_importance, timeline
-from emg.evaluation.measurements import Measurements, Pca, Pictures
+from emg.evaluation.measurements import Measurements, Pca, Pictures, SessionConfusion
 from emg.evaluation.scoring import confusion_of, decide, outcome_of
 from emg.evaluation.sessions import PlayedSession
 from emg.runtime.stream import Decisions
@@ -130,7 +130,12 @@ class TestEvaluator:
                 if session.scenario == "shuffled" and session.number in windows
             }
             outcome = outcome_of(session, decisions, with_events=True)
-            result = result.joined(Measurements(variants=confusions, outcome=outcome))
+            name = part.data.sessions[session.number]
+            sessions = [
+                SessionConfusion(user=user, name=name, number=session.number, confusion=counts)
+                for user, counts in outcome.users.items()
+            ]
+            result = result.joined(Measurements(variants=confusions, outcome=outcome, sessions=sessions))
             # A split by row has no stream to draw.
             if session.scenario == "shuffled" and session.user in pictured and not part.selection.by_row:
                 accuracy = outcome.accuracies(Objective())[session.user]

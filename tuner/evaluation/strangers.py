@@ -117,7 +117,8 @@ def without_users(measured: Measurements, users: Collection[str]) -> Measurement
         )
     variants = {name: kept for name, own in measured.variants.items() if (kept := others(own))}
     calibrated = measured.calibrated and others(measured.calibrated)
-    return Measurements(variants=variants, outcome=outcome, pictures=pictures, calibrated=calibrated)
+    sessions = [each for each in measured.sessions or () if each.user not in users] or None
+    return Measurements(variants=variants, outcome=outcome, pictures=pictures, calibrated=calibrated, sessions=sessions)
 
 
 def _tsne_without(tsne: Tsne, users: Collection[str]) -> Tsne | None:
