@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from tuner.formatting.words import shortened
 from tuner.spaces.distribution import label, shown
 from tuner.spaces.document import Params
+from tuner.spaces.steps_in_words import is_steps
 from tuner.store.records import BASELINE
 
 _UNUSED = "–"
@@ -17,7 +18,7 @@ class SettingColumn:
 
     key: str
     texts: dict[int, str]
-    """Short, but never so short that two choices look the same."""
+    """Short, but never so short that two choices look the same. Signal steps are given whole."""
     changed: set[int]
     """The trials whose value is not the baseline's."""
 
@@ -31,7 +32,7 @@ def setting_columns(trials: Mapping[int, Params]) -> list[SettingColumn]:
         if len(values) == len(trials) and len(set(labels.values())) == 1:
             continue
         whole = {number: shown(value) for number, value in values.items()}
-        short = {number: shortened(text) for number, text in whole.items()}
+        short = {number: text if is_steps(values[number]) else shortened(text) for number, text in whole.items()}
         texts = short if len(set(short.values())) == len(set(whole.values())) else whole
         changed = {number for number in labels if labels[number] != labels.get(BASELINE)}
         columns.append(SettingColumn(key, dict.fromkeys(trials, _UNUSED) | texts, changed))

@@ -10,6 +10,7 @@ from typing import Any
 
 from emg.errors import InputError, did_you_mean
 from tuner.spaces.document import DESCEND, rebuilt
+from tuner.spaces.steps_in_words import is_steps, steps_text
 
 _LISTS = ("choice", "sweep")
 KINDS = (*_LISTS, "uniform", "loguniform", "int", "logint")
@@ -143,7 +144,9 @@ def label(value: Any) -> str:
 
 
 def shown(value: Any) -> str:
-    """A value as people read it, with a number cut to three digits."""
+    """A value as people read it, with a number cut to three digits and signal steps in words."""
+    if is_steps(value):
+        return steps_text(value)
     return f"{value:.3g}" if isinstance(value, float) and abs(value) < 1000 else label(value)
 
 
