@@ -12,7 +12,9 @@ class Limits(Section):
     """What a config must stay within to be chosen."""
 
     false_activations_per_min: NonNegative | None = None
+    """The users' mean, at rest or during background activity, whichever is higher."""
     delay_ms: Positive | None = None
+    """The users' mean onset delay, or the nominal delay if no recording holds the start of a gesture."""
 
     @property
     def enabled(self) -> bool:

@@ -21,12 +21,20 @@ _AUGMENTED = When(lambda case: any(case.are_networks) or case.value("augment.cla
 
 
 class Window(Section):
+    """How the signal is cut into windows, each of which gets one decision."""
+
     length_ms: Positive = 200
+    """Longer windows are steadier, and respond later."""
     stride_ms: Positive = 10
+    """The time from one window to the next."""
     variant: Variant = "raw"
+    """Which part of each labelled span counts as its gesture."""
     crop: bool = True
+    """Whether gestures are cropped to their marked contraction."""
     rest_thinning: Count | Literal["balanced"] = 4
+    """Only every n-th rest window is kept. `balanced` keeps as many as the user's average gesture has."""
     labels: Literal["span", "majority"] = "span"
+    """With `span`, a window must lie within one label. With `majority`, it takes its commonest label."""
 
 
 class Step(Section):
@@ -41,22 +49,37 @@ class Step(Section):
 
 
 class FeatureSettings(Section):
+    """The input of the models that take features."""
+
     set: str | Annotated[tuple[str, ...], Field(min_length=1)] = "WENG"
+    """A group, a feature, or a list of them."""
     parts: Count | None = None
+    """How many equal parts of a window get features of their own. By default 1, or 4 for models of a sequence."""
     part_ms: Positive | None = None
+    """In place of `parts`, the length of each part. They begin every `part_stride_ms`."""
     part_stride_ms: Positive | None = None
 
 
 class Norm(Section):
+    """How the input is scaled, after the signal steps and features."""
+
     kind: Literal["none", "standard", "robust", "minmax", "running"] = "none"
+    """`standard`, `robust` and `minmax` scale by the training windows' mean and standard deviation, median and
+    interquartile range, or extremes. `running` is RunningNorm, which follows the wearer. `none` divides by the
+    converter's range, and is `standard` for features or an unknown range.
+    """
     tau_s: Annotated[_UpToInfinity, _RUNNING, _NOT_BY_MEMORY, when("norm.cumulative", False)] = math.inf
+    """RunningNorm's time constant. The memory does not use it."""
     cumulative: Annotated[bool, _RUNNING, _NOT_BY_MEMORY] = False
-    """Take the cumulative mean, as an infinite `tau_s` does. A search can set this beside a range of `tau_s`."""
+    """Take an infinite `tau_s`, whatever that says. Set this to false before you sweep `tau_s`."""
     in_training: Annotated[bool, _RUNNING] = True
     """If false, the weights are those that `kind: none` trains, and RunningNorm is switched on afterwards."""
     prior_s: Annotated[Positive, ADAPTED_BY_HAND, _RUNNING_OR_MEMORY] = 2
+    """For how many seconds of the wearer's signal the training users count."""
     pooling: Annotated[Share, _RUNNING, ADAPTED_BY_HAND] = 0
+    """How far each channel's scale moves towards the whole band's, from 0 to 1."""
     order: Literal["shuffled", "recorded"] = "shuffled"
+    """With `recorded`, the `shuffled` scenario keeps the recordings' order. A short tau may then cancel gestures."""
 
     @property
     def added_after_training(self) -> bool:
@@ -64,10 +87,15 @@ class Norm(Section):
 
 
 class Align(Section):
+    """Undoing a turned or mirrored band, whose electrodes must form a ring."""
+
     enabled: bool = False
     every_ms: Annotated[Positive, when("align.enabled")] = 200
+    """One window in this time counts as evidence, here and in the memory."""
     bonus: Annotated[NonNegative, when("align.enabled")] = 0.5
+    """How much the unturned placement is favoured."""
     train_users: Annotated[bool, when("align.enabled")] = True
+    """Whether each training session is first turned to fit the others."""
 
 
 class MemoryConfig(Section):
@@ -101,7 +129,9 @@ class Reject(Section):
     """When a gesture is withheld, and rest is decided in its place."""
 
     threshold: Share = 0
+    """The least smoothed probability at which a gesture is decided."""
     hold_ms: NonNegative = 0
+    """How long a gesture must first have led, at that threshold. A return to rest is not delayed."""
 
     @property
     def enabled(self) -> bool:
@@ -109,11 +139,18 @@ class Reject(Section):
 
 
 class Augment(Section):
+    """Random changes to the training windows."""
+
     noise: Annotated[NonNegative, _AUGMENTED] = 0
+    """Gaussian noise, as a share of the batch's RMS."""
     gain: Annotated[NonNegative, _AUGMENTED] = 0
+    """The standard deviation of a log gain on each channel, or on each normalised feature."""
     channel_dropout: Annotated[Rate, _AUGMENTED] = 0
+    """The chance that a channel is silenced."""
     jitter_ms: Annotated[NonNegative, _AUGMENTED] = 0
+    """The largest shift in time."""
     rotation: Annotated[NonNegative, _AUGMENTED, ON_A_RING] = 0
+    """The largest turn of the ring, in electrodes. For features, it mixes the two nearest whole turns."""
     classic_models: Annotated[bool, FOR_CLASSIC_MODELS] = True
     """Whether scikit-learn models are fitted on augmented windows too."""
 
@@ -124,21 +161,24 @@ class Outside(Section):
     share: Rate = 0.5
     """Their share of each batch's labelled windows. At 0 the trial is the one that it would be without them."""
     cohorts: Annotated[Annotated[tuple[str, ...], Field(min_length=1)] | None, _WITH_OUTSIDE] = None
-    """By default, all."""
+    """Their names; by default, all. `auto` searches all, and all but each one."""
     pretrain_windows: Annotated[Index, _WITH_OUTSIDE, FOR_NETWORKS] = 0
+    """A network first trains on so many of their windows, at `pretrain_lr`. Trials and folds share the result."""
     pretrain_lr: Annotated[Positive, _WITH_OUTSIDE, FOR_NETWORKS, when("outside.pretrain_windows")] = 5e-3
     prior_users: Annotated[NonNegative, _WITH_OUTSIDE, ADAPTED_BY_HAND, when("memory.enabled")] = 6
     """In the memory's picture of the population, they together count as this many own users."""
 
 
 class Loss(Section):
-    """One classification term plus embedding terms; keys beside these three are terms with their options."""
+    """One classification term plus any embedding terms. A term's options go under `loss.NAME`."""
 
     model_config = ConfigDict(extra="allow")
     kind: LossName = "base"
+    """The classification term. An embedding term here stands for `base` plus that term."""
     balanced: bool = False
+    """Whether class weights make all gestures count equally. `proto` and `trp` do not need them."""
     terms: tuple[LossName, ...] | None = None
-    """The embedding terms that act beside `kind`. By default, all that have a section."""
+    """The embedding terms that act beside `kind`. By default, all that have options and a weight above 0."""
 
     @field_validator("terms")
     @classmethod
@@ -150,7 +190,7 @@ class Loss(Section):
 
 
 class Plateau(Section):
-    """The `plateau` schedule, which cuts the learning rate when the validation loss stalls."""
+    """The `plateau` schedule cuts the learning rate when the validation loss (in a refit, training's) stalls."""
 
     factor: Annotated[float, Field(gt=0, lt=1), Number] = 0.6
     patience: Index = 4
@@ -159,22 +199,39 @@ class Plateau(Section):
 
 
 class SplitConfig(Section):
+    """Which data trains, validates and tests. The keys that decide what trials are scored on cannot be searched."""
+
     kind: Literal["users", "repetitions", "rows"] = "users"
+    """What is held out. `auto` takes the first that the data allows, but `rows` only for ready-made features."""
     folds: Count = 1
+    """Above 1, the training and validation users are cross-validated in so many groups. `auto` gives 3, or 1 with 20
+    validation users. Five are enough if the recordings last over 60 times as long as the search.
+    """
     turned_share: Share = 0
+    """This share of the validated users is scored as if their band were turned or mirrored."""
     final: Literal["validated", "refit"] = "validated"
+    """What `test` trains. `validated` keeps the best epoch, and averages the folds' models. `refit` trains one model
+    for all its epochs, on the validation part too.
+    """
     train_users: Count | None = None
+    """Only this many users are trained on, taken in `user_order`."""
     user_order: Literal["random", "worst_first", "best_first"] = "random"
     rank_by: Annotated[Literal["lda", "model"], When(lambda case: case.value("split.user_order") != "random")] = "lda"
-    """The within-user classifier whose accuracy tells the worst users from the best."""
+    """What tells the worst users from the best, within each user: LDA on log power, or the trial's own model."""
     order_seed: Annotated[Index, when("split.user_order", "random")] = 0
     first_reps: Count | None = None
+    """Only this many repetitions are trained on."""
     val_reps: tuple[Index, ...] | None = None
+    """With `test_reps`, the repetitions that are held out, counted from 0. By default, the last two fifths."""
     test_reps: tuple[Index, ...] | None = None
     per_user: bool = False
+    """Each user gets a model of their own. These models are not saved."""
     users: Literal["all", "held_out"] = "all"
+    """With `held_out`, a split by repetition takes the validation users in a search, and the test users in a test."""
     pretrain_epochs: Index = 0
+    """Above 0, each user's model starts from one that was trained for this long on the training users."""
     test_share: Annotated[float, Field(gt=0, lt=1)] = 0.33
+    """The share of rows that test in a split by row. A fifth of the other rows validate."""
 
     @model_validator(mode="after")
     def _consistent(self) -> "SplitConfig":

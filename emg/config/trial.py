@@ -43,40 +43,63 @@ class Config(Section):
     """A trial's settings, with the reference's as defaults. Several models make a soft vote."""
 
     model: ModelName | Annotated[tuple[ModelName, ...], Field(min_length=1)] = "mhcnn"
+    """A model, or a list of models whose probabilities are averaged."""
     models: Annotated[dict[ModelName, dict[str, Any]], FOR_CHOSEN_MODELS] = Field(default_factory=dict)
+    """Each model's options, under its name."""
     window: Window = Window()
     steps: tuple[Step, ...] = ()
+    """Signal steps, each written `{kind: NAME, option: ...}`. They run before the signal is cut into windows."""
     features: Annotated[FeatureSettings, FOR_FEATURES] = FeatureSettings()
     norm: Norm = Norm()
     align: Annotated[Align, ON_A_RING, ADAPTED_BY_HAND] = Align()
     adapt: Annotated[NonNegative, ADAPTED_BY_HAND] = 0
+    """The weight of self-calibration."""
     memory: Annotated[MemoryConfig, ADAPTED_BY_HAND] = MemoryConfig()
     calibration: Calibrating = Calibrating()
     smooth_ms: NonNegative = 0
+    """The probabilities are averaged over this long."""
     reject: Reject = Reject()
     background_share: Rate = 0.2
+    """The share of each batch that is background activity, if the data set has any."""
     outside: Outside = Outside()
     augment: Annotated[Augment, ADAPTED_BY_HAND] = Augment()
     loss: Annotated[Loss, FOR_NETWORKS, FOR_ACTING_TERMS] = Loss()
     lr: Annotated[Positive, FOR_NETWORKS] = 1e-4
+    """AdamW's learning rate."""
     schedule: Annotated[Literal["constant", "one_cycle", "plateau"], FOR_NETWORKS] = "constant"
+    """`one_cycle` rises to `lr` and falls to 0."""
     plateau: Annotated[Plateau, FOR_NETWORKS, when("schedule", "plateau")] = Plateau()
     clip_norm: Annotated[Positive | None, FOR_NETWORKS] = None
+    """The gradient of each step is scaled down to at most this length."""
     weight_decay: Annotated[NonNegative, FOR_NETWORKS] = 0
     dropout: Annotated[Rate, FOR_NETWORKS] = 0.2
     batch_size: Annotated[Count, FOR_NETWORKS] = 512
+    """The windows in one training step, over all workers."""
     batch_users: Annotated[Count | Literal["all"] | None, FOR_NETWORKS] = None
-    """The number of users in each batch of a loss that needs balanced batches, as `trp` does."""
+    """The users in each batch of a loss that balances them, as `trp` does. By default, as many as fit with 4 windows
+    per gesture. The batch grows if it has no room for 3.
+    """
     epochs: Annotated[Count, FOR_NETWORKS] = 100
     epoch_windows: Annotated[Count | None, FOR_NETWORKS] = None
+    """An epoch trains on this many windows, by default all, and then validates. `auto` gives 200,000 over all folds in
+    a search of five minutes, and grows with the square root of the time, from 16,000 up to five passes over the data.
+    """
     fit_windows: Annotated[Count, FOR_CLASSIC_MODELS] = 200_000
+    """The most windows that a scikit-learn model is fitted on. Each is augmented once."""
     patience: Annotated[Count | None, FOR_NETWORKS] = 5
+    """Training stops after this many epochs without a better validation `monitor`. With null, it never stops early."""
     monitor: Annotated[Literal["objective", "loss"], FOR_NETWORKS] = "objective"
     val_every: Count = 1
+    """Validation scores every n-th window, and `auto` one per 100 ms. Confirmations and tests score more."""
     precision: Annotated[Literal["auto", "float32", "bfloat16"], FOR_NETWORKS] = "auto"
+    """`auto` is bfloat16 where the hardware has it and the network gains from it. Tests always score in float32."""
     split: SplitConfig = SplitConfig()
     ensemble: tuple[dict[str, Any], ...] = ()
-    """Further decoders that vote with this one. Each entry holds the settings in which one differs from it."""
+    """Further decoders that vote with this one. Each entry holds the settings in which one differs from it.
+
+    An entry replaces `loss` and `models` whole. Each decoder trains and adapts by itself, so a list in `model` is
+    cheaper. A test's timeline shows the first decoder, and its importance and embeddings the last.
+    """
 
     @field_validator("model")
     @classmethod

@@ -1,4 +1,8 @@
-"""Marks: short texts by which a person is recognised in any data set that holds one of their recordings."""
+"""Marks: short texts by which a person is recognised in any data set that holds one of their recordings.
+
+One is a digest of the samples, and another of where the channels peak. That outlasts cropping and another unit, offset,
+polarity or order of channels. It does not outlast filtering, resampling or dropping a channel.
+"""
 
 import hashlib
 from collections.abc import Iterable, Iterator

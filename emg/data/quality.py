@@ -1,4 +1,8 @@
-"""A summary of a data set, and warnings about what would mislead a search."""
+"""Warnings about what would mislead a search, and the summary of a data set.
+
+A channel is clipped if over 1% of a user's samples are at its extremes. A row is wild if it lies 20 times further from
+the median than 99% of the samples do. A user is named if their gestures look like rest for over 30% of the time.
+"""
 
 import hashlib
 import math

@@ -66,7 +66,7 @@ class RunnableModel(ABC):
         """The content of the file that `save` writes."""
 
     def stream(self, wake: str | None = None, wake_s: float = WAKE_S) -> Stream:
-        """With a `wake` gesture, the others give events only for `wake_s` seconds after it."""
+        """A new `Stream`. With a `wake` gesture, the others give events only for `wake_s` seconds after it."""
         for kind in self._about.zero_phase:
             raise InputError(
                 f"This model cannot stream: its {kind} step is zero-phase, so it needs samples "

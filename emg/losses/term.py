@@ -56,7 +56,9 @@ class Term(nn.Module):
     """
 
     role: ClassVar[Literal["classification", "embedding"]] = "classification"
+    """An embedding term is added to the classification term instead of replacing it."""
     balanced_batches: ClassVar[bool] = False
+    """Whether batches are balanced over users and gestures."""
     ramp = 0.0
     """The share of the budget that pruning and early stopping wait for. To fade in over it, multiply by `ramped`."""
 

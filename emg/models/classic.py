@@ -55,6 +55,8 @@ class Classic:
 
 
 class LDA(Classic):
+    """Linear discriminant analysis."""
+
     def __init__(self, shape: Shape, *, shrinkage: Share = 0) -> None:
         from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
@@ -63,6 +65,8 @@ class LDA(Classic):
 
 
 class Forest(Classic):
+    """A random forest."""
+
     def __init__(self, shape: Shape, *, trees: Count = 300, depth: Count | None = 15) -> None:
         from sklearn.ensemble import RandomForestClassifier
 
@@ -70,6 +74,8 @@ class Forest(Classic):
 
 
 class SGD(Classic):
+    """A linear classifier, fitted by stochastic gradient descent."""
+
     def __init__(
         self,
         shape: Shape,
@@ -84,6 +90,8 @@ class SGD(Classic):
 
 
 class KNN(Classic):
+    """Nearest neighbours."""
+
     def __init__(
         self, shape: Shape, *, neighbours: Count = 2, weights: Literal["distance", "uniform"] = "distance"
     ) -> None:

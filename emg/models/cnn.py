@@ -27,6 +27,8 @@ class ConvolutionStack(Network):
 
 
 class CNN(ConvolutionStack):
+    """Three convolutions."""
+
     def __init__(
         self,
         shape: Shape,
@@ -38,6 +40,8 @@ class CNN(ConvolutionStack):
 
 
 class FeatureCNN(ConvolutionStack):
+    """Two convolutions."""
+
     takes = "sequence"
 
     def __init__(self, shape: Shape, *, filters: tuple[Count, Count] = (64, 128), kernel: Count = 3) -> None:

@@ -7,6 +7,8 @@ from emg.models.network import Network, Shape
 
 
 class LSTM(Network):
+    """A bidirectional LSTM."""
+
     directions = 2
 
     def __init__(self, shape: Shape, *, width: Count = 128, layers: Count = 3) -> None:
@@ -26,5 +28,7 @@ class LSTM(Network):
 
 
 class FeatureLSTM(LSTM):
+    """An LSTM that runs in one direction."""
+
     takes = "sequence"
     directions = 1

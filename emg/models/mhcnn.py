@@ -11,9 +11,9 @@ from emg.models.network import Network, Shape
 
 
 class MHCNN(Network):
-    """The reference's network, with 89,189 parameters for 8 channels and 5 classes.
+    """The reference's network: parallel dilated convolutions, one that merges them, and the mean over time.
 
-    Trials train a faster form of the same function, with the same weights: see `emg.models.fast`.
+    It has 89,189 parameters for 8 channels and 5 classes. Trials train a faster form: see `emg.models.fast`.
     """
 
     def __init__(

@@ -53,6 +53,10 @@ class SignalWarning:
     """One way in which the signal is unlike the training data's."""
 
     kind: Kind
+    """`weak`: the median channel is 4 times weaker than training's quietest signal, or 30 times if that had no rest.
+    `strong`: it is 4 times stronger than the strongest, or out of range. `offset`: it is centred far from training's.
+    `dead_channel`: one channel is that weak, and 10 times weaker than the median.
+    """
     channel: int | None
     """The position of a dead channel, from 0."""
     start_s: float

@@ -24,6 +24,7 @@ class Decisions:
     samples: np.ndarray
     """How many samples of the recording had arrived when each window ended."""
     probabilities: np.ndarray
+    """A column for each of the model's `classes`."""
     gestures: np.ndarray
     """Positions in the model's `classes`: the likeliest gesture, or rest where that was `rejected`."""
     rejected: np.ndarray

@@ -97,7 +97,8 @@ class Notch(SectionFilter):
 class Resample(SectionFilter):
     """A causal step that divides the rate by the least whole factor that brings it to `max_rate_hz` or below.
 
-    It filters out what the lower rate cannot hold, and then keeps the last sample of every `factor`.
+    A Chebyshev filter of order 8 first cuts above 0.4 times the new rate, with about three samples' delay. Later steps
+    use the new rate. Windows, labels and decisions keep the recording's times, so trials stay comparable.
     """
 
     def __init__(self, rate_hz: float, *, max_rate_hz: Positive = 500) -> None:

@@ -28,5 +28,7 @@ class SignalStep:
 
 
 class Rectify(SignalStep):
+    """The absolute value."""
+
     def start(self) -> Transform:
         return np.abs

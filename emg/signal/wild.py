@@ -1,7 +1,8 @@
 """Wild samples: values far beyond any in the training data, as a glitch or a corrupt packet gives.
 
-One of them outweighs hours of signal in a sum of squares, and rings on in a filter. So each is replaced before
-anything else sees it, in training, in playback and in a stream alike.
+One of them outweighs hours of signal in a sum of squares, and rings on in a filter. So each is replaced before anything
+else sees it, by the sample 32 earlier. The limit is 8 to 16 times the usual peak of the training users' strongest
+gesture (128 to 256 times for ready-made features), or 4 times the device's full scale if that is less.
 """
 
 import hashlib

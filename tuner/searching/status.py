@@ -30,18 +30,21 @@ _TRIALS_WITH_INTERVALS = 20
 
 
 class TrialStatus(WithScores):
-    """One row of the leaderboard."""
+    """One row of the leaderboard. Its scores are null if it failed, or has not been through all its folds."""
 
     id: int
     state: TrialState
     params: Params
     interval: tuple[float, float] | None
+    """The objective's 95% interval, for the best 20 trials."""
     scenarios: dict[str, Scores]
     false_activations_per_min: float | None
+    """Null, like `delay_ms`, unless validation played unbroken streams, as with limits, smoothing or background."""
     delay_ms: float | None
     meets_limits: bool | None
     """None if the search has no limits, or the trial no scores."""
     confirmed_seeds: int
+    """How many further seeds confirmed it. Its figures are then their mean."""
     epochs: int
     spent: float
     seconds: float
@@ -54,9 +57,12 @@ class TrialStatus(WithScores):
     size_kb: float | None = None
     decision_ms: float | None = None
     revision: int = 0
+    """How often the space had been edited when it began."""
     added: bool = False
     ruled_out: bool = False
+    """Whether it was pruned before it trained, since it would cost more than the limits allow."""
     older_code: bool = False
+    """Whether it ran with an earlier version of your own code than the search last did."""
 
 
 class RevisionStatus(BaseModel):

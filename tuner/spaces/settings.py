@@ -25,13 +25,20 @@ class Resources(Section):
     """What one trial takes: `workers`, each with `cpus` and `gpus`."""
 
     workers: Count = 1
+    """How many processes train one trial. Each takes `cpus` cores and `gpus` GPUs."""
     cpus: Count = 1
     gpus: NonNegative = 0
+    """At most 1. A fraction lets trials share a GPU, and needs a single worker."""
     trainer: bool = False
     """Use TorchTrainer for a single worker too."""
     concurrency: Count | None = None
+    """The most trials at once. By default, as many as fit on the cores and GPUs that the command may use."""
     retries: Index = 2
+    """How often a trial resumes after its worker or node has died."""
     wait_for_nodes: bool = False
+    """Start one more trial than fits, or `concurrency` trials, so that an autoscaler adds nodes. A waiting trial shows
+    as running, and Ray Train logs a harmless timeout every minute.
+    """
 
     @model_validator(mode="after")
     def _whole_gpus(self) -> "Resources":
@@ -45,11 +52,18 @@ class Resources(Section):
 
 
 class SearchLimits(Limits):
-    """A search's limits. Beside those on a config's behaviour, which a test checks too, they bound its model's cost."""
+    """What a winner should keep to. A test checks the first two limits too.
+
+    A config that must exceed a limit on cost is ruled out before it trains, unless it is the baseline. It counts as no
+    trial, but 50 in a row end the search. A scikit-learn model's size is known only once it is fitted.
+    """
 
     parameters: Count | None = None
+    """A network's weights, or the entries of a scikit-learn model's arrays. Voting models add up."""
     size_kb: Positive | None = None
+    """The weights and fitted statistics on disk."""
     decision_ms: Positive | None = None
+    """One streamed decision's time on an idle server core. It is estimated from the model's work, and not timed."""
 
     @model_validator(mode="before")
     @classmethod
@@ -70,14 +84,14 @@ class SearchLimits(Limits):
 
 
 class Confirm(Section):
-    """How many of the best trials are trained again, and with how many further seeds."""
+    """The `top` best trials are trained again with so many further `seeds`, and then ranked by their average."""
 
     top: Index = 0
     seeds: Count = 3
 
 
 class EnsembleSettings(Section):
-    """The ensembles that a search makes of its trials: their limits, and one that is known beforehand."""
+    """The ensembles that a search makes of its trials, which must have the same windows and no hold time."""
 
     most: Annotated[Count, Field(le=10)] = 1
     """How many trials may vote. With 1, there is no ensemble."""
@@ -91,26 +105,45 @@ class Settings(Resources):
     """The `search:` section of a search space."""
 
     trials: Count | None = None
+    """The search ends after so many trials or after `time`. Without either, it has 40 trials."""
     time: Annotated[Positive | None, BeforeValidator(seconds_of)] = None
+    """Such as `20m`. No trial starts once the confirmation needs the rest, and running ones are pruned unless nearly
+    done. At 3% over, all but the baseline are cut off. `--time` without `--trials` lifts the file's `trials`.
+    """
     seed: Index = 0
+    """Seeds the sampler and every trial."""
     sampler: Annotated[str, AfterValidator(checked_name)] = "tpe"
+    """`tpe` and `gp` learn from earlier trials, `random` does not, and `grid` tries every combination. Name any other
+    Optuna sampler as `module:Class`. `tpe` ranks pruned trials last, and `gp` assumes that they stayed as far behind.
+    `gp` draws at random any key that only some trials have.
+    """
     sampler_options: dict[str, Any] = Field(default_factory=dict)
-    """The arguments of the sampler's constructor."""
+    """The arguments of the sampler's constructor. It also gets `seed` and `n_startup_trials` if it takes them."""
     constraints: list[str] = Field(default_factory=list)
     """Conditions on the config's keys, which every trial meets."""
     startup_trials: Index = 8
+    """How many trials `tpe` and `gp` first draw at random, pruned ones included."""
     scheduler: Literal["asha", "paired", "none"] | None = "asha"
+    """`asha` prunes by successive halving, and `paired` by comparison with the leader, on the users scored so far."""
     grace: Annotated[float, Field(gt=0, lt=1)] = 0.15
+    """Trials are compared after this share of their training, then after `grace` × `reduction`, and so on."""
     reduction: Annotated[float, Field(ge=1.5)] = 3
+    """Under `asha`, one trial in so many goes on each time."""
     objective: ObjectiveKind = "mean_std"
+    """`mean_std` is the users' mean minus `k` standard deviations, `worst` the worst user, and `worst_quarter` the mean
+    of the worst quarter. `pareto` seeks the best trade-offs of mean against spread, and `export` keeps to those.
+    """
     k: NonNegative = 1
     scenarios: OverScenarios = "shuffled"
+    """Which accuracy stands for a user: that in `shuffled`, or their mean or their worst over the four scenarios."""
     limits: SearchLimits = SearchLimits()
     calibrate: Index = 0
+    """Score each user after a calibration with this many repetitions of each gesture."""
     confirm: Confirm = Confirm()
     storage: str | None = None
+    """A folder or `s3://bucket/prefix` for the checkpoints."""
     portfolio: list[dict[str, Any]] = Field(default_factory=list)
-    """Points of the space that are tried right after the baseline."""
+    """Points that are tried early, and not pruned for being behind. Each lists the dotted keys that it changes."""
     drop_unfit: bool = False
     """Leave out the choices that the data set rules out, instead of refusing the space."""
     share_time: bool = False

@@ -15,7 +15,11 @@ _NOT_RAW = {"derivatives", "sourcedata"}
 
 
 class Bids(TableReader):
-    """The gestures are a recording's events or, if it has none, its task."""
+    """`sub-01/emg/sub-01_task-NAME_emg.edf` or `.bdf`. The gestures are the events, or else the task.
+
+    `_channels.tsv` names the EMG, and the rate in `_emg.json` must agree. `_events.tsv` labels by `trial_type`, `value`
+    or `--label-column`. These files may lie in a folder above.
+    """
 
     name = "bids"
     accepts = ("label_column", "ignore_column", "channel")

@@ -25,6 +25,12 @@ _USERS_PER_FOLDER = 306
 
 
 class Epn612(myo.MyoReader):
+    """`{training,testing}JSON/userN/userN.json`. Users 1-306 train, 307-332 validate and 333-612 test.
+
+    A contraction's bounds come from the `groundTruth` mask, unless `groundTruthIndex` differs by more than a sample. A
+    gesture with neither is kept whole. Personal details are dropped, and a partial download works.
+    """
+
     name = "epn612"
     accepts = ("pinch",)
     gestures = _GESTURES

@@ -46,7 +46,7 @@ class Features(TableReader):
 
 
 class MyoFingers(Features):
-    """The finger movements of "EMG Based Control of Individual Fingers of Robotic Hand" (SIET 2018)."""
+    """`emg_all_features_labeled.csv`, of "EMG Based Control of Individual Fingers of Robotic Hand" (SIET 2018)."""
 
     name = "myo-fingers"
     accepts = ()

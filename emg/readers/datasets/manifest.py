@@ -34,7 +34,7 @@ Row = dict[str, str]
 
 
 class Manifest(TableReader):
-    """Each file gets its rows as the field `rows`, so that it is read again when they change."""
+    """The files that `--manifest` lists. Each gets its rows as a field, so that it is read again when they change."""
 
     name = "manifest"
     accepts = ("manifest", "label_column", "user_column", "ignore_column", "channel", "variable", "first_line")

@@ -30,6 +30,11 @@ _COPIED, _COPIES = "eval-Female0", ("pre-Female7", "pre-Female8", "pre-Female9")
 
 
 class MyoArmband(myo.MyoReader):
+    """`{PreTraining,Evaluation}Dataset/NAME/SESSION/classe_N.dat`. 18 users test, and 6 of the other 22 validate.
+
+    `pre-Female7` to `pre-Female9` are the sessions of `eval-Female0`, so that test user is no stranger.
+    """
+
     name = "myo-armband"
     gestures = _GESTURES
 

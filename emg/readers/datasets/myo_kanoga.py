@@ -20,6 +20,8 @@ _ROUNDING = 0.01  # and most of them to five digits only
 
 
 class MyoKanoga(myo.MyoReader):
+    """`subN/M[1-8]TN.csv`, always trimmed. It is multiplied by 128, so `predict` needs `--scale 128` for its files."""
+
     name = "myo-kanoga"
     gestures = _GESTURES
 

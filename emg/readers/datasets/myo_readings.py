@@ -16,6 +16,8 @@ _PATH = re.compile(r"/_readings_right_hand/([^/]+)-(\d+)/[0-7]\.txt$")
 
 
 class MyoReadings(myo.MyoReader):
+    """`_readings_right_hand/USER-SESSION/[0-7].txt`. The published files need `--skip-damaged`."""
+
     name = "myo-readings"
     gestures = _GESTURES
 

@@ -29,6 +29,13 @@ _CORRECTED, _PROMPTED = ("restimulus", "rerepetition"), ("stimulus", "repetition
 
 
 class NinaPro(Reader):
+    """`S1_A1_E1.mat` and the like, of one of DB1 to DB7. Only DB1 is tested on real recordings.
+
+    The labels are `restimulus`, or else `stimulus`, numbered on through the exercises; force patterns are 41 to 49.
+    Rest belongs to the next repetition. Signal beyond the labels and DB6's two empty columns are dropped. Without
+    `frequency`, 10 channels mean 100 Hz, and 12 channels or DB6 mean 2,000 Hz.
+    """
+
     name = "ninapro"
 
     def select(self, files: Sequence[File]) -> list[File]:

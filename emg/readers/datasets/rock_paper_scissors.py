@@ -18,6 +18,8 @@ _TRIALS_PER_USER = 18
 
 
 class RockPaperScissors(Reader):
+    """`allEMGdata*.mat`. Each 18 trials count as one user. Users 1 and 2 are identical, and both train."""
+
     name = "rock-paper-scissors"
 
     def select(self, files: Sequence[File]) -> list[File]:

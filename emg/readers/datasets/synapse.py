@@ -10,6 +10,8 @@ _PATH = re.compile(r"/session(\d+)_subject_(\d+)/gesture(\d+)_trial0*([1-9]\d*)\
 
 
 class Synapse(TableReader):
+    """`sessionD_subject_N/gestureGG_trialRR.csv`. It has no rest."""
+
     name = "synapse"
     accepts = ()
     rate_hz = 512.0

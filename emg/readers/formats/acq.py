@@ -1,4 +1,4 @@
-"""The .acq files of BIOPAC's AcqKnowledge."""
+"""The .acq files of BIOPAC's AcqKnowledge. Each appended segment is a recording, and markers are events."""
 
 import io
 import math

@@ -1,4 +1,4 @@
-"""The files that BrainFlow writes. They have no header, so a board is known by its number of columns."""
+"""BrainFlow's files. A Cyton, Daisy, Ganglion, gForce, Callibri, Explore or FreeEEG is known by its columns' number."""
 
 from dataclasses import dataclass
 

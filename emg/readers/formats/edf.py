@@ -1,4 +1,4 @@
-"""EDF and BDF files, with the annotations of EDF+ and BDF+."""
+"""EDF and BDF files in physical units, with the annotations of EDF+ and BDF+. Gaps (EDF+D) are refused."""
 
 import warnings
 

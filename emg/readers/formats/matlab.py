@@ -1,4 +1,4 @@
-"""MATLAB's .mat files. Those saved with `-v7.3` are HDF5 files, and SciPy reads the older ones."""
+"""MATLAB's .mat files. Those saved with `-v7.3` are HDF5. Strings, datetimes and tables cannot be read."""
 
 import io
 import math

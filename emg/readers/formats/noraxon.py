@@ -1,4 +1,4 @@
-"""The CSV and text exports of Noraxon's myoRESEARCH (MR3 and MR4)."""
+"""The CSV and text exports of Noraxon's myoRESEARCH (MR3 and MR4), as a single file: the columns in µV."""
 
 from emg.readers.tables.dialect import parse_number
 from emg.readers.tables.headers import VOLTS, is_other_sensor, unit_in

@@ -1,4 +1,4 @@
-"""The text files of PLUX's OpenSignals, for BITalino, biosignalsplux and the like."""
+"""The text files of PLUX's OpenSignals, of one device or several: the EMG sensors, or else the `RAW` or `CUSTOM`."""
 
 from pydantic import BaseModel, Field, ValidationError
 

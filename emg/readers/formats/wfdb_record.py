@@ -1,4 +1,4 @@
-"""PhysioNet's WFDB records: a .hea header, with signal and annotation files of the same name beside it."""
+"""PhysioNet's WFDB records: a .hea header, with its signal and any .atr or .ann annotations beside it."""
 
 import tempfile
 from pathlib import Path, PurePosixPath

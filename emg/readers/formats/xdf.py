@@ -1,4 +1,4 @@
-"""XDF files, in which LabRecorder saves the streams of Lab Streaming Layer."""
+"""LabRecorder's XDF files. A dropout of over 50 ms starts a new recording. Tested only on files of our own writing."""
 
 import io
 import math

@@ -1,4 +1,9 @@
-"""Telling EMG from a table's other columns: by their names, by their values, and over all files together."""
+"""Telling EMG from a table's other columns: by their names, by their values, and over all files together.
+
+Every column of numbers is a channel, unless it is named like a time, index, label or other sensor, or moves like a
+counter. One with at most two values is left out too, unless it is constant and named like a channel. `prepare` asks if
+only some columns are named like channels, or if one is far steadier, smoother or smaller than the others.
+"""
 
 from collections import Counter
 from collections.abc import Sequence

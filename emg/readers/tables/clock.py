@@ -1,4 +1,4 @@
-"""The sampling rate that a table's time column shows."""
+"""A time column must match the rate within 2%, or 10% if it is uneven. An even one that names its unit gives it."""
 
 import math
 import re

@@ -1,4 +1,8 @@
-"""Telling counters and times from signal by how their values move."""
+"""Telling counters and times from signal by how their values move.
+
+An index that restarts at equal lengths is taken for a counter that wraps, unless the label changes each time, or the
+pieces last two seconds or more and the last is whole.
+"""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""How a text table is written: its separator, its numbers, and where its header and rows are."""
+"""How a text table is written: its separator, its numbers, and where its header and rows are.
+
+Text may be in UTF-8, UTF-16, UTF-32 or else Windows-1252. Cells may be separated by commas, semicolons, tabs, bars or
+spaces. Decimal commas, quotes, titles and blank rows are understood, but an ambiguous `1,200` is refused.
+"""
 
 import csv
 import re

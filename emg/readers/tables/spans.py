@@ -1,4 +1,4 @@
-"""Cutting a table's rows into recordings, and recordings into spans."""
+"""A new recording starts where the user, `session`, `trial` or date changes, or where a time or an index restarts."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Whether a table's channels share one rate and one length."""
+"""Channels must share one rate and length. Differences in length of up to 2% or four samples are cut off."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence

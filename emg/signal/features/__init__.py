@@ -1,4 +1,8 @@
-"""Features of windows, on NumPy and SciPy alone. They have LibEMG's names and values, which the tests compare."""
+"""Features of windows, on NumPy and SciPy alone. They have LibEMG's names, and within 1e-6 its values in 2.0.3.
+
+The signal is first divided by the converter's range, and undefined values become 0. Unlike in LibEMG, COMP is per
+window and channel, MDF is 0 for silence, and COMB keeps its AR9.
+"""
 
 import warnings
 from collections.abc import Callable, Iterable
