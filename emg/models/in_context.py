@@ -27,6 +27,9 @@ class _TorchLayers(ContextLayers):
     def sigmoid(self, inputs: Tensor) -> Tensor:
         return inputs.sigmoid()
 
+    def largest(self, scores: Tensor, count: int) -> Tensor:
+        return scores.topk(count).indices
+
 
 class Unrolled(NamedTuple):
     """What the network gives over some sessions. All but `evidence` are under the true placement."""

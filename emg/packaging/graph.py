@@ -1,8 +1,10 @@
 """A model as one ONNX graph, which takes a stride of samples and a state, and gives probabilities and the next state.
 
-The stages that it can hold are restated here in PyTorch, for a chunk of fixed length. `check_graph` compares the two.
+The stages that it can hold are restated here in PyTorch, for a chunk of fixed length, but for `in_context`, whose own
+methods are traced. `check_graph` compares the graph with the stages.
 """
 
+import copy
 import math
 from typing import Any
 
@@ -15,18 +17,31 @@ from emg.decoding.model import Model
 from emg.decoding.packaged import onnx_session
 from emg.decoding.voters import Voter
 from emg.errors import InputError
+from emg.models.in_context import InContext
 from emg.models.network import Network
 from emg.packaging.checking import difference, probe_signal
 from emg.packaging.members import Probabilities, exported
 from emg.runtime.classification import Classifier
+from emg.runtime.context_network import PROBE_MS
 from emg.runtime.decision import Rejector, Smoother
 from emg.runtime.filtering import LAG, Filter, OutlierReplacer, Windower
+from emg.runtime.in_context import InContextClassifier
 from emg.runtime.normalisation import EPSILON, FixedScaling, RunningNorm, shift_and_gain
 from emg.signal.cascade import Cascade
 from emg.signal.filters import SectionFilter
 from emg.signal.step import Rectify
 
-_STAGES = OutlierReplacer, Filter, Windower, RunningNorm, FixedScaling, Classifier, Smoother, Rejector
+_STAGES = (
+    OutlierReplacer,
+    Filter,
+    Windower,
+    RunningNorm,
+    FixedScaling,
+    Classifier,
+    InContextClassifier,
+    Smoother,
+    Rejector,
+)
 _KEYS = {"Memory": "memory.enabled", "Aligner": "align.enabled", "Reweighter": "adapt", "SelfTrainer": "adapt"}
 
 
@@ -101,7 +116,11 @@ class _Graph(nn.Module):
         state, votes = _State(vector), []
         for voter, networks in zip(self._voters, self.networks, strict=True):
             inputs = self._window(voter, samples.double(), state).T[None]
-            votes.append(torch.cat([network(inputs) for network in networks]).mean(0))
+            if isinstance(voter.classifier, InContextClassifier):
+                number = state.calls - self._waits
+                votes.append(_in_context(voter.classifier, networks[0].network, inputs, number, state))
+            else:
+                votes.append(torch.cat([network(inputs) for network in networks]).mean(0))
         windows = (state.calls + (1 - self._waits)).clamp(0, self._smoothed)
         latest = torch.where(windows > 0, torch.stack(votes).mean(0), 0).double()
         recent = torch.cat([state.read(self._smoothed, len(latest))[1:], latest[None]])
@@ -130,6 +149,30 @@ class _Graph(nn.Module):
 
 def _double(values: Any) -> Tensor:
     return torch.from_numpy(np.array(values, float))
+
+
+def _in_context(
+    fresh: InContextClassifier, network: InContext, window: Tensor, number: Tensor, state: _State
+) -> Tensor:
+    """The probabilities of the session's `window` with this `number`, which is negative until one is full.
+
+    A graph cannot branch, so it learns from every window, and keeps what it learnt only where a probe ends.
+    """
+    stage: Any = copy.copy(fresh)
+    stage._layers, stage._orders = network.layers, torch.tensor(fresh._orders)
+    stage.log_prior, step = torch.tensor(fresh.log_prior), fresh.windowing.windows_in(PROBE_MS)
+    before = {}
+    for name in fresh.learnt:
+        initial = _double(getattr(fresh, name))
+        before[name] = torch.where(state.calls > 0, state.read(*initial.shape), initial).float()
+    vars(stage).update(before)
+    descriptors, phase = stage._layers.describe(window.double()).float(), number.clamp(min=0) % (2 * step)
+    latest, found = stage._learn((stage._unpaired + descriptors) / 2, 2 * step)
+    after = {name: torch.where(phase == step, getattr(stage, name), value) for name, value in before.items()}
+    after["_unpaired"] = torch.where(phase == 0, descriptors[0], stage._unpaired)
+    for value in after.values():
+        state.write(value.double())
+    return stage._mixed(descriptors, torch.where(number > step, latest[:1], descriptors), found, np.zeros(1, int))[0]
 
 
 def _replaced(stage: OutlierReplacer, rows: Tensor, state: _State) -> Tensor:
@@ -173,8 +216,7 @@ def _running(norm: RunningNorm, frames: Tensor, end: int, state: _State) -> tupl
     seen = (state.calls * len(frames) + _double(norm.prior + end)) if is_cumulative else 1
     shift, square = population + after(end) / seen
     typical = norm.population[1] - norm.population[0] ** 2
-    variance = (square - shift * shift).clamp(min=0) / (unit := _double(np.where(typical > 0, typical, 1)))
-    variance = (variance + EPSILON) * unit  # the exporter would drop the addition of a still smaller constant
+    variance = (square - shift * shift).clamp(min=0) + _double(EPSILON * np.where(typical > 0, typical, 1))
     gain = 1 / (variance * (variance.mean() / variance) ** norm.pooling).sqrt()
     if norm.trained_scaling is None:
         return shift, gain

@@ -66,7 +66,7 @@ def exported(module: nn.Module, name: str, inputs: dict[str, Tensor], outputs: l
     """`module` as an ONNX graph, traced with these `inputs`. Messages call it `name`."""
     try:
         os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # in case the exporter loads ONNX Runtime
-        import onnxscript  # noqa: F401
+        from onnxscript import optimizer
     except ImportError:
         raise InputError(f'exporting its {name} needs more libraries: pip install "emg-tune[onnx]".') from None
     logging.getLogger("torch.onnx").setLevel(logging.ERROR)
@@ -80,11 +80,13 @@ def exported(module: nn.Module, name: str, inputs: dict[str, Tensor], outputs: l
                 dynamic_shapes=shapes,
                 dynamo=True,
                 verbose=False,
+                optimize=False,  # which would drop the addition of any constant below 1e-8, such as a floor in volts²
             )
     except torch.onnx.OnnxExporterError as error:
         cause = str(error.__cause__ or error).strip().partition("\n")[0]
         raise InputError(f"PyTorch cannot export its {name} to ONNX ({cause}).") from error
-    model = program.model_proto
-    for node in model.graph.node:
-        node.ClearField("metadata_props")  # stack traces, with this machine's paths
-    return model.SerializeToString()
+    for simplify in (optimizer.inline, optimizer.fold_constants, optimizer.remove_unused_nodes):
+        simplify(program.model)
+    for node in program.model.graph.all_nodes():
+        node.metadata_props.clear()  # stack traces, with this machine's paths
+    return program.model_proto.SerializeToString()

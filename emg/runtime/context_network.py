@@ -66,6 +66,10 @@ class ContextLayers:
     def sigmoid(self, inputs: Array) -> Array:
         return 0.5 + 0.5 * self.arrays.tanh(inputs / 2)
 
+    def largest(self, scores: Array, count: int) -> Array:
+        """The positions of the `count` highest `scores`, highest first."""
+        return np.argsort(-scores, -1, kind="stable")[..., :count]
+
     def describe(self, windows: Array) -> Array:
         """The descriptors (batch, KINDS · channels) of `windows` (batch, channels, time).
 

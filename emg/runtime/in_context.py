@@ -16,7 +16,10 @@ _PROBES_AT_ONCE, _WINDOWS_AT_ONCE = 64, 1024  # which bound memory
 
 @dataclass(eq=False)
 class InContextClassifier(Stage):
-    """Keeps the network's slots under every placement, and mixes the likeliest placements' probabilities."""
+    """Keeps the network's slots under every placement, and mixes the likeliest placements' probabilities.
+
+    `emg.packaging.graph` runs `_learn` and `_mixed` on PyTorch's tensors, so they must suit both kinds of array.
+    """
 
     name, learnt = "in_context", ("_sums", "_seconds", "_seen", "_unpaired", "_latest_probe")
 
@@ -54,16 +57,21 @@ class InContextClassifier(Stage):
         since = np.searchsorted(halves.numbers[ends], decided.numbers)
         chunk.probabilities = np.empty((len(since), self._seconds.shape[1]), np.float32)
         for first in range(0, max(1, len(probes)), _PROBES_AT_ONCE):
-            latest, (placed, shares, reading) = self._learn(probes[first : first + _PROBES_AT_ONCE], 2 * step)
+            latest, found = self._learn(probes[first : first + _PROBES_AT_ONCE], 2 * step)
             own = np.flatnonzero((since >= first + bool(first)) & (since < first + len(latest)))
             for start in range(0, len(own), _WINDOWS_AT_ONCE):
                 rows = own[start : start + _WINDOWS_AT_ONCE]
                 at, descriptors = since[rows] - first, decided.descriptors[rows]
                 probe = np.where(decided.numbers[rows, None] > step, latest[at], descriptors)
-                placing = np.arange(len(rows))[:, None, None], self._orders[placed[at]]
-                in_force = Reading(*(each[at] for each in reading))
-                logits, _ = self._layers.classify(descriptors[placing], probe[placing], in_force)
-                chunk.probabilities[rows] = (shares[at, None] @ self._layers.softmax(logits))[:, 0]
+                chunk.probabilities[rows] = self._mixed(descriptors, probe, found, at)
+
+    def _mixed(self, descriptors: np.ndarray, probe: np.ndarray, found: tuple, at: np.ndarray) -> np.ndarray:
+        """The probabilities of windows, given each one's latest `probe`, and which row of `found` is in force `at` it."""
+        placed, shares, reading = found
+        placing = np.arange(len(at))[:, None, None], self._orders[placed[at]]
+        in_force = Reading(*(each[at] for each in reading))
+        logits, _ = self._layers.classify(descriptors[placing], probe[placing], in_force)
+        return (shares[at, None] @ self._layers.softmax(logits))[:, 0]
 
     def _describe(self, windows: np.ndarray, _: float) -> tuple[np.ndarray, np.ndarray]:
         descriptors = self._layers.describe(np.ascontiguousarray(windows.swapaxes(1, 2), float)).astype(np.float32)
@@ -79,8 +87,9 @@ class InContextClassifier(Stage):
         for claimed, decay, content in zip(claimed_s, self._layers.decay(claimed_s), contents, strict=True):
             sums.append((sums[-1] + claimed[..., None] * content[:, None]) / decay[..., None])
             seconds.append((seconds[-1] + claimed) / decay)
-        latest = np.vstack([self._latest_probe, probes])
-        placed, shares, reading = found = self._likeliest(np.array(sums), np.array(seconds))
+        arrays = self._layers.arrays
+        latest = arrays.vstack([self._latest_probe, probes])
+        placed, shares, reading = found = self._likeliest(arrays.stack(sums), arrays.stack(seconds))
         self._sums, self._seconds, self._latest_probe = sums[-1], seconds[-1], latest[-1]
         self._in_force = placed[-1:], shares[-1:], Reading(*(each[-1:] for each in reading))
         return latest, found
@@ -89,10 +98,11 @@ class InContextClassifier(Stage):
         """Per state of the slots: the likeliest placements, their posterior probabilities, and their readings."""
         reading = self._layers.read(sums, seconds)
         scores = _EVIDENCE_WEIGHT * reading.evidence + self.log_prior
-        placed = np.argsort(-scores, 1, kind="stable")[:, :_MIXED]
-        chosen = np.arange(len(placed))[:, None], placed
+        ranked = self._layers.largest(scores, min(_MIXED + 1, scores.shape[1]))
+        rows, placed = np.arange(len(ranked))[:, None], ranked[:, :_MIXED]
+        chosen = rows, placed
         # Each counts for as much as it beats the first that is left out, so none enters or leaves with a jump.
         posterior = self._layers.softmax(scores)
-        left_out = np.sort(posterior, 1)[:, -_MIXED - 1, None] if scores.shape[1] > _MIXED else 0
+        left_out = posterior[rows, ranked[:, _MIXED:]] if scores.shape[1] > _MIXED else 0
         shares = posterior[chosen] - left_out + 1e-9
         return placed, shares / shares.sum(1, keepdims=True), Reading(*(each[chosen] for each in reading))

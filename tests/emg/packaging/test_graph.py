@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from manual import blocks
 from running import ROOT
-from small import last_report, quick
+from small import altered, last_report, quick
 
 from emg.data.simulate import simulate
 from emg.decoding.model import Model, load_model
@@ -28,13 +28,16 @@ CONFIG = quick(
     ensemble=[
         {"model": "compact_cnn", "steps": [{"kind": "rectify"}], "norm": {"tau_s": 2, "in_training": False}},
         {"model": "compact_cnn", "steps": [], "norm": {"kind": "standard"}},
+        {"model": "in_context", "steps": []},
     ],
 )
 
 
 @pytest.fixture(scope="module")
 def data(tmp_path_factory):
-    return simulate(tmp_path_factory.mktemp("wearers"), users=5, reps=2, seconds=1.5, turned=0)
+    """Its samples are tiny, as they are in volts."""
+    made = simulate(tmp_path_factory.mktemp("wearers"), users=5, reps=2, seconds=1.5, turned=0)
+    return altered(made, tmp_path_factory.mktemp("volts"), lambda _, signal, span: (signal * np.float32(1e-6), span))
 
 
 def trained(config, data):
@@ -45,6 +48,7 @@ def trained(config, data):
 def test_the_manuals_program_gives_the_models_probabilities_in_node(data, tmp_path):
     model, signal = trained(CONFIG, data), data.signal[-2400:].astype(np.float32)
     signal[700:750, 2] = 1e6  # a glitch
+    signal[1500:1700, 5] = 0  # a dead channel
     (tmp_path / "model.onnx").write_bytes(graph := graph_of(model))
     assert check_graph(model, graph) <= 1e-4 and str(ROOT).encode() not in graph
     np.savetxt(tmp_path / "recording.csv", signal, delimiter=",")
