@@ -13,6 +13,7 @@ _RIDGE = 0.1  # of a descriptor's variance
 _EFFORT = 0.1  # the standard deviations of log amplitude: between repetitions,
 _STRENGTH, _CONTACT = 0.3, 0.15  # and between days, for the whole band and for one electrode
 _DRIFT = 0.05  # the variance between days of all else, as a fraction of that within a gesture
+_TIE_BREAK = 1e-5  # most axes drift equally, so without this the processor's rounding would choose them
 _OWN_SPREAD = 0.5  # how far a gesture's variances go from the pooled ones to its own
 _REST_VARIANCE, _REST_LEVEL_VARIANCE = 1.5, 2.0  # rest between gestures is less still than rest that is asked for
 
@@ -41,7 +42,7 @@ def fit_templates(
         usual = within.diagonal() + 0.01 * means[list(shown)].var(0)
         usual[usual == 0] = 1
     within += _RIDGE * np.diag(usual)
-    daily = _DRIFT * within
+    daily = _DRIFT * within + _TIE_BREAK * np.diag(usual)
     within[:channels, :channels] += _EFFORT**2
     daily[:channels, :channels] += _STRENGTH**2 + _CONTACT**2 * np.eye(channels)
     daily_variances, axes = scipy.linalg.eigh(daily, within)

@@ -66,7 +66,7 @@ class InContextClassifier(Stage):
                 chunk.probabilities[rows] = self._mixed(descriptors, probe, found, at)
 
     def _mixed(self, descriptors: np.ndarray, probe: np.ndarray, found: tuple, at: np.ndarray) -> np.ndarray:
-        """The probabilities of windows, given each one's latest `probe`, and which row of `found` is in force `at` it."""
+        """The probabilities of windows, given each one's latest `probe`, and the row of `found` in force `at` it."""
         placed, shares, reading = found
         placing = np.arange(len(at))[:, None, None], self._orders[placed[at]]
         in_force = Reading(*(each[at] for each in reading))
