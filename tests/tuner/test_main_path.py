@@ -11,6 +11,7 @@ import pytest
 import yaml
 from browser import chromium, visiting
 from playwright.sync_api import expect
+from printing import one_screen
 from running import assert_stores_agree, finish, free_port, mlflow_runs, run, start, write_space
 from small import last_report
 
@@ -77,7 +78,10 @@ def test_people_see_percentages_and_the_log(home):
     out, _ = finish(start("status", "first", cwd=home))
     assert f"{100 * run('status', 'first', cwd=home)['trials'][0]['objective']:.1f}%" in out and "(baseline)" in out
     assert finish(start("status", cwd=home))[0].startswith("first: finished")
-    assert "trials-0 finished" in run("logs", "first", cwd=home)["log"]
+    assert "It meets the limits" in one_screen(out)
+    log = run("logs", "first", cwd=home)["log"]
+    assert "trials-0 finished: in validation, objective " in log
+    assert "9223372036854775807" not in log and "detailed results" not in log
 
 
 def test_export_is_complete_and_test_scores_the_unseen_users(home, tested, cohort):
@@ -106,6 +110,8 @@ def test_export_is_complete_and_test_scores_the_unseen_users(home, tested, cohor
         names = {artifact.path for artifact in client.list_artifacts(result["run_id"])}
         assert {"test_users.csv", "test_users.png", "confusion.png", "config.yaml", "tsne.png", "model"} <= names
         assert "timeline.png" in names
+    screen = one_screen(finish(start("status", tested["name"], cwd=home))[0])
+    assert all(f"{each['label']} {each['objective']:.1%}" in screen for each in tested["results"])
     rows = list(csv.DictReader(io.StringIO(finish(start("results", cwd=home))[0])))
     assert len(rows) == 3 * len(tested["results"] + tested["baselines"])
 

@@ -1,24 +1,20 @@
 """The whole path on a simulated cohort."""
 
 import itertools
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import tuner
-from tuner.cli.output import Json, Results, command_line, emit, err, out
-from tuner.formatting.numbers import percent
+from tuner.cli.output import Details, Json, Results, command_line, emit, err, out
 from tuner.store.paths import RESULTS
 
-if TYPE_CHECKING:
-    from tuner.evaluation.results import FinalTestOutcome
-    from tuner.searching.status import SearchStatus
+_ROOM_FOR_CHANGES = 90  # characters
 
 
-def demo(results: Results = RESULTS, as_json: Json = False) -> None:
+def demo(details: Details = False, results: Results = RESULTS, as_json: Json = False) -> None:
     """Run the whole path on a simulated cohort, in about two minutes."""
-    from tuner.evaluation.results import FinalTestOutcome
     from tuner.execution.capacity import this_machine
-    from tuner.searching.status import SearchStatus
     from tuner.spaces.settings import Resources
 
     names = itertools.chain(["demo"], (f"demo-{number}" for number in itertools.count(2)))
@@ -38,19 +34,30 @@ def demo(results: Results = RESULTS, as_json: Json = False) -> None:
     winner["params"] = found["trials"][0]["params"]
     ui = command_line("ui", results=results)
     printed = {"name": name, "simulated": True, "winner": winner, "ui": ui} | tested
-    emit(as_json, printed, lambda _: _show(SearchStatus(**found), FinalTestOutcome(**tested), results))
+    emit(as_json, printed, lambda _: _show(found, tested, results, details))
 
 
-def _show(status: "SearchStatus", outcome: "FinalTestOutcome", results: Path) -> None:
-    from tuner.cli.testing import show_test
-    from tuner.terminal.tables import params_text
+def _show(found: dict[str, Any], tested: dict[str, Any], results: Path, details: bool) -> None:
+    """The test's last screen, after a sentence on the search. Its one warning, of the workers, is of no use here."""
+    from tuner.cli.endings import ending_of_test, show_outcome
+    from tuner.evaluation.results import FinalTestOutcome
+    from tuner.searching.status import SearchStatus
+    from tuner.store.records import BASELINE
+    from tuner.terminal.leaderboard import changes_text
 
-    winner = status.trials[0]
-    assert winner.scores is not None
-    out.print(f"\nWinner: trial {winner.id}, validation objective {percent(winner.scores.objective)}")
-    out.print(f"  {params_text(winner.params)}")
-    show_test(outcome)
-    out.print("The objective is the mean of the users' balanced accuracies less their standard deviation.")
-    out.print(f"\nCompare the trials in MLflow's UI:  {command_line('ui', results=results)}")
-    out.print(f"Or write them into one page:        {command_line('report', status.name, results=results)}")
-    out.print(f"Read your own recordings:           {command_line('data', 'prepare', '--help')}")
+    if details:
+        for printed in (found, tested):
+            show_outcome(printed["name"], printed, results, details)
+        return
+    status, outcome = SearchStatus(**found), FinalTestOutcome(**tested)
+    winner, baseline = status.trials[0], next(trial for trial in status.trials if trial.id == BASELINE)
+    searched = f"Of {len(status.trials)} trials on simulated users, trial {winner.id} won"
+    changes = changes_text(winner, baseline.params, _ROOM_FOR_CHANGES) or "nothing"
+    ending = ending_of_test(str(outcome.name), outcome.results + outcome.baselines, results)
+    pointers = {
+        "Next": ending.pointers["Next"],
+        "All trials in MLflow": command_line("ui", results=results),
+        "Your own recordings": command_line("data", "prepare", "--help"),
+    }
+    answer = [f"{searched}. It differs from the baseline, which has the defaults, in {changes}.", *ending.answer]
+    out.print(replace(ending, answer=answer, warnings=[], pointers=pointers))

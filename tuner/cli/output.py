@@ -5,17 +5,18 @@ import math
 import shlex
 import shutil
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from rich.console import Console
+from rich.console import Console, RenderableType
 
 from tuner.cli.prepare_flags import flag
 from tuner.store.paths import RESULTS
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object; progress goes to standard error.")]
+Details = Annotated[bool, typer.Option("--details", help="Print every table and note, not one screen.")]
 Results = Annotated[Path, typer.Option("--results", help="The results folder.")]
 Name = Annotated[str, typer.Argument(help="The search's name.")]
 SearchOrTest = Annotated[str, typer.Argument(help="The name of a search or a test.")]
@@ -39,9 +40,15 @@ def emit(as_json: bool, result: dict[str, Any], show: Callable[[dict[str, Any]],
         show(result)
 
 
+def print_all(parts: Iterable[RenderableType]) -> None:
+    """Print tables within the terminal's width, and leave the wrapping of sentences to the terminal."""
+    for part in parts:
+        out.print(part, soft_wrap=isinstance(part, str))
+
+
 def keywords(context: typer.Context, *left_out: str) -> dict[str, Any]:
     """A command's arguments as the keywords of its Python function, which has the same names."""
-    return {name: value for name, value in context.params.items() if name not in ("as_json", *left_out)}
+    return {name: value for name, value in context.params.items() if name not in ("as_json", "details", *left_out)}
 
 
 def command_line(*words: str, results: Path = RESULTS) -> str:
@@ -50,6 +57,11 @@ def command_line(*words: str, results: Path = RESULTS) -> str:
     if program[0].endswith("__main__.py"):
         program = [sys.executable, "-m", "tuner"]
     return shlex.join([*program, *words, *(("--results", str(results)) if results != RESULTS else ())])
+
+
+def short_path(path: str) -> str:
+    """The path from the working folder, if it lies in that."""
+    return str(Path(path).relative_to(Path.cwd())) if Path(path).is_relative_to(Path.cwd()) else path
 
 
 def _strict(value: Any) -> Any:

@@ -1,7 +1,6 @@
 """The commands that run and watch searches."""
 
 from datetime import datetime
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,10 +8,10 @@ import typer
 
 import tuner
 from emg.errors import InputError
-from tuner.cli.effects import show_effects
 from tuner.cli.output import (
     Address,
     Data,
+    Details,
     Gpus,
     Json,
     Name,
@@ -24,7 +23,6 @@ from tuner.cli.output import (
     keywords,
     out,
 )
-from tuner.cli.testing import show_test_with_next_step
 from tuner.formatting.numbers import duration, percent
 from tuner.formatting.words import counted
 from tuner.store.paths import RESULTS
@@ -36,7 +34,6 @@ if TYPE_CHECKING:
 
 Detach = Annotated[bool, typer.Option("--detach", help="Return once it runs; through the Jobs API with --address.")]
 Assignments = Annotated[list[str] | None, typer.Option("--set", help="key=value, such as lr=1e-3.")]
-_SHOWN = 10
 
 
 def search(
@@ -57,10 +54,12 @@ def search(
     storage: Annotated[str | None, typer.Option(help="A folder or s3:// URI for checkpoints.")] = None,
     detach: Detach = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the plan and a time estimate.")] = False,
+    details: Details = False,
     results: Results = RESULTS,
     as_json: Json = False,
 ) -> None:
     """Search a space on the training and validation users."""
+    from tuner.cli.endings import show_outcome
     from tuner.spaces.loading import parse_overrides
 
     named = [key for part in keys or [] for key in part.replace(",", " ").split()]
@@ -68,7 +67,7 @@ def search(
         raise InputError(f"'{named[0]}' is one argument too many. To measure that setting, add --effects.")
     given = keywords(context, "keys", "effects", "assignments")
     found = tuner.search(**given, effects=named or effects, overrides=parse_overrides(assignments or []))
-    emit(as_json, found, _show_plan if dry_run else partial(_show_with_next_step, results))
+    emit(as_json, found, _show_plan if dry_run else lambda _: show_outcome(found["name"], found, results, details))
 
 
 def resume(
@@ -83,14 +82,16 @@ def resume(
     retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Run the failed trials again.")] = False,
     stored_space: Annotated[bool, typer.Option("--stored-space", help="Ignore edits to the space's file.")] = False,
     detach: Detach = False,
+    details: Details = False,
     results: Results = RESULTS,
     as_json: Json = False,
 ) -> None:
     """Go on with a stopped search or test, or extend or edit a search."""
+    from tuner.cli.endings import show_outcome
     from tuner.spaces.loading import parse_overrides
 
     found = tuner.resume(**keywords(context, "assignments"), overrides=parse_overrides(assignments or []))
-    emit(as_json, found, partial(_show_with_next_step if "trials" in found else show_test_with_next_step, results))
+    emit(as_json, found, lambda _: show_outcome(name, found, results, details))
 
 
 def add(name: Name, assignments: Assignments = None, results: Results = RESULTS, as_json: Json = False) -> None:
@@ -104,18 +105,21 @@ def add(name: Name, assignments: Assignments = None, results: Results = RESULTS,
 
 def status(
     name: Annotated[str | None, typer.Argument(help="A search or a test. Without a name, all searches.")] = None,
-    everything: Annotated[bool, typer.Option("--all", help="Show every trial.")] = False,
+    everything: Annotated[bool, typer.Option("--all", help="The details, with every trial.")] = False,
+    details: Details = False,
     results: Results = RESULTS,
     as_json: Json = False,
 ) -> None:
-    """Show all searches, one's leaderboard, or how far a test has come."""
+    """Show all searches, or how far a search or a test has come and what it has found."""
+    from tuner.cli.endings import show_status
     from tuner.searching.status import status_of
     from tuner.store.records import searches
 
     if name is None and not as_json:
         _show_all([(status_of(folder, intervals=False), folder) for folder in searches(results)])
     else:
-        emit(as_json, tuner.status(name, results=results), partial(_show_search_or_test, everything=everything))
+        found = tuner.status(name, results=results)
+        emit(as_json, found, lambda _: show_status(str(name), found, results, details, everything))
 
 
 def compare(
@@ -159,62 +163,10 @@ def stop(
     as_json: Json = False,
 ) -> None:
     """Stop a search or a test. Unfinished trials keep their last epoch, and a test its scores so far, for `resume`."""
-    emit(as_json, tuner.stop(name, trial=trial, results=results), _show_search_or_test)
+    from tuner.cli.endings import show_status
 
-
-def _show_search_or_test(status: dict[str, Any], everything: bool = False) -> None:
-    from tuner.evaluation.status import FinalTestStatus
-    from tuner.searching.status import SearchStatus
-
-    if "trials" in status:
-        _show_status(SearchStatus(**status), everything)
-    else:
-        out.print(FinalTestStatus(**status).line)
-
-
-def _show_status(found: "SearchStatus", everything: bool = False) -> None:
-    """Print the leaderboard: the best trials, the baseline and the first failures, or `everything`."""
-    from tuner.store.records import BASELINE
-    from tuner.terminal.leaderboard import Leaderboard
-    from tuner.terminal.tables import params_text, progress_line
-    from tuner.trials.caveats import limits_text
-
-    out.print(progress_line(found))
-    for number, revision in enumerate(found.revisions, 1):
-        out.print(f"Revision {number}, from trial {revision.first_trial}: {'; '.join(revision.changes)}")
-    for values in found.queued:
-        out.print(f"Queued: {params_text(values)}")
-    if found.limits.enabled:
-        out.print(f"Limits: {limits_text(found.limits)}")
-    failed = [trial for trial in found.trials if trial.state == "failed"]
-    leaders = [trial for trial in found.trials if trial.repeat_of is None]
-    wanted = {BASELINE, *(trial.id for trial in leaders[:_SHOWN] + failed[:_SHOWN])}
-    shown = [trial for trial in found.trials if everything or trial.id in wanted]
-    if shown:
-        out.print(Leaderboard(shown), soft_wrap=False)
-    if len(shown) < len(found.trials):
-        out.print(f"{len(found.trials) - len(shown)} more: emg-tune status {found.name} --all")
-    if len(found.pareto_front) > 1:
-        out.print(f"Best trade-offs of mean against std: trials {', '.join(map(str, found.pareto_front))}")
-    for warning in found.warnings:
-        out.print(warning)
-
-
-def _show_with_next_step(results: Path, printed: dict[str, Any]) -> None:
-    from tuner.searching.status import SearchStatus
-    from tuner.terminal.tables import progress_line
-
-    found = SearchStatus(**printed)
-    name = found.name
-    if found.measures_effects and found.state == "finished":
-        out.print(progress_line(found))
-        show_effects(tuner.effects(name, results=results))
-        out.print(f"Next: {command_line('effects', name, '--format', 'latex', results=results)}")
-        return
-    _show_status(found)
-    steps = {"running": ("status", name), "stopped": ("resume", name), "finished": ("export", name, "--out", "DIR")}
-    if found.state in steps:
-        out.print(f"Next: {command_line(*steps[found.state], results=results)}")
+    found = tuner.stop(name, trial=trial, results=results)
+    emit(as_json, found, lambda _: show_status(name, found, results, details=False))
 
 
 def _show_all(statuses: list[tuple["SearchStatus", "Folder"]]) -> None:

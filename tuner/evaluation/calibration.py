@@ -177,9 +177,13 @@ def advice_text(advice: AdviceResult) -> str:
     )
     if advice.correlation is not None and advice.excess is not None:
         sentences.append(
-            f"The expected accuracy has a correlation of {advice.correlation:.2f} with the real one, and is "
+            f"The stream's estimate of a user's accuracy has a correlation of {advice.correlation:.2f} with the real "
+            "one, and is "
             f"{100 * abs(advice.excess):.1f} points too {'high' if advice.excess > 0 else 'low'} on average."
         )
     if advice.quarter_share is not None:
-        sentences.append(f"The quarter of users for whom it is lowest get {advice.quarter_share:.0%} of the gain.")
+        sentences.append(
+            "Calibrating only the one user in four whom the stream expects to do worst gives "
+            f"{advice.quarter_share:.0%} of the gain from calibrating everyone."
+        )
     return " ".join(sentences)

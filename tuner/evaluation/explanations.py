@@ -1,5 +1,7 @@
 """Why a model fails a test user, in words, with the setting that may help."""
 
+import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from statistics import median
 from typing import NamedTuple
@@ -59,10 +61,28 @@ def explanation(
     return " ".join(filter(None, [*(causes or ["No cause stands out."]), calibrated, confusion, _figures(diagnosis)]))
 
 
+def sentences(explained: str) -> list[str]:
+    """An explanation's sentences. The first is the main cause."""
+    return re.split(r"(?<=\.) (?=[A-Z(])", explained)
+
+
+def grouped(explanations: Mapping[str, str]) -> dict[str, str]:
+    """The users' explanations with each sentence once, by the names of all those of whom it is said."""
+    users_of: dict[str, list[str]] = defaultdict(list)
+    for user, explained in explanations.items():
+        for sentence in sentences(explained):
+            users_of[sentence].append(user)
+    said_of: dict[str, list[str]] = defaultdict(list)
+    for sentence, users in sorted(users_of.items(), key=lambda item: -len(item[1])):
+        said_of[", ".join(users)].append(sentence)
+    return {names: " ".join(said) for names, said in said_of.items()}
+
+
 def _weak_model(peers: Peers) -> str:
+    """The figure has a sentence of its own, since it may differ between users who share the cause."""
     return (
-        f"The model is the main cause, as it typically gets only {peers.accuracy:.0%} right for {peers.name} too: "
-        "train or search for longer, or add training users."
+        "The model is the main cause: train or search for longer, or add training users. "
+        f"It typically gets only {peers.accuracy:.0%} right for {peers.name} too."
     )
 
 

@@ -171,13 +171,13 @@ def winner_warnings(search: Search, ranked: list[RankedTrial]) -> list[str]:
     """What should be known of a search's winner before it is used."""
     return [
         *limits_warnings(search, ranked),
-        *_baseline_warnings(search, ranked),
+        *baseline_warnings(search, ranked),
         *_confirmation_warnings(search, ranked),
         *(search.left_out_of_ensembles if search.state != "running" else []),
     ]
 
 
-def _baseline_warnings(search: Search, ranked: list[RankedTrial]) -> list[str]:
+def baseline_warnings(search: Search, ranked: list[RankedTrial]) -> list[str]:
     """Wherever the choice of the winner is not what `compare` proves, a sentence that says so."""
     best, baseline, goal = winner(ranked), finished_baseline(ranked), search.settings.goal
     if best is None or baseline is None or search.state == "running" or len(ranked) == 1:

@@ -1,7 +1,7 @@
 """A Rich table with headings and notes between its rows, which Rich's own cannot hold: its cells span no columns."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sized
 
 from rich.console import Console, ConsoleOptions, RenderableType
 from rich.padding import Padding
@@ -32,6 +32,11 @@ class AnnotatedTable:
         """Add a remark on the last row, unless it is empty."""
         if note:
             self.add_line(Padding(Text(note, "dim"), (0, 0, 0, self._indent + 2), expand=False))
+
+    def add_count_of_rest(self, left_out: Sized) -> None:
+        """Say how many rows the table lacks, if any."""
+        if len(left_out):
+            self.add_line(Text(f"and {len(left_out)} more", "dim"))
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> Iterator[RenderableType]:
         lines = console.render_lines(self._table, options.update(width=_UNLIMITED_WIDTH, height=None), pad=False)

@@ -1,4 +1,4 @@
-"""A search's leaderboard for a terminal: a line per trial, and a column per setting that differs."""
+"""A search's leaderboard for a terminal: in full, with a column per setting that differs, or as one short table."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -9,17 +9,21 @@ from rich.text import Text
 
 from tuner.formatting.control import COST_NAMES, cost_number, measure_text
 from tuner.formatting.numbers import percent
-from tuner.formatting.words import counted
+from tuner.formatting.words import counted, shortened
 from tuner.searching.setting_columns import setting_columns
-from tuner.searching.status import TrialStatus
+from tuner.searching.status import SearchStatus, TrialStatus
+from tuner.spaces.document import Params
 from tuner.store.records import BASELINE
 from tuner.terminal.annotated_table import AnnotatedTable
+from tuner.terminal.tables import params_text
 
-_UNCONFIRMED = "Not confirmed: one seed each, so not comparable with the confirmed scores"
+_UNCONFIRMED = "Not confirmed, so not comparable with the confirmed scores"
 _OVER_LIMITS = "Over the limits, the nearest first"
 _REPEATS = "Further seeds of the trials above"
 _UNSCORED = "No score on all folds and models"
 _COLUMN_GAP = 2
+_CHANGES, _DEFAULTS = "how it differs from the baseline", "(it has the space's defaults)"
+_MEASURES = {"false_activations_per_min": "false activations\nper minute", "delay_ms": "delay"}
 
 
 @dataclass(frozen=True)
@@ -41,77 +45,139 @@ class _Column:
 
 @dataclass(frozen=True)
 class Leaderboard:
-    """Columns that do not fit the terminal go on in further blocks, unless it is to be `brief`."""
+    """Columns that do not fit the terminal go on in further blocks."""
 
     trials: list[TrialStatus]
-    brief: bool = False
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> Iterator[AnnotatedTable | Text]:
-        names = {trial.id: f"{trial.id} (baseline)" if trial.id == BASELINE else str(trial.id) for trial in self.trials}
-        name = _Column("trial", names, numeric=False)
-        blocks, settings = [[name, *self._scores()]], self._settings()
-        if settings and not self.brief and _width(blocks[0] + settings) > options.max_width:
+        trials, name = self.trials, _names(self.trials)
+        objective, *others = _scores(trials)
+        blocks, settings = [[name, _states(trials), objective, *_intervals(trials), *others]], _settings(trials)
+        if settings and _width(blocks[0] + settings) > options.max_width:
             blocks.append([name])  # the settings are easier to compare if they stay together
-        for column in [*settings, *self._in_use()]:
+        for column in [*settings, *_scenarios(trials), *_measures_and_costs(trials).values()]:
             if len(blocks[-1]) > 1 and _width([*blocks[-1], column]) > options.max_width:
                 blocks.append([name])
             blocks[-1].append(column)
-        yield self._first_block(blocks[0])
-        for block in [] if self.brief else blocks[1:]:
+        yield _ranked_table(trials, blocks[0], with_notes=True)
+        for block in blocks[1:]:
             table = _empty_table(block)
-            for trial in self.trials:
+            for trial in trials:
                 if any(trial.id in column.texts for column in block[1:]):
                     table.add_row(*(column.cell(trial) for column in block))
             yield from (Text(), table)
 
-    def _first_block(self, columns: list[_Column]) -> AnnotatedTable:
-        """It has a heading wherever the scores stop being comparable with those above, and the trials' notes."""
-        table = _empty_table(columns)
-        any_confirmed, group = any(trial.confirmed_seeds for trial in self.trials), None
-        for trial in self.trials:
-            if (own := _group(trial, any_confirmed)) and own != group:
-                group = own
-                table.add_line(Text(own, "italic"))
-            table.add_row(*(column.cell(trial) for column in columns))
-            if trial.state == "failed" or trial.ensemble_of:
-                table.add_note(trial.reason)
-        return table
 
-    def _scores(self) -> list[_Column]:
-        states = {each.id: counted(n, "seed") if (n := each.confirmed_seeds) else each.state for each in self.trials}
-        for each in self.trials:
-            states[each.id] = ("ruled out" if each.ruled_out else states[each.id]) + ", older code" * each.older_code
-        bounds = {each.id: "–".join(f"{100 * end:.0f}" for end in each.interval or ()) for each in self.trials}
-        objective, *others = (
-            _Column(key, {each.id: percent(getattr(each.scores, key)) for each in self.trials if each.scores})
-            for key in ("objective", "mean", "std", "worst")
-        )
-        intervals = [_Column("95%\ninterval", bounds)] if any(bounds.values()) else []
-        return [_Column("state", states, numeric=False), objective, *intervals, *others]
+@dataclass(frozen=True)
+class ShortLeaderboard:
+    """The best trials and the baseline, in at most so many `rows`: their scores, and what the search limits."""
 
-    def _settings(self) -> list[_Column]:
-        return [
-            _Column(each.key.replace(".", ".\n"), each.texts, each.texts.keys() - each.changed, False)
-            for each in setting_columns({trial.id: trial.params for trial in self.trials if not trial.ensemble_of})
-        ]
+    status: SearchStatus
+    rows: int
 
-    def _in_use(self) -> list[_Column]:
-        """The objective in each scenario if several were played, the false activations, the delay and the costs."""
-        played = [trial for trial in self.trials if len(trial.scenarios) > 1]
-        columns = [
-            _Column(
-                name, {each.id: percent(each.scenarios[name].objective) for each in played if name in each.scenarios}
-            )
-            for name in dict.fromkeys(name for trial in played for name in trial.scenarios)
-        ]
-        measures = {"false_activations_per_min": "false activations\nper minute", "delay_ms": "delay"}
-        for key, heading in measures.items():
-            if texts := {each.id: text for each in self.trials if (text := measure_text(key, getattr(each, key)))}:
-                columns.append(_Column(heading, texts))
-        for key, name in COST_NAMES.items():
-            if texts := {each.id: text for each in self.trials if (text := cost_number(getattr(each, key)))}:
-                columns.append(_Column("\n".join(name.rsplit(" ", 1)), texts))
-        return columns
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> Iterator[AnnotatedTable]:
+        scored = [trial for trial in self.status.trials if trial.scores and trial.repeat_of is None]
+        baseline = next((trial for trial in self.status.trials if trial.id == BASELINE), None)
+        trials = scored[: self.rows]
+        if baseline and baseline in scored[self.rows :]:
+            trials[-1] = baseline
+        limits = self.status.limits.model_dump(exclude_none=True)
+        limited = [column for key, column in _measures_and_costs(trials).items() if key in limits]
+        states = [_states(trials)] if any(_state(trial) != "finished" for trial in trials) else []
+        scores = _scores(trials)
+        columns = [_names(trials), *states, *(scores[:1] if limited else scores), *limited]
+        if (room := options.max_width - _width(columns) - _COLUMN_GAP) >= len(_CHANGES):
+            changes = {trial.id: changes_text(trial, baseline.params if baseline else {}, room) for trial in trials}
+            if any(changes.values()):
+                columns.append(_Column(_CHANGES, changes | {BASELINE: _DEFAULTS}, dim={BASELINE}, numeric=False))
+        yield _ranked_table(trials, columns, with_notes=False)
+
+
+def changes_text(trial: TrialStatus, defaults: Params, room: int) -> str:
+    """As many of the settings that differ from the `defaults` as fit in `room` characters, and the others' count."""
+    if trial.ensemble_of:
+        return shortened(f"a vote of trials {', '.join(map(str, trial.ensemble_of))}", room)
+    changed = [key for key, value in trial.params.items() if key not in defaults or value != defaults[key]]
+    # A choice says more than a fraction, and both say more than an option that only a changed choice has.
+    changed.sort(key=lambda key: (key not in defaults, isinstance(trial.params[key], float)))
+
+    def text_of(keys: list[str]) -> str:
+        more = f" and {len(changed) - len(keys)} more" if len(keys) < len(changed) else ""
+        return params_text({key: trial.params[key] for key in keys}) + more
+
+    fitting: list[str] = []
+    for key in changed:
+        if len(text_of([*fitting, key])) <= room:
+            fitting.append(key)
+    return text_of(fitting) if fitting else shortened(", ".join(changed), room)
+
+
+def _ranked_table(trials: list[TrialStatus], columns: list[_Column], with_notes: bool) -> AnnotatedTable:
+    """It has a heading wherever the scores stop being comparable with those above."""
+    table = _empty_table(columns)
+    any_confirmed, group = any(trial.confirmed_seeds for trial in trials), None
+    for trial in trials:
+        if (own := _group(trial, any_confirmed)) and own != group:
+            group = own
+            table.add_line(Text(own, "italic"))
+        table.add_row(*(column.cell(trial) for column in columns))
+        if with_notes and (trial.state == "failed" or trial.ensemble_of):
+            table.add_note(trial.reason)
+    return table
+
+
+def _names(trials: list[TrialStatus]) -> _Column:
+    names = {trial.id: f"{trial.id} (baseline)" if trial.id == BASELINE else str(trial.id) for trial in trials}
+    return _Column("trial", names, numeric=False)
+
+
+def _states(trials: list[TrialStatus]) -> _Column:
+    return _Column("state", {trial.id: _state(trial) for trial in trials}, numeric=False)
+
+
+def _state(trial: TrialStatus) -> str:
+    state = counted(trial.confirmed_seeds, "seed") if trial.confirmed_seeds else trial.state
+    return ("ruled out" if trial.ruled_out else state) + ", older code" * trial.older_code
+
+
+def _scores(trials: list[TrialStatus]) -> list[_Column]:
+    return [
+        _Column(key, {each.id: percent(getattr(each.scores, key)) for each in trials if each.scores})
+        for key in ("objective", "mean", "std", "worst")
+    ]
+
+
+def _intervals(trials: list[TrialStatus]) -> list[_Column]:
+    bounds = {each.id: "–".join(f"{100 * end:.0f}" for end in each.interval or ()) for each in trials}
+    return [_Column("95%\ninterval", bounds)] if any(bounds.values()) else []
+
+
+def _settings(trials: list[TrialStatus]) -> list[_Column]:
+    return [
+        _Column(each.key.replace(".", ".\n"), each.texts, each.texts.keys() - each.changed, False)
+        for each in setting_columns({trial.id: trial.params for trial in trials if not trial.ensemble_of})
+    ]
+
+
+def _scenarios(trials: list[TrialStatus]) -> list[_Column]:
+    """The objective in each scenario, if several were played."""
+    played = [trial for trial in trials if len(trial.scenarios) > 1]
+    return [
+        _Column(name, {each.id: percent(each.scenarios[name].objective) for each in played if name in each.scenarios})
+        for name in dict.fromkeys(name for trial in played for name in trial.scenarios)
+    ]
+
+
+def _measures_and_costs(trials: list[TrialStatus]) -> dict[str, _Column]:
+    """The figures that a search can limit, by their keys."""
+    columns = {}
+    for key, heading in _MEASURES.items():
+        if texts := {each.id: text for each in trials if (text := measure_text(key, getattr(each, key)))}:
+            columns[key] = _Column(heading, texts)
+    for key, name in COST_NAMES.items():
+        if texts := {each.id: text for each in trials if (text := cost_number(getattr(each, key)))}:
+            columns[key] = _Column("\n".join(name.rsplit(" ", 1)), texts)
+    return columns
 
 
 def _width(columns: list[_Column]) -> int:

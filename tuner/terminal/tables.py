@@ -1,11 +1,10 @@
-"""A search's progress and comparison, and a test's scenarios and calibration, as text for a terminal."""
+"""A search's progress and comparison, as text for a terminal."""
 
 from collections import Counter
 
 from emg.evaluation.statistics import points
-from tuner.evaluation.calibration import CalibrationPoint
-from tuner.evaluation.in_use import ScenarioResult
 from tuner.formatting.numbers import duration, percent
+from tuner.formatting.words import counted
 from tuner.searching.comparison import SearchComparison
 from tuner.searching.status import SearchStatus, TrialStatus
 from tuner.spaces.distribution import shown
@@ -14,21 +13,33 @@ from tuner.terminal.annotated_table import AnnotatedTable
 
 
 def params_text(params: Params) -> str:
-    return " ".join(f"{key}={shown(value)}" for key, value in params.items())
+    return ", ".join(f"{key}={shown(value)}" for key, value in params.items())
 
 
 def progress_line(status: SearchStatus) -> str:
     """The search's state, its trials by state, the time spent and the time left."""
+    parts = [f"{status.name}: {status.state}", _trial_counts(status), duration(status.seconds), _outlook(status)]
+    return " | ".join(filter(None, [*parts, status.reason]))
+
+
+def _trial_counts(status: SearchStatus) -> str:
+    """`5 of 12 trials: 2 finished, 1 pruned, 2 running`, and those that the budget does not count."""
+    trials, planned = _within_budget(status), status.planned_trials
     unended = "running" if status.state == "running" else "interrupted"
-    states = Counter(unended if trial.state == "running" else trial.state for trial in _within_budget(status))
-    counts = ", ".join(f"{count} {state}" for state, count in sorted(states.items())) or "starting"
-    if status.planned_trials:
-        counts += f" of {status.planned_trials}"
+    states = Counter(unended if trial.state == "running" else trial.state for trial in trials)
+    counts = ", ".join(f"{count} {state}" for state, count in sorted(states.items()))
+    if not trials:
+        text = f"none of {counted(planned, 'trial')} has begun" if planned else "no trial has begun"
+    elif planned and planned != len(trials):
+        text = f"{len(trials)} of {counted(planned, 'trial')}: {counts}"
+    else:
+        text = f"{counted(len(trials), 'trial')}: {counts}"
+    if ensembles := sum(bool(trial.ensemble_of) for trial in status.trials):
+        text += f", and {counted(ensembles, 'ensemble')}"
     for name in ("added", "ruled_out"):
         if further := sum(getattr(trial, name) for trial in status.trials):
-            counts += f", and {further} {name.replace('_', ' ')}"
-    parts = [f"{status.name}: {status.state}", counts, duration(status.seconds), _outlook(status), status.reason]
-    return " | ".join(filter(None, parts))
+            text += f", and {further} {name.replace('_', ' ')}"
+    return text
 
 
 def _within_budget(status: SearchStatus) -> list[TrialStatus]:
@@ -64,24 +75,4 @@ def comparison_table(found: SearchComparison) -> AnnotatedTable:
         table.add_row(trial.id, percent(trial.scores.objective), spread, *cells)
         table.add_note("over the limits" if trial.meets_limits is False else None)
         table.add_note(params_text(trial.params))
-    return table
-
-
-def scenario_table(scenarios: dict[str, ScenarioResult]) -> AnnotatedTable:
-    """A tested config's scores, with one row per scenario."""
-    headings = "scenario", "objective", "mean", "std", "worst", "rest called a gesture"
-    table = AnnotatedTable(*headings, left={"scenario"}, indent=2)
-    for name, each in scenarios.items():
-        scores = [percent(value) for _, value in each.scores]
-        table.add_row(name, *scores, percent(each.rest_called_gesture))
-    return table
-
-
-def calibration_table(curve: list[CalibrationPoint]) -> AnnotatedTable:
-    """A tested config's objectives after a calibration, with one row per point."""
-    headings = "sessions", "scenario", "repetitions", "users", "stranger", "calibrated", "LDA alone"
-    table = AnnotatedTable(*headings, left={"sessions", "scenario"}, indent=2)
-    for each in curve:
-        objectives = [percent(scores.objective) for scores in (each.stranger, each.calibrated, each.lda)]
-        table.add_row(each.sessions, each.scenario, each.repetitions, len(each.users), *objectives)
     return table

@@ -9,6 +9,7 @@ from tuner.spaces.settings import SearchLimits
 from tuner.store.records import FinalTest, Header, TrialRecord
 from tuner.store.records.usability import Usability
 
+SIMULATED = "The data is simulated: these figures say nothing of real people."
 _SPLIT_UNITS = {"repetitions": "repetition", "rows": "row"}
 
 
@@ -16,7 +17,7 @@ def caveats(header: Header, config: ConfigTree | None, users: int) -> list[str]:
     """What a reader must know about figures that `config` got on this many `users`."""
     notes = list(header.notes) if isinstance(header, FinalTest) else []
     if header.data.simulated:
-        notes.append("The data is simulated: these figures say nothing of real people.")
+        notes.append(SIMULATED)
     if unit := _SPLIT_UNITS.get((config or {}).get("split", {}).get("kind")):
         notes.append(f"Not cross-user: the split is by {unit}, so the same people are trained on and scored.")
     if not isinstance(header, FinalTest) and (count := header.settings.calibrate):

@@ -10,6 +10,7 @@ from emg.evaluation.measurements import Measurements
 from emg.evaluation.metrics import user_metrics
 from emg.evaluation.outcome import Outcome
 from emg.training.messages import Report, TrialRequest
+from tuner.formatting.numbers import percent
 from tuner.spaces.document import Params
 from tuner.store.checkpoints import Checkpoints
 from tuner.store.records import Folder, Header, TrialRecord
@@ -168,7 +169,9 @@ class Plan:
         job.record.state, job.record.reason, job.record.ended = state, reason, time.time()
         self._save(job, checkpoint)
         self.on_ended(job)
-        print(f"{job.name} {state}: {reason or job.record.summary or ''}", flush=True)
+        scores = ", ".join(f"{name} {percent(value)}" for name, value in job.record.summary or ())
+        outcome = reason or (scores and f"in validation, {scores}")
+        print(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {job.name} {state}{outcome and f': {outcome}'}", flush=True)
 
     def _save(self, job: Job, checkpoint: bytes | None) -> None:
         record, previous = job.record, job.record.checkpoint

@@ -16,6 +16,7 @@ from tuner.cli import app
 COMMANDS = typer.main.get_command(app).commands
 COMMANDS = COMMANDS | COMMANDS["data"].commands
 FUNCTIONS = sorted(COMMANDS.keys() & set(tuner.__all__))
+HOW_TO_PRINT = {"--json", "--details"}
 RENAMED = {"--set": "overrides", "--from": "start_from"}
 
 
@@ -26,7 +27,7 @@ def test_the_manual_lists_the_functions():
 
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_every_flag_is_a_keyword(name):
-    flags = {flag for each in COMMANDS[name].params for flag in each.opts if flag.startswith("--")} - {"--json"}
+    flags = {flag for each in COMMANDS[name].params for flag in each.opts if flag.startswith("--")} - HOW_TO_PRINT
     keywords = {RENAMED.get(flag, flag[2:].replace("-", "_")) for flag in flags}
     assert keywords - inspect.signature(getattr(tuner, name)).parameters.keys() == set()
 

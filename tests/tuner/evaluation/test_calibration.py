@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from in_process import run_in_process
 from mlflow import MlflowClient
+from printing import details_of, screen_of
 from small import data_set
 
 import tuner
@@ -19,7 +20,6 @@ from emg.evaluation.calibration_split import calibration_splits
 from emg.evaluation.measurements import Pictures
 from emg.signal.preprocessor import preprocessor_for
 from emg.training.final_test import TestEvaluator as Evaluator
-from tuner.cli.testing import show_test
 from tuner.evaluation.calibration import advice_text, calibration_result
 from tuner.evaluation.results import FinalTestOutcome
 from tuner.reporting import answer
@@ -67,7 +67,7 @@ def points_of(result):
     return {(each["sessions"], each["scenario"], each["repetitions"]): each for each in result["calibration"]["points"]}
 
 
-def test_users_are_scored_after_repetitions_that_are_never_played(data, tmp_path, monkeypatch, caplog, capsys):
+def test_users_are_scored_after_repetitions_that_are_never_played(data, tmp_path, monkeypatch, caplog):
     played, decide = set(), calibrated.decide
 
     def watched(sessions, configs):
@@ -95,8 +95,17 @@ def test_users_are_scored_after_repetitions_that_are_never_played(data, tmp_path
     assert plain["calibration"] is None and plain["scenarios"] == result["scenarios"]
     assert points_of(scored(result["model"], data, tmp_path, calibrate=[1, 2])) == points
 
-    show_test(FinalTestOutcome(**found))
-    assert "LDA alone" in capsys.readouterr().out
+    monkeypatch.chdir(tmp_path)
+    screen, details = screen_of(found["name"], "."), " ".join(details_of(found["name"], ".").split())
+    for (when, scenario, count), point in points.items():
+        objectives = " ".join(f"{point[kind]['objective']:.1%}" for kind in ("stranger", "calibrated", "lda"))
+        sessions, figures = (
+            "later sessions" if when == "later" else "first session",
+            f"{len(point['users'])} {objectives}",
+        )
+        assert f"{sessions} {scenario} {count} {figures}" in details
+        assert scenario != "shuffled" or f"{sessions} {count} {figures}" in screen
+    assert "The simple classifier is an LDA" in screen and "Note: Too few repetitions" in screen
 
 
 def test_the_words_on_calibrating_agree_with_each_other_and_name_their_sessions(data, tmp_path):

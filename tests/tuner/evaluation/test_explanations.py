@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from fake_search import fake_search, fake_test
 from in_process import run_in_process
+from printing import details_of, screen_of
 from small import altered
 
 import tuner
@@ -11,9 +12,8 @@ from emg.config import Config, Limits
 from emg.evaluation.diagnosis import Diagnosis
 from emg.evaluation.measurements import Pictures
 from emg.training.final_test import TestEvaluator as Evaluator
-from tuner.cli.testing import show_test
-from tuner.evaluation.explanations import Peers, explanation
-from tuner.evaluation.results import FinalTestOutcome, pictures_of, results_of
+from tuner.evaluation.explanations import Peers, explanation, grouped
+from tuner.evaluation.results import pictures_of, results_of
 from tuner.evaluation.strangers import without_users
 from tuner.store.records import Folder
 
@@ -59,6 +59,20 @@ def test_the_model_is_blamed_if_it_fails_others_too(peers, blamed):
     assert text.startswith(blamed) and ("unlike" in text) == (peers > 0.9)
 
 
+def test_a_diagnosis_that_users_share_is_said_once():
+    explanations = {
+        "a": "Weak. It takes 2.5% for fist. (Turned.)",
+        "b": "Weak. Dead.",
+        "c": "Weak. Dead. (Not turned.)",
+    }
+    assert list(grouped(explanations).items()) == [
+        ("a, b, c", "Weak."),
+        ("b, c", "Dead."),
+        ("a", "It takes 2.5% for fist. (Turned.)"),
+        ("c", "(Not turned.)"),
+    ]
+
+
 @pytest.mark.parametrize(("final", "peers"), [("vote", "its validation users"), ("refit", "the other test users")])
 def test_a_network_that_learnt_nothing_is_not_held_against_its_wearers(cohort, tmp_path, monkeypatch, final, peers):
     run_in_process(monkeypatch)
@@ -71,15 +85,16 @@ def test_a_network_that_learnt_nothing_is_not_held_against_its_wearers(cohort, t
         assert text.startswith("The model is the main cause") and f"right for {peers} too" in text
 
 
-def test_a_test_in_folds_explains_everyone_and_draws_the_worst_of_all_folds(tmp_path, monkeypatch, capsys):
+def test_a_test_in_folds_explains_everyone_and_draws_the_worst_of_all_folds(tmp_path, monkeypatch):
     run_in_process(monkeypatch)
     monkeypatch.setattr(Evaluator, "_pictures", lambda *_: Pictures())
     sound = tuner.simulate(tmp_path / "sound", users=5, gestures=3, reps=2, seconds=1, turned=0)
     altered(sound, tmp_path / "data", lambda user, signal, span: (signal * np.int8(user != "5"), span))
     (config := tmp_path / "config.yaml").write_text("config: {model: power_lda}")
-    outcome = tuner.test(config, tmp_path / "data", name="t", folds="all", results=tmp_path, progress=False)
-    show_test(FinalTestOutcome(**outcome))
-    assert "    5: Their signal is weak" in capsys.readouterr().out
+    tuner.test(config, tmp_path / "data", name="t", folds="all", results=tmp_path, progress=False)
+    assert "    5: Their signal is weak" in details_of("t", tmp_path)
+    screen = screen_of("t", tmp_path)
+    assert "on 5 users in 5 folds" in screen and "The worst user, 5, gets" in screen and "signal is weak" in screen
     (result,) = results_of(folder := Folder(tmp_path / "_tests/t"))
     pictures = pictures_of(folder, result)
     assert (pictures.timeline.user, set(pictures.diagnoses)) == ("5", set("12345"))

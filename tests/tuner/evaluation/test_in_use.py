@@ -2,13 +2,13 @@
 
 import pytest
 from fake_search import fake_search, fake_test
+from printing import details_of, screen_of
 
 from emg.config import Limits, Objective
 from emg.evaluation.control import ControlCounts
 from emg.evaluation.measurements import Measurements
 from emg.evaluation.outcome import Outcome
-from tuner.cli.testing import show_test
-from tuner.evaluation.results import FinalTestOutcome, result_rows, results_of
+from tuner.evaluation.results import result_rows, results_of
 from tuner.tracking.final_tests import FinalTestMirror, run_ids_of
 from tuner.tracking.store import open_client
 
@@ -65,9 +65,9 @@ def test_seeds_are_averaged_user_by_user_and_the_top_level_stays_shuffled(folder
     assert (result["control"]["events_found"], result["metrics"]["ta"]["events_found"]) == (0.875, None)
 
 
-def test_it_is_printed_with_a_warning_of_the_broken_limit(folder, capsys):
-    show_test(FinalTestOutcome(results=results_of(folder), baselines=[], test_openings=1))
-    text = " ".join(capsys.readouterr().out.split())
+def test_it_is_printed_with_a_warning_of_the_broken_limit(folder):
+    assert "Note: On the test users, fake/1.yaml breaks the limits" in screen_of(folder.path.name, folder.results)
+    text = " ".join(details_of(folder.path.name, folder.results).split())
     assert "mostly_rest 50.0% 55.0% 5.0% 50.0% 20.0%" in text
     assert "control: false activations per minute 2.5, onset delay 240 ms" in text and "in another lab" in text
     assert "events: gestures found 87.5%, wrong 0.0%, doubled 25.0%" in text and "30 false events per hour" in text

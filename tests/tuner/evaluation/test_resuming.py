@@ -5,6 +5,7 @@ import shutil
 from contextlib import nullcontext
 
 import pytest
+from printing import one_screen
 from running import ROOT
 
 from emg.data.simulate import simulate
@@ -61,7 +62,7 @@ def test_a_stopped_test_goes_on_and_is_one_opening(reports_left, command, tmp_pa
     (tmp_path / "one.yaml").write_text("config: {model: power_mlp, epochs: 2, epoch_windows: 256}")
     reports_left += range(6)  # two epochs, the end of training, the pictures, the diagnoses and one user
     begun = command("test", "one.yaml", "--data", "data", "--name", "paper")
-    assert "The test is stopped. Next: " in begun.out and " resume paper" in begun.out
+    assert "paper: stopped | " in begun.out and "\nNext: " in begun.out and " resume paper" in begun.out
     progress = [line.split(" | ")[1].removeprefix("1 training: ") for line in begun.err.splitlines() if " | " in line]
     assert progress == ["50% trained, 0% scored", *(f"100% trained, {share}% scored" for share in (0, 20, 40, 60))]
     for looking in ("status", "stop"):
@@ -84,7 +85,9 @@ def test_a_stopped_test_goes_on_and_is_one_opening(reports_left, command, tmp_pa
     (folder.path / "mlflow_runs.json").write_text("{}")  # as an earlier release left it
     (tmp_path / "data").rename(tmp_path / "moved")
     reports_left += range(2)
-    assert "over 3 user(s)" in command("resume", "paper", "--data", "moved").out
+    _, _, ending = command("resume", "paper", "--data", "moved").out.partition("\n")  # after the driver's log
+    assert "on 3 simulated test users" in one_screen(ending)
+    assert "on 3 users, with gestures shuffled" in command("resume", "paper", "--details").out
     assert not (folder.path / "mlflow_runs.json").exists()
     found = json.loads(command("resume", "paper", "--json").out)  # it has finished, so nothing runs
     assert (found["state"], found["test_openings"], len(found["results"])) == ("finished", 1, 1)

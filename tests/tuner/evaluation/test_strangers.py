@@ -18,10 +18,8 @@ from emg.data.store import open_dataset
 from emg.readers.preparing.prepare import prepare
 from tuner import api
 from tuner.cli import app
-from tuner.cli.testing import show_test
 from tuner.evaluation.configs import read_request
 from tuner.evaluation.plan import FinalTestPlan
-from tuner.evaluation.results import FinalTestOutcome
 from tuner.reporting.page import report_page
 from tuner.spaces.document import read_document
 from tuner.store.records import Folder
@@ -144,9 +142,9 @@ def test_every_output_counts_the_strangers_and_lists_the_others(config, prepared
         assert result[key] == alone[key]
     assert [set(each["users"]) for each in result["scenarios"].values()] == [{"4", "5"}] * 4
     assert {user: own["reason"] for user, own in result["not_strangers"].items()} == {"3": "searched", "7": "copied"}
-    show_test(FinalTestOutcome(**outcome))
     apart = ", ".join(f"{user} {own['balanced_accuracy']:.1%}" for user, own in result["not_strangers"].items())
-    assert f"so not counted: {apart}" in capsys.readouterr().out
+    assert f"so not counted: {apart}" in printed("status", outcome["name"], "--details")
+    assert "Note: Not strangers, so left out of the figures" in printed("status", outcome["name"])
     assert apart in report_page(Folder(tmp_path / "results/s"))
     assert {row["users"] for row in json.loads(printed("table", "--json"))["rows"]} == {2}
     assert printed("table").endswith("no strangers: 3, 7.\n")

@@ -358,4 +358,4 @@ def test_a_study_of_effects_opens_with_them_and_does_not_list_its_repeats(tmp_pa
     assert "1 of 1 value has a clear effect. The largest: adapt = 1, at +40.0 points." in summary
     assert written(summary) == {"effects"} and "effects" not in written(rest)
     assert "its turn has not come" in rest and re.findall(r'data-trial="(\d)"', rest) == ["1", "0"]
-    assert "2 more" in CliRunner().invoke(app, ["status", "fake", "--results", str(tmp_path)]).stdout
+    assert "2 more" in CliRunner().invoke(app, ["status", "fake", "--details", "--results", str(tmp_path)]).stdout

@@ -6,6 +6,7 @@ import optuna
 import pytest
 import yaml
 from fake_search import planned_search
+from printing import screen_of
 
 import tuner
 from emg.config import Config, Limits, Objective
@@ -81,10 +82,13 @@ def test_trials_within_the_limits_lead_everywhere(searched, cohort, tmp_path, ca
     study = optuna.load_study(study_name="s", storage=sqlite_uri(plan.folder.path / "optuna.db"))
     assert [trial.constraints["excess"] for trial in study.trials] == pytest.approx([3, 0, 0.2, 0])
 
-    table = printed(capsys, tmp_path, "status", "s")
+    table = printed(capsys, tmp_path, "status", "s", "--details")
     assert table.index("\n1 ") < table.index("Over the limits") < table.index("\n2 ")
     cells = [cell for line in table.splitlines() if line.startswith("3 ") for cell in line.split()[1:]]
     assert cells[-5:] == ["70.0%", "40.0%", "1.0", "100", "ms"] and "blocked" in table
+    screen = screen_of("s", tmp_path)
+    assert "3 70.0% 1.0 100 ms" in screen and "Over the limits, the nearest first 2 90.0% 6.0 100 ms" in screen
+    assert "It meets the limits of at most 5" in screen and "Trial 3 leads so far" in screen
     (best,) = tuner.export("s", tmp_path / "best", results=tmp_path)["configs"]
     (tested,) = read_request([tmp_path / "best/1.yaml"], cohort, False).configs
     assert (best["trial"], best["meets_limits"], tested.objective) == (3, True, plan.settings.goal)
@@ -102,7 +106,8 @@ def test_every_view_says_when_no_trial_meets_them(searched, tmp_path, capsys):
         "No finished trial meets the limits of at most 5 false activations per minute and 300 ms of delay. The nearest "
         "is trial 1, with 7 false activations per minute and 100 ms of delay at an objective of 60.0%."
     )
-    assert words in printed(capsys, tmp_path, "status", "s") and words in report_page(plan.folder)
+    assert words in printed(capsys, tmp_path, "status", "s", "--details") and words in report_page(plan.folder)
+    assert f"Note: {words}" in screen_of("s", tmp_path)
     assert "no finished trial meets the limits" in printed(capsys, tmp_path, "status")
     assert words in printed(capsys, tmp_path, "export", "s", "--out", tmp_path / "best")
     text = (tmp_path / "best/1.yaml").read_text()

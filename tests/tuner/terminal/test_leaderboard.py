@@ -18,10 +18,10 @@ PARAMS = [
 def printed(tmp_path):
     trials = status_of(fake_search(tmp_path, PARAMS, space={})).trials
 
-    def printing(width, **options):
+    def printing(width):
         console = Console(width=width)
         with console.capture() as captured:
-            console.print(Leaderboard(trials, **options))
+            console.print(Leaderboard(trials))
         return [line.split() for line in captured.get().splitlines()]
 
     return printing
@@ -34,9 +34,8 @@ def test_a_trial_has_one_line_and_a_setting_that_differs_a_column(printed):
     assert (baseline[:2], baseline[-3:]) == (["0", "(baseline)"], ["0.0001", "base", "–"])
 
 
-def test_columns_that_do_not_fit_follow_below_except_in_the_live_view(printed):
+def test_columns_that_do_not_fit_follow_below(printed):
     assert printed(66)[-2:] == [["1", "0.01", "cvar", "0.25"], ["0", "(baseline)", "0.0001", "base", "–"]]
-    assert printed(66, brief=True) == printed(66)[:4]
 
 
 def test_long_values_are_shortened_only_while_they_stay_apart():

@@ -22,6 +22,7 @@ _PATIENCE_S = 300  # for each step of Ray's start-up; its own limits of 15 to 60
 # Environment variables for any Ray, unless the user has set them.
 _DEFAULTS = {
     "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_AIR_NEW_OUTPUT": "0",  # the newer one announces 2⁶³ − 1 trials and a scratch folder, even with verbose=0
     "RAY_COLOR_PREFIX": "0",
     "RAY_DEDUP_LOGS": "0",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # under `uv run`, Ray would build each worker a new Python environment
