@@ -15,6 +15,7 @@ def steps_text(steps: list[Step]) -> str:
 
 
 def _step_text(step: Step) -> str:
+    name, options = str(step["kind"]), {key: value for key, value in step.items() if key != "kind"}
     match step:
         case {"kind": "butterworth", "low_hz": int() | float() as low, "high_hz": int() | float() as high, **options}:
             name = f"band-pass {low:g} to {high:g} Hz"
@@ -26,7 +27,5 @@ def _step_text(step: Step) -> str:
             name = f"notch {mains:g} Hz"
         case {"kind": "resample", "max_rate_hz": int() | float() as rate, **options}:
             name = f"resample to at most {rate:g} Hz"
-        case _:
-            name, options = str(step["kind"]), {key: value for key, value in step.items() if key != "kind"}
     listed = ", ".join(key if value is True else f"{key} {value}" for key, value in options.items())
     return f"{name} ({listed})" if listed else name
