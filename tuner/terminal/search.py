@@ -49,8 +49,10 @@ def search_ending(status: SearchStatus, folder: Folder) -> Ending:
 def _winner_sentences(status: SearchStatus, search: Search, best: RankedTrial) -> Iterator[str]:
     assert best.scores is not None
     name = f"Trial {best.trial.id}"
-    if best.trial.id == BASELINE or best.trial.ensemble_of:
-        name += ", an ensemble," if best.trial.ensemble_of else ", the baseline,"
+    if best.trial.id == BASELINE:
+        name += ", the baseline,"
+    elif best.trial.ensemble_of:
+        name += ", the default ensemble," if best.trial.is_default_ensemble else ", an ensemble,"
     is_by_user = best.trial.config.get("split", {}).get("kind", "users") == "users"
     interval, kind = best.interval(search.settings.goal), "validation user" if is_by_user else "user"
     figure = objective_on_users(best.scores.objective, interval, len(best.users), kind, search.data.simulated)
