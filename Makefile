@@ -11,7 +11,7 @@ PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 PYTHONS := $(or $(PYTHON),python3 python3.14 python3.13 python3.12 python3.11)
 IS_SUPPORTED := -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 14))' 2>/dev/null
 
-.PHONY: environment install demo test test-all test-matrix test-oldest test-newest test-public-ray test-oldest-ray lint bench bench-search
+.PHONY: environment install demo test test-all test-matrix test-oldest test-newest test-public-ray test-oldest-ray lint docs bench bench-search
 
 environment:
 	@if [ -e $(BIN)/pip ]; then \
@@ -79,6 +79,10 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+# Any warning, such as a link that leads nowhere, fails the build. tests/test_site.py builds it likewise.
+docs: install
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --write-all docs build/docs
 
 bench: install
 	$(BIN)/python -m benchmarks.run

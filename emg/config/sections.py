@@ -73,7 +73,7 @@ class Norm(Section):
     cumulative: Annotated[bool, _RUNNING, _NOT_BY_MEMORY] = False
     """Take an infinite `tau_s`, whatever that says. Set this to false before you sweep `tau_s`."""
     in_training: Annotated[bool, _RUNNING] = True
-    """If false, the weights are those that `kind: none` trains, and RunningNorm is switched on afterwards."""
+    """If false, the weights are those of `kind: none`, and RunningNorm is added afterwards. Not with the memory."""
     prior_s: Annotated[Positive, ADAPTED_BY_HAND, _RUNNING_OR_MEMORY] = 2
     """For how many seconds of the wearer's signal the training users count."""
     pooling: Annotated[Share, _RUNNING, ADAPTED_BY_HAND] = 0
@@ -216,6 +216,7 @@ class SplitConfig(Section):
     train_users: Count | None = None
     """Only this many users are trained on, taken in `user_order`."""
     user_order: Literal["random", "worst_first", "best_first"] = "random"
+    """Which training users are taken first. `order_seed` seeds the random order."""
     rank_by: Annotated[Literal["lda", "model"], When(lambda case: case.value("split.user_order") != "random")] = "lda"
     """What tells the worst users from the best, within each user: LDA on log power, or the trial's own model."""
     order_seed: Annotated[Index, when("split.user_order", "random")] = 0

@@ -72,7 +72,9 @@ class Config(Section):
     clip_norm: Annotated[Positive | None, FOR_NETWORKS] = None
     """The gradient of each step is scaled down to at most this length."""
     weight_decay: Annotated[NonNegative, FOR_NETWORKS] = 0
+    """AdamW's decoupled weight decay."""
     dropout: Annotated[Rate, FOR_NETWORKS] = 0.2
+    """The dropout rate."""
     batch_size: Annotated[Count, FOR_NETWORKS] = 512
     """The windows in one training step, over all workers."""
     batch_users: Annotated[Count | Literal["all"] | None, FOR_NETWORKS] = None
@@ -80,6 +82,7 @@ class Config(Section):
     per gesture. The batch grows if it has no room for 3.
     """
     epochs: Annotated[Count, FOR_NETWORKS] = 100
+    """The most epochs that a network trains for."""
     epoch_windows: Annotated[Count | None, FOR_NETWORKS] = None
     """An epoch trains on this many windows, by default all, and then validates. `auto` gives 200,000 over all folds in
     a search of five minutes, and grows with the square root of the time, from 16,000 up to five passes over the data.

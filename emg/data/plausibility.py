@@ -1,7 +1,7 @@
 """Signs that files were read in the wrong way, whichever reader made the data set.
 
-They are 100 gestures or more, a single gesture, labels that mostly last under 200 ms, and channels whose strengths
-repeat with a period, as when each row holds several samples. A table of the last kind needs `--channel`.
+`prepare` warns of 100 gestures or more, a single gesture, labels that mostly last under 200 ms, and channels whose
+strengths repeat, as when each row holds several samples. A table of the last kind needs `--channel`.
 """
 
 from collections.abc import Iterable, Iterator

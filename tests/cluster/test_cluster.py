@@ -105,7 +105,7 @@ def test_a_detached_search_spans_both_nodes_and_its_winner_is_tested(cluster):
 
 def test_the_manuals_commands(cluster):
     shutil.copytree(cluster.laptop / "data", cluster.laptop / "data/sim")
-    dry_run, search, status, export, test = (shortened(words) for words in command_blocks("cluster.md")[1])
+    dry_run, search, status, export, test = (shortened(words) for words in command_blocks("cluster.md")[0])
     assert ask(cluster, *dry_run)["available"]["CPU"] == 2
     ask(cluster, *search)
     wait_for_end(on_head(cluster, "far"))

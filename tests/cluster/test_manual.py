@@ -49,7 +49,8 @@ def test_search_spaces_and_extending(tmp_path):
 
 
 def test_steering(tmp_path):
-    found = walk(commands("steering.md"), tmp_path, trials=2)["resume"]
+    (simulate, *_), editing = command_blocks("steering.md")
+    found = walk([simulate, *editing], tmp_path, trials=2)["resume"]
     assert (found["state"], len(found["revisions"]), len(found["trials"])) == ("finished", 1, 4)
 
 
@@ -64,7 +65,7 @@ def test_auto_starts_from_an_earlier_search(tmp_path):
 
 
 def test_stopping_and_resuming(tmp_path):
-    *before, resume = command_blocks("cluster.md")[0]
+    *before, resume = command_blocks("steering.md")[0]
     done = walk(before, tmp_path, trials=3)
     assert (done["status"]["state"], done["stop"]["state"]) == ("running", "stopped")
     found = run(*resume, "--trials", 4, cwd=tmp_path)

@@ -124,7 +124,7 @@ class Settings(Resources):
     startup_trials: Index = 8
     """How many trials `tpe` and `gp` first draw at random, pruned ones included."""
     scheduler: Literal["asha", "paired", "none"] | None = "asha"
-    """`asha` prunes by successive halving, and `paired` by comparison with the leader, on the users scored so far."""
+    """`asha` prunes by successive halving, `paired` by comparison with the leader, and `none` does not prune."""
     grace: Annotated[float, Field(gt=0, lt=1)] = 0.15
     """Trials are compared after this share of their training, then after `grace` × `reduction`, and so on."""
     reduction: Annotated[float, Field(ge=1.5)] = 3
@@ -134,6 +134,7 @@ class Settings(Resources):
     of the worst quarter. `pareto` seeks the best trade-offs of mean against spread, and `export` keeps to those.
     """
     k: NonNegative = 1
+    """How many standard deviations `mean_std` subtracts."""
     scenarios: OverScenarios = "shuffled"
     """Which accuracy stands for a user: that in `shuffled`, or their mean or their worst over the four scenarios."""
     limits: SearchLimits = SearchLimits()

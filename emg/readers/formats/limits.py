@@ -1,4 +1,4 @@
-"""A small file may not fill the memory.
+"""The limit on what a file may unpack to, so that a small one cannot fill the memory.
 
 A file may hold 1 GiB once decompressed, have 16,384 columns, and nest 32 levels. At 8 bytes a number, its contents may
 take 64 MiB, 200 times its size up to 1 GiB, or 16 times its size. A zip or gzip file may unpack to 16 MiB, or 200 times

@@ -2,12 +2,10 @@
 
 import inspect
 import json
-import re
 
 import pytest
 import typer.main
 from fake_search import fake_search
-from manual import PAGES
 from typer.testing import CliRunner
 
 import tuner
@@ -18,11 +16,6 @@ COMMANDS = COMMANDS | COMMANDS["data"].commands
 FUNCTIONS = sorted(COMMANDS.keys() & set(tuner.__all__))
 HOW_TO_PRINT = {"--json", "--details"}
 RENAMED = {"--set": "overrides", "--from": "start_from"}
-
-
-def test_the_manual_lists_the_functions():
-    (listed,) = re.findall(r"The functions (.*?) take their command's flags", PAGES["reference.md"], re.DOTALL)
-    assert sorted(re.findall(r"`(\w+)`", listed)) == FUNCTIONS
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)

@@ -214,7 +214,7 @@ def test_a_file_over_the_limit_is_refused_unread(source, tmp_path):
 
 
 def test_the_reader_in_the_manual_works(tmp_path, monkeypatch, pytestconfig):
-    manual = (pytestconfig.rootpath / "docs/data.md").read_text(encoding="utf-8")
+    manual = (pytestconfig.rootpath / "docs/extending.md").read_text(encoding="utf-8")
     write(tmp_path / "manual_reader.py", manual.split("```python\n")[-1].split("```")[0])
     monkeypatch.syspath_prepend(tmp_path)
     signal = noise(0, channels=4) / 8
