@@ -18,9 +18,10 @@ from tuner.analysis.pairing import compare_pair
 from tuner.effect_study.findings import findings_of
 from tuner.effect_study.table import table_text
 from tuner.evaluation.configs import read_request
+from tuner.evaluation.model_copy import checked_destination, copy_model
 from tuner.evaluation.naming import check_no_test_named, new_test_folder
 from tuner.evaluation.results import FinalTestOutcome, results_of
-from tuner.evaluation.status import final_test_status
+from tuner.evaluation.status import status_with_scores
 from tuner.evaluation.usage_log import logged_use
 from tuner.execution import operations
 from tuner.execution.addresses import cluster_at, is_http
@@ -45,6 +46,7 @@ from tuner.store.records import (
     Header,
     Search,
     existing_search,
+    final_tests,
     folder_of_test,
     search_folder,
     search_or_test,
@@ -160,7 +162,7 @@ def resume(
         moved = {key: value for key, value in {"data": data, "address": address}.items() if value}
         return test(**read_json(folder.searching_file) | moved, name=name, results=results, progress=progress)
     if folder.is_test and folder.state() == "finished":
-        return _outcome_of(folder)
+        return _outcome_of(folder, has_ended_now=False)
     cluster_at(address or (None if folder.is_mirror else folder.header().address))
     changes = ResumeChanges(trials=trials, time=time, data=data, address=address, stored_space=stored_space)
     changes = replace(changes, space=plain(space), overrides=plain(overrides or {}), retry_failed=retry_failed)
@@ -181,41 +183,49 @@ def stop(name: str, *, trial: int | None = None, results: PathLike = RESULTS) ->
     """Stop a search or a test so that it can be resumed, or prune one `trial` of a search."""
     folder = search_or_test(results, name) if trial is None else existing_search(results, name)
     (client.stop if folder.is_mirror else operations.stop)(folder, trial)
-    return (final_test_status(folder) if folder.is_test else status_of(folder)).model_dump()
+    return _status_of(folder)
 
 
 def status(name: str | None = None, *, all: bool = True, results: PathLike = RESULTS) -> dict[str, Any]:
-    """A search's state and its trials, best first; or how far a test has come. Without a name, every search's.
+    """A search's state and its trials, best first; or a test's progress and scores. Without a name, all of both.
 
     As in the command's JSON, every trial is listed with or without `all`.
     """
     if name is None:
-        return {"searches": [_listed(folder) for folder in searches(Path(results))]}
-    folder = client.current(search_or_test(results, name))
-    return (final_test_status(folder) if folder.is_test else status_of(folder)).model_dump()
+        return {"searches": list(map(_listed, searches(results))), "tests": list(map(_listed, final_tests(results)))}
+    return _status_of(client.current(search_or_test(results, name)))
+
+
+def _status_of(folder: Folder, intervals: bool = True) -> dict[str, Any]:
+    return (status_with_scores(folder) if folder.is_test else status_of(folder, intervals=intervals)).model_dump()
 
 
 def _listed(folder: Folder) -> dict[str, Any]:
-    header = folder.search()
+    header = folder.header()
     created = datetime.fromtimestamp(header.created).astimezone().isoformat(timespec="seconds")
     data = {"data": header.data.name, "data_fingerprint": header.data.fingerprint}
-    return status_of(folder, intervals=False).model_dump() | {
-        "on_cluster": folder.is_mirror,
-        "created": created,
-        **data,
-    }
+    return _status_of(folder, intervals=False) | {"on_cluster": folder.is_mirror, "created": created, **data}
 
 
-def compare(name: str, other: str | None = None, *, results: PathLike = RESULTS) -> dict[str, Any]:
+def compare(
+    name: str, other: str | None = None, *, chart: PathLike | None = None, results: PathLike = RESULTS
+) -> dict[str, Any]:
     """Every finished trial's paired change against the search's baseline, on the validation users.
 
-    With `other`, the change of one search or test against another, on their common users.
+    With `other`, the change of one search or test against another, on their common users. The file `chart` gets a
+    picture of that, user by user.
     """
-    if other is not None:
-        return compare_pair(
-            *(client.current(search_or_test(Path(results), each)) for each in (name, other))
-        ).model_dump()
-    return compare_trials(client.current(existing_search(results, name))).model_dump()
+    if other is None:
+        if chart:
+            raise InputError("--chart draws two searches or tests user by user. Name a second one.")
+        return compare_trials(client.current(existing_search(results, name))).model_dump()
+    found = compare_pair(*(client.current(search_or_test(results, each)) for each in (name, other)))
+    if chart:
+        from tuner.reporting.chart_file import save_chart  # Matplotlib takes a while to import
+        from tuner.reporting.pair_chart import pair_chart
+
+        save_chart(pair_chart(found), Path(chart))
+    return found.model_dump()
 
 
 def effects(
@@ -266,6 +276,8 @@ def test(
     folds: int | str | None = None,
     time: str | float | None = None,
     calibrate: int | str | Sequence[int] | None = None,
+    wearer: str | None = None,
+    out: PathLike | None = None,
     workers: int | None = None,
     cpus: int | None = None,
     gpus: float | None = None,
@@ -281,7 +293,10 @@ def test(
 
     With `calibrate`, each user is also scored after a calibration with so many repetitions of each gesture.
 
-    A saved model is not trained, but scored on everyone in the data set whom it never saw.
+    A saved model is not trained, but scored on everyone in the data set whom it never saw. A calibrated one is
+    scored on its `wearer`, who needs naming only if the data set holds others.
+
+    The file `out` gets a copy of the trained model.
 
     `overrides` are keys of a file's `search:` section, such as `retries`. They and the flags win over the files.
     """
@@ -298,14 +313,17 @@ def test(
         if len(paths) > 1:
             raise InputError(f"{models[0]}: a saved model is tested alone. `emg-tune compare` compares two tests.")
         for_training = {"seeds": seeds > 1, "folds": folds, "time": time, "workers": workers, "cpus": cpus}
-        for flag, is_given in (for_training | {"gpus": gpus, "address": address}).items():
+        for flag, is_given in (for_training | {"gpus": gpus, "address": address, "out": out}).items():
             if is_given:
                 raise InputError(f"--{flag} is for configs. A saved model is only scored, on this machine.")
-        return _test_model(models[0], dataset, flags, counts, new_test_folder(Path(results), name))
+        return _test_model(models[0], dataset, flags, counts, wearer, new_test_folder(Path(results), name))
+    if wearer is not None:
+        raise InputError("--wearer is for a calibrated model. To calibrate for each test user, give --calibrate.")
     fits = (lambda _: True) if address else fits_this_machine
     # The driver loads Ray while this process checks the configs.
     with nullcontext() if address or time is not None else started_driver(private_ray=True) as driver:
         request = read_request(paths, dataset, baseline, flags, Path(results), folds, time, counts, fits)
+        destination = checked_destination(Path(out), request) if out else None
         folder = new_test_folder(Path(results), name)
         folder.results.mkdir(parents=True, exist_ok=True)
         tested, notes = request.configs, list[str]()
@@ -333,6 +351,7 @@ def test(
                 searched=request.searched,
                 seeds=seeds,
                 notes=notes,
+                out=destination,
                 openings=uses,
                 leaked=[user for part in (dataset, dataset.background) if part for user in leaked_test_users(part)],
             )
@@ -347,22 +366,27 @@ def _is_model(path: Path) -> bool:
     return path.suffix == ".pt" or (path.is_file() and zipfile.is_zipfile(path))
 
 
-def _test_model(path: Path, data: DataSet, flags: Document, calibrate: list[int], folder: Folder) -> dict[str, Any]:
+def _test_model(
+    path: Path, data: DataSet, flags: Document, calibrate: list[int], wearer: str | None, folder: Folder
+) -> dict[str, Any]:
     from tuner.evaluation.saved_model import model_test  # it loads PyTorch
 
-    planned = model_test(path, data, flags)
+    planned = model_test(path, data, flags, calibrate, wearer)
     folder.results.mkdir(parents=True, exist_ok=True)
     with logged_use(data, folder) as uses, _synced_before_and_after(folder.results):
-        planned.run(folder, uses, calibrate)
+        planned.run(folder, uses)
         mark_pending(folder)
     return _outcome_of(folder)
 
 
-def _outcome_of(folder: Folder) -> dict[str, Any]:
+def _outcome_of(folder: Folder, has_ended_now: bool = True) -> dict[str, Any]:
     folder.searching_file.unlink(missing_ok=True)
     header, found, run_ids = folder.test(), results_of(folder), run_ids_of(folder)
     for result in found:
         result.run_id = run_ids.get(result.index)
+        if header.out and result.given and result.model and (has_ended_now or not Path(header.out).exists()):
+            copy_model(result.model, header.out)
+            result.model = header.out
     return FinalTestOutcome(
         name=header.name,
         state=folder.state(),

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any, get_args
 from emg.errors import InputError, did_you_mean
 from emg.files import write_bytes
 from tuner.evaluation.naming import described, main_test, named_tests
-from tuner.evaluation.results import result_rows
+from tuner.evaluation.results import result_rows, results_of
 from tuner.evaluation.table import TableFormat, table_rows, table_text
 from tuner.formatting.csv_text import csv_text
 from tuner.remote.client import current
 from tuner.searching.status import status_of
 from tuner.spaces.document import flattened
 from tuner.store.paths import RESULTS
-from tuner.store.records import existing_search, search_or_test
+from tuner.store.records import Folder, existing_search, search_or_test
 from tuner.store.records.scores import Scores
 
 if TYPE_CHECKING:
@@ -36,12 +36,40 @@ def report(name: str, out: PathLike | None = None, *, results: PathLike = RESULT
     return {"path": str(out or folder.report_file)}
 
 
-def results(name: str | None = None, out: PathLike | None = None, *, results: PathLike = RESULTS) -> dict[str, Any]:
-    """One row per config and user: of a test, of a search's tests, or of all. `out` gets them as CSV."""
-    rows = result_rows(named_tests(Path(results), name))
+def results(
+    name: str | None = None,
+    out: PathLike | None = None,
+    *,
+    sessions: bool = False,
+    chart: PathLike | None = None,
+    results: PathLike = RESULTS,
+) -> dict[str, Any]:
+    """One row per config and user: of a test, of a search's tests, or of all. `out` gets them as CSV.
+
+    With `sessions`, there is a row for each of a user's sessions, and the file `chart` gets the latest test's curves.
+    """
+    if chart and not sessions:
+        raise InputError("--chart draws the scores session by session. Give --sessions too.")
+    tests = named_tests(Path(results), name)
+    rows = result_rows(tests, sessions)
+    if chart:
+        _save_session_chart(main_test(tests, name), Path(chart))
     if out:
         write_bytes(Path(out), csv_text(rows).encode())
     return {"rows": rows}
+
+
+def _save_session_chart(test: Folder, path: Path) -> None:
+    from tuner.reporting.chart_file import save_chart  # Matplotlib takes a while to import
+    from tuner.reporting.session_chart import session_chart
+
+    first, *others = results_of(test)
+    if len(first.sessions) < 2:
+        raise InputError(
+            f"--chart: the test '{test.path.name}' has no scores for a second session of any user. "
+            "`emg-tune data show DIR` lists a data set's sessions."
+        )
+    save_chart(session_chart(first, others), path)
 
 
 def table(
@@ -76,13 +104,18 @@ def trials_dataframe(name: str, *, results: PathLike = RESULTS) -> "pd.DataFrame
     return pd.DataFrame(rows, columns=None if rows else _TRIAL_COLUMNS).set_index("id")
 
 
-def users_dataframe(name: str, *, results: PathLike = RESULTS) -> "pd.DataFrame":
-    """The users' metrics: of a test, one row per config and user; of a search, per scored trial and validation user."""
+def users_dataframe(name: str, *, sessions: bool = False, results: PathLike = RESULTS) -> "pd.DataFrame":
+    """The users' metrics: of a test, one row per config and user; of a search, per scored trial and validation user.
+
+    With `sessions`, a test has a row for each of a user's sessions.
+    """
     import pandas as pd
 
     folder = current(search_or_test(Path(results), name))
     if folder.is_test:
-        return pd.DataFrame(result_rows([folder]))
+        return pd.DataFrame(result_rows([folder], sessions))
+    if sessions:
+        raise InputError(f"'{name}' is a search, and only a test keeps scores by session. Test one of its configs.")
     trials = [trial for trial in folder.trials() if trial.scores]
     return pd.DataFrame(
         [

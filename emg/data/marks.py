@@ -39,6 +39,11 @@ def signal_marks(data: DataSet) -> dict[str, Marks]:
     return _by_fingerprint[data.fingerprint]
 
 
+def recording_marks(signal: np.ndarray) -> list[str]:
+    """The marks of one recording. A copy that is scaled, or cropped a little, shares some of them."""
+    return [_digest(signal.astype("<f4") + 0), *_stretch_marks([signal])]
+
+
 def is_distinctive(signal: np.ndarray) -> bool:
     """Whether two recordings with these samples must be copies."""
     return len(signal) >= FEWEST_SAMPLES and bool((signal != signal[0]).any())

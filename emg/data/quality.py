@@ -38,11 +38,20 @@ def summary(data: DataSet) -> dict[str, Any]:
     stored = {"channels": channels, "dtype": data.signal.dtype.name, "fingerprint": data.fingerprint}
     stored |= {"channel_names": data.channel_names, "unit": data.unit or None}
     parts: dict[str, Any] = {
+        "sessions": _sessions(data),
         "split": asdict(data.split),
         "background": _background(data.background) if data.background else None,
     }
     parts |= {"cohorts": _cohorts(data), "outside": _cohorts(data.outside) if data.outside else []}
     return {"path": str(data.path.parent), **description, **counts, **stored, **parts}
+
+
+def _sessions(data: DataSet) -> dict[str, list[str]]:
+    """The names of each user's sessions, in the order recorded."""
+    found: dict[str, list[str]] = {user: [] for user in data.users}
+    for user, session in np.unique(data.recordings[["user", "session"]]).tolist():
+        found[data.users[user]].append(data.sessions[session])
+    return found
 
 
 def _cohorts(data: DataSet) -> list[dict[str, object]]:

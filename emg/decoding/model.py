@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Any, NotRequired, Self, TypedDict, cast
 
 from emg.config import Config
+from emg.data.marks import recording_marks
 from emg.decoding.ensemble import Ensemble
 from emg.decoding.pipeline import PipelineState, packed, unpacked
+from emg.decoding.repetitions import Repetition
 from emg.decoding.runnable import About, RunnableModel
 from emg.decoding.voters import Voters
 from emg.errors import InputError
@@ -33,6 +35,8 @@ class ModelFile(TypedDict):
     """The `Description` of the data set that it was trained on."""
     calibration: NotRequired[dict[str, Any]]
     """The state of its `Calibration`, and the `warnings` that were given."""
+    calibrated_with: NotRequired[list[str]]
+    """The marks of the calibration's repetitions, by which a test leaves them out. Earlier models lack them."""
     cohorts: NotRequired[list[dict[str, Any]]]
     """The cohorts that it learnt from, with their credits. Earlier models lack it."""
     channel_names: NotRequired[tuple[str, ...]]
@@ -74,10 +78,11 @@ class Model(RunnableModel):
     def _stages(self) -> tuple[Voters, list[Stage]]:
         return self._ensemble.voters(self._config), self._ensemble.deciding_stages(self._config)
 
-    def _with(self, calibration: dict[str, Any]) -> Self:
+    def _with(self, calibration: dict[str, Any], repetitions: list[Repetition]) -> Self:
         state = self._state.copy()
         state["config"], state["format_version"] = self._config.model_dump(), CALIBRATED_VERSION
         state["calibration"] = calibration
+        state["calibrated_with"] = [mark for each in repetitions for mark in recording_marks(each.signal)]
         return type(self)(state)
 
     def _saved(self) -> bytes:

@@ -14,6 +14,7 @@ from typing import Any, Self
 import numpy as np
 import scipy  # its slow submodules load on first use
 
+from emg.decoding.repetitions import Repetition
 from emg.decoding.runnable import RunnableModel
 from emg.decoding.voters import Voters
 from emg.errors import InputError
@@ -125,7 +126,7 @@ class PackagedModel(RunnableModel):
     def _stages(self) -> tuple[Voters, list[Stage]]:
         return rebuilt(self._structure["stages"], self._arrays)
 
-    def _with(self, calibration: dict[str, Any]) -> Self:
+    def _with(self, calibration: dict[str, Any], repetitions: list[Repetition]) -> Self:
         return type(self)(self._structure, self._arrays, calibration)
 
     def _saved(self) -> bytes:
@@ -150,7 +151,7 @@ def load(path: Path | str | None = None) -> PackagedModel:
         check_version(path, "calibration", saved["format_version"], FORMAT_VERSION)
         if saved["model"] != model._own_digest:
             raise InputError(f"{path}: was saved by the package of another model. Calibrate this one.")
-        return model._with(saved["calibration"])
+        return model._with(saved["calibration"], [])
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError):

@@ -10,7 +10,7 @@ import numpy as np
 
 from emg.data.names import some
 from emg.decoding.calibrating import calibrate
-from emg.decoding.repetitions import Recordings, repetitions_of
+from emg.decoding.repetitions import Recordings, Repetition, repetitions_of
 from emg.decoding.voters import Calibration, Voters
 from emg.errors import InputError
 from emg.files import write_bytes
@@ -58,8 +58,8 @@ class RunnableModel(ABC):
         """A new session's voters, and its stages from their probabilities to decisions."""
 
     @abstractmethod
-    def _with(self, calibration: dict[str, Any]) -> Self:
-        """This model with another calibration."""
+    def _with(self, calibration: dict[str, Any], repetitions: list[Repetition]) -> Self:
+        """This model with another calibration, which was made from the `repetitions`."""
 
     @abstractmethod
     def _saved(self) -> bytes:
@@ -100,7 +100,7 @@ class RunnableModel(ABC):
             warnings += [f"{some(names, 3)}: {fault}" for fault, names in faults.items()]
         for warning in warnings:
             logging.getLogger("emg-tune").warning("Warning: %s", warning)
-        return self._with(calibration.state() | {"warnings": warnings})
+        return self._with(calibration.state() | {"warnings": warnings}, repetitions)
 
     def save(self, path: Path | str) -> None:
         """Write the model to a file, for the function that loaded this one."""

@@ -15,7 +15,7 @@ from tuner.evaluation.strangers import recorded_rosters
 from tuner.searching.leaderboard import ranked_trials, winner
 from tuner.spaces.document import ConfigTree
 from tuner.store.records import Data, Folder
-from tuner.store.records.scores import Scores, WithScores
+from tuner.store.records.scores import Scores, WithScores, accuracies_of
 from tuner.trials.caveats import caveats
 
 _CHOSEN_ON_THEM = (
@@ -38,6 +38,8 @@ class PairComparison(BaseModel):
 
     first: Side
     second: Side
+    changes: dict[str, float]
+    """The change in each user's balanced accuracy, lowest first."""
     comparison: Comparison
     verdict: str
     warnings: list[str]
@@ -81,6 +83,7 @@ def compare_pair(first: Folder, second: Folder) -> PairComparison:
     return PairComparison(
         first=Side(name=names[0], config=own.label, scores=Scores.of(ours.values(), own.objective), users=ours),
         second=Side(name=names[1], config=other.label, scores=Scores.of(theirs.values(), own.objective), users=theirs),
+        changes=dict(sorted(((user, ours[user] - theirs[user]) for user in users), key=lambda each: each[1])),
         comparison=comparison,
         verdict=f"{names[0]} {comparison.verdict.replace('the baseline', names[1], 1)}.",
         warnings=list(dict.fromkeys(warnings)),
@@ -99,8 +102,7 @@ def _scored(folder: Folder) -> _Scored:
     best = winner(ranked_trials(folder))
     if best is None:
         raise InputError(f"'{name}' has no finished trial to compare. See `emg-tune status {name}`.")
-    accuracies = {user: own["balanced_accuracy"] or 0 for user, own in best.trial.users.items()}
-    goal = folder.search().settings.goal
+    accuracies, goal = accuracies_of(best.trial.users), folder.search().settings.goal
     return _Scored(f"trial {best.trial.id}", best.trial.config, goal, accuracies, [_CHOSEN_ON_THEM])
 
 

@@ -1,5 +1,6 @@
 """The `data` commands."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from emg.data.recording import Split
 
 app = typer.Typer(help="Make and inspect data sets.", no_args_is_help=True)
+_SESSION_LISTS_SHOWN = 4
 
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the data set.")]
 Variable = Annotated[str | None, flag("variable")]
@@ -194,6 +196,7 @@ def _show_summary(result: dict[str, Any]) -> None:
     for part, title in (("train", "Training"), ("val", "Validation"), ("test", "Test")):
         users = result["split"][part]
         lines[title] = counted(len(users), "user") + (f": {some(users)}" if users else "")
+    lines["Sessions"] = _sessions_text(result["sessions"])
     for key in ("cohorts", "outside"):
         if result[key]:
             lines[key.title()] = ", ".join(f"{each['name']} ({counted(each['users'], 'user')})" for each in result[key])
@@ -215,6 +218,24 @@ def _show_summary(result: dict[str, Any]) -> None:
         out.print(f"Warning: {warning}", style="yellow")
     if "plot" in result:
         out.print(f"Picture: {result['plot']}")
+
+
+def _sessions_text(sessions: dict[str, list[str]]) -> str:
+    """Each list of sessions that some users have, the commonest first."""
+    from emg.data.names import some
+
+    users = defaultdict(list)
+    for user, own in sessions.items():
+        users[tuple(own)].append(user)
+    if max(map(len, users)) == 1:
+        return "one for each user"
+    lines = [
+        f"{some(own, 12)} ({'every user' if len(users) == 1 else counted(len(who), 'user') + ': ' + some(who, 3)})"
+        for own, who in sorted(users.items(), key=lambda each: -len(each[1]))
+    ]
+    if others := len(lines[_SESSION_LISTS_SHOWN:]):
+        lines[_SESSION_LISTS_SHOWN:] = [f"and {counted(others, 'other list')}, which --json has"]
+    return f"\n{'':14}".join(lines)
 
 
 def _show_combined(result: dict[str, Any]) -> None:

@@ -49,14 +49,18 @@ def report(
 def results(
     name: Annotated[str | None, typer.Argument(help="A test, or a search for its tests; by default, all.")] = None,
     to: Annotated[Path | None, typer.Option("--out", help="Write the CSV here instead of printing it.")] = None,
+    sessions: Annotated[bool, typer.Option("--sessions", help="One row for each session of each user.")] = False,
+    chart: Annotated[Path | None, typer.Option(help="With --sessions, draw them in this PNG, SVG or PDF.")] = None,
     results: Results = RESULTS,
     as_json: Json = False,
 ) -> None:
     """Print the results of tests as one CSV, with one row per config and user."""
     from tuner.formatting.csv_text import csv_text
 
-    found = tuner.results(name, to, results=results)
+    found = tuner.results(name, to, sessions=sessions, chart=chart, results=results)
     emit(as_json, found, lambda _: print(f"Wrote {to}\n" if to else csv_text(found["rows"]), end=""))
+    if chart:
+        err.print(f"Wrote {chart}")
 
 
 def table(

@@ -1,6 +1,5 @@
 """The commands that run and watch searches."""
 
-from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -20,6 +19,7 @@ from tuner.cli.output import (
     Workers,
     command_line,
     emit,
+    err,
     keywords,
     out,
 )
@@ -29,8 +29,6 @@ from tuner.store.paths import RESULTS
 
 if TYPE_CHECKING:
     from tuner.searching.comparison import SearchComparison
-    from tuner.searching.status import SearchStatus
-    from tuner.store.records import Folder
 
 Detach = Annotated[bool, typer.Option("--detach", help="Return once it runs; through the Jobs API with --address.")]
 Assignments = Annotated[list[str] | None, typer.Option("--set", help="key=value, such as lr=1e-3.")]
@@ -104,19 +102,17 @@ def add(name: Name, assignments: Assignments = None, results: Results = RESULTS,
 
 
 def status(
-    name: Annotated[str | None, typer.Argument(help="A search or a test. Without a name, all searches.")] = None,
+    name: Annotated[str | None, typer.Argument(help="A search or a test. Without a name, all of them.")] = None,
     everything: Annotated[bool, typer.Option("--all", help="The details, with every trial.")] = False,
     details: Details = False,
     results: Results = RESULTS,
     as_json: Json = False,
 ) -> None:
-    """Show all searches, or how far a search or a test has come and what it has found."""
+    """List the searches and tests, or show how far one has come and what it has found."""
     from tuner.cli.endings import show_status
-    from tuner.searching.status import status_of
-    from tuner.store.records import searches
 
     if name is None and not as_json:
-        _show_all([(status_of(folder, intervals=False), folder) for folder in searches(results)])
+        _show_all(results)
     else:
         found = tuner.status(name, results=results)
         emit(as_json, found, lambda _: show_status(str(name), found, results, details, everything))
@@ -125,14 +121,17 @@ def status(
 def compare(
     name: Annotated[str, typer.Argument(help="A search, or with OTHER a search or a test.")],
     other: Annotated[str | None, typer.Argument(help="A second search or test.")] = None,
+    chart: Annotated[Path | None, typer.Option(help="With OTHER, draw each user in this PNG, SVG or PDF.")] = None,
     results: Results = RESULTS,
     as_json: Json = False,
 ) -> None:
     """Compare a search's trials with its baseline, or two searches or tests, user by user."""
     from tuner.searching.comparison import SearchComparison
 
-    found = tuner.compare(name, other, results=results)
+    found = tuner.compare(name, other, chart=chart, results=results)
     emit(as_json, found, _show_pair if other is not None else lambda _: _show_comparison(SearchComparison(**found)))
+    if chart:
+        err.print(f"Wrote {chart}")
 
 
 def clean(name: Name, results: Results = RESULTS, as_json: Json = False) -> None:
@@ -169,21 +168,15 @@ def stop(
     emit(as_json, found, lambda _: show_status(name, found, results, details=False))
 
 
-def _show_all(statuses: list[tuple["SearchStatus", "Folder"]]) -> None:
-    """Print one line per search, oldest first."""
-    from tuner.terminal.tables import progress_line
+def _show_all(results: Path) -> None:
+    from tuner.store.records import final_tests, searches
+    from tuner.terminal.listing import listed_searches, listed_tests
 
-    for found, folder in sorted(statuses, key=lambda each: each[1].search().created):
-        search = folder.search()
-        parts = [progress_line(found)]
-        if found.best is not None and (scores := found.trials[0].scores):
-            parts.append(f"best {percent(scores.objective)}")
-            if found.trials[0].meets_limits is False:
-                parts.append("no finished trial meets the limits")
-        if folder.is_mirror:
-            parts.append("on a cluster, as last seen")
-        out.print(" | ".join([*parts, search.data.label, f"{datetime.fromtimestamp(search.created):%Y-%m-%d %H:%M}"]))
-    if not statuses:
+    if searched := searches(results):
+        out.print("\n".join(listed_searches(searched)))
+    if tests := final_tests(results):
+        out.print("\n".join(["\nTests:" if searched else "Tests:", *listed_tests(tests)]))
+    if not (searched or tests):
         out.print("No searches here yet. Start one with `emg-tune search`, or try `emg-tune demo`.")
 
 
@@ -203,6 +196,10 @@ def _show_comparison(found: "SearchComparison") -> None:
 
 
 def _show_pair(found: dict[str, Any]) -> None:
+    from tuner.analysis.pairing import PairComparison
+    from tuner.terminal.pair import pair_table
+
+    out.print(pair_table(PairComparison(**found)), soft_wrap=False)
     for side in (found["first"], found["second"]):
         out.print(
             f"{side['name']} ({side['config']}): objective {percent(side['objective'])}, balanced accuracy "

@@ -73,6 +73,8 @@ def test(
     calibrate: Annotated[
         str | None, typer.Option(metavar="N,...", help="Also score each user after so many labelled repetitions.")
     ] = None,
+    wearer: Annotated[str | None, typer.Option(help="The user for whom MODEL.pt is calibrated.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Copy the trained model here.")] = None,
     workers: Workers = None,
     cpus: Annotated[int | None, typer.Option(help="CPU cores per worker.")] = None,
     gpus: Gpus = None,

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import product
 from statistics import fmean
-from typing import get_args
+from typing import Self, get_args
 
 import numpy as np
 from pydantic import BaseModel
@@ -20,20 +20,51 @@ from tuner.store.records.scores import Scores
 
 Seeds = Sequence[dict[str, CalibratedUser]]
 """What each seed of a config recorded, by user."""
+CALIBRATION_WINDOWS = (
+    "A calibration is scored on one window in 100 ms, without the repetitions that it is made from, so the figure "
+    "without calibration can differ from the test's own."
+)
 _WORTH_CALIBRATING = 0.05  # gain in balanced accuracy
 
 
-class CalibrationPoint(BaseModel):
+class CalibratedScores(BaseModel):
     """The scores after so many repetitions, beside those of the stranger's model and of LDA on the same windows."""
 
-    sessions: Sessions
-    scenario: str
     repetitions: int
     stranger: Scores
     calibrated: Scores
     lda: Scores
     users: dict[str, dict[str, float]]
     """Each user's balanced accuracy with each of these three."""
+
+    @classmethod
+    def of(cls, seeds: Sequence[dict[str, dict[str, float]]], count: int, objective: Objective) -> Self:
+        """From each seed's balanced accuracies by user and method. The seeds are averaged user by user."""
+        names = _methods(count)
+        users = {
+            user: {kind: fmean(seed[user][name] for seed in seeds) for kind, name in names.items()}
+            for user in seeds[0]
+            if all(user in seed for seed in seeds)
+        }
+        stranger, calibrated, lda = (Scores.of(_column(users, kind).values(), objective) for kind in names)
+        return cls(repetitions=count, stranger=stranger, calibrated=calibrated, lda=lda, users=users)
+
+    @property
+    def by_method(self) -> dict[str, Scores]:
+        """The three scores, under the names that columns and metrics have."""
+        return {name: getattr(self, kind) for kind, name in _output_names(self.repetitions).items()}
+
+    @property
+    def gains(self) -> dict[str, float]:
+        """What calibrating adds to each user's balanced accuracy."""
+        return {user: own["calibrated"] - own[STRANGER] for user, own in self.users.items()}
+
+
+class CalibrationPoint(CalibratedScores):
+    """Those scores in one scenario, for the rest of the first session or for all later ones."""
+
+    sessions: Sessions
+    scenario: str
     comparison: Comparison | None = None
     """In `shuffled`: the calibrated model against the stranger's."""
 
@@ -61,6 +92,10 @@ class CalibrationResult(BaseModel):
     points: list[CalibrationPoint]
     advice: AdviceResult
 
+    @property
+    def shuffled(self) -> list[CalibrationPoint]:
+        return [point for point in self.points if point.scenario == "shuffled"]
+
 
 def calibration_result(seeds: Seeds, counts: Sequence[int], objective: Objective) -> CalibrationResult | None:
     """The seeds are averaged user by user. There is no result if nobody was scored after a calibration."""
@@ -81,25 +116,31 @@ def calibration_result(seeds: Seeds, counts: Sequence[int], objective: Objective
 
 
 def _point(seeds: Seeds, sessions: Sessions, scenario: str, count: int, objective: Objective) -> CalibrationPoint:
-    names = {STRANGER: STRANGER, "calibrated": method_name("calibrated", count), "lda": method_name("lda", count)}
-    users = {
-        user: {
-            kind: fmean(seed[user].accuracies[sessions][scenario][name] for seed in seeds)
-            for kind, name in names.items()
-        }
-        for user in seeds[0]
-        if all(scenario in seed[user].accuracies.get(sessions, {}) for seed in seeds)
+    by_method = [
+        {user: found for user, own in seed.items() if (found := own.accuracies.get(sessions, {}).get(scenario))}
+        for seed in seeds
+    ]
+    scores = CalibratedScores.of(by_method, count, objective)
+    return CalibrationPoint(sessions=sessions, scenario=scenario, **dict(scores))
+
+
+def calibrated_columns(curve: Sequence[CalibratedScores], user: str, where: str = "") -> dict[str, float]:
+    """One user's accuracies as columns of a table, such as `calibrated_1_balanced_accuracy`, with `where` within."""
+    return {
+        f"{name}_{where}balanced_accuracy": each.users[user][kind]
+        for each in curve
+        if user in each.users
+        for kind, name in _output_names(each.repetitions).items()
     }
-    stranger, calibrated, lda = (Scores.of(_column(users, kind).values(), objective) for kind in names)
-    return CalibrationPoint(
-        sessions=sessions,
-        scenario=scenario,
-        repetitions=count,
-        stranger=stranger,
-        calibrated=calibrated,
-        lda=lda,
-        users=users,
-    )
+
+
+def _methods(count: int) -> dict[str, str]:
+    """For each of the three ways to decide, its name in the records."""
+    return {STRANGER: STRANGER, "calibrated": method_name("calibrated", count), "lda": method_name("lda", count)}
+
+
+def _output_names(count: int) -> dict[str, str]:
+    return _methods(count) | {STRANGER: "uncalibrated"}
 
 
 def _column(users: dict[str, dict[str, float]], kind: str) -> dict[str, float]:
@@ -137,13 +178,12 @@ def _advice(seeds: Seeds, users: dict[str, dict[str, float]], objective: Objecti
 
 def gain_text(result: CalibrationResult) -> str:
     """What the fewest repetitions gain, in a sentence that says in which sessions."""
-    shuffled = [point for point in result.points if point.scenario == "shuffled"]
-    fewest = min(point.repetitions for point in shuffled)
+    fewest = min(point.repetitions for point in result.shuffled)
     where = {"later": "in later sessions", "same": "in the rest of the same session"}
     changes = [
         f"{words} from {percent(point.stranger.objective)} to {percent(point.calibrated.objective)}"
         for sessions, words in where.items()
-        for point in shuffled
+        for point in result.shuffled
         if (point.sessions, point.repetitions) == (sessions, fewest)
     ]
     return f"Calibrating with {counted(fewest, 'repetition')} takes the objective {', and '.join(changes)}."

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from pydantic import BaseModel, Field
 
+from emg.errors import InputError
 from emg.evaluation.measurements import Counts, Measurements, Pictures
-from emg.evaluation.metrics import user_metrics
 from emg.evaluation.outcome import Outcome
 from emg.evaluation.statistics import Comparison, Pairs, compare, interval
-from tuner.evaluation.calibration import CalibrationResult, calibration_result, user_gain_text
+from tuner.evaluation.calibration import CalibrationResult, calibrated_columns, calibration_result, user_gain_text
 from tuner.evaluation.explanations import explanation, peers_of
 from tuner.evaluation.folds import guide_warnings, guides, joined_folds
 from tuner.evaluation.in_use import (
@@ -21,12 +21,13 @@ from tuner.evaluation.in_use import (
     mean_measures,
     scenario_results,
 )
+from tuner.evaluation.sessions import SessionResult, session_results, session_rows
 from tuner.evaluation.strangers import Reason, not_strangers, stranger_warnings, without_users
 from tuner.formatting.csv_text import Row
 from tuner.spaces.calibrating import too_few_text
 from tuner.spaces.config_file import Origin
 from tuner.store.records import FinalTest, Folder, Tested, TrialRecord
-from tuner.store.records.scores import Scores, UserMetrics, WithScores
+from tuner.store.records.scores import Scores, UserMetrics, WithScores, accuracies_of, mean_metrics
 from tuner.store.records.usability import Usability
 from tuner.trials.better import BaselineComparison
 from tuner.trials.caveats import caveats, limits_text, usability_text
@@ -67,6 +68,8 @@ class ConfigResult(WithScores):
     variants: dict[str, Scores]
     """The scores under each window variant. All other fields are for the config's own."""
     scenarios: dict[str, ScenarioResult]
+    sessions: list[SessionResult] = Field(default_factory=list)
+    """In the order recorded. A test of an earlier release has none."""
     control: UserMetrics
     """The users' mean of each measure of control."""
     background: BackgroundResult | None
@@ -139,8 +142,8 @@ def pictures_of(folder: Folder, result: ConfigResult) -> Pictures:
     return pictures
 
 
-def result_rows(tests: list[Folder]) -> list[Row]:
-    """The tests as a table, with one row per config and user who counts."""
+def result_rows(tests: list[Folder], sessions: bool = False) -> list[Row]:
+    """The tests as a table, with one row per config and user who counts, or per each of their `sessions`."""
     rows: list[Row] = []
     for folder in tests:
         data = folder.test().data
@@ -161,15 +164,27 @@ def result_rows(tests: list[Folder]) -> list[Row]:
             if result.background:
                 in_use["background_false_activations_per_min"] = result.background.false_activations_per_min
             more = {"data_fingerprint": data.fingerprint, "not_strangers": " ".join(result.not_strangers)}
-            rows += [{**about, **user_row(result, user), **in_use, **more} for user in result.metrics]
+            if sessions:
+                del about["objective"]  # it is not that of a session
+                rows += [{**about, **row, **more} for row in session_rows(result.sessions)]
+            else:
+                rows += [{**about, **user_row(result, user), **in_use, **more} for user in result.metrics]
+    if sessions and tests and not rows and finished_trainings(tests[-1]):
+        raise InputError(
+            f"The test '{tests[-1].path.name}' is from a release that kept no scores by session. To get them without "
+            "training, test its saved model: `emg-tune test MODEL --data DIR`."
+        )
     return rows
 
 
 def user_row(result: ConfigResult, user: str) -> Row:
-    """One test user's metrics, and their balanced accuracy in each scenario."""
+    """One test user's metrics, and their balanced accuracy in each scenario and after each calibration."""
     scenarios = {f"{name}_balanced_accuracy": each.users.get(user) for name, each in result.scenarios.items()}
     marks = {"guided_search": user in result.guided_search} if result.folds else {}
-    return {"user": user, **result.metrics[user], **scenarios, **marks}
+    calibrated: dict[str, float] = {}
+    for point in result.calibration.shuffled if result.calibration else ():
+        calibrated |= calibrated_columns([point], user, f"{point.sessions}_")
+    return {"user": user, **result.metrics[user], **scenarios, **marks, **calibrated}
 
 
 def finished_trainings(folder: Folder) -> dict[int, list[TrialRecord]]:
@@ -184,6 +199,12 @@ def finished_trainings(folder: Folder) -> dict[int, list[TrialRecord]]:
         for index, trials in by_config.items()
         if len(trials) == test.seeds * folds
     }
+
+
+def model_path(folder: Folder, trials: list[TrialRecord]) -> str | None:
+    """The model that a config's first seed saved, if it has one."""
+    model = folder.path / "models" / f"{trials[0].id}.pt"
+    return str(model) if model.is_file() else None
 
 
 def counted_measurements(
@@ -203,13 +224,14 @@ def counted_measurements(
 def is_cross_user(test: FinalTest, index: int, left_out: list[str]) -> bool:
     """Whether a config's figures, without the users who are `left_out`, are those of strangers."""
     tested = test.configs[index]
-    return tested.config["split"]["kind"] == "users" and set(not_strangers(test, tested)) <= set(left_out)
+    is_by_user = tested.config["split"]["kind"] == "users" and not tested.is_calibrated
+    return is_by_user and set(not_strangers(test, tested)) <= set(left_out)
 
 
 def variant_metrics(seeds: list[Measurements], rest: int | None) -> dict[str, dict[str, UserMetrics]]:
     """One config's metrics per window variant and test user, averaged over its seeds."""
     return {
-        variant: {user: _averaged([seed.variants[variant][user] for seed in seeds], rest) for user in users}
+        variant: {user: mean_metrics([seed.variants[variant][user] for seed in seeds], rest) for user in users}
         for variant, users in seeds[0].variants.items()
     }
 
@@ -224,9 +246,11 @@ def _result(folder: Folder, test: FinalTest, index: int, trials: list[TrialRecor
     tested = test.configs[index]
     seeds, left_out = counted_measurements(test, index, trials)
     metrics = variant_metrics(seeds, test.data.rest)
-    variants = {variant: Scores.of(_accuracies(users).values(), tested.objective) for variant, users in metrics.items()}
+    variants = {
+        variant: Scores.of(accuracies_of(users).values(), tested.objective) for variant, users in metrics.items()
+    }
     own_variant = tested.config["window"]["variant"]
-    accuracies = _accuracies(metrics[own_variant])
+    accuracies = accuracies_of(metrics[own_variant])
     outcomes = [seed.outcome or Outcome(scenarios={"shuffled": seed.variants[own_variant]}) for seed in seeds]
     users = {user: own | control_of_user(outcomes, user) for user, own in metrics[own_variant].items()}
     control, background = mean_measures(list(users.values())), background_result(outcomes)
@@ -239,12 +263,11 @@ def _result(folder: Folder, test: FinalTest, index: int, trials: list[TrialRecor
     calibrated = [seed.calibrated or {} for seed in seeds]
     too_few = [user for user in accuracies if test.calibrate and user not in calibrated[0]]
     calibration = calibration_result(calibrated, test.calibrate, tested.objective)
-    validated = [accuracy for trial in trials for accuracy in _accuracies(trial.users).values()]
+    validated = [accuracy for trial in trials for accuracy in accuracies_of(trial.users).values()]
     explanations = {}
     for user, counts in confusions.items():
         peers, gain = peers_of(user, validated, accuracies), user_gain_text(calibration, user)
         explanations[user] = explanation(counts, diagnoses.get(user), test.data.classes, tested.config, peers, gain)
-    model = folder.path / "models" / f"{trials[0].id}.pt"
     return ConfigResult(
         index=index,
         label=tested.label,
@@ -264,6 +287,7 @@ def _result(folder: Folder, test: FinalTest, index: int, trials: list[TrialRecor
         metrics=users,
         variants=variants,
         scenarios=scenario_results(outcomes, tested.objective, test.data.rest),
+        sessions=session_results(test, seeds, tested.objective),
         control=control,
         background=background,
         calibration=calibration,
@@ -278,7 +302,7 @@ def _result(folder: Folder, test: FinalTest, index: int, trials: list[TrialRecor
         + stranger_warnings(not_strangers(test, tested), bool(left_out))
         + guide_warnings(test, tested, accuracies)
         + ([too_few_text(too_few, max(test.calibrate))] if too_few else []),
-        model=str(model) if model.is_file() else None,
+        model=model_path(folder, trials),
     )
 
 
@@ -288,12 +312,17 @@ def _listed_apart(
     """The scores of the labelled users among those who are `left_out`."""
     reasons, variant = not_strangers(test, tested), tested.config["window"]["variant"]
     seeds = [trial.test.variants[variant] for trial in trials if trial.test]
-    users = {user: _averaged([seed[user] for seed in seeds], test.data.rest) for user in left_out if user in seeds[0]}
-    return {user: NotStranger(reason=reasons[user], balanced_accuracy=own) for user, own in _accuracies(users).items()}
+    users = {
+        user: mean_metrics([seed[user] for seed in seeds], test.data.rest) for user in left_out if user in seeds[0]
+    }
+    return {
+        user: NotStranger(reason=reasons[user], balanced_accuracy=own) for user, own in accuracies_of(users).items()
+    }
 
 
 def _warnings(test: FinalTest, tested: Tested, users: int, usability: Usability) -> list[str]:
-    warnings = caveats(test, tested.config, users)
+    is_of_one_wearer = test.configs[0].is_calibrated  # then nothing is claimed of other people
+    warnings = caveats(test, tested.config, 0 if is_of_one_wearer else users)
     if usability.excess:
         warnings.append(
             f"On the test users, {tested.label} breaks the limits of {limits_text(tested.objective.limits)}: it has "
@@ -308,16 +337,3 @@ def _warnings(test: FinalTest, tested: Tested, users: int, usability: Usability)
             f"{origin.workers} --cpus {origin.cpus}. That changes a score as another seed would."
         )
     return warnings
-
-
-def _accuracies(users: dict[str, UserMetrics]) -> dict[str, float]:
-    return {user: metrics["balanced_accuracy"] or 0 for user, metrics in users.items()}
-
-
-def _averaged(confusions: list[Counts], rest: int | None) -> UserMetrics:
-    """One user's metrics, averaged over the seeds. A metric that is undefined for the user is so for every seed."""
-    seeds = [user_metrics(np.array(counts), rest) for counts in confusions]
-    return {
-        name: None if value is None else float(np.mean([seed[name] or 0 for seed in seeds]))
-        for name, value in seeds[0].items()
-    }

@@ -1,10 +1,10 @@
-"""A test that trains nothing: a saved model, scored on everyone in a data set whom it never saw."""
+"""A test that trains nothing: a saved model, scored on everyone in a data set whom it never saw, or on its wearer."""
 
 import time
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from emg.config import Config, SplitConfig
 from emg.data.marks import signal_marks
@@ -20,6 +20,7 @@ from emg.training.lineage import lineage_of
 from emg.training.transfer import description_of, reconciled, score_model
 from tuner.evaluation.settings import goal_and_origin
 from tuner.evaluation.strangers import data_as_recorded, earlier_roster, namesake_warnings, searched_rosters
+from tuner.evaluation.wearer import wearer_of, without_calibration_spans
 from tuner.spaces.config_file import complete
 from tuner.spaces.document import Document
 from tuner.spaces.settings import Settings
@@ -39,13 +40,12 @@ class ModelTest:
     """The users and background people whom it never saw."""
     tested: Tested
     notes: list[str]
+    calibrate: list[int]
 
-    def run(self, folder: Folder, openings: int, calibrate: list[int]) -> None:
+    def run(self, folder: Folder, openings: int) -> None:
         """Score the model in this process, and record that as a finished test."""
-        began, own = time.time(), description_of(self.model)
-        result = score_model(self.model, self.data, self.change, self.strangers, calibrate=calibrate)
-        trial = TrialRecord(id=0, state="finished", config=self.tested.config, seed=0, tested_config=0, spent=1)
-        trial.test, trial.started, trial.ended = result, began, time.time()
+        began, own, versus = time.time(), description_of(self.model), self._with_baseline()
+        trials = [self._scored(index, model) for index, (_, model) in enumerate(versus)]
         gestures = {"classes": list(own.classes), "rest": own.classes.index(own.rest) if own.rest else None}
         header = FinalTest(
             name=folder.path.name,
@@ -54,22 +54,41 @@ class ModelTest:
             data=data_record(self.data).model_copy(update=gestures),
             settings=Settings(),
             versions=versions(),
-            configs=[self.tested],
-            calibrate=calibrate,
+            configs=[tested for tested, _ in versus],
+            calibrate=self.calibrate,
             seeds=1,
             openings=openings,
             notes=self.notes,
         )
-        folder.save_trial(trial)
+        for trial in trials:
+            folder.save_trial(trial)
         folder.save_header(header)
 
+    def _with_baseline(self) -> list[tuple[Tested, ModelFile]]:
+        """What is scored: the model and, if it is calibrated, the model that it was made from."""
+        if not self.tested.is_calibrated:
+            return [(self.tested, self.model)]
+        before = self.tested.model_copy(update={"label": "without calibration", "given": False, "is_calibrated": False})
+        plain = cast(ModelFile, {key: part for key, part in self.model.items() if key != "calibration"})
+        return [(self.tested.model_copy(update={"baseline": 1}), self.model), (before, plain)]
 
-def model_test(path: Path, data: DataSet, flags: Document) -> ModelTest:
+    def _scored(self, index: int, model: ModelFile) -> TrialRecord:
+        trial = TrialRecord(id=index, state="finished", config=self.tested.config, seed=0, tested_config=index, spent=1)
+        pictures = not self.tested.is_calibrated  # they would show the model without its calibration
+        trial.test = score_model(model, self.data, self.change, self.strangers, pictures, self.calibrate)
+        trial.ended = time.time()
+        return trial
+
+
+def model_test(path: Path, data: DataSet, flags: Document, calibrate: list[int], wearer: str | None) -> ModelTest:
     """Read the model, and check that it can be scored on `data`. `flags` may set the objective."""
     load_model(path)  # refuses any other file
     model = unpacked(path.read_bytes())
-    if "calibration" in model:
-        raise InputError(f"{path}: is calibrated for one wearer. Test the model that it was made from.")
+    is_calibrated = "calibration" in model
+    if is_calibrated and calibrate:
+        raise InputError(f"--calibrate: {path} is calibrated already. Test it as it is, or the model it was made from.")
+    if wearer is not None and not is_calibrated:
+        raise InputError(f"--wearer: {path} is not calibrated, so it is scored on everyone whom it never saw.")
     validated(Settings, flags.tree["search"], flags, "search")
     lineage = model.get("lineage") or {}
     if "rosters" not in lineage:
@@ -79,14 +98,23 @@ def model_test(path: Path, data: DataSet, flags: Document) -> ModelTest:
     if not set(strangers).intersection(data.users):
         raise InputError(f"{data.path.parent}: holds nobody whom {path} or its search has not seen.")
 
+    if is_calibrated:
+        strangers = [wearer_of(path, data, strangers, wearer)]
+
     # Recordings exactly as the model learnt them show that the device, the scale and the placement are its own.
+    # A calibration was made from the wearer's signal as it is.
     learnt = set(lineage.get("recordings", ()))
-    is_own_signal = any(learnt.intersection(marks.recordings) for marks in signal_marks(data).values())
+    is_own_signal = is_calibrated or any(learnt.intersection(marks.recordings) for marks in signal_marks(data).values())
     profile = Profile(**lineage["profile"]) if lineage.get("profile") and not is_own_signal else None
     change = reconciled(model, profile, data)
     notes = [f"The model was trained on {description_of(model).name}, and is scored as it is."]
     notes += _changes(model, data, change, profile)
-    if seen:
+    if is_calibrated:
+        data, left_out = without_calibration_spans(path, model, data, strangers[0])
+        notes.insert(
+            0, f"Not a stranger's score: the model is calibrated, and {strangers[0]} is its wearer. {left_out}"
+        )
+    elif seen:
         notes.append(f"Not scored, as the model or its search saw them: {some(seen)}.")
     notes += namesake_warnings(data, lineage["rosters"], strangers, "The model")
     if "profile" not in lineage:
@@ -97,7 +125,8 @@ def model_test(path: Path, data: DataSet, flags: Document) -> ModelTest:
     # Its own split says nothing here, where only strangers are scored.
     config = complete(Config.model_validate(model["config"])) | {"split": SplitConfig().model_dump(mode="json")}
     objective, _ = goal_and_origin(Document(str(path), {}), flags)
-    return ModelTest(model, data, change, strangers, Tested(label=str(path), config=config, objective=objective), notes)
+    tested = Tested(label=str(path), config=config, objective=objective, is_calibrated=is_calibrated)
+    return ModelTest(model, data, change, strangers, tested, notes, calibrate)
 
 
 def test_that_saved(path: Path, model: ModelFile) -> tuple[FinalTest, Tested] | None:

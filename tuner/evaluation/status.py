@@ -1,14 +1,24 @@
-"""How far a final test has come."""
+"""How far a final test has come, and the scores of the configs that are done."""
 
 from pydantic import BaseModel
 
+from tuner.evaluation.results import counted_measurements, finished_trainings, model_path
 from tuner.formatting.numbers import duration
 from tuner.formatting.words import counted
 from tuner.store.records import Folder, TrialRecord
+from tuner.store.records.scores import Scores, WithScores, accuracies_of, mean_metrics
+
+
+class ConfigStatus(WithScores):
+    """A given config's scores, as `test` reports them."""
+
+    label: str
+    scores: Scores
+    model: str | None
 
 
 class FinalTestStatus(BaseModel):
-    """What `status` reports of a test. It holds no score."""
+    """What `status` reports of a test."""
 
     name: str
     state: str
@@ -20,6 +30,7 @@ class FinalTestStatus(BaseModel):
     trained: float
     scored: float
     """The shares of all training and of all scoring that are done, from 0 to 1."""
+    results: list[ConfigStatus] = []
 
     @property
     def line(self) -> str:
@@ -41,6 +52,18 @@ def final_test_status(folder: Folder) -> FinalTestStatus:
         trained=sum(trial.spent if trial.state == "running" else 1 for trial in trials) / test.trainings,
         scored=sum(map(_scored, trials)) / test.trainings,
     )
+
+
+def status_with_scores(folder: Folder) -> FinalTestStatus:
+    test, status = folder.test(), final_test_status(folder)
+    for index, trials in finished_trainings(folder).items():
+        tested, (seeds, _) = test.configs[index], counted_measurements(test, index, trials)
+        if tested.given:
+            confusions = [seed.variants[tested.config["window"]["variant"]] for seed in seeds]
+            users = {user: mean_metrics([own[user] for own in confusions], test.data.rest) for user in confusions[0]}
+            scores = Scores.of(accuracies_of(users).values(), tested.objective)
+            status.results.append(ConfigStatus(label=tested.label, scores=scores, model=model_path(folder, trials)))
+    return status
 
 
 def _scored(trial: TrialRecord) -> float:

@@ -8,6 +8,7 @@ from pydantic import BaseModel
 
 from emg.data.names import some
 from emg.evaluation.statistics import Comparison, interval, points
+from tuner.evaluation.calibration import CALIBRATION_WINDOWS, CalibrationPoint, calibration_result
 from tuner.evaluation.folds import guides
 from tuner.evaluation.results import (
     baseline_comparisons,
@@ -20,7 +21,7 @@ from tuner.evaluation.table_settings import shown_settings
 from tuner.formatting.csv_text import csv_text
 from tuner.formatting.markup import latex_table, markdown_table
 from tuner.store.records import Folder
-from tuner.store.records.scores import Scores, UserMetrics
+from tuner.store.records.scores import Scores, UserMetrics, accuracies_of
 
 TableFormat = Literal["markdown", "csv", "latex"]
 _HEADINGS = {
@@ -29,6 +30,11 @@ _HEADINGS = {
     "balanced_accuracy": "Balanced accuracy",
     "macro_f1": "Macro F1",
 }
+_CALIBRATION_HEADINGS = [
+    *("Config", "Sessions", "Repetitions", "Users", "Without calibration (%)", "Calibrated (%)"),
+    *("LDA on those repetitions only (%)", "Objective, calibrated (%)", "Its gain (points)", "p (Holm)"),
+]
+_SESSIONS = {"same": "rest of the first", "later": "all later"}
 
 
 class Spread(BaseModel):
@@ -61,6 +67,8 @@ class TableRow(BaseModel):
     folds: int | None
     guided_search: list[str]
     """The users who count in a test in folds although the config's search saw them."""
+    calibration: list[CalibrationPoint] = []
+    """The scores after a calibration, in `shuffled`. Only the row of the config's own variant has them."""
 
 
 def table_rows(folder: Folder) -> list[TableRow]:
@@ -72,7 +80,7 @@ def table_rows(folder: Folder) -> list[TableRow]:
     for index, trials in finished_trainings(folder).items():
         (seeds, left_out), goal = counted_measurements(test, index, trials), test.configs[index].objective
         for variant, users in variant_metrics(seeds, test.data.rest).items():
-            own = accuracies[index, variant] = {user: each["balanced_accuracy"] or 0 for user, each in users.items()}
+            own = accuracies[index, variant] = accuracies_of(users)
             rows[index, variant] = TableRow(
                 config=test.configs[index].label,
                 settings=settings[index],
@@ -89,6 +97,8 @@ def table_rows(folder: Folder) -> list[TableRow]:
                 folds=len(test.folds) or None,
                 guided_search=[user for user in guides(test, test.configs[index]) if user in users],
             )
+        if calibration := calibration_result([seed.calibrated or {} for seed in seeds], test.calibrate, goal):
+            rows[index, test.configs[index].config["window"]["variant"]].calibration = calibration.shuffled
     for variant in dict.fromkeys(variant for _, variant in rows):
         by_config = {index: own for (index, name), own in accuracies.items() if name == variant}
         for index, comparison in baseline_comparisons(test.configs, by_config).items():
@@ -106,6 +116,7 @@ def table_text(rows: list[TableRow], table_format: TableFormat) -> str:
             | {"not_strangers": " ".join(row.not_strangers)}
             | ({"folds": row.folds, "guided_search": " ".join(row.guided_search)} if row.folds else {})
             | _unrounded_verdict(row)
+            | _unrounded_calibration(row)
             for row in rows
         )
     names = ["Config", *rows[0].settings, "Variant"]
@@ -113,18 +124,41 @@ def table_text(rows: list[TableRow], table_format: TableFormat) -> str:
     if any(row.comparison for row in rows):
         headings += ["Against the baseline (points)", "p (Holm)"]
     cells = [_cells(row)[: len(headings)] for row in rows]
-    if table_format == "markdown":
-        return f"{markdown_table(headings, cells, text_columns=len(names))}\n{_caption(rows)}\n"
-    return f"{latex_table(headings, cells, text_columns=len(names))}% {_caption(rows)}\n"
+    table = markdown_table if table_format == "markdown" else latex_table
+    tables = [table(headings, cells, text_columns=len(names))]
+    if calibrated := [_calibration_cells(row, point) for row in rows for point in row.calibration]:
+        tables.append(table(_CALIBRATION_HEADINGS, calibrated, text_columns=2))
+    before_caption = "\n" if table_format == "markdown" else "% "
+    return "\n".join(tables) + f"{before_caption}{_caption(rows)}\n"
 
 
 def _cells(row: TableRow) -> list[str]:
     cells = [row.config, *row.settings.values(), row.variant, *(_cell(row.metrics.get(name)) for name in _HEADINGS)]
     cells += [f"{100 * row.objective:.1f}", " to ".join(f"{100 * end:.1f}" for end in row.interval or ())]
-    if row.comparison is None:
-        return [*cells, "", ""]
-    change, bounds = points(row.comparison.objective_change), row.comparison.objective_interval
-    return [*cells, f"{change} ({' to '.join(map(points, bounds))})" if bounds else change, row.comparison.p_text]
+    return [*cells, *_change_cells(row.comparison)]
+
+
+def _calibration_cells(row: TableRow, point: CalibrationPoint) -> list[str]:
+    cells = [row.config, _SESSIONS[point.sessions], str(point.repetitions), str(len(point.users))]
+    cells += [_cell(Spread(mean=each.mean, std=each.std)) for each in (point.stranger, point.calibrated, point.lda)]
+    return [*cells, f"{100 * point.calibrated.objective:.1f}", *_change_cells(point.comparison)]
+
+
+def _change_cells(comparison: Comparison | None) -> list[str]:
+    if comparison is None:
+        return ["", ""]
+    change, bounds = points(comparison.objective_change), comparison.objective_interval
+    return [f"{change} ({' to '.join(map(points, bounds))})" if bounds else change, comparison.p_text]
+
+
+def _unrounded_calibration(row: TableRow) -> dict[str, float]:
+    """Columns such as `calibrated_1_later_mean`."""
+    return {
+        f"{method}_{point.sessions}_{name}": value
+        for point in row.calibration
+        for method, scores in point.by_method.items()
+        for name, value in scores
+    }
 
 
 def _unrounded_verdict(row: TableRow) -> dict[str, float | None]:
@@ -149,6 +183,8 @@ def _caption(rows: list[TableRow]) -> str:
         caption += f" Left out where they are no strangers: {some(left_out)}."
     if within_user := dict.fromkeys(row.config for row in rows if not row.cross_user):
         caption += f" Not cross-user: {some(within_user)}."
+    if any(row.calibration for row in rows):
+        caption += f" The second table has balanced accuracies. {CALIBRATION_WINDOWS}"
     return " ".join(caption.split())
 
 

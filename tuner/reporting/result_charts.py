@@ -6,12 +6,15 @@ from emg.evaluation.measurements import Counts, Pca, Pictures, Points, Tsne
 from tuner.evaluation.calibration import CalibrationPoint, CalibrationResult, advice_text
 from tuner.evaluation.results import ConfigResult
 from tuner.reporting.charts import BLUE, ORANGE, Axis, Bars, Chart, Heat, Panel, Plot, Series, colours
+from tuner.reporting.session_chart import session_chart
 from tuner.reporting.timeline import timeline_chart
 
 
 def result_charts(result: ConfigResult, pictures: Pictures) -> dict[str, Chart]:
     """The charts by name. `pictures` is what the config's first seed recorded."""
     charts: dict[str, Chart] = {"test_users": users_chart(result), "confusion": _confusion(result)}
+    if len(result.sessions) > 1:
+        charts["sessions"] = session_chart(result)
     if result.calibration:
         charts["calibration"] = _calibration(result.calibration)
     if pictures.timeline and pictures.timeline.decisions:

@@ -9,6 +9,7 @@ import yaml
 
 from emg.files import read_json, write_json
 from tuner.evaluation.results import ConfigResult, first_training, pictures_of, results_of, user_row
+from tuner.evaluation.sessions import session_rows
 from tuner.formatting.control import BACKGROUND_CAVEAT
 from tuner.formatting.csv_text import csv_text
 from tuner.store.records import Data, FinalTest, Folder
@@ -16,6 +17,7 @@ from tuner.tracking.experiment import Experiment
 from tuner.tracking.logged_model import log_model
 from tuner.tracking.parameters import parameters_of
 from tuner.tracking.searches import epoch_metrics
+from tuner.tracking.sessions import session_metrics
 from tuner.tracking.store import experiment_for
 from tuner.tracking.views import save_tests_view
 
@@ -127,6 +129,7 @@ class FinalTestMirror:
             tags | {"mlflow.note.content": " ".join(notes)},
         )
         experiment.log_data(run_id, test.data, "testing")
+        experiment.log(run_id, session_metrics(result.sessions, test.created))
         files = {
             "test_users.csv": csv_text(user_row(result, user) for user in result.users),
             "confusion.csv": csv_text(
@@ -135,6 +138,8 @@ class FinalTestMirror:
             ),
             "config.yaml": yaml.safe_dump({"config": first.config}, sort_keys=False),
         }
+        if len(result.sessions) > 1:
+            files["test_sessions.csv"] = csv_text(session_rows(result.sessions))
         if by_fold := test.configs[result.index].fold_configs:
             folds = [{"users": users, "config": config} for users, config in zip(test.folds, by_fold, strict=True)]
             files["folds.yaml"] = yaml.safe_dump(folds, sort_keys=False)

@@ -24,8 +24,6 @@ from emg.runtime.advice import Advice, Adviser
 from emg.runtime.stage import Chunk
 from emg.signal.input_cache import InputCache
 from tuner.cli import app
-from tuner.evaluation.saved_model import model_test
-from tuner.spaces.document import Document
 
 MEMORY = {"norm__kind": "running", "align__enabled": True, "adapt": 0.3, "memory__enabled": True, "smooth_ms": 100}
 KINDS = {
@@ -181,8 +179,6 @@ def test_models_of_earlier_releases(release, tmp_path):
     model.calibrated(shown).save(tmp_path / "wearer.pt")
     assert unpacked((tmp_path / "wearer.pt").read_bytes())["format_version"] == 4
     assert accuracy(load_model(tmp_path / "wearer.pt"), used) > 0.9
-    with pytest.raises(InputError, match="calibrated for one wearer"):
-        model_test(tmp_path / "wearer.pt", None, Document("test", {"search": {}}))
 
 
 def test_ready_made_features(tmp_path):

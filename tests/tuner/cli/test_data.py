@@ -46,6 +46,16 @@ def test_prepare_and_show_print_the_same_summary(run, tmp_path):
     assert "Warning: Shorter than a window of 300 ms" in run("show", "set", "--window-ms", 300)[1]
 
 
+def test_show_lists_the_sessions_in_their_order(run, tmp_path):
+    days = {"1": (10, 2, 1), "2": (10, 2, 1), "3": (10, 2)}
+    for seed, (user, day, label) in enumerate((u, d, label) for u in days for d in days[u] for label in "ab"):
+        write(tmp_path / f"in/{user}/day{day}/{label}.csv", csv(noise(seed)))
+    assert run("prepare", "in", "--out", "set", "--pattern", "{user}/{session}/{label}.csv", "--rate", 200)[0] == 0
+    listed = "Sessions    day1, day2, day10 (2 users: 1, 2)\n              day2, day10 (1 user: 3)\n"
+    assert listed in run("show", "set")[1]
+    assert json.loads(run("show", "set", "--json")[1])["sessions"]["3"] == ["day2", "day10"]
+
+
 def test_damage_exits_with_2_until_it_is_skipped(run, tmp_path):
     write_tables(tmp_path / "in")
     write(tmp_path / "in/user1/fist.csv", "5,1,3\n4,NaN,6\n1,9,2\n")

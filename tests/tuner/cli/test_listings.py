@@ -5,11 +5,13 @@ import re
 from datetime import datetime
 
 import typer.main
-from fake_search import fake_search
+from fake_search import fake_search, fake_test
 from typer.testing import CliRunner
 
 from emg import __version__
+from emg.files import write_bytes
 from tuner.cli import app
+from tuner.evaluation.results import results_of
 from tuner.spaces.loading import shipped_spaces
 
 
@@ -41,3 +43,15 @@ def test_status_lists_each_search_with_its_date_and_data_set(tmp_path):
         assert line.startswith(f"{name}: finished") and line.endswith(f"made up (00000000) | {moment:%Y-%m-%d %H:%M}")
     found = json.loads(CliRunner().invoke(app, ["status", "--json", "--results", str(tmp_path)]).output)["searches"][0]
     assert (found["data"], found["created"][:19]) == ("made up", created[1].isoformat(timespec="seconds"))
+
+
+def test_status_lists_each_test_with_its_score_and_model(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    test = fake_test(fake_search(tmp_path / "ray_results"))
+    write_bytes(model := test.path / "models/0.pt", b"")
+    result, _baseline = results_of(test)
+    *_, heading, line, config = CliRunner().invoke(app, ["status"]).output.splitlines()
+    assert heading == "Tests:" and line.startswith("0000: finished | made up (00000000) | ")
+    assert config == f"  fake/1.yaml: objective {result.scores.objective:.1%} | {model.relative_to(tmp_path)}"
+    (found,) = json.loads(CliRunner().invoke(app, ["status", "--json"]).output)["tests"]
+    assert found["results"] == [{"label": "fake/1.yaml", "model": str(model), **dict(result.scores)}]

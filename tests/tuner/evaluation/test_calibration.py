@@ -145,6 +145,7 @@ def test_a_search_after_calibration_and_the_test_of_its_export(data, tmp_path, m
     page = report_page(Folder(tmp_path / "mine"))
     first_screen = page.partition('id="summary"')[2].partition("</section>")[0]
     assert f"to {100 * point['calibrated']['objective']:.1f}%." in first_screen
+    assert 'data-chart="sessions"' in page
     assert "After a calibration" in page and "Not strangers&#39; scores" in page
 
     monkeypatch.setenv("MLFLOW_ALLOW_FILE_STORE", "true")

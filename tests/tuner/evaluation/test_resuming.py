@@ -61,7 +61,7 @@ def test_a_stopped_test_goes_on_and_is_one_opening(reports_left, command, tmp_pa
         simulate(tmp_path / name, users=12, reps=2, seconds=1, seed=seed)
     (tmp_path / "one.yaml").write_text("config: {model: power_mlp, epochs: 2, epoch_windows: 256}")
     reports_left += range(6)  # two epochs, the end of training, the pictures, the diagnoses and one user
-    begun = command("test", "one.yaml", "--data", "data", "--name", "paper")
+    begun = command("test", "one.yaml", "--data", "data", "--name", "paper", "--out", "mine.pt")
     assert "paper: stopped | " in begun.out and "\nNext: " in begun.out and " resume paper" in begun.out
     progress = [line.split(" | ")[1].removeprefix("1 training: ") for line in begun.err.splitlines() if " | " in line]
     assert progress == ["50% trained, 0% scored", *(f"100% trained, {share}% scored" for share in (0, 20, 40, 60))]
@@ -89,8 +89,11 @@ def test_a_stopped_test_goes_on_and_is_one_opening(reports_left, command, tmp_pa
     assert "on 3 simulated test users" in one_screen(ending)
     assert "on 3 users, with gestures shuffled" in command("resume", "paper", "--details").out
     assert not (folder.path / "mlflow_runs.json").exists()
+    assert (tmp_path / "mine.pt").read_bytes() == (folder.path / "models/0.pt").read_bytes()
+    (tmp_path / "mine.pt").write_text("replaced since")
     found = json.loads(command("resume", "paper", "--json").out)  # it has finished, so nothing runs
     assert (found["state"], found["test_openings"], len(found["results"])) == ("finished", 1, 1)
+    assert (tmp_path / "mine.pt").read_text() == "replaced since"
     assert len((tmp_path / "moved/test_openings.jsonl").read_text().splitlines()) == 1
 
 

@@ -175,3 +175,64 @@ def test_background_people_are_scored_once_in_folds_and_by_a_model_that_never_sa
     data = write_contents(tmp_path / "data", contents_of(own), daily)
     for config, options in ((trained["model"], {}), (CONFIG | {"epoch_windows": 128}, {"folds": 3})):
         assert set(scored(config, data, tmp_path, **options)["background"]["people"]) == {"x", "y"}
+
+
+def test_out_gets_the_model_and_what_would_fail_is_refused_before_training(own, tmp_path):
+    config, out = {"model": "power_lda"}, tmp_path / "new/mine.pt"
+    (tmp_path / "notes.txt").write_text("mine")
+    for configs, options, message in [
+        (config, {"out": tmp_path}, "is a folder"),
+        (config, {"out": tmp_path / "notes.txt"}, "exists and is no model"),
+        (config, {"out": tmp_path / "notes.txt/mine.pt"}, r"notes\.txt is no folder"),
+        (config, {"out": out, "folds": 2}, "saves none"),
+        ([config, CONFIG], {"out": out}, "2 configs are given"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            scored(configs, own, tmp_path, **options)
+    assert not (tmp_path / "_tests").exists()
+    assert scored(config, own, tmp_path, name="kept", out=out)["model"] == str(out)
+    assert out.read_bytes() == (tmp_path / "_tests/kept/models/0.pt").read_bytes()
+    with pytest.raises(InputError, match="--out is for configs"):
+        scored(out, own, tmp_path, out=tmp_path / "again.pt")
+
+
+def test_a_calibrated_model_is_scored_on_its_wearer_without_the_repetitions_that_it_knows(own, trained, tmp_path):
+    """The wearer makes two gestures as others make the other, and the calibration had them scaled and cropped."""
+    rest, first, second, *_ = classes = own.description.classes
+    wearer, swapped = own.split.test[0], {first: second, second: first}
+    recordings, shown = [], {}
+    for each in own.in_full():
+        (span,) = each.spans
+        if each.user == wearer:
+            span = replace(span, gesture=swapped.get(span.gesture, span.gesture))
+            shown.setdefault(span.gesture, 1.01 * each.signal[5:])
+        recordings.append((each.user, each.signal, [span]))
+    data = data_set(tmp_path / "data", recordings, classes, own.split, rest=rest, ring=True)
+    tuner.load_model(trained["model"]).calibrated(shown).save(model := tmp_path / "wearer.pt")
+
+    found = tuner.test(model, data.path.parent, wearer=wearer, results=tmp_path, progress=False)
+    (result,), (before,) = found["results"], found["baselines"]
+    assert result["users"].keys() == before["users"].keys() == {wearer} and not result["cross_user"]
+    assert result["mean"] > before["mean"] + 0.2 and result["comparison"]["better"] == 1
+    assert "Not scored: the 4 repetitions that it was calibrated with." in result["warnings"][0]
+    calibrated, plain, of_two_users_twice = (np.sum(each["confusion"][1:]) for each in (result, before, trained))
+    assert calibrated == plain == of_two_users_twice / 4  # windows of the gestures, since those of rest are thinned
+
+    older = tmp_path / "older.pt"
+    older.write_bytes(
+        packed({key: own for key, own in unpacked(model.read_bytes()).items() if key != "calibrated_with"})
+    )
+    alone = data_set(tmp_path / "alone", [each for each in recordings if each[0] == wearer], classes, rest=rest)
+    assert "nothing shows whether it is scored on the repetitions" in scored(older, alone, tmp_path)["warnings"][0]
+    used = [(wearer, signal, [Span(0, len(signal), name)]) for name, signal in shown.items()]
+    for config, other, options, message in [
+        (model, data, {}, "Name the wearer with --wearer"),
+        (model, data, {"wearer": "nobody"}, "has no user 'nobody'"),
+        (model, data, {"wearer": own.split.train[0]}, "would flatter their score"),
+        (model, data, {"calibrate": 1}, "is calibrated already"),
+        (model, data_set(tmp_path / "used", used, classes, rest=rest), {}, "holds nothing of .* but what"),
+        (trained["model"], data, {"wearer": wearer}, "is not calibrated"),
+        (CONFIG, data, {"wearer": wearer}, "--wearer is for a calibrated model"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            scored(config, other, tmp_path, **options)

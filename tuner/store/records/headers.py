@@ -123,6 +123,8 @@ class Tested(BaseModel):
     """The test users, and test people of the background, whom the config's search trained or validated on."""
     fold_configs: list[ConfigTree] = []
     """For a space that is tested in folds: its defaults or its winner in each fold. `config` is the first."""
+    is_calibrated: bool = False
+    """Whether it is a saved model that was calibrated for the one user who is scored."""
 
 
 class FinalTest(Header):
@@ -142,6 +144,8 @@ class FinalTest(Header):
     """After how many repetitions of each gesture the users are scored too."""
     notes: list[str] = []
     """Whom a saved model's test left out and how it fitted the data to the model, or which folds were not searched."""
+    out: str | None = None
+    """Where the first config's model is copied once it has been scored."""
 
     @property
     def trainings_per_seed(self) -> int:

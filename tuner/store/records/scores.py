@@ -7,10 +7,23 @@ import numpy as np
 from pydantic import BaseModel, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from emg.config import Objective
-from emg.evaluation.metrics import summarise
+from emg.evaluation.metrics import summarise, user_metrics
 
 UserMetrics = dict[str, float | None]
 """One user's metrics by name, as `emg.evaluation.metrics.user_metrics` gives them."""
+
+
+def mean_metrics(confusions: Iterable[list[list[int]]], rest: int | None) -> UserMetrics:
+    """One user's metrics, averaged over the seeds. A metric that is undefined for the user is so for every seed."""
+    seeds = [user_metrics(np.array(counts), rest) for counts in confusions]
+    return {
+        name: None if value is None else float(np.mean([seed[name] or 0 for seed in seeds]))
+        for name, value in seeds[0].items()
+    }
+
+
+def accuracies_of(users: dict[str, UserMetrics]) -> dict[str, float]:
+    return {user: metrics["balanced_accuracy"] or 0 for user, metrics in users.items()}
 
 
 class Scores(BaseModel):
