@@ -9,6 +9,7 @@ from tuner.cli.effects import show_effects
 from tuner.cli.output import command_line, out, print_all, short_path
 from tuner.effect_study.findings import findings_of
 from tuner.evaluation.results import ConfigResult, FinalTestOutcome, results_of
+from tuner.evaluation.sessions import SERIES
 from tuner.evaluation.status import final_test_status
 from tuner.searching.status import SearchStatus
 from tuner.store.records import existing_search, folder_of_test, searches
@@ -78,11 +79,13 @@ def _show_test(name: str, found: list[ConfigResult], results: Path, details: boo
 
 
 def ending_of_test(name: str, found: list[ConfigResult], results: Path) -> Ending:
-    """A test's last screen. It leads to the report if the search is here, and otherwise to a paper's table."""
+    """A test's last screen. It leads to a series of sessions, the report of its search, or a paper's table."""
     folder, first = folder_of_test(results, name), next((each for each in found if each.given), None)
     status, search = final_test_status(folder), first.origin.search if first else None
     if status.state in _TO_GO_ON:
         step = [_TO_GO_ON[status.state], name]
+    elif first and len(first.sessions) >= SERIES:
+        step = ["results", name, "--sessions", "--out", "sessions.csv", "--chart", "sessions.png"]
     elif search and any(each.path.name == search for each in searches(results)):
         step = ["report", search]
     else:

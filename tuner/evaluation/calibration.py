@@ -21,8 +21,8 @@ from tuner.store.records.scores import Scores
 Seeds = Sequence[dict[str, CalibratedUser]]
 """What each seed of a config recorded, by user."""
 CALIBRATION_WINDOWS = (
-    "A calibration is scored on one window in 100 ms, without the repetitions that it is made from, so the figure "
-    "without calibration can differ from the test's own."
+    "A calibration is scored on one window in 100 ms and without its own repetitions, so 'not calibrated' can differ "
+    "from the test's other figures."
 )
 _WORTH_CALIBRATING = 0.05  # gain in balanced accuracy
 

@@ -1,6 +1,6 @@
 """What a final test found, worked out from its records."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from pydantic import BaseModel, Field
@@ -21,7 +21,7 @@ from tuner.evaluation.in_use import (
     mean_measures,
     scenario_results,
 )
-from tuner.evaluation.sessions import SessionResult, session_results, session_rows
+from tuner.evaluation.sessions import Curve, SessionResult, curves, session_results, session_rows
 from tuner.evaluation.strangers import Reason, not_strangers, stranger_warnings, without_users
 from tuner.formatting.csv_text import Row
 from tuner.spaces.calibrating import too_few_text
@@ -140,6 +140,12 @@ def pictures_of(folder: Folder, result: ConfigResult) -> Pictures:
         timelines = [each.timeline for each in recorded if each and each.timeline]
         pictures.timeline = min(timelines, key=lambda each: result.users[each.user], default=None)
     return pictures
+
+
+def session_curves(result: ConfigResult, others: Iterable[ConfigResult] = ()) -> list[Curve]:
+    """A config's curves over its sessions, and one for each of the `others`. They are all on the same windows."""
+    theirs = [curves(each.sessions, each.label)[0]._replace(name=each.label) for each in others]
+    return curves(result.sessions, result.label) + theirs
 
 
 def result_rows(tests: list[Folder], sessions: bool = False) -> list[Row]:

@@ -68,7 +68,7 @@ class ModelTest:
         """What is scored: the model and, if it is calibrated, the model that it was made from."""
         if not self.tested.is_calibrated:
             return [(self.tested, self.model)]
-        before = self.tested.model_copy(update={"label": "without calibration", "given": False, "is_calibrated": False})
+        before = self.tested.model_copy(update={"label": "not calibrated", "given": False, "is_calibrated": False})
         plain = cast(ModelFile, {key: part for key, part in self.model.items() if key != "calibration"})
         return [(self.tested.model_copy(update={"baseline": 1}), self.model), (before, plain)]
 

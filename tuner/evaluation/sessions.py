@@ -3,9 +3,8 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
 from statistics import fmean
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -22,6 +21,8 @@ from tuner.store.records import FinalTest
 from tuner.store.records.scores import Scores, WithScores, accuracies_of, mean_metrics
 
 _NUMBERED = re.compile(r"(\D*)(\d{1,4})")  # such as day30, but not a date
+SERIES = 4
+"""From so many sessions on, their curve is what a test's last screen shows."""
 _HARM = 0.05  # the loss in balanced accuracy above which one user is named
 
 
@@ -40,8 +41,7 @@ class SessionResult(WithScores):
     """Each user's metrics, with the name of their `session` and its `session_order` among theirs, from 1."""
 
 
-@dataclass(frozen=True)
-class Curve:
+class Curve(NamedTuple):
     """The scores of one way to decide, in the sessions that have them."""
 
     name: str
@@ -131,7 +131,7 @@ def curves(sessions: Sequence[SessionResult], label: str) -> list[Curve]:
     calibrated = [each for each in sessions if each.calibration]
     if not calibrated:
         return [Curve(label, list(sessions), [each.scores for each in sessions])]
-    found = [Curve("without calibration", calibrated, [each.calibration[0].stranger for each in calibrated])]
+    found = [Curve("not calibrated", calibrated, [each.calibration[0].stranger for each in calibrated])]
     for own in zip(*(each.calibration for each in calibrated), strict=True):
         shown = counted(own[0].repetitions, "repetition")
         found.append(Curve(f"calibrated, {shown}", calibrated, [each.calibrated for each in own]))

@@ -31,7 +31,7 @@ _HEADINGS = {
     "macro_f1": "Macro F1",
 }
 _CALIBRATION_HEADINGS = [
-    *("Config", "Sessions", "Repetitions", "Users", "Without calibration (%)", "Calibrated (%)"),
+    *("Config", "Sessions", "Repetitions", "Users", "Not calibrated (%)", "Calibrated (%)"),
     *("LDA on those repetitions only (%)", "Objective, calibrated (%)", "Its gain (points)", "p (Holm)"),
 ]
 _SESSIONS = {"same": "rest of the first", "later": "all later"}

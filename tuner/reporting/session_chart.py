@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from tuner.evaluation.calibration import CALIBRATION_WINDOWS
-from tuner.evaluation.results import ConfigResult
-from tuner.evaluation.sessions import Curve, SessionResult, curves, numbering, sessions_text
+from tuner.evaluation.results import ConfigResult, session_curves
+from tuner.evaluation.sessions import Curve, SessionResult, numbering, sessions_text
 from tuner.formatting.numbers import percent
 from tuner.reporting.charts import GREY, INK, Axis, Panel, Plot, Series, colours
 from tuner.reporting.figures import literal
@@ -15,8 +15,7 @@ _MOST_USERS_NAMED, _MOST_TICKS = 8, 15
 def session_chart(result: ConfigResult, others: Sequence[ConfigResult] = ()) -> Plot:
     """The mean over the users beside that of `others`, and then each user. The result needs several sessions."""
     sessions, x = result.sessions, _session_axis(result.sessions)
-    drawn = curves(sessions, result.label)
-    drawn += [Curve(each.label, each.sessions, [own.scores for own in each.sessions]) for each in others]
+    drawn = session_curves(result, others)
     means = [_mean_series(curve, colour) for curve, colour in zip(drawn, colours(len(drawn)), strict=True)]
     panels = [Panel(means, x, Axis("balanced accuracy (%)"), "the users' mean" if len(result.users) > 1 else "")]
     caption = sessions_text(sessions)

@@ -7,9 +7,10 @@ from itertools import islice
 from rich.console import RenderableType
 
 from emg.evaluation.statistics import few_users_warning
-from tuner.evaluation.calibration import advice_text, gain_text
+from tuner.evaluation.calibration import CALIBRATION_WINDOWS, advice_text, gain_text
 from tuner.evaluation.explanations import WORST_USERS, grouped, sentences
-from tuner.evaluation.results import ConfigResult
+from tuner.evaluation.results import ConfigResult, session_curves
+from tuner.evaluation.sessions import SERIES, sessions_text
 from tuner.evaluation.status import FinalTestStatus
 from tuner.formatting.control import BACKGROUND_CAVEAT, EVENT_MEASURES, measures_text
 from tuner.formatting.numbers import percent
@@ -25,6 +26,7 @@ from tuner.terminal.result_tables import (
     short_calibration_table,
     short_scenario_table,
 )
+from tuner.terminal.sessions import SessionTable
 from tuner.trials.caveats import SIMULATED, limits_text
 
 _SHUFFLED = "Gestures came in random order."
@@ -64,7 +66,8 @@ def _answer(test: FinalTest, result: ConfigResult) -> Iterator[str]:
     if result.meets_limits:
         yield f"It meets the limits of {limits_text(test.configs[result.index].objective.limits)}."
     if result.calibration:
-        yield gain_text(result.calibration)
+        is_pooled = len(result.sessions) > 2  # the later sessions' gain may hide harm in one of them
+        yield sessions_text(result.sessions) if is_pooled else gain_text(result.calibration)
     user, accuracy = next(iter(result.users.items()))
     if accuracy < _NEEDS_NO_EXPLANATION:
         yield f"The worst user, {user}, gets {percent(accuracy)}. {sentences(result.explanations[user])[0]}"
@@ -75,6 +78,9 @@ def _main_table(
 ) -> tuple[Callable[[int], RenderableType], str]:
     """The table of what the test was asked for, and how to read it."""
     is_alone = sum(result.given for result in results) == 1
+    if is_alone and len(first.sessions) >= SERIES:
+        legend = CALIBRATION_WINDOWS if first.calibration else _SHUFFLED
+        return partial(SessionTable, session_curves(first, filter(None, [baseline]))), legend
     if is_alone and first.calibration:
         return partial(short_calibration_table, first.calibration.points), f"{_SHUFFLED} {CALIBRATION_LEGEND}"
     if is_alone and len(first.scenarios) > 1:
@@ -116,6 +122,8 @@ def _scores(result: ConfigResult) -> Iterator[str]:
 def _in_use(result: ConfigResult) -> Iterator[RenderableType]:
     if len(result.scenarios) > 1:
         yield scenario_table(result.scenarios)
+    if len(result.sessions) > 1:
+        yield SessionTable(session_curves(result))
     if measures := measures_text(result.control):
         yield f"  control: {measures}"
     if measures := measures_text(result.control, EVENT_MEASURES):

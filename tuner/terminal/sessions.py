@@ -1,37 +1,49 @@
-"""A test's scores session by session, as text for a terminal."""
+"""A test's scores session by session, as a table for a terminal: a column per session, and a row per curve."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from dataclasses import dataclass
 
-from tuner.evaluation.results import ConfigResult
-from tuner.evaluation.sessions import Curve, curves
+import numpy as np
+from rich.console import Console, ConsoleOptions
+
+from tuner.evaluation.sessions import Curve
 from tuner.formatting.numbers import percent
 from tuner.formatting.words import shortened
 from tuner.terminal.annotated_table import AnnotatedTable
 
 _TITLE = "mean by session"
-_WIDTH, _GAP, _LONGEST_NAME = 100, 2, 12
+_GAP, _LONGEST_CURVE, _LONGEST_SESSION = 2, 26, 12
 
 
-def session_tables(result: ConfigResult, others: Sequence[ConfigResult] = ()) -> Iterator[AnnotatedTable]:
-    """A column per session and a row per curve, in as many tables as the sessions need. One session needs none."""
-    if len(result.sessions) < 2:
-        return
-    shown = curves(result.sessions, result.label)
-    shown += [Curve(each.label, each.sessions, [own.scores for own in each.sessions]) for each in others]
-    rows = [
-        (
-            shortened(curve.name, 26),
-            {each.name: own.mean for each, own in zip(curve.sessions, curve.scores, strict=True)},
-        )
-        for curve in shown
-    ]
-    headings = {each.name: shortened(each.name, _LONGEST_NAME) for each in result.sessions}
-    first_column = max(len(_TITLE), *(len(name) for name, _ in rows))
-    column = max(map(len, [*headings.values(), *(percent(mean) for _, own in rows for mean in own.values())]))
-    across = (_WIDTH - first_column) // (column + _GAP)
-    for start in range(0, len(headings), across):
-        names = list(headings)[start : start + across]
-        table = AnnotatedTable(_TITLE, *map(headings.__getitem__, names), left={_TITLE})
-        for name, means in rows:
-            table.add_row(name, *(percent(means.get(session)) for session in names))
+@dataclass(frozen=True)
+class SessionTable:
+    """It takes as many blocks as the width asks for. With `rows`, it is one, of sessions from the first to the last."""
+
+    curves: list[Curve]
+    rows: int | None = None
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> Iterator[AnnotatedTable]:
+        names = [session.name for session in max(self.curves, key=lambda curve: len(curve.sessions)).sessions]
+        across = self._columns_within(options.max_width, names)
+        if self.rows is None:
+            yield from (_block(self.curves, names[start : start + across]) for start in range(0, len(names), across))
+            return
+        chosen = np.linspace(0, len(names) - 1, min(len(names), across)).round().astype(int)
+        table = _block(self.curves[: self.rows], [names[index] for index in chosen])
+        table.add_count_of_rest(self.curves[self.rows :])
+        table.add_note(f"{len(chosen)} of {len(names)} sessions" if len(chosen) < len(names) else None)
         yield table
+
+    def _columns_within(self, width: int, names: list[str]) -> int:
+        first = max(len(_TITLE), *(len(shortened(curve.name, _LONGEST_CURVE)) for curve in self.curves))
+        cells = [shortened(name, _LONGEST_SESSION) for name in names]
+        cells += [percent(scores.mean) for curve in self.curves for scores in curve.scores]
+        return max(1, (width - first) // (max(map(len, cells)) + _GAP))
+
+
+def _block(curves: list[Curve], sessions: list[str]) -> AnnotatedTable:
+    table = AnnotatedTable(_TITLE, *(shortened(name, _LONGEST_SESSION) for name in sessions), left={_TITLE})
+    for curve in curves:
+        means = {session.name: scores.mean for session, scores in zip(curve.sessions, curve.scores, strict=True)}
+        table.add_row(shortened(curve.name, _LONGEST_CURVE), *(percent(means.get(name)) for name in sessions))
+    return table

@@ -10,6 +10,7 @@ from excerpts import excerpt
 from fake_search import fake_search, fake_test
 from in_process import run_in_process
 from mlflow import MlflowClient
+from printing import one_screen
 from rich.console import Console
 from running import ROOT
 from typer.testing import CliRunner
@@ -20,11 +21,11 @@ from emg.evaluation.calibrated_user import CalibratedUser
 from emg.evaluation.measurements import Pictures, SessionConfusion
 from emg.training.final_test import TestEvaluator as Evaluator
 from tuner.cli import app
-from tuner.evaluation.results import results_of
+from tuner.evaluation.results import results_of, session_curves
 from tuner.evaluation.sessions import numbering, sessions_text
 from tuner.reporting.session_chart import session_chart
 from tuner.store.records import folder_of_test
-from tuner.terminal.sessions import session_tables
+from tuner.terminal.sessions import SessionTable
 from tuner.tracking.final_tests import FinalTestMirror, run_ids_of
 
 
@@ -88,11 +89,15 @@ def test_harm_on_one_day_is_named_and_drawn(tmp_path):
 
 def test_a_month_of_sessions_fits_a_terminal(tmp_path):
     result = recorded(tmp_path, [{f"day{day}": 0.5 + day / 100 for day in range(1, 31)}])
-    console = Console(width=1000, file=io.StringIO())
-    console.print(*session_tables(result))
+    console = Console(width=80, file=io.StringIO())
+    console.print(SessionTable(session_curves(result)))
     lines = console.file.getvalue().splitlines()
-    assert max(map(len, lines)) <= 100
+    assert max(map(len, lines)) <= 80
     assert [word for line in lines[1::2] for word in line.split()[1:]] == [f"{day}.0%" for day in range(51, 81)]
+    console = Console(width=80, file=io.StringIO())
+    console.print(SessionTable(session_curves(result), 6))
+    days, _, note = (line.split() for line in console.file.getvalue().splitlines())
+    assert (days[3], days[-1], note) == ("day1", "day30", [str(len(days[3:])), "of", "30", "sessions"])
 
 
 def test_what_has_no_sessions_says_so(tmp_path):
@@ -122,16 +127,20 @@ def test_the_day_by_day_curve_takes_one_test(recordings, tmp_path, monkeypatch):
     excerpt(recordings / "myo-long-term/data", tmp_path / "files", *(f"sub[1-4]/{day}/*T[12].csv" for day in days))
     run("data prepare files --pattern sub{user}/{session}/D*M{label}T{rep}.csv --rate 200 --rest-label 1 --out data")
     (tmp_path / "lda.yaml").write_text("config: {model: power_lda, window: {stride_ms: 100, rest_thinning: 1}}")
-    run("test lda.yaml --data data --folds 2 --calibrate 1 --name days")
+    printed = run("test lda.yaml --data data --folds 2 --calibrate 1 --name days")
+    screen = one_screen(printed[printed.index("lda.yaml: objective") :])  # after the driver's log
 
     rows = list(csv.DictReader(io.StringIO(run("results days --sessions --chart days.svg"))))
     assert [(row["user"], row["session"]) for row in rows] == [(user, day) for user in "1234" for day in days]
-    assert "without calibration" in (tmp_path / "days.svg").read_text()
+    assert "not calibrated" in (tmp_path / "days.svg").read_text()
     plain, before, after = (
         np.array([float(row[f"{method}balanced_accuracy"]) for row in rows]).reshape(4, 4)
         for method in ("", "uncalibrated_", "calibrated_1_")
     )
     assert after[:, 0].mean() > before[:, 0].mean() + 0.05 and (np.ptp(plain, axis=1) > 0).all()
+    assert "mean by session day1 day2 day10 day30" in screen and "results days --sessions" in screen
+    for name, accuracies in {"not calibrated": before, "calibrated, 1 repetition": after}.items():
+        assert " ".join([name, *(f"{mean:.1%}" for mean in accuracies.mean(0))]) in screen
     # Every day has as many windows of each gesture, so the figures that pool days are the means of theirs.
     np.testing.assert_allclose(before[:, 1:], plain[:, 1:])
     pooled = tuner.users_dataframe("days").sort_values("user")
