@@ -18,7 +18,7 @@ from tuner.analysis.pairing import compare_pair
 from tuner.effect_study.findings import findings_of
 from tuner.effect_study.table import table_text
 from tuner.evaluation.configs import read_request
-from tuner.evaluation.model_copy import checked_destination, copy_model
+from tuner.evaluation.model_copy import check_destination, copy_model
 from tuner.evaluation.naming import check_no_test_named, new_test_folder
 from tuner.evaluation.results import FinalTestOutcome, results_of
 from tuner.evaluation.status import status_with_scores
@@ -138,6 +138,7 @@ def resume(
     overrides: Mapping[str, Any] | None = None,
     retry_failed: bool = False,
     stored_space: bool = False,
+    out: PathLike | None = None,
     detach: bool = False,
     results: PathLike = RESULTS,
     progress: bool = True,
@@ -146,7 +147,8 @@ def resume(
 
     With an edited `space`, or `overrides` of its values, the search goes on in that space and keeps its trials.
 
-    Or go on with a test, and return what `test` does. That is no further opening of its test users.
+    Or go on with a test, and return what `test` does. That is no further opening of its test users. The file `out` gets
+    a copy of its model, even if it has finished.
     """
     began, folder = clock.time(), folder_of_test(results, name)
     folder = folder if folder.is_searching_folds else search_or_test(results, name)
@@ -156,20 +158,24 @@ def resume(
         raise InputError(f"--space, --set and --retry-failed are for searches, and '{name}' is a test.")
     if space is not None and stored_space:
         raise InputError("--space takes an edit up, and --stored-space ignores it. Give one of them.")
+    if out and (detach or not folder.is_test or folder.is_searching_folds):
+        raise InputError("--out copies a test's model, so it is not for a search, --folds or --detach.")
+    if out:
+        check_destination(Path(out), folder.test().configs, bool(folder.test().folds))
     if folder.is_searching_folds:
         if detach:
             raise InputError(f"--detach: the test '{name}' must end the searches of its folds first.")
         moved = {key: value for key, value in {"data": data, "address": address}.items() if value}
         return test(**read_json(folder.searching_file) | moved, name=name, results=results, progress=progress)
     if folder.is_test and folder.state() == "finished":
-        return _outcome_of(folder, has_ended_now=False)
+        return _outcome_of(folder, out)
     cluster_at(address or (None if folder.is_mirror else folder.header().address))
     changes = ResumeChanges(trials=trials, time=time, data=data, address=address, stored_space=stored_space)
     changes = replace(changes, space=plain(space), overrides=plain(overrides or {}), retry_failed=retry_failed)
     syncing = _synced_before_and_after(folder.results) if folder.is_test and not detach else nullcontext()
     with live_view(progress and not detach) as watch, syncing:
         (client.resume if folder.is_mirror else operations.resume)(folder, changes, Launch(began, watch, detach))
-    return _outcome_of(folder) if folder.is_test else status_of(folder).model_dump()
+    return _outcome_of(folder, out) if folder.is_test else status_of(folder).model_dump()
 
 
 def add(name: str, overrides: Mapping[str, Any], *, results: PathLike = RESULTS) -> dict[str, Any]:
@@ -323,7 +329,8 @@ def test(
     # The driver loads Ray while this process checks the configs.
     with nullcontext() if address or time is not None else started_driver(private_ray=True) as driver:
         request = read_request(paths, dataset, baseline, flags, Path(results), folds, time, counts, fits)
-        destination = checked_destination(Path(out), request) if out else None
+        if out:
+            check_destination(Path(out), request.configs, bool(request.folds))
         folder = new_test_folder(Path(results), name)
         folder.results.mkdir(parents=True, exist_ok=True)
         tested, notes = request.configs, list[str]()
@@ -351,12 +358,11 @@ def test(
                 searched=request.searched,
                 seeds=seeds,
                 notes=notes,
-                out=destination,
                 openings=uses,
                 leaked=[user for part in (dataset, dataset.background) if part for user in leaked_test_users(part)],
             )
             _start(folder, header, Launch(began, watch, driver=driver))
-    return _outcome_of(folder)
+    return _outcome_of(folder, out)
 
 
 test.__test__ = False  # type: ignore[attr-defined]  # or pytest would collect it from users' test files
@@ -379,15 +385,12 @@ def _test_model(
     return _outcome_of(folder)
 
 
-def _outcome_of(folder: Folder, has_ended_now: bool = True) -> dict[str, Any]:
+def _outcome_of(folder: Folder, out: PathLike | None = None) -> dict[str, Any]:
     folder.searching_file.unlink(missing_ok=True)
     header, found, run_ids = folder.test(), results_of(folder), run_ids_of(folder)
     for result in found:
         result.run_id = run_ids.get(result.index)
-        if header.out and result.given and result.model and (has_ended_now or not Path(header.out).exists()):
-            copy_model(result.model, header.out)
-            result.model = header.out
-    return FinalTestOutcome(
+    outcome = FinalTestOutcome(
         name=header.name,
         state=folder.state(),
         data=header.data.name,
@@ -395,7 +398,10 @@ def _outcome_of(folder: Folder, has_ended_now: bool = True) -> dict[str, Any]:
         results=[result for result in found if result.given],
         baselines=[result for result in found if not result.given],
         test_openings=header.openings,
-    ).model_dump()
+    )
+    if out:
+        copy_model(outcome, Path(out))
+    return outcome.model_dump()
 
 
 def _search_fold(address: str | None, progress: bool, folder: Folder, search: Search) -> None:

@@ -79,6 +79,7 @@ def resume(
     assignments: Assignments = None,
     retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Run the failed trials again.")] = False,
     stored_space: Annotated[bool, typer.Option("--stored-space", help="Ignore edits to the space's file.")] = False,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Copy a test's model here.")] = None,
     detach: Detach = False,
     details: Details = False,
     results: Results = RESULTS,

@@ -51,6 +51,9 @@ class Curve(NamedTuple):
 
 def session_results(test: FinalTest, seeds: Sequence[Measurements], objective: Objective) -> list[SessionResult]:
     """In the order recorded, with the seeds averaged user by user. Records of earlier releases give none."""
+    for seed in seeds:  # an earlier release may have scored some seeds or users of a test that was then resumed
+        if not seed.outcome or {each.user for each in seed.sessions or ()} != seed.outcome.users.keys():
+            return []
     confusions, calibrated = [_confusions(seed) for seed in seeds], [seed.calibrated or {} for seed in seeds]
     aligned, results = _aligned({user: list(own) for user, own in confusions[0].items()}), []
     for number, (name, own_names) in zip(_numbers(list(aligned)), aligned.items(), strict=True):

@@ -56,13 +56,14 @@ def command(tmp_path, monkeypatch, capsys):
     return run
 
 
-def test_a_stopped_test_goes_on_and_is_one_opening(reports_left, command, tmp_path):
+def test_a_stopped_test_goes_on_and_is_one_opening(reports_left, command, tmp_path, caplog):
     for name, seed in (("data", 0), ("other", 1)):
         simulate(tmp_path / name, users=12, reps=2, seconds=1, seed=seed)
     (tmp_path / "one.yaml").write_text("config: {model: power_mlp, epochs: 2, epoch_windows: 256}")
     reports_left += range(6)  # two epochs, the end of training, the pictures, the diagnoses and one user
     begun = command("test", "one.yaml", "--data", "data", "--name", "paper", "--out", "mine.pt")
     assert "paper: stopped | " in begun.out and "\nNext: " in begun.out and " resume paper" in begun.out
+    assert "`emg-tune resume paper --out mine.pt` goes on" in caplog.text and not (tmp_path / "mine.pt").exists()
     progress = [line.split(" | ")[1].removeprefix("1 training: ") for line in begun.err.splitlines() if " | " in line]
     assert progress == ["50% trained, 0% scored", *(f"100% trained, {share}% scored" for share in (0, 20, 40, 60))]
     for looking in ("status", "stop"):
@@ -73,6 +74,8 @@ def test_a_stopped_test_goes_on_and_is_one_opening(reports_left, command, tmp_pa
     assert command("logs", "paper").out == "its log\n"
 
     for changes, cause in [
+        ({"out": "one.yaml"}, "exists and is no model"),
+        ({"out": "mine.pt", "detach": True}, "not for a search, --folds or --detach"),
         ({"trials": 2}, "--trials and --time are for searches"),
         ({"time": "1m"}, "--trials and --time are for searches"),
         ({"data": "other"}, "not the one that 'paper' began with.*start a new test"),
@@ -85,15 +88,15 @@ def test_a_stopped_test_goes_on_and_is_one_opening(reports_left, command, tmp_pa
     (folder.path / "mlflow_runs.json").write_text("{}")  # as an earlier release left it
     (tmp_path / "data").rename(tmp_path / "moved")
     reports_left += range(2)
-    _, _, ending = command("resume", "paper", "--data", "moved").out.partition("\n")  # after the driver's log
+    _, _, ending = command("resume", "paper", "--data", "moved", "--out", "mine.pt").out.partition(
+        "\n"
+    )  # after the driver's log
     assert "on 3 simulated test users" in one_screen(ending)
     assert "on 3 users, with gestures shuffled" in command("resume", "paper", "--details").out
     assert not (folder.path / "mlflow_runs.json").exists()
     assert (tmp_path / "mine.pt").read_bytes() == (folder.path / "models/0.pt").read_bytes()
-    (tmp_path / "mine.pt").write_text("replaced since")
     found = json.loads(command("resume", "paper", "--json").out)  # it has finished, so nothing runs
     assert (found["state"], found["test_openings"], len(found["results"])) == ("finished", 1, 1)
-    assert (tmp_path / "mine.pt").read_text() == "replaced since"
     assert len((tmp_path / "moved/test_openings.jsonl").read_text().splitlines()) == 1
 
 

@@ -19,6 +19,7 @@ import tuner
 from emg.errors import InputError
 from emg.evaluation.calibrated_user import CalibratedUser
 from emg.evaluation.measurements import Pictures, SessionConfusion
+from emg.evaluation.outcome import Outcome
 from emg.training.final_test import TestEvaluator as Evaluator
 from tuner.cli import app
 from tuner.evaluation.results import results_of, session_curves
@@ -39,6 +40,7 @@ def recorded(results, accuracies, gains=None):
             counts = [[round(100 * accuracy), round(100 - 100 * accuracy)], [0, 0]]
             number = len(trial.test.sessions)
             trial.test.sessions.append(SessionConfusion(user=user, name=name, number=number, confusion=counts))
+    trial.test.outcome = Outcome(scenarios={"shuffled": trial.test.variants["raw"]})
     if gains:
         header.calibrate, trial.test.calibrated = [1], {}
         for (user, own), gained in zip(users.items(), gains, strict=True):
@@ -112,6 +114,10 @@ def test_what_has_no_sessions_says_so(tmp_path):
         tuner.results("fake", chart=tmp_path / "days.png", results=tmp_path)
     with pytest.raises(InputError, match="only a test keeps scores by session"):
         tuner.users_dataframe("fake", sessions=True, results=tmp_path)
+
+
+def test_a_test_that_an_earlier_release_began_has_no_sessions(tmp_path):
+    assert recorded(tmp_path, [{"1": 0.5, "2": 0.6}, {}]).sessions == []
 
 
 def test_the_day_by_day_curve_takes_one_test(recordings, tmp_path, monkeypatch):

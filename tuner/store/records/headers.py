@@ -144,8 +144,6 @@ class FinalTest(Header):
     """After how many repetitions of each gesture the users are scored too."""
     notes: list[str] = []
     """Whom a saved model's test left out and how it fitted the data to the model, or which folds were not searched."""
-    out: str | None = None
-    """Where the first config's model is copied once it has been scored."""
 
     @property
     def trainings_per_seed(self) -> int:

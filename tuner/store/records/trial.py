@@ -10,7 +10,7 @@ from emg.evaluation.measurements import Measurements
 from emg.training.messages import COSTS, Scoring, SweepPoint
 from tuner.spaces.document import ConfigTree, Params
 from tuner.spaces.settings import SearchLimits
-from tuner.store.records.scores import Scores, UserMetrics
+from tuner.store.records.scores import Scores, UserMetrics, accuracies_of
 from tuner.store.records.usability import Usability
 
 BASELINE = 0
@@ -168,7 +168,7 @@ class TrialRecord(BaseModel):
         """The balanced accuracy of each user behind `scores`."""
         if not self.scores:
             return {}
-        return self.scenario_accuracies or {user: own["balanced_accuracy"] or 0 for user, own in self.users.items()}
+        return self.scenario_accuracies or accuracies_of(self.users)
 
     @property
     def folding(self) -> tuple[int, bool]:
