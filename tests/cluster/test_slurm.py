@@ -85,7 +85,9 @@ def test_a_search_on_two_nodes_stops_before_the_time_limit_and_goes_on_when_requ
 
     log = output(tmp_path, job)
     assert (ended["JobState"], ended["Restarts"]) == ("COMPLETED", "1"), log
-    assert re.search(r"long: stopped \| 2 interrupted.*emg-tune resume long.*long: finished", log, re.DOTALL), log
+    assert re.search(
+        r"long: stopped \| 2 trials: 2 interrupted.*emg-tune resume long.*long: finished", log, re.DOTALL
+    ), log
     assert "Traceback" not in log
     for earlier, trial in zip(before, folder.trials(), strict=True):
         assert (trial.state, trial.crashes, len(trial.epochs)) == ("finished", 0, 4)
@@ -105,7 +107,8 @@ def test_a_test_on_one_node_is_stopped_while_it_starts_and_goes_on_when_requeued
     slurm.call("scancel", "--batch", "--signal", "USR1", job)
     ended, log = slurm.ended(job), output(tmp_path, job)
     assert (ended["JobState"], ended["Restarts"]) == ("COMPLETED", "1"), log
-    assert re.search(rf"The test is stopped.*running: emg-tune resume slurm-{job}.*test objective", log, re.DOTALL), log
+    stopped, resumed = rf"slurm-{job}: stopped \| .*\nNext: ", f"running: emg-tune resume slurm-{job}"
+    assert re.search(rf"{stopped}.*{resumed}.*: objective [\d.]+% .*test users", log, re.DOTALL), log
     folder = Folder(tmp_path / f"ray_results/_tests/slurm-{job}")
     assert (folder.state(), folder.test().address) == ("finished", None)
     assert len((data / "test_openings.jsonl").read_text().splitlines()) == 1

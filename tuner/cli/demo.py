@@ -51,13 +51,15 @@ def _show(found: dict[str, Any], tested: dict[str, Any], results: Path, details:
         return
     status, outcome = SearchStatus(**found), FinalTestOutcome(**tested)
     winner, baseline = status.trials[0], next(trial for trial in status.trials if trial.id == BASELINE)
-    searched = f"Of {len(status.trials)} trials on simulated users, trial {winner.id} won"
-    changes = changes_text(winner, baseline.params, _ROOM_FOR_CHANGES) or "nothing"
+    searched = f"Of {len(status.trials)} trials on simulated users, trial {winner.id} won. It "
+    if changes := changes_text(winner, baseline.params, _ROOM_FOR_CHANGES):
+        searched += f"differs from the baseline, which has the defaults, in {changes}."
+    else:
+        searched += "has the defaults."
     ending = ending_of_test(str(outcome.name), outcome.results + outcome.baselines, results)
     pointers = {
         "Next": ending.pointers["Next"],
         "All trials in MLflow": command_line("ui", results=results),
         "Your own recordings": command_line("data", "prepare", "--help"),
     }
-    answer = [f"{searched}. It differs from the baseline, which has the defaults, in {changes}.", *ending.answer]
-    out.print(replace(ending, answer=answer, warnings=[], pointers=pointers))
+    out.print(replace(ending, answer=[searched, *ending.answer], warnings=[], pointers=pointers))

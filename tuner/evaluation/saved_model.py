@@ -107,13 +107,12 @@ def model_test(path: Path, data: DataSet, flags: Document, calibrate: list[int],
     is_own_signal = is_calibrated or any(learnt.intersection(marks.recordings) for marks in signal_marks(data).values())
     profile = Profile(**lineage["profile"]) if lineage.get("profile") and not is_own_signal else None
     change = reconciled(model, profile, data)
-    notes = [f"The model was trained on {description_of(model).name}, and is scored as it is."]
-    notes += _changes(model, data, change, profile)
+    notes: list[str] = []  # the gravest first, since a terminal shows only three
+    about_the_model = [f"The model was trained on {description_of(model).name}, and is scored as it is."]
+    about_the_model += _changes(model, data, change, profile)
     if is_calibrated:
         data, left_out = without_calibration_spans(path, model, data, strangers[0])
-        notes.insert(
-            0, f"Not a stranger's score: the model is calibrated, and {strangers[0]} is its wearer. {left_out}"
-        )
+        notes.append(f"Not a stranger's score: the model is calibrated, and {strangers[0]} is its wearer. {left_out}")
     elif seen:
         notes.append(f"Not scored, as the model or its search saw them: {some(seen)}.")
     notes += namesake_warnings(data, lineage["rosters"], strangers, "The model")
@@ -126,7 +125,7 @@ def model_test(path: Path, data: DataSet, flags: Document, calibrate: list[int],
     config = complete(Config.model_validate(model["config"])) | {"split": SplitConfig().model_dump(mode="json")}
     objective, _ = goal_and_origin(Document(str(path), {}), flags)
     tested = Tested(label=str(path), config=config, objective=objective, is_calibrated=is_calibrated)
-    return ModelTest(model, data, change, strangers, tested, notes, calibrate)
+    return ModelTest(model, data, change, strangers, tested, notes + about_the_model, calibrate)
 
 
 def test_that_saved(path: Path, model: ModelFile) -> tuple[FinalTest, Tested] | None:
