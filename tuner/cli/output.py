@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import shlex
 import shutil
 import sys
@@ -26,8 +27,9 @@ Gpus = Annotated[float | None, typer.Option(help="GPUs per worker; a fraction le
 Address = Annotated[str | None, typer.Option(help="A Ray cluster: http://HEAD:8265, or HEAD:6379 from a node.")]
 Ignored = Annotated[list[str] | None, flag("ignore_column")]
 
-# Names come from users' files, so nothing printed is read as markup.
-out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+# Names come from users' files, so nothing printed is read as markup. Rich would give a pipe's tables 80 columns.
+_WIDTH = None if "COLUMNS" in os.environ or (sys.stdout and sys.stdout.isatty()) else 100
+out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, width=_WIDTH)
 err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
 
 

@@ -7,7 +7,7 @@ from itertools import islice
 from rich.console import RenderableType
 
 from emg.evaluation.statistics import few_users_warning
-from tuner.evaluation.calibration import CALIBRATION_WINDOWS, advice_text, gain_text
+from tuner.evaluation.calibration import advice_text, gain_text
 from tuner.evaluation.explanations import WORST_USERS, grouped, sentences
 from tuner.evaluation.results import ConfigResult, session_curves
 from tuner.evaluation.sessions import SERIES, sessions_text
@@ -31,7 +31,7 @@ from tuner.trials.caveats import SIMULATED, limits_text
 
 _SHUFFLED = "Gestures came in random order."
 _USERS_SHOWN = 20
-_NEEDS_NO_EXPLANATION = 0.9  # a worst user's balanced accuracy
+_NEEDS_NO_EXPLANATION = 0.8  # a worst user's balanced accuracy
 
 
 def final_test_ending(test: FinalTest, status: FinalTestStatus, results: list[ConfigResult]) -> Ending:
@@ -62,15 +62,16 @@ def _answer(test: FinalTest, result: ConfigResult) -> Iterator[str]:
     if few_users_warning(users, "the test") in result.warnings:
         yield rough_guide(users)
     if result.comparison:
-        yield f"It {result.comparison.verdict}."
+        versus = "the model without calibration" if test.configs[result.index].is_calibrated else "the baseline"
+        yield f"It {result.comparison.verdict.replace('the baseline', versus, 1)}."
     if result.meets_limits:
         yield f"It meets the limits of {limits_text(test.configs[result.index].objective.limits)}."
     if result.calibration:
         is_pooled = len(result.sessions) > 2  # the later sessions' gain may hide harm in one of them
         yield sessions_text(result.sessions) if is_pooled else gain_text(result.calibration)
     user, accuracy = next(iter(result.users.items()))
-    if accuracy < _NEEDS_NO_EXPLANATION:
-        yield f"The worst user, {user}, gets {percent(accuracy)}. {sentences(result.explanations[user])[0]}"
+    cause = sentences(result.explanations[user])[0] if accuracy < _NEEDS_NO_EXPLANATION else ""
+    yield f"The worst user, {user}, gets {percent(accuracy)}. {cause}" if users > 1 else cause
 
 
 def _main_table(
@@ -79,10 +80,10 @@ def _main_table(
     """The table of what the test was asked for, and how to read it."""
     is_alone = sum(result.given for result in results) == 1
     if is_alone and len(first.sessions) >= SERIES:
-        legend = CALIBRATION_WINDOWS if first.calibration else _SHUFFLED
+        legend = CALIBRATION_LEGEND if first.calibration else _SHUFFLED
         return partial(SessionTable, session_curves(first, filter(None, [baseline]))), legend
     if is_alone and first.calibration:
-        return partial(short_calibration_table, first.calibration.points), f"{_SHUFFLED} {CALIBRATION_LEGEND}"
+        return partial(short_calibration_table, first.calibration.points), CALIBRATION_LEGEND
     if is_alone and len(first.scenarios) > 1:
         return lambda rows: short_scenario_table(first, baseline), ""
     return partial(config_table, results), _SHUFFLED

@@ -1,7 +1,7 @@
 """A test's configs, scenarios and calibration as tables for a terminal. The short ones are for its last screen."""
 
 from emg.evaluation.statistics import points
-from tuner.evaluation.calibration import CalibrationPoint
+from tuner.evaluation.calibration import CALIBRATION_WINDOWS, CalibrationPoint
 from tuner.evaluation.in_use import ScenarioResult
 from tuner.evaluation.results import ConfigResult
 from tuner.formatting.numbers import percent
@@ -10,11 +10,8 @@ from tuner.formatting.words import shortened
 from tuner.store.records.scores import Scores
 from tuner.terminal.annotated_table import AnnotatedTable
 
-CALIBRATION_LEGEND = (
-    "The repetitions that calibrate are not scored in any column. The simple classifier is an LDA that learns from "
-    "them and from nobody else."
-)
-_CALIBRATION_HEADINGS = "repetitions", "users", "not calibrated", "calibrated", "simple classifier"
+CALIBRATION_LEGEND = f"{CALIBRATION_WINDOWS} LDA is a simple classifier that has seen nobody else."
+_CALIBRATION_HEADINGS = "repetitions", "users", "not\ncalibrated", "calibrated", "LDA on only\nthe repetitions"
 _SESSIONS = {"same": "rest of first session", "later": "later sessions"}
 _LONGEST_LABEL = 40
 

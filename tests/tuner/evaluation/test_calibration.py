@@ -105,7 +105,7 @@ def test_users_are_scored_after_repetitions_that_are_never_played(data, tmp_path
         )
         assert f"{sessions} {scenario} {count} {figures}" in details
         assert scenario != "shuffled" or f"{sessions} {count} {figures}" in screen
-    assert "The simple classifier is an LDA" in screen and "Note: Too few repetitions" in screen
+    assert "LDA is a simple classifier" in screen and "Note: Too few repetitions" in screen
 
 
 def test_the_words_on_calibrating_agree_with_each_other_and_name_their_sessions(data, tmp_path):
