@@ -1,7 +1,7 @@
-"""The report's first screen: the verdict in a line, the headline figures, and one chart."""
+"""The report's first screen: what won and by how much, the headline figures, and one chart."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from emg.evaluation.statistics import Comparison, points
@@ -9,14 +9,17 @@ from tuner.effect_study.findings import EffectFindings
 from tuner.evaluation.calibration import gain_text
 from tuner.evaluation.results import ConfigResult
 from tuner.formatting.numbers import percent
+from tuner.formatting.terms import SCENARIO_WORDS
 from tuner.formatting.words import counted, shortened
 from tuner.reporting.charts import Bars, Chart
+from tuner.reporting.descriptions import makeup_text, model_text
+from tuner.reporting.difference import reasons_for_difference
 from tuner.reporting.effects_chart import effects_chart
 from tuner.reporting.result_charts import users_chart
 from tuner.reporting.summary import interval_text
 from tuner.searching.leaderboard import RankedTrial, finished_baseline, winner
-from tuner.spaces.distribution import shown
-from tuner.store.records import BASELINE, Search
+from tuner.spaces.document import ConfigTree
+from tuner.store.records import BASELINE, FinalTest, Search
 from tuner.store.records.scores import Scores
 
 
@@ -33,81 +36,114 @@ class Overview:
     """What a search found, for someone who reads no further."""
 
     verdict: str
-    basis: str
+    winner: str = ""
+    """What the trial of the verdict is made of."""
+    basis: str = ""
     """What the verdict rests on."""
     headlines: list[Headline] = field(default_factory=list)
     charts: dict[str, Chart] = field(default_factory=dict)
+    difference: str = ""
+    reasons: list[str] = field(default_factory=list)
+    """Why the test's figure and the leaderboard's differ; `difference` gives the two."""
 
 
-def tested_answer(result: ConfigResult, baseline: ConfigResult | None) -> Overview:
+def tested_answer(
+    search: Search, ranked: list[RankedTrial], test: FinalTest, result: ConfigResult, baseline: ConfigResult | None
+) -> Overview:
     users = counted(len(result.users), "user" if result.folds else "test user")
-    headlines = _score_headlines(result.scores, result.interval, result.users)
-    if comparison := result.comparison:
-        claim = f"is {comparison.finding} than" if comparison.finding else "cannot be told from"
-        verdict = f"{result.label} {claim} the baseline on {users}."
-        headlines.append(_change_headline(comparison))
+    headlines, basis = _score_headlines(result.scores, result.interval, result.users), []
+    if result.comparison:
+        outcome = _against_baseline(result.comparison)
+        headlines.append(_change_headline(result.comparison))
     else:
-        verdict = f"{result.label} has an objective of {percent(result.scores.objective)} on {users}."
-    basis = f"Trained afresh{f' in each of {result.folds} folds' if result.folds else ''}."
+        outcome = f"its objective is {percent(result.scores.objective)}"
+        basis += [] if result.origin.trial == BASELINE else ["No baseline was compared with it."]
     if len(result.scenarios) > 1:
-        objective, hardest = min((each.scores.objective, name) for name, each in result.scenarios.items())
-        basis += f" Gestures were shuffled; in its worst scenario, {hardest}, the objective is {percent(objective)}."
-    if result.calibration:
-        basis += f" {gain_text(result.calibration)}"
-    if not comparison:
-        basis += " It is the baseline." if result.origin.trial == BASELINE else " No baseline was compared with it."
-    return Overview(verdict, basis, headlines, {"test_users": users_chart(result, baseline)})
+        lowest, hardest = min((each.scores.objective, name) for name, each in result.scenarios.items())
+        basis.append(f"It does worst with {SCENARIO_WORDS[hardest]}, at {percent(lowest)}.")
+    basis += [gain_text(result.calibration)] if result.calibration else []
+    entry = next((each for each in ranked if each.trial.id == result.origin.trial and each.scores), None)
+    config = test.configs[result.index].config
+    subject = _standing(entry, ranked, "won", config) if entry else f"{result.label} is {model_text(config)}."
+    charts: dict[str, Chart] = {"test_users": users_chart(result, baseline)}
+    answer = Overview(f"{subject} On {users} {outcome}.", "", " ".join(basis), headlines, charts)
+    if not (entry and entry.scores):
+        return answer
+    figures = f"{percent(result.scores.objective)} and the leaderboard {percent(entry.scores.objective)}"
+    return replace(
+        answer,
+        winner=_makeup(entry, ranked),
+        difference=f"Why the test says {figures}",
+        reasons=reasons_for_difference(search, entry, test, result),
+    )
 
 
-def searched_answer(search: Search, ranked: list[RankedTrial]) -> Overview:
+def searched_answer(search: Search, state: str, ranked: list[RankedTrial]) -> Overview:
     best = winner(ranked)
     if not best or not best.scores:
-        return Overview("No trial has finished, so there is no winner.", "")
+        return Overview("No trial has finished yet." if state == "running" else "No trial finished, so none won.")
     users = dict(sorted(best.users.items(), key=lambda item: item[1]))
-    name = f"Trial {best.trial.id}, the baseline," if best.trial.id == BASELINE else f"Trial {best.trial.id}"
-    verdict = f"{name} leads on {counted(len(users), 'validation user')}, and is not tested yet."
-    basis = "These users chose the winner, so its score on them is likely to flatter it. " if len(ranked) > 1 else ""
-    basis += "Run `emg-tune export` and `emg-tune test` for a score that played no part in the choice."
     headlines = _score_headlines(best.scores, best.interval(search.settings.goal), users)
-    baseline, theirs = finished_baseline(ranked), {}
+    baseline, theirs, outcome = finished_baseline(ranked), {}, f"its objective is {percent(best.scores.objective)}"
     if baseline and baseline is not best and baseline.scores and baseline.trial.scores and best.trial.scores:
         if baseline.seeds == best.seeds:
             change, seeds, theirs = best.scores.objective - baseline.scores.objective, "", baseline.users
         else:
             change, seeds = best.trial.scores.objective - baseline.trial.scores.objective, ", with the search's seed"
         headlines.append(Headline("Against the baseline", points(change), f"points{seeds}"))
+        outcome = _distance(change)
+    subject = _standing(best, ranked, "won" if state == "finished" else "leads so far", best.trial.config)
+    basis = "These users chose it, which tends to flatter its score. " if len(ranked) > 1 else ""
     levels = {"mean": best.scores.mean, "chance": 1 / len(search.data.classes)}
-    chart = Bars("Validation users", "Each user's balanced accuracy with the winner.", users, levels, theirs)
-    return Overview(verdict, basis, headlines, {"validation_users": chart} if users else {})
+    chart = Bars("Validation users", "Each user's balanced accuracy with this trial.", users, levels, theirs)
+    return Overview(
+        f"{subject} On {counted(len(users), 'validation user')} {outcome}.",
+        _makeup(best, ranked),
+        f"It is not tested yet. {basis}`emg-tune export` and `emg-tune test` score it on other data.",
+        headlines,
+        {"validation_users": chart} if users else {},
+    )
 
 
 def effects_answer(findings: EffectFindings) -> Overview:
-    tally = Counter(each.verdict for each in findings.effects)
-    measured = len(findings.effects) - tally["not measured"]
-    if not measured:
-        return Overview("No setting has been measured.", "")
-    clear = [each for each in findings.effects if each.verdict in ("better", "worse")]
-    if largest := max(clear, key=lambda each: abs(each.change or 0), default=None):
-        verdict = (
-            f"{len(clear)} of {counted(measured, 'value')} {'has' if len(clear) == 1 else 'have'} a clear effect. "
-            f"The largest: {largest.key} = {shown(largest.value)}, at {points(largest.change or 0)} points."
-        )
-    elif tally["cannot tell"]:
-        verdict = f"Of {counted(measured, 'value')}, none is clearly better or worse than its default."
-    else:
-        verdict = f"Of {counted(measured, 'value')}, none moves the objective by {100 * findings.margin:g} or more."
+    tally, chart = Counter(str(each.verdict) for each in findings.effects), effects_chart(findings)
+    if not chart.answer:
+        return Overview("No setting has been measured.")
     details = {
         "better": "than the default",
         "worse": "than the default",
         "no effect": f"within ±{100 * findings.margin:g}",
         "cannot tell": "with these users and seeds",
     }
-    counts = {str(name): count for name, count in tally.items()}
-    headlines = [Headline(name.capitalize(), str(counts.get(name, 0)), detail) for name, detail in details.items()]
+    headlines = [Headline(name.capitalize(), str(tally[name]), detail) for name, detail in details.items()]
     basis = "Each value was tried against its setting's default."
     if tally["not measured"]:
         basis += f" Not measured: {counted(tally['not measured'], 'other value')}."
-    return Overview(verdict, basis, headlines, {"effects": effects_chart(findings)})
+    return Overview(chart.answer, "", basis, headlines, {"effects": replace(chart, answer="")})
+
+
+def _standing(entry: RankedTrial, ranked: list[RankedTrial], verb: str, config: ConfigTree) -> str:
+    """`Trial 3 won: a compact CNN.` The `verb` is for the leader."""
+    name, best = "The baseline" if entry.trial.id == BASELINE else f"Trial {entry.trial.id}", winner(ranked)
+    if best is None or best is entry:
+        return f"{name} {verb}: {model_text(config)}."
+    return f"{name}, {model_text(config)}, was tested, but trial {best.trial.id} leads the search."
+
+
+def _makeup(entry: RankedTrial, ranked: list[RankedTrial]) -> str:
+    return makeup_text(entry.trial, {each.trial.id: each.trial for each in ranked})
+
+
+def _distance(change: float) -> str:
+    side = "above" if change > 0 else "below"
+    return f"it is {points(abs(change))[1:]} points {side} the baseline" if change else "it ties with the baseline"
+
+
+def _against_baseline(comparison: Comparison) -> str:
+    change = comparison.objective_change
+    if comparison.finding == "better":
+        return f"it beats the baseline by {points(change)[1:]} points"
+    return _distance(change) + (", which may be luck" if change and not comparison.finding else "")
 
 
 def _score_headlines(scores: Scores, interval: tuple[float, float] | None, users: dict[str, float]) -> list[Headline]:

@@ -24,6 +24,8 @@ class Series:
     notes: Sequence[str] = ()
     """What pointing at each point tells."""
     intervals: Sequence[tuple[float, float] | None] = ()
+    labels: Sequence[str] = ()
+    """What is written beside each point."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,9 @@ class Chart:
 
     title: str
     caption: str
+    """How to read it, and how it was made."""
+    answer: str = field(default="", kw_only=True)
+    """What it shows, in a sentence."""
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis as DrawnAxis
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
@@ -19,6 +20,8 @@ from tuner.reporting.charts import BLUE, INK, ORANGE
 GRID, _PALE_BLUE = "#e6e9ed", "#b9d9ee"
 _ALL_NAMED_UP_TO, _NAMED_OF_MORE = 40, 30  # names on one axis
 _MOST_LEGEND_ENTRIES = 20
+_MOST_COLUMNS_WITH_DIGITS = 30
+_SHADES_UNDER_DIGITS = ("#f09a6e", "white", "#6baed6")  # on each, INK has more than the contrast of 4.5 that WCAG asks
 _WIDTH_IN = 5  # still legible when shrunk to a phone's screen
 _LETTER_IN = 0.08
 _STYLES: dict[str, dict[str, Any]] = {
@@ -125,23 +128,29 @@ def _bars(figure: ChartFigure, chart: charts.Bars) -> None:
 
 
 def _heat(figure: ChartFigure, chart: charts.Heat) -> None:
-    cells_width = np.clip(0.33 * len(chart.columns), 2.8, 9)
-    cells_height = np.clip(0.3 * len(chart.rows), 2, 8)
+    """Where there is room, each cell has its value, on a pale shade. Otherwise a colour bar explains stronger ones."""
+    has_digits = len(chart.columns) <= _MOST_COLUMNS_WITH_DIGITS and len(chart.rows) <= _ALL_NAMED_UP_TO
+    cells_width = np.clip(0.4 * len(chart.columns), 2.8, 12 if has_digits else 9)
+    cells_height = np.clip(0.3 * len(chart.rows), 2, 12 if has_digits else 8)
     slanted = (width_of(chart.columns) + 0.1) * min(len(chart.columns), _ALL_NAMED_UP_TO) > cells_width
     names_height = 0.75 * width_of(chart.columns) if slanted else 0
-    figure.set_size_inches(1.6 + width_of(chart.rows) + cells_width, 0.8 + names_height + cells_height)
+    margins = width_of(chart.rows) + (0.6 if has_digits else 1.6)
+    figure.set_size_inches(margins + cells_width, 1 + names_height + cells_height)
     axes, (low, high) = figure.subplots(), chart.span
-    shades = "RdBu" if low < 0 else "Blues"
-    image = axes.imshow(chart.values, cmap=shades, vmin=low, vmax=high, aspect="auto", interpolation="none")
-    figure.colorbar(image, label=chart.value_title)
+    image = axes.imshow(
+        chart.values, "RdBu" if low < 0 else "Blues", vmin=low, vmax=high, aspect="auto", interpolation="none"
+    )
     figure.cell_names.append(CellNames(image, chart.rows, chart.columns, chart.value_title))
     name_ticks(axes.xaxis, chart.columns, chart.column_title, slanted)
     name_ticks(axes.yaxis, chart.rows, chart.row_title)
-    has_numbers = len(chart.columns) <= 20 and len(chart.rows) <= 25
-    for row, column in np.argwhere(np.isfinite(chart.values)) if has_numbers else ():
-        value = chart.values[row, column]
-        colour = "white" if abs(value) > 0.6 * high else INK
-        axes.text(column, row, str(round(value)), ha="center", va="center", color=colour, in_layout=False)
+    if not has_digits:
+        figure.colorbar(image, label=chart.value_title)
+        return
+    image.set_cmap(LinearSegmentedColormap.from_list("pale", _SHADES_UNDER_DIGITS[0 if low < 0 else 1 :]))
+    axes.set_title(chart.value_title, size=10, loc="left")
+    for row, column in np.argwhere(np.isfinite(chart.values)):
+        digits = str(round(chart.values[row, column]))
+        axes.text(column, row, digits, size=11.5, ha="center", va="center", color=INK, in_layout=False)
 
 
 def _plot(figure: ChartFigure, chart: charts.Plot) -> None:
@@ -171,6 +180,8 @@ def _panel(figure: ChartFigure, axes: Axes, panel: charts.Panel) -> list[Line2D]
         if series.intervals:
             ends = np.array([each or (np.nan, np.nan) for each in series.intervals]).T
             axes.errorbar(series.x, series.y, abs(ends - series.y), fmt="none", color=series.colour, capsize=3)
+        for x, y, text in zip(series.x, series.y, series.labels, strict=False):
+            axes.annotate(literal(text), (x, y), (-5, 5), textcoords="offset points", ha="right", color=INK)
         notes = series.notes or [series.name] * len(series.x) * (series.style in ("dots", "joined"))
         figure.notes += [Note(axes, (x, y), text) for x, y, text in zip(series.x, series.y, notes, strict=False)]
     axes.set_title(panel.title, size=10, y=1)

@@ -2,27 +2,32 @@
 
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from itertools import islice
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from tuner.effect_study.findings import EffectFindings, findings_of
 from tuner.effect_study.table import HEADINGS, TEXT_COLUMNS, cells
-from tuner.evaluation.explanations import WORST_USERS
+from tuner.evaluation.calibration import advice_text
+from tuner.evaluation.explanations import WORST_USERS, grouped
 from tuner.evaluation.results import ConfigResult, pictures_of, results_of
 from tuner.formatting.control import BACKGROUND_CAVEAT, COST_NAMES, EVENT_MEASURES, MEASURES, cost_number, measure_text
 from tuner.formatting.numbers import percent
+from tuner.formatting.terms import SCENARIO_WORDS, objective_text
 from tuner.reporting.answer import effects_answer, searched_answer, tested_answer
 from tuner.reporting.charts import Chart
+from tuner.reporting.descriptions import role_text
 from tuner.reporting.effects_chart import effects_chart
 from tuner.reporting.leaderboard import leaderboard_of
 from tuner.reporting.parameters import parallel_coordinates, scales_of
+from tuner.reporting.provenance import cohorts_of, commands_of
 from tuner.reporting.result_charts import result_charts, row_percentages
 from tuner.reporting.scaling import scaling_charts
 from tuner.reporting.search_charts import history, mean_against_std, scored, users_by_trials
-from tuner.reporting.summary import interval_text, objective_text, search_summary
+from tuner.reporting.summary import conditions_text, interval_text, leader_text, progress_text
 from tuner.reporting.svg import drawings
 from tuner.reporting.trade_off import cost_charts, trade_off_charts
-from tuner.searching.leaderboard import RankedTrial, ranked_trials
+from tuner.searching.leaderboard import RankedTrial, ranked_trials, winner
 from tuner.searching.status import search_caveats, winner_warnings
 from tuner.spaces.space import Space
 from tuner.store.records import BASELINE, FinalTest, Folder, Search, final_tests
@@ -48,31 +53,37 @@ class TestSection:
 
 
 def report_page(folder: Folder) -> str:
-    search, ranked, findings = folder.search(), ranked_trials(folder), findings_of(folder)
-    tests, notes = _tests(folder, search), search_caveats(search, ranked, folder.results)
+    search, state, ranked, findings = folder.search(), folder.state(), ranked_trials(folder), findings_of(folder)
+    tests, of_search = _tests(folder, search, winner(ranked)), search_caveats(search, ranked, folder.results)
     headline_test = tests[0] if tests and not findings.designed else None
     if findings.designed:
         answer, about_the_winner = effects_answer(findings), winner_warnings(search, ranked)
-        notes = [note for note in notes if note not in about_the_winner] + findings.warnings
+        of_search = [note for note in of_search if note not in about_the_winner]
+        notes = of_search + findings.warnings
     elif headline_test:
         result = headline_test.results[0]
-        answer, notes = tested_answer(result, headline_test.baseline_of(result)), notes + headline_test.warnings
+        answer = tested_answer(search, ranked, headline_test.header, result, headline_test.baseline_of(result))
+        notes = headline_test.warnings
     else:
-        answer = searched_answer(search, ranked)
+        answer, notes = searched_answer(search, state, ranked), of_search
     return (
         _environment()
         .get_template("page.html")
         .render(
             search=search,
-            state=folder.state(),
+            state=state,
             answer=answer,
             caveats=list(dict.fromkeys(notes)),
+            leaderboard_caveats=[note for note in of_search if note not in notes],
             effects=findings.effects if findings.designed else [],
-            summary=search_summary(search, folder.state(), ranked),
+            progress=progress_text(search, state, ranked),
+            leader=leader_text(search.settings.goal, ranked),
+            conditions=conditions_text(search.settings.goal, search.settings.limits),
             board=leaderboard_of(search, ranked),
             charts=_search_charts(folder, ranked, tests, findings),
             tests=tests,
             headline_test=headline_test,
+            commands=commands_of(search, ranked, [each.header for each in tests]),
         )
     )
 
@@ -93,9 +104,14 @@ def _environment() -> Environment:
         "cells": cells,
         "row_percentages": row_percentages,
         "objective": objective_text,
+        "role": role_text,
+        "worst_explained": lambda result: grouped(dict(islice(result.explanations.items(), WORST_USERS))),
+        "advice": advice_text,
+        "cohorts": cohorts_of,
     }
     environment.globals |= {
         "baseline": BASELINE,
+        "scenario_names": SCENARIO_WORDS,
         "measures": MEASURES,
         "event_measures": EVENT_MEASURES,
         "cost_names": COST_NAMES,
@@ -129,10 +145,10 @@ def _search_charts(
     }
 
 
-def _tests(folder: Folder, search: Search) -> list[TestSection]:
+def _tests(folder: Folder, search: Search, best: RankedTrial | None) -> list[TestSection]:
     """The tests that have a result for a config exported from this search.
 
-    Those on the data set that was searched come first, and then the newest.
+    Those on the data set that was searched come first, and then the newest. In each, the `best` trial is first.
     """
     sections = []
     for place in final_tests(folder.results):
@@ -140,6 +156,7 @@ def _tests(folder: Folder, search: Search) -> list[TestSection]:
         if not any(tested.origin.search_id == search.id for tested in test.configs):
             continue
         results = [result for result in results_of(place) if result.origin.search_id == search.id]
+        results.sort(key=lambda each: not (best and each.given and each.origin.trial == best.trial.id))
         charts = {each.index: result_charts(each, pictures_of(place, each)) for each in results if each.given}
         if results:
             sections.append(TestSection(place.path.name, test, results, charts))

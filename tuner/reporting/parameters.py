@@ -1,18 +1,21 @@
 """The parallel coordinates of a search's parameters."""
 
 import math
-from dataclasses import dataclass
+import textwrap
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
+from tuner.formatting.words import shortened
 from tuner.reporting.charts import BLUE, GREEN, GREY, INK, ORANGE, Chart, Custom
 from tuner.reporting.figures import ChartFigure, Note, legend_above, literal, named
 from tuner.reporting.search_charts import note, score
 from tuner.searching.leaderboard import RankedTrial
 from tuner.spaces.distribution import Distribution, label, shown
+from tuner.spaces.steps_in_words import is_steps
 from tuner.store.records import BASELINE
 
-_MOST_TICKS = 14
+_MOST_TICKS, _TICK_LETTERS = 14, 16
 _UNUSED = -0.12
 
 
@@ -20,20 +23,22 @@ _UNUSED = -0.12
 class Scale:
     """Where a parameter's values lie between 0 and 1: evenly for `choices`, or else between two `ends`."""
 
-    choices: tuple[str, ...] = ()
+    choices: dict[str, str] = field(default_factory=dict)
+    """The text of each choice, by its label."""
     ends: tuple[float, float] = (0, 1)
     log: bool = False
     whole: bool = False
 
     def place(self, value: Any) -> float:
         if self.choices:
-            return self.choices.index(label(value)) / (len(self.choices) - 1) if self.choices[1:] else 0.5
+            return list(self.choices).index(label(value)) / (len(self.choices) - 1)
         low, high, value = (math.log(each) if self.log else each for each in (*self.ends, value))
         return (value - low) / (high - low) if high > low else 0.5
 
     def ticks(self) -> dict[float, str]:
         if self.choices:
-            return {self.place(name): name for name in self.choices[:: math.ceil(len(self.choices) / _MOST_TICKS)]}
+            names = list(self.choices)[:: math.ceil(len(self.choices) / _MOST_TICKS)]
+            return {self.place(name): self.choices[name] for name in names}
         low, high = self.ends
         values = (low * (high / low) ** (n / 4) if self.log else low + (high - low) * n / 4 for n in range(5))
         return {self.place(value): shown(value) for value in (map(round, values) if self.whole else values)}
@@ -44,7 +49,7 @@ def scales_of(ranked: list[RankedTrial], distributions: dict[str, Distribution])
     scales = {}
     for key in dict.fromkeys(key for each in ranked for key in each.trial.params):
         values = [each.trial.params[key] for each in ranked if key in each.trial.params]
-        seen, found = dict.fromkeys(map(label, values)), distributions.get(key)
+        seen, found = {label(value): _tick_text(value) for value in values}, distributions.get(key)
         if len(seen) < 2:
             continue
         are_numbers = all(type(value) in (int, float) and math.isfinite(value) for value in values)
@@ -55,8 +60,12 @@ def scales_of(ranked: list[RankedTrial], distributions: dict[str, Distribution])
             scales[key] = Scale(ends=(min(ends), max(ends)), log=log, whole=whole and (not found or found.whole))
         else:
             written = [name for name in map(label, found.values if found else ()) if name in seen]
-            scales[key] = Scale(tuple(dict.fromkeys([*written, *seen])))
+            scales[key] = Scale({name: seen[name] for name in [*written, *seen]})
     return scales
+
+
+def _tick_text(value: Any) -> str:
+    return textwrap.fill(shown(value), _TICK_LETTERS) if is_steps(value) else shortened(label(value), _TICK_LETTERS + 2)
 
 
 def parallel_coordinates(ranked: list[RankedTrial], scales: dict[str, Scale]) -> Chart:
@@ -89,7 +98,8 @@ def _draw(ranked: list[RankedTrial], scales: dict[str, Scale], figure: ChartFigu
     backing = {"color": "white", "alpha": 0.85, "pad": 0}
     for place, labels in enumerate(ticks.values()):
         for height, text in labels.items():
-            axes.text(place + 0.03, height, literal(text, 18), va="center", bbox=backing, in_layout=False)
+            level = "top" if "\n" in text and height == 1 else "center"
+            axes.text(place + 0.03, height, literal(text, 200), va=level, bbox=backing, in_layout=False)
     axes.set_xticks(places, [literal(title, 80) for title in ticks])
     axes.set(xlim=(-0.4, len(places) - 0.05), yticks=[], frame_on=False)
     axes.grid(axis="x", color=INK)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from emg.evaluation.measurements import Counts, Pca, Pictures, Points, Tsne
-from tuner.evaluation.calibration import CalibrationPoint, CalibrationResult, advice_text
+from tuner.evaluation.calibration import CalibrationPoint, CalibrationResult, gain_text
 from tuner.evaluation.results import ConfigResult
 from tuner.reporting.charts import BLUE, ORANGE, Axis, Bars, Chart, Heat, Panel, Plot, Series, colours
 from tuner.reporting.session_chart import session_chart
@@ -16,7 +16,7 @@ def result_charts(result: ConfigResult, pictures: Pictures) -> dict[str, Chart]:
     if len(result.sessions) > 1:
         charts["sessions"] = session_chart(result)
     if result.calibration:
-        charts["calibration"] = _calibration(result.calibration)
+        charts["calibration"] = _calibration(result.label, result.calibration)
     if pictures.timeline and pictures.timeline.decisions:
         charts["timeline"] = timeline_chart(pictures.timeline, result.classes)
     if pictures.pca and pictures.pca.epochs:
@@ -41,16 +41,18 @@ def row_percentages(confusion: Counts) -> np.ndarray:
     return np.asarray(100 * counts / np.where(made > 0, made, np.nan))
 
 
-def _calibration(result: CalibrationResult) -> Plot:
+def _calibration(label: str, result: CalibrationResult) -> Plot:
     shuffled = [point for point in result.points if point.scenario == "shuffled"]
     objectives = [100 * own.objective for each in shuffled for own in (each.stranger, each.calibrated, each.lda)]
     y = Axis("objective (%)", span=(min(objectives) - 2, max(objectives) + 2))
     titles = {"same": "the rest of the same session", "later": "later sessions"}
     curves = {title: [point for point in shuffled if point.sessions == name] for name, title in titles.items()}
     return Plot(
-        "After a calibration",
-        f"With gestures shuffled. At 0 repetitions the model is a stranger's. {advice_text(result.advice)}",
+        f"After a calibration: {label}",
+        "With gestures in random order. At 0 repetitions the model is not calibrated. The simple classifier is an "
+        "LDA that learns from the wearer's repetitions and from nobody else. Those repetitions are never scored.",
         [_calibration_panel(curve, y, title) for title, curve in curves.items() if curve],
+        answer=gain_text(result),
     )
 
 
@@ -58,23 +60,28 @@ def _calibration_panel(curve: list[CalibrationPoint], y: Axis, title: str) -> Pa
     counts = [point.repetitions for point in curve]
     model = [100 * scores.objective for scores in (curve[0].stranger, *(point.calibrated for point in curve))]
     series = [
-        Series("the model", [0, *counts], model, BLUE, "joined"),
-        Series("LDA alone", counts, [100 * point.lda.objective for point in curve], ORANGE, "joined"),
+        Series("this model", [0, *counts], model, BLUE, "joined"),
+        Series("a simple classifier", counts, [100 * point.lda.objective for point in curve], ORANGE, "joined"),
     ]
     return Panel(series, Axis("repetitions of each gesture", ticks={n: str(n) for n in (0, *counts)}), y, title)
 
 
 def _confusion(result: ConfigResult) -> Heat:
+    shares = row_percentages(result.confusion)
+    errors = np.nan_to_num(shares) * (1 - np.eye(len(shares)))
+    made, decided = (result.classes[index] for index in divmod(int(errors.argmax()), len(errors)))
+    commonest = f"The commonest error is to take {made} for {decided}, in {errors.max():.0f}% of its windows."
     return Heat(
         "Confusion matrix",
         "Where each gesture's windows went, in percent, over all test users and seeds. A gesture that nobody made is "
         "blank.",
         rows=result.classes,
         columns=result.classes,
-        values=row_percentages(result.confusion),
+        values=shares,
         row_title="true gesture",
         column_title="predicted gesture",
         value_title="% of the row",
+        answer=commonest if errors.any() else "The model makes no error.",
     )
 
 
@@ -119,6 +126,7 @@ def _importance(importance: dict[str, dict[str, float]], accuracies: dict[str, f
     inputs = list(dict.fromkeys(name for own in importance.values() for name in own))
     lost = 100 * np.array([[importance[user].get(name, np.nan) for user in users] for name in inputs])
     largest = max(1.0, float(np.nanmax(np.abs(lost))))
+    means = np.nanmean(lost, axis=1)
     return Heat(
         "Permutation importance",
         "The points of balanced accuracy that each user loses when one input is shuffled, on a sample of windows.",
@@ -129,4 +137,5 @@ def _importance(importance: dict[str, dict[str, float]], accuracies: dict[str, f
         column_title="user, worst first",
         value_title="points lost",
         span=(-largest, largest),
+        answer=f"Shuffling {inputs[means.argmax()]} costs the most: {means.max():.1f} points for the mean user.",
     )

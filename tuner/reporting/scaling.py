@@ -37,7 +37,10 @@ def scaling_charts(ranked: list[RankedTrial]) -> dict[str, Chart]:
         "parameter is averaged over."
     )
     panels = [_panel(points, key, [other for other in varied if other != key]) for key in varied]
-    return {"user_scaling": Plot("Accuracy against the amount of training data", caption, panels)}
+    curve, axis = panels[0].series[0], panels[0].x
+    least, most = (f"{curve.y[end]:.1f}% with {axis.ticks[curve.x[end]]}" for end in (0, -1))
+    answer = f"It goes from {least} to {most} {axis.title}." if curve.x[1:] else ""
+    return {"user_scaling": Plot("Accuracy against the amount of training data", caption, panels, answer=answer)}
 
 
 def _point(entry: RankedTrial) -> Point:

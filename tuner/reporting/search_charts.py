@@ -51,6 +51,7 @@ def history(ranked: list[RankedTrial], edits: Sequence[int] = ()) -> Plot:
     last = max((each.trial.id for each in sampled), default=0)
     best = np.maximum.accumulate([value for _, value in finished]).tolist()
     record = [Series("best so far", [*(n for n, _ in finished), last], best + best[-1:], INK, "steps")] if best else []
+    first_best = max(finished, key=lambda each: each[1], default=None)
     heights = [min(map(score, ranked)), max(map(score, ranked))]
     record += [Series(f"revision {n}", [first - 0.5] * 2, heights, GREY, "dashes") for n, first in enumerate(edits, 1)]
     return Plot(
@@ -59,6 +60,7 @@ def history(ranked: list[RankedTrial], edits: Sequence[int] = ()) -> Plot:
         "out if it has no score on all users. If the line still rises at the right, more trials may pay."
         + (" Ensembles are made afterwards, so the line leaves them out." if len(sampled) < len(ranked) else ""),
         [Panel(record + trial_series(ranked, place), Axis("trial", whole=True), Axis("objective (%)"))],
+        answer="No single trial did better than trial {:d}, at {:.1f}%.".format(*first_best) if first_best else "",
     )
 
 
@@ -70,13 +72,14 @@ def mean_against_std(ranked: list[RankedTrial]) -> Plot:
     unbeaten = pareto_front(ranked_by_own_scores([each.trial for each in ranked]))
     front = [places[trial] for trial in unbeaten]
     line = [Series("Pareto front", [x for x, _ in front], [y for _, y in front], INK, "line")] if len(front) > 1 else []
+    answer = f"Trial {unbeaten[-1]} has the highest mean, and trial {unbeaten[0]} the smallest spread." if front else ""
     axes = Axis("standard deviation over users (points)"), Axis("mean balanced accuracy (%)")
     return Plot(
         "Mean against spread",
         "The top left is best: accurate, and evenly so. No finished trial beats one on the Pareto front in both."
-        + (" Trials over the limits do not count." if any(map(_over_limits, ranked)) else "")
-        + (f" Here the front is trial {unbeaten[0]} alone." if len(front) == 1 else ""),
+        + (" Trials over the limits do not count." if any(map(_over_limits, ranked)) else ""),
         [Panel(line + trial_series(ranked, place), *axes)],
+        answer=answer,
     )
 
 
@@ -123,4 +126,6 @@ def users_by_trials(ranked: list[RankedTrial]) -> Chart:
         row_title="user, hardest first",
         column_title="trial, in the leaderboard's order",
         value_title="balanced accuracy (%)",
+        span=(min(90, np.nanmin(values) // 10 * 10), 100),
+        answer=f"User {users[order[0]]} is the hardest, with {np.nanmax(values[order[0]]):.1f}% at best.",
     )

@@ -18,7 +18,7 @@ def session_chart(result: ConfigResult, others: Sequence[ConfigResult] = ()) -> 
     drawn = session_curves(result, others)
     means = [_mean_series(curve, colour) for curve, colour in zip(drawn, colours(len(drawn)), strict=True)]
     panels = [Panel(means, x, Axis("balanced accuracy (%)"), "the users' mean" if len(result.users) > 1 else "")]
-    caption = sessions_text(sessions)
+    caption = "Each session is scored by itself, with gestures in random order."
     if gains := {each.number: each.calibration[0].gains for each in sessions if each.calibration}:
         no_change = Series("no change", [min(gains), max(gains)], [0, 0], INK, "dashes")
         panels.append(Panel([*_user_series(gains), no_change], x, Axis("gain from calibrating (points)"), "each user"))
@@ -28,7 +28,8 @@ def session_chart(result: ConfigResult, others: Sequence[ConfigResult] = ()) -> 
         panels.append(Panel(series, x, Axis("balanced accuracy (%)"), "each user"))
     if len({frozenset(each.users) for each in sessions}) > 1:
         caption += " Not every user has every session, so the means are over different people."
-    return Plot("Session by session", caption, panels)
+    title = "Session by session" if others else f"Session by session: {result.label}"
+    return Plot(title, caption, panels, answer=sessions_text(sessions))
 
 
 def _session_axis(sessions: list[SessionResult]) -> Axis:

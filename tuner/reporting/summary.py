@@ -4,6 +4,7 @@ from collections import Counter
 
 from emg.config import Limits, Objective
 from tuner.formatting.numbers import percent
+from tuner.formatting.terms import objective_text
 from tuner.formatting.words import counted
 from tuner.searching.leaderboard import RankedTrial, winner
 from tuner.store.records import BASELINE, Search
@@ -13,42 +14,33 @@ from tuner.trials.caveats import limits_text, usability_text
 _STATES = {"running": "is still running", "stopped": "was stopped", "finished": "has finished", "failed": "failed"}
 
 
-def objective_text(objective: Objective) -> str:
-    if objective.kind == "worst":
-        return "the worst user's balanced accuracy"
-    if objective.kind == "worst_quarter":
-        return "the mean balanced accuracy of the worst quarter of users"
-    weight = "" if objective.k == 1 else f"{objective.k:g} × "
-    return f"the users' mean balanced accuracy minus {weight}its standard deviation"
-
-
-def _conditions(goal: Objective, limits: Limits) -> list[str]:
-    """The sentences on a search's scenarios, calibration and limits, if it has any."""
-    sentences = []
+def conditions_text(goal: Objective, limits: Limits) -> str:
+    """The sentences on a search's objective, and on its scenarios, calibration and limits if it has any."""
+    sentences = [f"The objective is {objective_text(goal)}."]
     if goal.scenarios != "shuffled":
-        sentences.append(f"A user's accuracy is their {goal.scenarios} over the scenarios.")
+        sentences.append(f"A user's accuracy is their {goal.scenarios} over several orders of the gestures.")
     if goal.calibrate:
         sentences.append(f"Each user is scored after a calibration with {counted(goal.calibrate, 'repetition')}.")
     if limits.enabled:
         sentences.append(f"The limits are {limits_text(limits)}.")
-    return sentences
+    return " ".join(sentences)
 
 
 def interval_text(interval: tuple[float, float] | None) -> str:
     return f"{100 * interval[0]:.1f} to {percent(interval[1])}" if interval else ""
 
 
-def search_summary(search: Search, state: str, ranked: list[RankedTrial]) -> list[str]:
-    goal, counts = search.settings.goal, Counter(each.trial.state for each in ranked if not each.trial.ensemble_of)
+def progress_text(search: Search, state: str, ranked: list[RankedTrial]) -> str:
+    counts = Counter(each.trial.state for each in ranked if not each.trial.ensemble_of)
     tally = ", ".join(f"{count} {name}" for name, count in counts.items())
-    opening = (
-        f"The search {_STATES[state]}{f' ({search.reason})' if search.reason else ''}. "
-        f"Trials: {tally or 'none'}. The objective is {objective_text(goal)}."
-    )
-    paragraphs = [" ".join([opening, *_conditions(goal, search.settings.limits)])]
+    reason = f": {search.reason.rstrip('.')}" if search.reason else ""
+    return f"The search {_STATES[state]}{reason}. Trials: {tally or 'none'}."
+
+
+def leader_text(goal: Objective, ranked: list[RankedTrial]) -> str:
     best = winner(ranked)
     if not best or not best.scores:
-        return paragraphs
+        return "No trial has finished."
     name = f"Trial {best.trial.id}, the baseline," if best.trial.id == BASELINE else f"Trial {best.trial.id}"
     sentences = [f"{name} leads with {_scores(best.scores, best.interval(goal), len(best.users))}"]
     if figures := usability_text(best.usability):
@@ -56,7 +48,7 @@ def search_summary(search: Search, state: str, ranked: list[RankedTrial]) -> lis
     if best.seeds:
         sentences.append(f"That is the average over {counted(best.seeds, 'further seed')}.")
     sentences += [_baseline_sentence(best, each) for each in ranked[1:] if each.trial.id == BASELINE]
-    return [*paragraphs, " ".join(filter(None, sentences))]
+    return " ".join(filter(None, sentences))
 
 
 def _baseline_sentence(best: RankedTrial, baseline: RankedTrial) -> str:

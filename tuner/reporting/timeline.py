@@ -16,11 +16,14 @@ _PALE = "#d9dee4"
 
 
 def timeline_chart(session: SessionTimeline, classes: list[str]) -> Custom:
+    pairs = zip(session.truth, session.decisions, strict=True)
+    right = [truth == decision for truth, decision in pairs if truth != UNLABELLED]
     return Custom(
         f"One session of test user {session.user}",
         "What the model decided, moment by moment, with the first seed. Each decision lies in its gesture's lane, so "
         "a wrong one lies outside the pale bars. The placement is the turn of the band that alignment assumes.",
         partial(_draw, session, classes),
+        answer=f"The model is right for {np.mean(right):.0%} of the labelled time shown." if right else "",
     )
 
 

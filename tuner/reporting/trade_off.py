@@ -3,13 +3,13 @@
 import math
 from collections.abc import Collection
 
-import numpy as np
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from emg.config import Limits
 from emg.training.messages import SweepPoint
-from tuner.formatting.control import COST_NAMES, activations_and_delay, cost_number
+from tuner.formatting.control import COST_NAMES, activations_and_delay, cost_number, costs_text
 from tuner.formatting.numbers import percent
-from tuner.reporting.charts import GREEN, INK, RED, Axis, Chart, Panel, Plot, Series
+from tuner.reporting.charts import GREEN, GREY, INK, RED, Axis, Chart, Panel, Plot, Series
 from tuner.reporting.search_charts import score, trial_series
 from tuner.searching.leaderboard import RankedTrial
 from tuner.spaces.distribution import shown
@@ -41,33 +41,64 @@ def trade_off_charts(ranked: list[RankedTrial], limits: Limits, tested: Collecti
         "rate is that at rest or during background activity, whichever is higher, on a square-root scale."
     )
     panel = Panel(series, x_axis, Axis("objective (%)", span=y_span))
-    return {"false_activations": Plot("Accuracy against false activations", caption, [panel])}
+    calmest = min(finished, key=lambda each: (_rate(each), -score(each)))
+    endings = {finished[0]: ".", calmest: ", the fewest."}
+    answer = " ".join(
+        f"Trial {each.trial.id} scores {score(each):.1f}% with {_rate(each):.1f} a minute{ending}"
+        for each, ending in endings.items()
+    )
+    return {"false_activations": Plot("Accuracy against false activations", caption, [panel], answer=answer)}
 
 
 def cost_charts(ranked: list[RankedTrial], limits: SearchLimits) -> dict[str, Chart]:
     """The chart by its name, with a panel for each cost in which the finished trials differ. There may be none."""
-    panels = []
+    panels, answer = [], ""
     for key, name in COST_NAMES.items():
         finished = [each for each in ranked if each.trial.state == "finished" and each.trial.costs.get(key)]
         places = {each: (each.trial.costs[key], score(each)) for each in finished}
         if len({cost for cost, _ in places.values()}) < 2:
             continue
-        front: list[tuple[float, float]] = []
-        for cost, height in sorted(places.values(), key=lambda place: (place[0], -place[1])):
-            if not front or height > front[-1][1]:
-                front.append((cost, height))
-        costs, heights = zip(*front, strict=True)
-        series = [Series("front", costs, heights, INK, "steps"), *trial_series(finished, places.__getitem__)]
+        front: list[RankedTrial] = []
+        for each in sorted(finished, key=lambda each: (places[each][0], -score(each))):
+            if not front or score(each) > score(front[-1]):
+                front.append(each)
+        costs, heights = zip(*map(places.__getitem__, front), strict=True)
+        series = [Series("front", costs, heights, GREY, "steps", labels=[str(each.trial.id) for each in front])]
+        series += trial_series(finished, places.__getitem__)
+        lowest = min(map(score, finished))
+        margin = max(1, 0.1 * (heights[-1] - lowest))
+        y_span = lowest - margin, heights[-1] + margin
         if limit := limits.on_cost.get(key):
-            series.append(Series("limit", [limit] * 2, [min(map(score, finished)), heights[-1]], RED, "dashes"))
-        drawn = [cost for each in series for cost in each.x]
-        ticks = {float(at): cost_number(at) for at in np.geomspace(min(drawn), max(drawn), 4)}
-        panels.append(Panel(series, Axis(name, log=True, ticks=ticks), Axis("objective (%)")))
+            series.append(Series("limit", [limit] * 2, y_span, RED, "dashes"))
+        x_axis = _cost_axis(name, [cost for each in series for cost in each.x])
+        panels.append(Panel(series, x_axis, Axis("objective (%)", span=y_span)))
+        answer = answer or _cost_answer(front, key)
     caption = (
-        "The top left is best. No finished trial is both cheaper and better than one on the front. The costs are those "
-        "of the model that a test would make, and the time is an estimate for one core."
+        "The top left is best. The front joins the trials, numbered here, that no other beats at the same cost or "
+        "less. The costs are those of the model that a test would make, and the time is an estimate for one core."
     )
-    return {"cost": Plot("Accuracy against cost", caption, panels)} if panels else {}
+    return {"cost": Plot("Accuracy against cost", caption, panels, answer=answer)} if panels else {}
+
+
+def _cost_answer(front: list[RankedTrial], key: str) -> str:
+    *cheaper, best = (
+        f"trial {each.trial.id}, at {score(each):.1f}% with {costs_text({key: each.trial.costs[key]})}"
+        for each in front
+    )
+    return f"The highest is {best}. " + (
+        f"The best that costs less is {cheaper[-1]}." if cheaper else "None costs less."
+    )
+
+
+def _cost_axis(name: str, costs: list[float]) -> Axis:
+    """An axis with round ticks, which is logarithmic if the costs differ more than tenfold."""
+    low, high = min(costs), max(costs)
+    log = high > 10 * low
+    margin = (high / low) ** 0.1
+    span = (low / margin, high * margin) if log else (low - 0.1 * (high - low), high + 0.1 * (high - low))
+    locator = LogLocator(subs=(1, 3) if high < 100 * low else (1,), numticks=99) if log else MaxNLocator(5)
+    ticks = {float(at): cost_number(at) for at in locator.tick_values(*span) if span[0] <= at <= span[1]}
+    return Axis(name, log=log, ticks=ticks, span=span)
 
 
 def _rate(entry: RankedTrial) -> float | None:

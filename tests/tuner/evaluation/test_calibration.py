@@ -20,9 +20,8 @@ from emg.evaluation.calibration_split import calibration_splits
 from emg.evaluation.measurements import Pictures
 from emg.signal.preprocessor import preprocessor_for
 from emg.training.final_test import TestEvaluator as Evaluator
-from tuner.evaluation.calibration import advice_text, calibration_result
+from tuner.evaluation.calibration import advice_text, calibration_result, gain_text
 from tuner.evaluation.results import FinalTestOutcome
-from tuner.reporting import answer
 from tuner.reporting.page import report_page
 from tuner.spaces.loading import load_space
 from tuner.store.records import Folder
@@ -121,10 +120,7 @@ def test_the_words_on_calibrating_agree_with_each_other_and_name_their_sessions(
         for point in result.calibration.points
         if point.scenario == "shuffled"
     )
-    assert (
-        f"in later sessions {later}, and in the rest of the same session {same}."
-        in answer.tested_answer(result, None).basis
-    )
+    assert f"in later sessions {later}, and in the rest of the same session {same}." in gain_text(result.calibration)
 
 
 def test_in_folds_everyone_is(data, tmp_path):

@@ -7,15 +7,19 @@ import matplotlib
 import numpy as np
 import pytest
 from fake_search import fake_search, fake_test
+from matplotlib.colors import to_rgb
 from scipy import stats
 
 from emg.config import Limits
 from emg.evaluation.measurements import Pictures
 from tuner.evaluation.results import results_of
+from tuner.reporting.charts import Heat
 from tuner.reporting.figures import ChartFigure
 from tuner.reporting.result_charts import result_charts
 from tuner.reporting.scaling import scaling_charts
+from tuner.reporting.trade_off import cost_charts
 from tuner.searching.leaderboard import ranked_trials
+from tuner.spaces.settings import SearchLimits
 
 
 def result_figures(result, pictures):
@@ -116,3 +120,32 @@ def test_user_scaling_has_a_line_an_order_and_an_interval_over_random_ones(tmp_p
 def test_other_searches_have_no_figures(tmp_path):
     unfinished = fake_search(tmp_path, [{"split.train_users": 1}], name="unfinished", states=["failed"])
     assert scaling_charts(ranked_trials(unfinished)) == scaling_charts(ranked_trials(fake_search(tmp_path))) == {}
+
+
+@pytest.mark.parametrize("span", [(0, 100), (-100, 100)])
+def test_a_heat_maps_digits_stand_out_from_every_shade(span):
+    def luminance(colour):  # as WCAG 2 defines it
+        rgb = np.array(to_rgb(colour))
+        return np.where(rgb <= 0.04045, rgb / 12.92, ((rgb + 0.055) / 1.055) ** 2.4) @ [0.2126, 0.7152, 0.0722]
+
+    values, names = np.linspace(*span, 21), [str(number) for number in range(21)]
+    axes = ChartFigure(Heat("", "", ["row"], names, values[None], "", "", "", span)).axes[0]
+    for value, digits in zip(values, axes.texts, strict=True):
+        darker, lighter = sorted(map(luminance, [digits.get_color(), axes.images[0].to_rgba(value)]))
+        assert digits.get_text() == f"{value:.0f}" and (lighter + 0.05) / (darker + 0.05) >= 4.5
+
+
+@pytest.mark.parametrize(
+    ("dearest", "ticks"),
+    [(4_100, ["1,600", "2,400", "3,200", "4,000"]), (900_000, ["1,000", "10,000", "100,000", "1,000,000"])],
+)
+def test_the_cost_chart_names_its_front_and_has_round_ticks(tmp_path, dearest, ticks):
+    scores = [{"mean": mean} for mean in (0.6, 0.5, 0.7, 0.8)]
+    folder = fake_search(tmp_path, scores, 1, states=["finished"], accuracy=lambda params: params["mean"], noise=0)
+    for trial, parameters in zip(folder.trials(), (1_234, 2_000, 2_000, dearest), strict=True):
+        folder.save_trial(trial.model_copy(update={"parameters": parameters, "size_kb": 5}))
+    chart = cost_charts(ranked_trials(folder), SearchLimits())["cost"]
+    (axes,) = ChartFigure(chart).axes
+    assert [(text.get_text(), text.xy[0]) for text in axes.texts] == [("0", 1_234), ("2", 2_000), ("3", dearest)]
+    assert [text.get_text() for text in axes.get_xticklabels()] == ticks
+    assert chart.answer.endswith("The best that costs less is trial 2, at 70.0% with 2,000 parameters.")

@@ -54,6 +54,10 @@ def figures(monkeypatch):
     return found
 
 
+def change(folder, **values):
+    folder.save_header(folder.search().model_copy(update=values))
+
+
 def lines(figure):
     """Name → the x and y of a drawn series."""
     return {line.get_label(): line.get_xydata().T.tolist() for line in figure.axes[0].lines}
@@ -97,7 +101,8 @@ def test_five_trials_show_the_recorded_values(tmp_path, opened, figures):
         assert drawn(page) == SEARCH_CHARTS | TEST_CHARTS
         assert "Not measured, wholly or in part: " in page.inner_text("[data-chart=effects]")
         summary = page.inner_text("#summary")
-        assert page.inner_text("#verdict") == "fake/1.yaml is better than the baseline on 6 test users."
+        won = f"Trial {ranked[0].trial.id} won: a multi-horizon CNN."
+        assert page.inner_text("#verdict") == f"{won} On 6 test users it beats the baseline by 12.0 points."
         headlines = [f"{value:.1%}" for value in (result.scores.objective, result.scores.mean, result.scores.worst)]
         assert page.locator("#headlines strong").all_inner_texts() == [*headlines, "+12.0"]
         assert bottom(page, "#summary") < 900
@@ -120,8 +125,10 @@ def test_five_trials_show_the_recorded_values(tmp_path, opened, figures):
         assert lines(figures["Test users"])["baseline"][0] == pytest.approx([value - 12 for value in lengths])
 
         worst, *_, best = result.users
-        assert page.locator("#worst dt").all_inner_texts()[0] == f"User {worst} {result.scores.worst:.1%}"
-        assert page.locator("#worst dd").all_inner_texts() == list(result.explanations.values())[:3]
+        assert page.inner_text("#worst .answer").startswith(f"User {worst} gets {result.scores.worst:.1%}, ")
+        said = dict(zip(*(page.locator(f"#worst {tag}").all_inner_texts() for tag in ("dt", "dd")), strict=True))
+        for user, why in list(result.explanations.items())[:3]:
+            assert [text for users, text in said.items() if user in users] == [why]
         page.click(".users > summary")
         page.click(f"[data-user={best}] summary")
         row = page.locator(f"[data-user={best}] tr").nth(1).locator("td").all_inner_texts()
@@ -144,7 +151,7 @@ def test_a_phone_gets_the_answer_first_every_name_legibly_and_scrolls_over_chart
     folder = fake_search(tmp_path, 4, users, limits=LIMITS)
     fake_test(folder, epochs=1)
     with opened(folder, phone=True) as page:
-        assert max(bottom(page, each) for each in ("#verdict", "#headlines", "#summary .plot")) < 844
+        assert max(bottom(page, each) for each in ("#verdict", "#winner", "#headlines", "#difference")) < 844
         assert page.evaluate("document.documentElement.scrollWidth") == 390
         assert set(users) <= texts(page, "users_trials")
         assert {f"t{user}" for user in users} <= texts(page, "test_users") & texts(page, "importance")
@@ -153,14 +160,26 @@ def test_a_phone_gets_the_answer_first_every_name_legibly_and_scrolls_over_chart
             text => parseFloat(getComputedStyle(text).fontSize) * text.ownerSVGElement.getScreenCTM().a)"""
         assert min(page.locator("svg text:visible").evaluate_all(sizes)) >= 10
 
+        page.locator("#summary .plot").evaluate("plot => plot.scrollIntoView({block: 'end'})")
+        before = page.evaluate("scrollY")
         touch, start = page.context.new_cdp_session(page), bottom(page, "#summary .plot") - 100
         for kind, lift in (("touchStart", 0), ("touchMove", 60), ("touchMove", 120), ("touchMove", 180)):
             touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": [{"x": 200, "y": start - lift}]})
         touch.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
-        page.evaluate(
-            "new Promise(scrolled => scrollY ? scrolled() : (onscroll = scrolled, setTimeout(scrolled, 2e4)))"
-        )
-        assert page.evaluate("scrollY") > 0
+        moved = "y => new Promise(done => scrollY > y ? done() : (onscroll = done, setTimeout(done, 2e4)))"
+        page.evaluate(moved, before)
+        assert page.evaluate("scrollY") > before
+
+        overflowing = "boxes => boxes.map(box => box.scrollWidth > box.clientWidth + 1)"
+        hinted = "boxes => boxes.map(box => getComputedStyle(box, '::before').content.includes('Scroll'))"
+        boxes = page.locator(":is(.wide, .plot):visible")
+        assert boxes.evaluate_all(hinted) == boxes.evaluate_all(overflowing)
+        assert set(boxes.evaluate_all(hinted)) == {True, False}
+        for table in page.locator(".wide.scrolls:visible").all():
+            table.evaluate("table => table.scrollLeft = table.scrollWidth")
+            left, first = table.bounding_box()["x"], table.locator("tr").last.locator("td").first.bounding_box()
+            assert table.evaluate("table => table.scrollLeft") > 0
+            assert first["x"] == pytest.approx(left, abs=1) and first["width"] < 390 / 2
 
 
 def test_five_hundred_trials_of_many_users(tmp_path, opened, figures):
@@ -203,9 +222,9 @@ def test_a_search_within_limits_shows_its_trade_off_scenarios_and_a_session(tmp_
         assert page.locator("#leaderboard .over").count() == len(over) > 0
 
         hardest = result.scenarios["few_gestures"]
-        assert f"few_gestures, the objective is {hardest.scores.objective:.1%}" in page.inner_text("#summary")
+        assert f"only two gestures in use, at {hardest.scores.objective:.1%}" in page.inner_text("#summary")
         row = page.locator(".scenarios tr", has_text="few_gestures").first.inner_text()
-        assert row.split()[1::4] == [f"{hardest.scores.objective:.1%}", f"{hardest.rest_called_gesture:.1%}"]
+        assert row.split("\t")[2::4] == [f"{hardest.scores.objective:.1%}", f"{hardest.rest_called_gesture:.1%}"]
         assert "over the limits\t7.0\t–\t0.0%\t9.0%\t–\t87.5%\t7.0" in page.inner_text(".control")
         assert "gestures found 75.0%, wrong 25.0%, doubled 0.0%." in page.inner_text("body")
 
@@ -254,7 +273,7 @@ def test_an_older_test_is_folded(tmp_path, opened):
     fake_test(folder, gain=0)
     fake_test(fake_search(tmp_path, 1, name="other"))
     with opened(folder) as page:
-        assert "cannot be told from the baseline" in page.inner_text("#summary")
+        assert page.inner_text("#verdict").endswith("it ties with the baseline.")
         assert page.locator("#tests h2").count() == 2
         older = page.locator("#tests .charts").last
         assert not older.locator("[data-chart=importance] svg").is_visible()
@@ -273,12 +292,12 @@ def test_user_scaling_is_drawn_with_whiskers(tmp_path, opened, figures):
 @pytest.mark.parametrize(
     ("options", "charts", "words"),
     [
-        ({"trials": 0}, set(), "no winner"),
+        ({"trials": 0}, set(), "none won"),
         ({"states": ["failed"]}, set(), "Failed trials (5)"),
         ({"states": ["running"]}, set(), "5 running"),
-        ({"states": ["pruned"]}, SEARCH_CHARTS, "no winner"),
+        ({"states": ["pruned"]}, SEARCH_CHARTS, "none won"),
         ({"states": ["failed", "finished", "running"]}, SEARCH_CHARTS | {"validation_users"}, "0 (baseline)"),
-        ({"trials": 1, "users": 1}, WITHOUT_PARAMETERS, "Trial 0, the baseline, leads"),
+        ({"trials": 1, "users": 1}, WITHOUT_PARAMETERS, "The baseline won: a multi-horizon CNN."),
         ({"trials": 12, "space": {}}, WITHOUT_PARAMETERS, "No parameter differs"),
     ],
 )
@@ -288,15 +307,75 @@ def test_what_cannot_be_drawn_is_left_out_or_explained(tmp_path, options, charts
     assert words in html
 
 
-def test_a_running_search_within_users_says_both(tmp_path):
-    folder = fake_search(tmp_path, 1)
-    folder.save_header(folder.search().model_copy(update={"state": "running"}))
-    (trial,) = folder.trials()
-    trial.config["split"]["kind"] = "repetitions"
-    folder.save_trial(trial)
-    with folder.lock():
-        html = report_page(folder)
-    assert "is still running" in html and "Not cross-user" in html
+def test_a_running_search_within_users_says_both_and_has_no_winner_yet(tmp_path, opened):
+    folder = fake_search(
+        tmp_path, [{"lr": 1e-4}, {"lr": 1e-3}, {}], states=["finished", "finished", "running"], noise=0
+    )
+    change(folder, state="running")
+    for trial in folder.trials():
+        trial.config["split"]["kind"] = "repetitions"
+        folder.save_trial(trial)
+    with folder.lock(), opened(folder) as page:
+        assert page.inner_text("#verdict") == (
+            "Trial 1 leads so far: a multi-horizon CNN. On 6 validation users it is 12.0 points above the baseline."
+        )
+        assert page.inner_text("#progress").startswith("The search is still running. Trials: 2 finished, 1 running.")
+        assert "Not cross-user" in page.inner_text("#caveats") and bottom(page, "#summary") < 900
+        assert page.inner_text("[data-trial='2']").split() == ["2", "running", "–"]
+    assert "<code>emg-tune resume fake</code>" in report_page(folder)  # nothing holds its lock, so it was cut short
+
+
+def test_a_failed_search_says_why_and_what_to_do(tmp_path, opened):
+    folder = fake_search(tmp_path, 3, states=["failed"])
+    change(folder, state="failed", reason="the first 3 trials failed")
+    with opened(folder, phone=True) as page:
+        assert page.inner_text("#verdict") == "No trial finished, so none won."
+        progress = page.inner_text("#progress")
+        assert progress.startswith("The search failed: the first 3 trials failed. Trials: 3 failed.")
+        assert "emg-tune logs fake" in progress and "emg-tune resume fake --retry-failed" in progress
+        assert "0 (baseline), 1, 2\tthe loss became NaN" in page.inner_text("#failures")
+        assert bottom(page, "#failures") < 844 and not drawn(page)
+        assert [command.split()[1] for command in page.locator("#commands code").all_inner_texts()] == ["search"]
+
+
+def test_a_compared_baseline_is_explained_and_every_section_opens_on_its_answer(tmp_path, opened):
+    filtered = [{"kind": "butterworth", "low_hz": 20}]
+    params = [{"lr": 1e-4, "steps": []}, {"lr": 1e-2, "steps": filtered}]
+    folder = fake_search(tmp_path, params, 8, space={}, states=["finished"], limits=Limits(delay_ms=300))
+    data = folder.search().data.model_copy(update={"outside": ["myo-kanoga", "myo-kanoga-2", "our lab"]})
+    change(folder, data=data, versions={"emg-tune": "0.1.0", "torch": "2.8.0"})
+    tested = fake_test(folder)
+    (tested.path / "models").mkdir()
+    (tested.path / "models/0.pt").touch()
+    (result, baseline), leader = results_of(tested), ranked_trials(folder)[0]
+    with opened(folder) as page:
+        assert page.inner_text("#verdict").endswith("On 8 test users it beats the baseline by 12.0 points.")
+        assert page.inner_text("#winner").endswith(
+            "In trial 1, steps is high-pass 20 Hz instead of none; lr is 0.01 instead of 0.0001."
+        )
+        difference = page.inner_text("#difference")
+        assert f"says {result.scores.objective:.1%} and the leaderboard {leader.scores.objective:.1%}" in difference
+        assert "8 other users" in difference and "on whom this trial was chosen" in difference
+        assert "in the search" in page.inner_text("#leaderboard .caveats")
+        assert "in the search" not in page.inner_text("#summary")
+        assert f"fake/baseline\t0\t{baseline.scores.objective:.1%}" in page.inner_text("#tests")
+        worst = next(iter(result.users))
+        told = pointed_at(page, marks(page, "test_users", "baseline").first)
+        assert told == f"{worst}: {result.users[worst]:.1%}, baseline {baseline.users[worst]:.1%}"
+
+        openings = page.locator("h2 + *, #tests > h3 + *")
+        assert openings.count() == 7 == page.locator(":is(h2, #tests > h3) + .answer").count()
+        assert all(page.locator(".answer").all_text_contents()) and '{"kind"' not in page.inner_text("body")
+        assert all(page.locator(link.get_attribute("href")).count() for link in page.locator("nav a").all())
+
+        assert str(tested.path / "models/0.pt") in page.inner_text("#provenance .answer")
+        assert "emg-tune 0.1.0, torch 2.8.0" in page.inner_text("#versions")
+        licences = [row.split("\t")[::2] for row in page.locator("#cohorts tbody tr").all_inner_texts()]
+        assert licences[1:] == [
+            ["myo-kanoga", "Apache-2.0"],
+            ["myo-kanoga-2", "Apache-2.0"],
+            ["our lab", "not recorded"],
+        ]
 
 
 def test_effects_are_drawn_in_points_with_their_verdicts(tmp_path, opened, figures):
@@ -343,7 +422,7 @@ def test_a_winning_baseline_is_not_called_the_highest_and_ensembles_stay_off_the
     assert history["ensemble"][0] == [2]
 
 
-def test_a_study_of_effects_opens_with_them_and_does_not_list_its_repeats(tmp_path):
+def test_a_study_of_effects_opens_with_them_and_does_not_list_its_repeats(tmp_path, opened):
     space = {"adapt": {"choice": [0, 1]}, "dropout": {"choice": [0, 0.5], "default": 0}}
     params = [{"adapt": adapt, "dropout": 0} for adapt in (0, 1, 0, 1)]
     options = {"states": ["finished"], "accuracy": lambda p: 0.4 + 0.4 * p["adapt"], "noise": 0}
@@ -353,9 +432,15 @@ def test_a_study_of_effects_opens_with_them_and_does_not_list_its_repeats(tmp_pa
     folder.save_header(search.model_copy(update={"settings": settings}))
     for trial in folder.trials()[2:]:
         folder.save_trial(trial.model_copy(update={"repeat_of": trial.id - 2, "seed": 1}))
-    html = report_page(folder)
-    summary, rest = html.split("</section>", 1)
-    assert "1 of 1 value has a clear effect. The largest: adapt = 1, at +40.0 points." in summary
-    assert written(summary) == {"effects"} and "effects" not in written(rest)
-    assert "its turn has not come" in rest and re.findall(r'data-trial="(\d)"', rest) == ["1", "0"]
+    with opened(folder) as page:
+        assert (
+            page.inner_text("#verdict") == "1 of 1 value has a clear effect. The largest: adapt = 1, at +40.0 points."
+        )
+        assert page.locator("[data-chart=effects]").count() == 1 and bottom(page, "#summary .plot") < 900
+        assert pointed_at(page, marks(page, "effects", "better")) == "adapt = 1: +40.0"
+        assert page.inner_text("#effects .answer") == (
+            "Better than the default: adapt = 1. Worse than the default: none for certain."
+        )
+        assert "its turn has not come" in page.inner_text("#effects table")
+        assert [row.get_attribute("data-trial") for row in page.locator("[data-trial]").all()] == ["1", "0"]
     assert "2 more" in CliRunner().invoke(app, ["status", "fake", "--details", "--results", str(tmp_path)]).stdout
