@@ -150,15 +150,15 @@ def test_mlflows_ui_shows_trials_a_plot_and_the_test(home, tested):
         with chromium() as browser, visiting(browser, url) as visit:
             page, url = visit.page, url.partition("/#")[0]
             page.set_default_timeout(180_000)
-            page.locator('.ag-row [col-id*="params."]').first.wait_for(
-                state="attached"
-            )  # the saved view has been applied
+            page.get_by_text("Baseline: the space's defaults").wait_for()  # the saved view has been applied
             page.locator('.ag-row[row-index="5"]').get_by_role("link", name=f"trial-{ranked[5]['id']}").wait_for()
             top = page.locator('.ag-row[row-index="0"]')
             assert top.get_by_role("link", name=f"trial-{ranked[0]['id']}").is_visible()
             objective = top.locator('[col-id*="confirmed_objective"]')
             expect(objective).to_be_in_viewport()
             assert float(objective.inner_text()) == pytest.approx(ranked[0]["objective"], abs=0.001)
+            page.set_viewport_size({"width": 2000, "height": 900})
+            expect(top.locator('[col-id*="params."]').first).to_be_attached(timeout=180_000)
             page.screenshot(path=home / "trials.png")
             finished = json.dumps([trial.info.run_id for trial in trials if "objective" in trial.data.metrics])
             page.goto(f'{url}/#/compare-runs?runs={finished}&experiments=["{experiment}"]')

@@ -21,7 +21,10 @@ def ui(
     """Serve MLflow's UI for a results folder, until Ctrl-C."""
     from tuner.tracking.ui import serve
 
-    hint = "Tick some runs and press Compare. The menu of views also has the tests. Ctrl-C stops the server."
+    hint = (
+        "Tick some runs and press Compare. The menu of views also has the tests. Ctrl-C stops the server.\n"
+        "The browser's Back button loses the view's columns: open this link again to get them back."
+    )
     serve(
         results, port, lambda url: emit(as_json, {"url": url}, lambda _: out.print(f"MLflow's UI is at {url}\n{hint}"))
     )

@@ -12,9 +12,10 @@ from tuner.store.records import Data
 from tuner.tracking.store import is_deleted
 
 _BATCH = 800  # with 100 parameters and some tags, under MLflow's 1,000 entries a call
-_DIGEST_LENGTH = 32  # MLflow allows 36 characters
+DIGEST_LENGTH = 32  # MLflow allows 36 characters
 _KEY_TAG = "emg_tune.key"
 _DONE_TAG = "emg_tune.delivered"
+_DESCRIPTION_TAG = "mlflow.note.content"
 Metric = tuple[str, float, float, int]
 """Name, value, time and step. MLflow stores an identical one only once."""
 
@@ -22,6 +23,11 @@ Metric = tuple[str, float, float, int]
 def parameter_name(key: str) -> str:
     """A config key in the characters that MLflow allows."""
     return re.sub(r"[^\w./ -]", "_", key)
+
+
+def parameter_texts(params: Mapping[str, Any]) -> dict[str, str]:
+    """Values by dotted key, as MLflow takes them."""
+    return {parameter_name(key): label(value)[:5000] for key, value in params.items()}
 
 
 class Experiment:
@@ -36,6 +42,7 @@ class Experiment:
         """The keys of the runs that need nothing more, because they are complete or the user has deleted them."""
         self.deleted_ids: set[str] = set()
         self._parameters: dict[str, set[str]] = {}
+        self._described: set[str] = set()
         token = None
         while True:
             page = client.search_runs([experiment_id], run_view_type=ViewType.ALL, page_token=token)
@@ -43,6 +50,8 @@ class Experiment:
                 key = run.data.tags.get(_KEY_TAG)
                 self.run_ids[key] = run.info.run_id
                 self._parameters[run.info.run_id] = set(run.data.params)
+                if _DESCRIPTION_TAG in run.data.tags:
+                    self._described.add(run.info.run_id)
                 if is_deleted(run.info):
                     self.deleted_ids.add(run.info.run_id)
                 if _DONE_TAG in run.data.tags or is_deleted(run.info):
@@ -71,14 +80,19 @@ class Experiment:
         if run_id in self.deleted_ids:
             return
         points = [Point(name, value, int(moment * 1000), step) for name, value, moment, step in metrics]
-        pairs = [Param(parameter_name(key), label(value)[:5000]) for key, value in (params or {}).items()]
         known = self._parameters.setdefault(run_id, set())
-        pairs = [pair for pair in pairs if pair.key not in known]
+        pairs = [Param(key, text) for key, text in parameter_texts(params or {}).items() if key not in known]
         known.update(pair.key for pair in pairs)
         labels = [RunTag(key, label(value)[:5000]) for key, value in (tags or {}).items() if value is not None]
         while points or pairs or labels:
             self.client.log_batch(run_id, points[:_BATCH], pairs[:100], labels)
             points, pairs, labels = points[_BATCH:], pairs[100:], []
+
+    def describe(self, run_id: str, text: str) -> None:
+        """Give the run a description, unless it has one: users can write their own in the UI."""
+        if text and run_id not in self._described:
+            self.log(run_id, tags={_DESCRIPTION_TAG: text})
+            self._described.add(run_id)
 
     def log_charts(self, run_id: str, charts: Mapping[str, Chart]) -> None:
         """Store each chart as NAME.png."""
@@ -95,7 +109,7 @@ class Experiment:
             return
         profile = {f"{part}_users": len(users) for part, users in data.users.items()} | {"simulated": data.simulated}
         source = json.dumps({"uri": data.path})
-        dataset = Dataset(data.name, data.fingerprint[:_DIGEST_LENGTH], "local", source, profile=json.dumps(profile))
+        dataset = Dataset(data.name, data.fingerprint[:DIGEST_LENGTH], "local", source, profile=json.dumps(profile))
         self.client.log_inputs(run_id, [DatasetInput(dataset, [InputTag("mlflow.data.context", use)])])
 
     def set_status(self, run_id: str, status: str, ended: float) -> None:

@@ -2,7 +2,6 @@
 
 import importlib
 import re
-from pathlib import Path
 from typing import Any
 
 import yaml
@@ -122,12 +121,9 @@ class FinalTestMirror:
         tags |= {"cross_user": result.cross_user, "simulated": test.data.simulated, "test": self.folder.path.name}
         tags |= {"folds": result.folds} if result.folds else {}
         metrics = [(f"test_{name}", value, test.created, 0) for name, value in _figures(result).items()]
-        experiment.log(
-            run_id,
-            metrics + _calibration_curves(result, test.created) + epoch_metrics(first),
-            parameters_of(first.config) | {"seeds": result.seeds},
-            tags | {"mlflow.note.content": " ".join(notes)},
-        )
+        params = parameters_of(first.config) | {"seeds": result.seeds}
+        experiment.log(run_id, metrics + _calibration_curves(result, test.created) + epoch_metrics(first), params, tags)
+        experiment.describe(run_id, " ".join(notes))
         experiment.log_data(run_id, test.data, "testing")
         experiment.log(run_id, session_metrics(result.sessions, test.created))
         files = {
@@ -153,5 +149,4 @@ class FinalTestMirror:
         experiment.log_charts(run_id, result_charts(result, pictures_of(self.folder, result)))
         if result.model:
             self.client.log_artifact(run_id, result.model, "model")
-            uri = log_model(self.client, experiment.id, run_id, result.label, Path(result.model), test.versions)
-            experiment.log(run_id, tags={"model_uri": uri})
+            experiment.log(run_id, tags={"model_uri": log_model(experiment, run_id, test, result, params, tags)})

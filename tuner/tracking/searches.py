@@ -6,6 +6,7 @@ import yaml
 
 from tuner.effect_study.findings import findings_of
 from tuner.formatting.csv_text import csv_text
+from tuner.reporting.descriptions import role_text
 from tuner.reporting.scaling import scaling_charts
 from tuner.searching.leaderboard import RankedTrial, ranked_trials, why_behind, winner
 from tuner.searching.status import winner_warnings
@@ -101,8 +102,9 @@ class SearchMirror:
         ranked = ranked_trials(self.folder)
         for entry in sorted(ranked, key=lambda each: each.trial.id):
             self._trial(entry.trial, search)
+            run_id = self.experiment.run_ids[_run_key(entry.trial.id, entry.trial.restarts)]
+            self.experiment.describe(run_id, role_text(entry.trial))
             if entry.seeds and self._changed(f"confirmed-{entry.trial.id}", entry.scores):
-                run_id = self.experiment.run_ids[_run_key(entry.trial.id, entry.trial.restarts)]
                 self.experiment.log(run_id, self._summary(entry, "confirmed_", entry.trial.ended or moment))
         self._order(search, ranked, moment)
         if self.parent not in self.experiment.deleted_ids:

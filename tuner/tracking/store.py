@@ -44,7 +44,7 @@ def open_client(results: Path) -> Any:
     """An `MlflowClient` for the store that `results` is recorded in, which is created if need be."""
     configure_mlflow()
     uri, database = tracking_uri(results), results.resolve() / DATABASE
-    if _is_file_store(uri):
+    if is_file_store(uri):
         _check_file_store_allowed(uri)
     from mlflow import MlflowClient
 
@@ -97,7 +97,7 @@ def _is_database(uri: str) -> bool:
     return dialect in ("sqlite", "postgresql", "mysql", "mssql")
 
 
-def _is_file_store(uri: str) -> bool:
+def is_file_store(uri: str) -> bool:
     return urlsplit(uri).scheme in ("", "file") and uri != "databricks"
 
 

@@ -10,25 +10,19 @@ from tuner.tracking.experiment import parameter_name
 
 TRIALS, TESTS = "trials", "tests"
 _TAG_PREFIX = "mlflow.sharedViewState."  # MLflow's UI keeps its views in experiment tags
-_MOST_PARAMETERS = 40  # a tag holds 5,000 characters
+_MOST_PARAMETERS = 40  # a tag holds 20,000 characters
+_DESCRIPTION = "attributes.`Description`"  # it marks the baseline, and says what an ensemble is made of
 _SCORES = ("objective", "mean", "std", "worst")
 
 
 def save_trials_view(client: Any, experiment_id: str, searched: Iterable[str], ranked: bool) -> None:
     """The trials by the metric `rank` if they are `ranked`, and else by objective, with the `searched` parameters."""
-    columns = [_column("metrics", name) for name in ("objective", "confirmed_objective", "rank")]
+    columns = [_column("metrics", name) for name in ("objective", "confirmed_objective")]
+    columns += [_DESCRIPTION, _column("metrics", "rank")]
     columns += [_column("params", parameter_name(key)) for key in list(searched)[:_MOST_PARAMETERS]]
+    columns += [_column("tags", name) for name in ("state", "why")]
     order = _column("metrics", "rank" if ranked else "objective")
-    _save(
-        client,
-        experiment_id,
-        TRIALS,
-        "Trials",
-        "tags.kind = 'trial'",
-        order,
-        ranked,
-        [*columns, _column("tags", "state"), _column("tags", "why")],
-    )
+    _save(client, experiment_id, TRIALS, "Trials", "tags.kind = 'trial'", order, ranked, columns)
 
 
 def save_tests_view(client: Any, experiment_id: str, data: Data) -> None:
@@ -38,16 +32,8 @@ def save_tests_view(client: Any, experiment_id: str, data: Data) -> None:
     view = TESTS if on_data in first or "datasets.digest" not in first else f"{TESTS}-{data.fingerprint[:8]}"
     columns = [_column("metrics", f"test_{name}") for name in _SCORES]
     columns += [_column("attributes", name) for name in ("Dataset", "Models")]
-    _save(
-        client,
-        experiment_id,
-        view,
-        f"Tests on {data.label}",
-        f"tags.kind = 'test'{on_data}",
-        columns[0],
-        False,
-        columns,
-    )
+    runs = f"tags.kind = 'test'{on_data}"
+    _save(client, experiment_id, view, f"Tests on {data.label}", runs, columns[0], False, columns)
 
 
 def has_view(experiment: Any, view: str) -> bool:
@@ -74,6 +60,8 @@ def _save(
         "orderByKey": order,
         "orderByAsc": ascending,
         "selectedColumns": columns,
+        "columnOrder": columns,
+        "columnWidths": {_DESCRIPTION: 340},  # the UI cuts it at about 50 letters
     }
     saved = {"name": title, "createdAt": int(time.time() * 1000), "state": json.dumps(state)}
     client.set_experiment_tag(experiment_id, _TAG_PREFIX + view, json.dumps(saved))

@@ -77,6 +77,13 @@ def test_a_trial_lists_the_settings_that_it_used_and_no_others(results):
     assert (ensemble["decoder1.lr"], ensemble["decoder2.lr"], ensemble["batch_size"]) == ("0.0001", "0.5", "512")
     assert runs["trial-2"].data.tags["ensemble_of"] == "[0, 1]"
     assert own["model"] == "not_installed:Net"
+    assert [runs[f"trial-{number}"].data.tags.get("mlflow.note.content") for number in range(3)] == [
+        "Baseline: the space's defaults",
+        None,
+        "Vote of power_mlp, compact_cnn (trials 0, 1)",
+    ]
+    open_client(results).set_tag(runs["trial-0"].info.run_id, "mlflow.note.content", "my own words")
+    assert synced(folder)["trial-0"].data.tags["mlflow.note.content"] == "my own words"
 
 
 def test_parameters_that_an_earlier_release_sent_in_another_form_block_nothing(results):

@@ -188,6 +188,12 @@ def test_the_logged_model_has_no_pickle_and_loads_from_the_registry_after_a_move
     (test,) = active_runs(client, "test")
     (logged,) = client.search_logged_models([test.info.experiment_id])
     assert [each.model_id for each in client.get_run(test.info.run_id).outputs.model_outputs] == [logged.model_id]
+    scores = {name: test.data.metrics[name] for name in ("test_objective", "test_mean", "test_std", "test_worst")}
+    assert sorted((each.key, each.value) for each in logged.metrics) == sorted(scores.items())
+    (data,) = [each.dataset for each in test.inputs.dataset_inputs]
+    assert {(each.dataset_name, each.dataset_digest) for each in logged.metrics} == {(data.name, data.digest)}
+    assert logged.params == test.data.params and "model" in logged.params and logged.tags["test"] == "first"
+    assert len(client.get_metric_history(test.info.run_id, "test_objective")) == 1
     files = {path.name: path for path in results.glob("_artifacts/*/models/**/*") if path.is_file()}
     assert {Path(name).suffix for name in files} == {"", ".json", ".npz", ".txt", ".yaml"}
     with np.load(files["arrays.npz"], allow_pickle=False) as arrays:
