@@ -1,5 +1,8 @@
 """What a command prints for people, when it runs in this process."""
 
+from contextlib import chdir
+from pathlib import Path
+
 from typer.testing import CliRunner
 
 from tuner.cli import app
@@ -26,4 +29,6 @@ def one_screen(text):
 
 
 def screen_of(name, results):
-    return one_screen(printed_by("status", name, results=results))
+    """From beside the results folder, so that the commands on the screen are short."""
+    with chdir(Path(results).parent):
+        return one_screen(printed_by("status", name, results=Path(results).name))

@@ -94,8 +94,7 @@ def test_users_are_scored_after_repetitions_that_are_never_played(data, tmp_path
     assert plain["calibration"] is None and plain["scenarios"] == result["scenarios"]
     assert points_of(scored(result["model"], data, tmp_path, calibrate=[1, 2])) == points
 
-    monkeypatch.chdir(tmp_path)
-    screen, details = screen_of(found["name"], "."), " ".join(details_of(found["name"], ".").split())
+    screen, details = screen_of(found["name"], tmp_path), " ".join(details_of(found["name"], tmp_path).split())
     for (when, scenario, count), point in points.items():
         objectives = " ".join(f"{point[kind]['objective']:.1%}" for kind in ("stranger", "calibrated", "lda"))
         sessions, figures = (
@@ -103,7 +102,8 @@ def test_users_are_scored_after_repetitions_that_are_never_played(data, tmp_path
             f"{len(point['users'])} {objectives}",
         )
         assert f"{sessions} {scenario} {count} {figures}" in details
-        assert scenario != "shuffled" or f"{sessions} {count} {figures}" in screen
+        if (scenario, count) == ("shuffled", 1):  # the rows that a screen always has room for
+            assert f"{sessions} {count} {figures}" in screen
     assert "LDA is a simple classifier" in screen and "Note: Too few repetitions" in screen
 
 
