@@ -12,13 +12,12 @@ from tuner.formatting.numbers import percent
 from tuner.formatting.terms import SCENARIO_WORDS
 from tuner.formatting.words import counted, shortened
 from tuner.reporting.charts import Bars, Chart
-from tuner.reporting.descriptions import makeup_text, model_text
-from tuner.reporting.difference import reasons_for_difference
+from tuner.reporting.descriptions import makeup_text, model_text, name_of
+from tuner.reporting.difference import edited_keys, reasons_for_difference
 from tuner.reporting.effects_chart import effects_chart
 from tuner.reporting.result_charts import users_chart
 from tuner.reporting.summary import interval_text
 from tuner.searching.leaderboard import RankedTrial, finished_baseline, winner
-from tuner.spaces.document import ConfigTree
 from tuner.store.records import BASELINE, FinalTest, Search
 from tuner.store.records.scores import Scores
 
@@ -60,11 +59,13 @@ def tested_answer(
         basis += [] if result.origin.trial == BASELINE else ["No baseline was compared with it."]
     if len(result.scenarios) > 1:
         lowest, hardest = min((each.scores.objective, name) for name, each in result.scenarios.items())
-        basis.append(f"It does worst with {SCENARIO_WORDS[hardest]}, at {percent(lowest)}.")
+        harder = f"The model does worst with {SCENARIO_WORDS[hardest]}, at {percent(lowest)}."
+        basis.append(harder if lowest < result.scores.objective else "No other order of the gestures scores lower.")
     basis += [gain_text(result.calibration)] if result.calibration else []
     entry = next((each for each in ranked if each.trial.id == result.origin.trial and each.scores), None)
     config = test.configs[result.index].config
-    subject = _standing(entry, ranked, "won", config) if entry else f"{result.label} is {model_text(config)}."
+    subject = _standing(search, entry, ranked) if entry else f"{result.label} is {model_text(config)}."
+    users += ", after edits," if entry and edited_keys(entry.trial.config, config) else ""
     charts: dict[str, Chart] = {"test_users": users_chart(result, baseline)}
     answer = Overview(f"{subject} On {users} {outcome}.", "", " ".join(basis), headlines, charts)
     if not (entry and entry.scores):
@@ -91,13 +92,12 @@ def searched_answer(search: Search, state: str, ranked: list[RankedTrial]) -> Ov
         else:
             change, seeds = best.trial.scores.objective - baseline.trial.scores.objective, ", with the search's seed"
         headlines.append(Headline("Against the baseline", points(change), f"points{seeds}"))
-        outcome = _distance(change)
-    subject = _standing(best, ranked, "won" if state == "finished" else "leads so far", best.trial.config)
+        outcome = _distance(change) if change else "it ties with the baseline"
     basis = "These users chose it, which tends to flatter its score. " if len(ranked) > 1 else ""
     levels = {"mean": best.scores.mean, "chance": 1 / len(search.data.classes)}
     chart = Bars("Validation users", "Each user's balanced accuracy with this trial.", users, levels, theirs)
     return Overview(
-        f"{subject} On {counted(len(users), 'validation user')} {outcome}.",
+        f"{_standing(search, best, ranked)} On {counted(len(users), 'validation user')} {outcome}.",
         _makeup(best, ranked),
         f"It is not tested yet. {basis}`emg-tune export` and `emg-tune test` score it on other data.",
         headlines,
@@ -122,12 +122,12 @@ def effects_answer(findings: EffectFindings) -> Overview:
     return Overview(chart.answer, "", basis, headlines, {"effects": replace(chart, answer="")})
 
 
-def _standing(entry: RankedTrial, ranked: list[RankedTrial], verb: str, config: ConfigTree) -> str:
-    """`Trial 3 won: a compact CNN.` The `verb` is for the leader."""
-    name, best = "The baseline" if entry.trial.id == BASELINE else f"Trial {entry.trial.id}", winner(ranked)
+def _standing(search: Search, entry: RankedTrial, ranked: list[RankedTrial]) -> str:
+    """`Trial 3 won the search: a compact CNN.`"""
+    name, model, best = name_of(entry.trial), model_text(entry.trial.config), winner(ranked)
     if best is None or best is entry:
-        return f"{name} {verb}: {model_text(config)}."
-    return f"{name}, {model_text(config)}, was tested, but trial {best.trial.id} leads the search."
+        return f"{name} {'won the search' if search.state == 'finished' else 'leads so far'}: {model}."
+    return f"{name}, {model}, was tested, but trial {best.trial.id} leads the search."
 
 
 def _makeup(entry: RankedTrial, ranked: list[RankedTrial]) -> str:
@@ -135,15 +135,16 @@ def _makeup(entry: RankedTrial, ranked: list[RankedTrial]) -> str:
 
 
 def _distance(change: float) -> str:
-    side = "above" if change > 0 else "below"
-    return f"it is {points(abs(change))[1:]} points {side} the baseline" if change else "it ties with the baseline"
+    return f"it is {points(change).lstrip('+-')} points {'below' if change < 0 else 'above'} the baseline"
 
 
 def _against_baseline(comparison: Comparison) -> str:
     change = comparison.objective_change
     if comparison.finding == "better":
         return f"it beats the baseline by {points(change)[1:]} points"
-    return _distance(change) + (", which may be luck" if change and not comparison.finding else "")
+    if comparison.finding:
+        return _distance(change)
+    return f"{_distance(change)}, which may be luck" if round(100 * change, 1) else "it ties with the baseline"
 
 
 def _score_headlines(scores: Scores, interval: tuple[float, float] | None, users: dict[str, float]) -> list[Headline]:

@@ -51,21 +51,24 @@ def role_text(trial: TrialRecord) -> str:
     return f"Vote of {', '.join(model_names(trial.config))} ({trial_numbers(trial.ensemble_of)}{default})"
 
 
+def name_of(trial: TrialRecord) -> str:
+    """A test compares with the baseline's default values, so it has that name only while a sweep has changed none."""
+    is_unswept = all(trial.params.get(key, values[0]) == values[0] for key, values in trial.sweep.items())
+    return "The baseline" if trial.id == BASELINE and is_unswept else f"Trial {trial.id}"
+
+
 def makeup_text(trial: TrialRecord, trials: Mapping[int, TrialRecord]) -> str:
     """Which of the search's `trials` vote in it, or else how it differs from the baseline."""
-    if trial.id == BASELINE or BASELINE not in trials:
-        return "The baseline is the trial with the space's default settings."
-    baseline = f"The baseline has the space's default settings, and is {model_text(trials[BASELINE].config)}."
+    first, own = trials[BASELINE], trial.params
+    baseline = f"The baseline is {model_text(first.config)} with the space's default settings."
     if trial.ensemble_of:
         voters = [f"{model_text(trials[number].config)} (trial {number})" for number in trial.ensemble_of]
         return f"The vote is among {', '.join(voters[:-1])} and {voters[-1]}. {baseline}"
-    defaults = trials[BASELINE].params
-    changed = [
-        key for key, value in trial.params.items() if key not in defaults or label(value) != label(defaults[key])
-    ]
-    changed.sort(key=lambda key: isinstance(trial.params[key], float))  # choices tell more than tuned numbers do
+    defaults = first.params | {key: values[0] for key, values in first.sweep.items()}
+    changed = [key for key in own if key not in defaults or label(own[key]) != label(defaults[key])]
+    changed.sort(key=lambda key: isinstance(own[key], float))  # choices tell more than tuned numbers do
     changes = [
-        f"`{key}` is {shown(trial.params[key])}" + (f" instead of {shown(defaults[key])}" if key in defaults else "")
+        f"`{key}` is {shown(own[key])}" + (f" instead of {shown(defaults[key])}" if key in defaults else "")
         for key in changed[:_MOST_CHANGES]
     ]
     if others := changed[_MOST_CHANGES:]:

@@ -16,7 +16,7 @@ def reasons_for_difference(search: Search, entry: RankedTrial, test: FinalTest, 
     """A sentence for each way in which the two were measured differently. `entry` is the trial that was tested."""
     tested, goal, split = test.configs[result.index], search.settings.goal, entry.trial.config.get("split", {})
     reasons = [_who_was_scored(search, entry, test, result)]
-    if edited := _edited_keys(entry.trial.config, tested.config):
+    if edited := edited_keys(entry.trial.config, tested.config):
         reasons.append(f"The tested config differs from the trial's in {first_few(edited, 3)}.")
     if objective_text(tested.objective) != objective_text(goal):
         reasons.append(f"The test's objective is {objective_text(tested.objective)}.")
@@ -49,7 +49,7 @@ def _who_was_scored(search: Search, entry: RankedTrial, test: FinalTest, result:
     return f"The test scores {scored}. The leaderboard scores {counted(len(entry.users), 'validation user')}{chosen}."
 
 
-def _edited_keys(searched: ConfigTree, tested: ConfigTree) -> list[str]:
+def edited_keys(searched: ConfigTree, tested: ConfigTree) -> list[str]:
     """`export` adds the defaults of a config's parts and drops the unused ones, so only keys in both can tell."""
     before = flattened(searched)
     return [f"`{key}`" for key, value in flattened(tested).items() if before.get(key, value) != value]

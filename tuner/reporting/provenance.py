@@ -24,7 +24,8 @@ def commands_of(search: Search, ranked: list[RankedTrial], tests: list[FinalTest
             ["data", "prepare", "RECORDINGS", "--out", data.path, *PrepareOptions.of(data.prepared).as_flags()]
         )
     space = search.source if search.source in shipped_spaces() or Path(search.source).is_absolute() else "SPACE.yaml"
-    flags = {"data": data.path, "name": search.name, "trials": settings.trials, "time": settings.time}
+    time = settings.time and f"{settings.time:.10g}s"
+    flags = {"data": data.path, "name": search.name, "trials": settings.trials, "time": time}
     flags |= {"seed": settings.seed, "workers": settings.workers > 1 and settings.workers, "gpus": settings.gpus}
     assignments = [word for key, value in search.overrides.items() for word in ("--set", f"{key}={label(value)}")]
     commands.append(["search", space, *_given(flags), *assignments])
@@ -54,10 +55,7 @@ def _testing(search: Search, ranked: list[RankedTrial], tests: list[FinalTest]) 
 
 def _given(flags: Mapping[str, object]) -> list[str]:
     """The flags that have a value, as words."""
-    texts = {
-        name: f"{value:.10g}" if isinstance(value, float) else str(value) for name, value in flags.items() if value
-    }
-    return [word for name, text in texts.items() for word in (f"--{name}", text)]
+    return [word for name, value in flags.items() if value for word in (f"--{name}", str(value))]
 
 
 def cohorts_of(data: Data) -> dict[str, Cohort | None]:

@@ -60,7 +60,7 @@ def history(ranked: list[RankedTrial], edits: Sequence[int] = ()) -> Plot:
         "out if it has no score on all users. If the line still rises at the right, more trials may pay."
         + (" Ensembles are made afterwards, so the line leaves them out." if len(sampled) < len(ranked) else ""),
         [Panel(record + trial_series(ranked, place), Axis("trial", whole=True), Axis("objective (%)"))],
-        answer="No single trial did better than trial {:d}, at {:.1f}%.".format(*first_best) if first_best else "",
+        answer="The best so far stopped rising at trial {:d}, with {:.1f}%.".format(*first_best) if first_best else "",
     )
 
 
@@ -72,7 +72,9 @@ def mean_against_std(ranked: list[RankedTrial]) -> Plot:
     unbeaten = pareto_front(ranked_by_own_scores([each.trial for each in ranked]))
     front = [places[trial] for trial in unbeaten]
     line = [Series("Pareto front", [x for x, _ in front], [y for _, y in front], INK, "line")] if len(front) > 1 else []
-    answer = f"Trial {unbeaten[-1]} has the highest mean, and trial {unbeaten[0]} the smallest spread." if front else ""
+    answer = (
+        f"On the front, trial {unbeaten[-1]} is the most accurate and {unbeaten[0]} the most even." if front else ""
+    )
     axes = Axis("standard deviation over users (points)"), Axis("mean balanced accuracy (%)")
     return Plot(
         "Mean against spread",

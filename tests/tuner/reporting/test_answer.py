@@ -47,7 +47,7 @@ def edit(tested, **values):
 def test_the_verdict_claims_no_more_than_the_comparison(tmp_path, users, gain, outcome):
     folder = fake_search(tmp_path, RATES, users, states=["finished"], noise=0)
     verdict = overview(folder, fake_test(folder, gain=gain)).verdict
-    assert verdict == f"Trial 1 won: a multi-horizon CNN. On {users} test users {outcome}"
+    assert verdict == f"Trial 1 won the search: a multi-horizon CNN. On {users} test users {outcome}"
 
 
 def test_a_tested_trial_that_did_not_win_is_not_called_the_winner(folder):
@@ -58,13 +58,20 @@ def test_a_tested_trial_that_did_not_win_is_not_called_the_winner(folder):
     assert found.difference.endswith(f"the leaderboard {folder.trials()[2].scores.objective:.1%}")
 
 
+def test_a_baseline_that_its_sweep_has_changed_is_told_from_the_one_that_it_beats(tmp_path):
+    folder = fake_search(tmp_path, [{"smooth_ms": 200}])
+    folder.save_trial(folder.trials()[0].model_copy(update={"sweep": {"smooth_ms": [0, 200]}}))
+    found = overview(folder, fake_test(folder))
+    assert found.verdict.startswith("Trial 0 won") and found.winner.endswith("`smooth_ms` is 200 instead of 0.")
+
+
 def test_an_ensemble_is_told_by_its_members(folder):
     baseline, ensemble, other = folder.trials()
     folder.save_trial(other.model_copy(update={"config": other.config | {"model": "mine:Net"}}))
     config = baseline.config | {"ensemble": [{"model": "mine:Net"}]}
     folder.save_trial(ensemble.model_copy(update={"config": config, "ensemble_of": [0, 2]}))
     found = answer.searched_answer(folder.search(), "finished", ranked_trials(folder))
-    assert found.verdict.startswith("Trial 1 won: a vote of 2 models.")
+    assert found.verdict.startswith("Trial 1 won the search: a vote of 2 models.")
     assert found.winner.startswith("The vote is among a multi-horizon CNN (trial 0) and the model mine:Net (trial 2).")
 
 
@@ -79,6 +86,7 @@ def test_only_the_reasons_that_apply_explain_the_difference(folder):
     folder.save_trial(trial)
     edit(tested, config=trial.config | {"lr": 0.5}, objective=search.settings.goal.model_copy(update={"k": 2}))
     _, edited, objective, scenarios, turned, refitted = overview(folder, tested).reasons
+    assert "On 6 test users, after edits, it beats" in overview(folder, tested).verdict
     hardest = list(results_of(tested)[0].scenarios["few_gestures"].users.values())
     assert edited.endswith("in `lr`.") and "minus 2 times" in objective
     assert scenarios.endswith(f"the test gives {np.mean(hardest) - np.std(hardest):.1%}.")

@@ -101,7 +101,7 @@ def test_five_trials_show_the_recorded_values(tmp_path, opened, figures):
         assert drawn(page) == SEARCH_CHARTS | TEST_CHARTS
         assert "Not measured, wholly or in part: " in page.inner_text("[data-chart=effects]")
         summary = page.inner_text("#summary")
-        won = f"Trial {ranked[0].trial.id} won: a multi-horizon CNN."
+        won = f"Trial {ranked[0].trial.id} won the search: a multi-horizon CNN."
         assert page.inner_text("#verdict") == f"{won} On 6 test users it beats the baseline by 12.0 points."
         headlines = [f"{value:.1%}" for value in (result.scores.objective, result.scores.mean, result.scores.worst)]
         assert page.locator("#headlines strong").all_inner_texts() == [*headlines, "+12.0"]
@@ -297,7 +297,7 @@ def test_user_scaling_is_drawn_with_whiskers(tmp_path, opened, figures):
         ({"states": ["running"]}, set(), "5 running"),
         ({"states": ["pruned"]}, SEARCH_CHARTS, "none won"),
         ({"states": ["failed", "finished", "running"]}, SEARCH_CHARTS | {"validation_users"}, "0 (baseline)"),
-        ({"trials": 1, "users": 1}, WITHOUT_PARAMETERS, "The baseline won: a multi-horizon CNN."),
+        ({"trials": 1, "users": 1}, WITHOUT_PARAMETERS, "The baseline won the search: a multi-horizon CNN."),
         ({"trials": 12, "space": {}}, WITHOUT_PARAMETERS, "No parameter differs"),
     ],
 )
