@@ -49,8 +49,8 @@ def _calibration(label: str, result: CalibrationResult) -> Plot:
     curves = {title: [point for point in shuffled if point.sessions == name] for name, title in titles.items()}
     return Plot(
         f"After a calibration: {label}",
-        "With gestures in random order. At 0 repetitions the model is not calibrated. The simple classifier is an "
-        "LDA that learns from the wearer's repetitions and from nobody else. Those repetitions are never scored.",
+        "With gestures in random order. At 0 repetitions the model is not calibrated. LDA is a simple "
+        "classifier that learns from the wearer's repetitions and from nobody else. Those repetitions are never scored.",
         [_calibration_panel(curve, y, title) for title, curve in curves.items() if curve],
         answer=gain_text(result),
     )
@@ -61,7 +61,7 @@ def _calibration_panel(curve: list[CalibrationPoint], y: Axis, title: str) -> Pa
     model = [100 * scores.objective for scores in (curve[0].stranger, *(point.calibrated for point in curve))]
     series = [
         Series("this model", [0, *counts], model, BLUE, "joined"),
-        Series("a simple classifier", counts, [100 * point.lda.objective for point in curve], ORANGE, "joined"),
+        Series("LDA on only the repetitions", counts, [100 * point.lda.objective for point in curve], ORANGE, "joined"),
     ]
     return Panel(series, Axis("repetitions of each gesture", ticks={n: str(n) for n in (0, *counts)}), y, title)
 
