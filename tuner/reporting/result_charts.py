@@ -49,8 +49,8 @@ def _calibration(label: str, result: CalibrationResult) -> Plot:
     curves = {title: [point for point in shuffled if point.sessions == name] for name, title in titles.items()}
     return Plot(
         f"After a calibration: {label}",
-        "With gestures in random order. At 0 repetitions the model is not calibrated. LDA is a simple "
-        "classifier that learns from the wearer's repetitions and from nobody else. Those repetitions are never scored.",
+        "With gestures in random order. At 0 repetitions the model is not calibrated. LDA is a simple classifier "
+        "that learns from the wearer's repetitions and from nobody else. Those repetitions are never scored.",
         [_calibration_panel(curve, y, title) for title, curve in curves.items() if curve],
         answer=gain_text(result),
     )
