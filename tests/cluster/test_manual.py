@@ -90,18 +90,16 @@ def test_results(fetched, tmp_path):
 def test_the_tutorial_and_the_python_examples(tmp_path):
     write_named_files("tutorial.md", tmp_path)
     subprocess.run([sys.executable, "my_recordings.py"], cwd=tmp_path, check=True)
-    *steps, (predict, _, recording) = commands("tutorial.md")
-    done = walk(steps, tmp_path)
+    done = walk(commands("tutorial.md"), tmp_path)
     (result,) = done["test"]["results"]
     assert len(result["users"]) == 6 and len(result["scenarios"]) == 4
     assert result["mean"] > 0.95  # seeds give 0.99 to 1
     assert "One session of test user" in (tmp_path / done["report"]["path"]).read_text()
 
     windows = (600 - 40) // 50 + 1
-    assert len(run(predict, result["model"], recording, cwd=tmp_path)["decisions"]) == windows
+    assert len(done["predict"]["decisions"]) == windows
 
-    shutil.copy(result["model"], tmp_path / "model.pt")
-    shutil.copy(tmp_path / recording, tmp_path / "recording.csv")
+    shutil.copy(tmp_path / commands("tutorial.md")[-1][-1], tmp_path / "recording.csv")
     (predict,) = commands("using-a-model.md")
     assert len(run(*predict, cwd=tmp_path)["decisions"]) == windows
     offline = [block for block in blocks("using-a-model.md", "python") if "OnlineEMGClassifier" not in block]
