@@ -32,6 +32,7 @@ from benchmarks import (
     study,
     transfer,
     trimming,
+    wheel,
     workers,
 )
 from benchmarks.measuring import ROOT, Skipped
@@ -58,7 +59,7 @@ def main() -> None:
     known["auto_tested"] = revision.auto_tested
     known["streamed_step"] = revision.streamed_step
     known["search_and_test"] = revision.search_and_test
-    known |= {"events": events.events, "live": live.live}
+    known |= {"events": events.events, "live": live.live, "wheel": wheel.wheel}
     known["intervals"] = intervals.intervals
     known |= {"in_context": in_context.in_context, "recovery": in_context.recovery}
     known["memory"] = adaptation.memory

@@ -50,8 +50,8 @@ class OnnxNetwork:
     graph: bytes
 
     def __call__(self, inputs: np.ndarray) -> np.ndarray:
-        session, batches = onnx_session(self.graph), np.split(inputs, range(_BATCH, len(inputs), _BATCH))
-        return np.concatenate([session.run(None, {"inputs": batch})[0] for batch in batches])
+        session = onnx_session(self.graph)
+        return np.concatenate([session.run(None, {"inputs": batch})[0] for batch in _batches(inputs)])
 
 
 @cache
@@ -76,6 +76,29 @@ class Dense:
         for index, (weights, biases) in enumerate(self.layers):
             values = (values * scipy.special.ndtr(values) if index else values) @ weights.T + biases
         return scipy.special.softmax(values, axis=1)
+
+
+@dataclass(frozen=True)
+class Convolutional:
+    """`compact_cnn`: each of its `layers` halves time and has a ReLU, and the `head` takes the mean over time."""
+
+    layers: list[tuple[np.ndarray, np.ndarray]]
+    head: Dense
+
+    def __call__(self, inputs: np.ndarray) -> np.ndarray:
+        return self.head(np.concatenate([self._body(each) for each in _batches(inputs)]))
+
+    def _body(self, values: np.ndarray) -> np.ndarray:
+        for weights, biases in self.layers:
+            size = weights.shape[2]
+            padded = np.pad(values, [(0, 0), (0, 0), (size // 2, size // 2)])
+            patches = np.lib.stride_tricks.sliding_window_view(padded, size, 2)[:, :, ::2]
+            values = np.maximum(np.tensordot(patches, weights, [(1, 3), (1, 2)]) + biases, 0).swapaxes(1, 2)
+        return values.mean(2)
+
+
+def _batches(inputs: np.ndarray) -> list[np.ndarray]:
+    return np.split(inputs, range(_BATCH, len(inputs), _BATCH))
 
 
 @dataclass(frozen=True)

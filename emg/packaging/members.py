@@ -11,10 +11,11 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from emg.decoding.packaged import Dense, OnnxNetwork
+from emg.decoding.packaged import Convolutional, Dense, OnnxNetwork
 from emg.decoding.pipeline import Member
 from emg.errors import InputError
 from emg.models.classic import LDA, SGD, Classic
+from emg.models.compact_cnn import CompactCNN
 from emg.models.fast import fast_form
 from emg.models.fast.power_mlp import FastPowerMLP
 from emg.models.network import Network
@@ -25,10 +26,19 @@ def portable_member(member: Member, input_shape: tuple[int, int]) -> Callable[[n
     if isinstance(member, Classic):
         return _linear(member)
     if isinstance(member, FastPowerMLP):
-        layers: list[Any] = [member.layers[0], member.classifier]
-        return Dense([(each.weight.detach().numpy(), each.bias.detach().numpy()) for each in layers], member.parts)
+        return Dense(_weights(nn.Linear, member.layers, member.classifier), member.parts)
+    if type(member) is CompactCNN:  # so that the wheel of `auto`'s default ensemble needs no ONNX Runtime
+        hidden, (embedding, offset), (weights, biases) = _weights(nn.Linear, member.head, member.classifier)
+        head = Dense([hidden, (weights @ embedding, weights @ offset + biases)], None)
+        return Convolutional(_weights(nn.Conv1d, member.layers), head)
     inputs, any_batch = {"inputs": torch.zeros(2, *input_shape)}, ({0: torch.export.Dim.DYNAMIC},)
     return OnnxNetwork(exported(Probabilities(member), type(member).__name__, inputs, ["probabilities"], any_batch))
+
+
+def _weights(kind: type, *modules: nn.Module) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The weights and biases of each layer of one `kind` in the `modules`."""
+    layers: list[Any] = [each for module in modules for each in module.modules() if isinstance(each, kind)]
+    return [(each.weight.detach().numpy(), each.bias.detach().numpy()) for each in layers]
 
 
 def _linear(member: Classic) -> Dense:

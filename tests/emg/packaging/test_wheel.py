@@ -1,6 +1,7 @@
 """A wheel against the model that it was made from."""
 
 import importlib
+import importlib.metadata
 import json
 import os
 import subprocess
@@ -171,6 +172,15 @@ def test_its_code_is_ours_and_it_holds_no_pickle_and_no_path(wheel):
     others = {name for name in files if not name.endswith(".py") and "dist-info" not in name}
     assert others == {"model.json", "model.npz", "MODEL_CARD.md"}
     assert not any(str(ROOT).encode() + b"/emg/" in content for content in files.values())
+
+
+def test_the_models_of_the_default_ensemble_need_no_onnx_runtime(data, tmp_path):
+    others = [{"model": "in_context"}, {"model": "compact_cnn"}]
+    model = trained(quick(**SHORT, model="power_mlp", ensemble=others), data)
+    package, file = imported(model, "default_ensemble", tmp_path)
+    assert_alike(package.load().decide(data.signal[:4000]), model.decide(data.signal[:4000]))
+    (installed,) = importlib.metadata.distributions(path=[str(file)])
+    assert [each.partition(">")[0] for each in installed.requires] == ["numpy", "scipy"]
 
 
 @pytest.mark.slow
