@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from emg.config.fields import Index, NonNegative, Positive, Section
+from emg.config.fields import Index, NonNegative, Positive, Section, Share
 
 ObjectiveKind = Literal["mean_std", "worst", "worst_quarter", "pareto"]
 OverScenarios = Literal["shuffled", "mean", "worst"]
@@ -15,6 +15,16 @@ class Limits(Section):
     """The users' mean, at rest or during background activity, whichever is higher."""
     delay_ms: Positive | None = None
     """The users' mean onset delay, or the nominal delay if no recording holds the start of a gesture."""
+    false_events_per_min: NonNegative | None = None
+    """The people's mean, at rest or during background activity, whichever is higher. A search limits its one-sided 95%
+    upper confidence bound, so that the limit holds for people whom it has not seen.
+    """
+    events_in_time: Share | None = None
+    """The least share of gestures that are recognised within 700 ms, as the users' mean."""
+
+    @property
+    def on_events(self) -> bool:
+        return self.false_events_per_min is not None or self.events_in_time is not None
 
     @property
     def enabled(self) -> bool:

@@ -93,7 +93,7 @@ class Convolutional:
             size = weights.shape[2]
             padded = np.pad(values, [(0, 0), (0, 0), (size // 2, size // 2)])
             patches = np.lib.stride_tricks.sliding_window_view(padded, size, 2)[:, :, ::2]
-            values = np.maximum(np.tensordot(patches, weights, [(1, 3), (1, 2)]) + biases, 0).swapaxes(1, 2)
+            values = np.maximum(np.tensordot(patches, weights, ((1, 3), (1, 2))) + biases, 0).swapaxes(1, 2)
         return values.mean(2)
 
 

@@ -34,17 +34,16 @@ class ControlCounts(BaseModel):
     repetitions: int = 0
     right_repetitions: int = 0
     event_rest_s: float = 0
-    """From here on, the counts are of gesture events, which only a test scores."""
+    """From here on, the counts are of gesture events, which a search scores only if it limits them."""
     false_events: int = 0
     gestures: int = 0
-    """The repetitions other than rest. The next three counts are among them."""
+    """The repetitions other than rest. The next five counts are among them."""
     found: int = 0
     wrong: int = 0
     doubled: int = 0
-    timed: int = 0
-    """The gestures whose start was recorded. The next two counts are among them."""
-    timed_found: int = 0
     in_time: int = 0
+    timed_found: int = 0
+    """Those that were found, and whose start was recorded."""
     event_delays_ms: float = 0
 
     def __add__(self, other: "ControlCounts") -> "ControlCounts":
@@ -67,7 +66,7 @@ class ControlCounts(BaseModel):
             "events_found": _ratio(self.found, self.gestures),
             "events_wrong": _ratio(self.wrong, self.gestures),
             "events_doubled": _ratio(self.doubled, self.gestures),
-            "events_in_time": _ratio(self.in_time, self.timed),
+            "events_in_time": _ratio(self.in_time, self.gestures),
             "event_delay_ms": _ratio(self.event_delays_ms, self.timed_found),
             "false_events_per_hour": _ratio(self.false_events, self.event_rest_s / 3600),
         }
@@ -83,7 +82,7 @@ class ScoredRepetition:
     after_onset: slice
     """The windows that end after its labelled start and begin before its end; none if the start was not recorded."""
     first_delay_ms: float
-    """The time from that start to the end of the first of them."""
+    """The time from that start to the end of the first of them, or if there are none, of the first of `windows`."""
 
 
 def count_control(
@@ -124,7 +123,10 @@ def count_control(
 def count_events(
     decided: np.ndarray, truth: np.ndarray, repetitions: list[ScoredRepetition], rest: int | None, step_ms: float
 ) -> ControlCounts:
-    """The counts for the events that a stream gives for these decisions. The arguments are `count_control`'s."""
+    """The counts for the events that a stream gives for these decisions. The arguments are `count_control`'s.
+
+    A gesture whose start was not recorded has no delay. It is timed from its span's start, and takes a whole window.
+    """
     finder, positions = EventFinder(rest, step_ms), np.arange(len(decided))  # which stand for the times
     events = [*finder.find(decided, np.ones(len(decided)), positions), *finder.finish()]
     whole = [(each.gesture, each.start_s, each.recognised_s, each.end_s) for each in events if each.end_s is not None]
@@ -140,12 +142,12 @@ def count_events(
         counts.found += len(right) > 0
         counts.doubled += len(right) > 1
         counts.wrong += bool((begins_within & ~is_right).any())
-        counts.timed += is_timed
-        if is_timed and right:
-            delay_ms = float(max(0, each.first_delay_ms + (right[0] - span.start) * step_ms))
-            counts.timed_found += 1
+        if right:
+            least_ms = 0 if is_timed else each.first_delay_ms
+            delay_ms = float(max(least_ms, each.first_delay_ms + (right[0] - span.start) * step_ms))
             counts.in_time += delay_ms <= IN_TIME_MS
-            counts.event_delays_ms += delay_ms
+            counts.timed_found += is_timed
+            counts.event_delays_ms += is_timed * delay_ms
     return counts
 
 

@@ -1,9 +1,11 @@
 """What playing sessions to a model found, and how that becomes the number that a search maximises."""
 
+import math
 import statistics
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
+import scipy  # its slow submodules load on first use
 from pydantic import BaseModel
 
 from emg.config import Config, Limits, Objective
@@ -57,30 +59,59 @@ class Outcome(BaseModel):
         rates = [mean_measure(each.values(), "false_activations_per_min") for each in (self.control, self.background)]
         return max((rate for rate in rates if rate is not None), default=None)
 
+    def false_events_per_min(self) -> float | None:
+        """The same for events, but the upper confidence bound of the mean, since people differ tenfold."""
+        groups = [_known(each.values(), "false_events_per_hour") for each in (self.control, self.background)]
+        return max((upper_bound(rates) / 60 for rates in groups if rates), default=None)
+
     def delay_ms(self, config: Config) -> float:
         """The users' mean onset delay. Where no onset was recorded, it is the delay that `config` has by design."""
         measured = mean_measure(self.control.values(), "onset_delay_ms")
         return config.nominal_delay_ms if measured is None else measured
 
+    def figures(self, config: Config) -> dict[str, float | None]:
+        """The figures of `config` that can be limited, by the names of their limits."""
+        return {
+            "false_activations_per_min": self.false_activations_per_min(),
+            "delay_ms": self.delay_ms(config),
+            "false_events_per_min": self.false_events_per_min(),
+            "events_in_time": mean_measure(self.control.values(), "events_in_time"),
+        }
+
     def excess(self, limits: Limits, config: Config) -> float:
         """How far the outcome of `config` is over the `limits`; see `excess_over`."""
-        return excess_over(limits, self.false_activations_per_min() or 0, self.delay_ms(config))
+        return excess_over(limits, self.figures(config)) if limits.enabled else 0
 
 
-def excess_over(limits: Limits, false_activations_per_min: float, delay_ms: float) -> float:
-    """How far two figures are over their `limits`, as a sum of shares of them; 0 if they meet them."""
+def excess_over(limits: Limits, figures: Mapping[str, float | None]) -> float:
+    """How far the known `figures` are beyond their `limits`, as a sum of shares of them; 0 if they meet them."""
     excess = 0.0
-    if (most := limits.false_activations_per_min) is not None:
-        excess += max(0, false_activations_per_min - most) / max(1, most)  # the limit may be 0
-    if (longest := limits.delay_ms) is not None:
-        excess += max(0, delay_ms - longest) / longest
+    for name in Limits.model_fields:
+        limit, figure = getattr(limits, name), figures[name]
+        if limit is None or figure is None:
+            continue
+        if name == "events_in_time":  # it limits the share that is late
+            excess += max(0, limit - figure) / max(0.01, 1 - limit)
+        else:
+            excess += max(0, figure - limit) / max(1, limit)  # the limit may be 0
     return excess
 
 
+def upper_bound(values: Sequence[float]) -> float:
+    """Student's one-sided 95% bound on the mean of the people whom `values` were drawn from. One value is its own."""
+    if (count := len(values)) < 2:
+        return values[0]
+    quantile = float(scipy.special.stdtrit(count - 1, 0.95))
+    return statistics.fmean(values) + quantile * statistics.stdev(values) / math.sqrt(count)
+
+
 def mean_measure(people: Iterable[ControlCounts], name: str) -> float | None:
-    """The mean of one measure of control over the people for whom it is defined."""
-    values = [value for counts in people if (value := counts.measures()[name]) is not None]
-    return statistics.fmean(values) if values else None
+    """The mean of one measure of control or of events, over the people for whom it is defined."""
+    return statistics.fmean(values) if (values := _known(people, name)) else None
+
+
+def _known(people: Iterable[ControlCounts], name: str) -> list[float]:
+    return [value for counts in people if (value := (counts.measures() | counts.event_measures())[name]) is not None]
 
 
 def add_confusions(first: StoredConfusions, second: StoredConfusions) -> StoredConfusions:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from emg.config import Reject
-from emg.evaluation.control import ScoredRepetition, count_control
+from emg.evaluation.control import ScoredRepetition, count_control, count_events
 from emg.evaluation.metrics import confusion
 from emg.evaluation.outcome import Outcome
 from emg.files import check_version
@@ -38,11 +38,13 @@ class Predictions:
     """As in `PlayedSession`, if control was measured."""
     background: bool = False
 
-    def outcome(self, reject: Reject, rest: int | None) -> Outcome:
+    def outcome(self, reject: Reject, rest: int | None, with_events: bool = False) -> Outcome:
         decisions, rejected = Rejector(reject.threshold, reject.hold_ms, rest, self.step_ms).decide(self.probabilities)
         control = {}
         if self.truth is not None:
             control[self.user] = count_control(decisions, rejected, self.truth, self.repetitions, rest, self.step_ms)
+            if with_events:
+                control[self.user] += count_events(decisions, self.truth, self.repetitions, rest, self.step_ms)
         if self.background:
             return Outcome(background=control)
         counts = confusion(self.gestures, decisions[self.indexes], self.probabilities.shape[1])

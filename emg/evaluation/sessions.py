@@ -176,9 +176,10 @@ class Part:
             first_after, last_after = np.searchsorted(numbers, [grid.count_windows(onset), ceil_div(end, stride)])
             if first >= last:
                 continue
-            after_onset, delay_ms = slice(0), 0.0
+            after_onset, samples = slice(0), numbers[first] * stride + length - start
             if onset > 0 and gesture != self.data.rest and first_after < last_after:
                 after_onset = slice(offset + first_after, offset + last_after)
-                delay_ms = 1000 * (numbers[first_after] * stride + length - onset) / preprocessor.rate_hz
+                samples = numbers[first_after] * stride + length - onset
+            delay_ms = 1000 * samples / preprocessor.rate_hz
             found.append(ScoredRepetition(gesture, slice(offset + first, offset + last), after_onset, delay_ms))
         return found

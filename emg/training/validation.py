@@ -72,7 +72,8 @@ class Validation:
             decided = decide(self._sessions(configs), configs, bfloat16)
         for session, index, decisions in decided:
             kept = (_predictions_of(session, decisions),) if self._keeps_predictions and index == 0 else ()
-            own[index] += ValidationResult(outcome_of(session, decisions), _loss_of(session, decisions), kept)
+            outcome = outcome_of(session, decisions, with_events=self.objective.limits.on_events)
+            own[index] += ValidationResult(outcome, _loss_of(session, decisions), kept)
         return [sum(per_worker, ValidationResult()) for per_worker in zip(*context.collect(own), strict=True)]
 
     def _sessions(self, configs: Sequence[Config]) -> list[list[PlayedSession]]:

@@ -160,7 +160,7 @@ def _outcome(shuffled: dict[str, list[list[int]]]) -> Outcome:
         for place, name in enumerate(SCENARIOS)
     }
     counts = ControlCounts(rest_s=60, false_activations=7, windows=100, rejected=9, repetitions=8, right_repetitions=7)
-    counts += ControlCounts(gestures=4, found=3, wrong=1)
+    counts += ControlCounts(gestures=4, found=3, wrong=1, in_time=2)
     return Outcome(scenarios=scenarios, control=dict.fromkeys(shuffled, counts), background={"walker": counts})
 
 

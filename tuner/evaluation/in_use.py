@@ -85,12 +85,16 @@ def background_result(seeds: Sequence[Outcome]) -> BackgroundResult | None:
 
 
 def against_limits(tested: Tested, control: UserMetrics, background: BackgroundResult | None) -> Usability:
-    """The two figures that limits apply to, taken as a search takes them, and judged by the config's limits."""
+    """The figures that limits apply to, judged by the config's limits. All are means, where a search bounds one."""
     rates = [control[_FALSE_ACTIVATIONS], background.false_activations_per_min if background else None]
     # Only these keys, since a stored config may name models that are not installed here.
     timing = {key: value for key, value in tested.config.items() if key in ("window", "smooth_ms", "reject")}
     measured_delay = control["onset_delay_ms"]
+    on_events = tested.objective.limits.on_events
+    hourly = [control["false_events_per_hour"], background.false_events_per_hour if background else None]
     return Usability(
+        false_events_per_min=max((rate / 60 for rate in hourly if on_events and rate is not None), default=None),
+        events_in_time=control["events_in_time"] if on_events else None,
         false_activations_per_min=max((rate for rate in rates if rate is not None), default=None),
         delay_ms=Config.model_validate(timing).nominal_delay_ms if measured_delay is None else measured_delay,
     ).judged(tested.objective.limits)

@@ -43,6 +43,16 @@ def measures_text(measures: Mapping[str, float | None], names: Mapping[str, str]
     return ", ".join(f"{name} {text}" for key, name in names.items() if (text := measure_text(key, measures.get(key))))
 
 
+def events_text(false_events_per_min: float | None, events_in_time: float | None) -> str:
+    """`2.5 false events per minute and 18.0% of gestures late or missed`, or as much of it as is known."""
+    parts = []
+    if false_events_per_min is not None:
+        parts.append(f"{round(false_events_per_min, 2):g} false events per minute")
+    if events_in_time is not None:
+        parts.append(f"{percent(1 - events_in_time)} of gestures late or missed")
+    return " and ".join(parts)
+
+
 def cost_number(value: float | None) -> str:
     """`12,345` or `0.62`; empty if it is not known."""
     return "" if value is None else f"{value:,.0f}" if value >= 100 else f"{value:.3g}"

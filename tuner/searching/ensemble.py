@@ -128,7 +128,8 @@ class EnsembleMaker:
         first, *others = (trial.unswept_config for trial in decoders)
         entries = [differences(other.model_dump(), first.model_dump()) for other in others]
         sessions = vote([self._predictions[trial.id] for trial in decoders])
-        outcome = sum((session.outcome(first.reject, self._search.data.rest) for session in sessions), Outcome())
+        rest, with_events = self._search.data.rest, self._search.settings.limits.on_events
+        outcome = sum((session.outcome(first.reject, rest, with_events) for session in sessions), Outcome())
         return MadeEnsemble(decoders, first.updated({"ensemble": entries}), outcome, is_default)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from emg.config import Limits
 from emg.data.store import DataSet
 from emg.errors import InputError
 from tuner.formatting.words import counted, trial_numbers
@@ -19,7 +20,7 @@ from tuner.store.records import Edit, Revision, Search, TrialRecord, within_budg
 
 _FLAGS = ("trials", "time", "workers", "gpus", "seed", "storage")
 """The settings that a flag may have given, so that they are not the file's."""
-_SCORING = ("objective", "k", "scenarios", "calibrate", "limits.false_activations_per_min", "limits.delay_ms")
+_SCORING = ("objective", "k", "scenarios", "calibrate", *(f"limits.{name}" for name in Limits.model_fields))
 _FIXED = {
     **dict.fromkeys(_SCORING, "it decides how trials are scored"),
     "seed": "trials are compared on the same seed",

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pydantic import BaseModel, Field
 
-from emg.config import Objective
+from emg.config import Limits, Objective
 from emg.evaluation.statistics import Pairs
 from tuner.formatting.numbers import percent
 from tuner.formatting.words import trial_numbers
@@ -41,6 +41,9 @@ class TrialStatus(WithScores):
     false_activations_per_min: float | None
     """Null, like `delay_ms`, unless validation played unbroken streams, as with limits, smoothing or background."""
     delay_ms: float | None
+    false_events_per_min: float | None = None
+    """The upper confidence bound. Null, like `events_in_time`, unless the search limits events."""
+    events_in_time: float | None = None
     meets_limits: bool | None
     """None if the search has no limits, or the trial no scores."""
     confirmed_seeds: int
@@ -104,8 +107,7 @@ def status_of(folder: Folder, intervals: bool = True) -> SearchStatus:
             scores=each.scores,
             interval=each.interval(search.settings.goal) if intervals and rank < _TRIALS_WITH_INTERVALS else None,
             scenarios=each.usability.scenarios,
-            false_activations_per_min=each.usability.false_activations_per_min,
-            delay_ms=each.usability.delay_ms,
+            **each.usability.model_dump(include=set(Limits.model_fields)),
             meets_limits=each.usability.meets_limits,
             confirmed_seeds=each.seeds,
             epochs=len(each.trial.epochs),

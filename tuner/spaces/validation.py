@@ -99,14 +99,16 @@ def check_batch_size(config: Config, workers: int, document: Document, key: str)
 
 def check_limits(limits: Limits, data: DataSet, by_row: bool, document: Document, key: str) -> None:
     """Refuse a limit that cannot be measured on `data`, split `by_row` or not. Note one that can be only in part."""
-    if limits.false_activations_per_min is not None and data.rest is None:
-        raise document.error(f"{key}.false_activations_per_min", f"is measured at rest, {_NO_REST}")
-    if limits.false_activations_per_min is not None and by_row and data.background is None:
-        raise document.error(
-            f"{key}.false_activations_per_min",
-            "is measured on whole recordings, and split.kind: rows scores scattered windows. Split by users or by "
-            "repetitions, or prepare the data with --background.",
-        )
+    for name in [name for name, limit in limits if limit is not None]:
+        is_rate = name in ("false_activations_per_min", "false_events_per_min")
+        if is_rate and data.rest is None:
+            raise document.error(f"{key}.{name}", f"is measured at rest, {_NO_REST}")
+        if by_row and (name == "events_in_time" or (is_rate and data.background is None)):
+            raise document.error(
+                f"{key}.{name}",
+                "is measured on whole recordings, and split.kind: rows scores scattered windows. Split by users or by "
+                f"repetitions{', or prepare the data with --background' * is_rate}.",
+            )
     gestures = data.spans[~is_rest(data.spans["gesture"], data.rest)]
     if limits.delay_ms is not None and not (gestures["active_start"] > 0).any():
         document.note(

@@ -23,7 +23,12 @@ _REPEATS = "Further seeds of the trials above"
 _UNSCORED = "No score on all folds and models"
 _COLUMN_GAP = 2
 _CHANGES, _DEFAULTS = "how it differs from the baseline", "(it has the space's defaults)"
-_MEASURES = {"false_activations_per_min": "false activations\nper minute", "delay_ms": "delay"}
+_MEASURES = {
+    "false_activations_per_min": "false activations\nper minute",
+    "delay_ms": "delay",
+    "false_events_per_min": "false events per\nminute, at most",
+    "events_in_time": "found within\n700 ms",
+}
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from typing import Any
 
 import yaml
 
+from emg.config import Limits
 from tuner.effect_study.findings import findings_of
 from tuner.formatting.csv_text import csv_text
 from tuner.reporting.descriptions import role_text
@@ -51,11 +52,7 @@ def _figures(scores: Scores, usability: Usability) -> dict[str, float]:
     if len(usability.scenarios) > 1:
         for scenario, own in usability.scenarios.items():
             figures |= {f"{scenario}_{name}": value for name, value in own}
-    limited = {
-        "false_activations_per_min": usability.false_activations_per_min,
-        "delay_ms": usability.delay_ms,
-        "meets_limits": usability.meets_limits,
-    }
+    limited = {name: getattr(usability, name) for name in [*Limits.model_fields, "meets_limits"]}
     return figures | {name: float(value) for name, value in limited.items() if value is not None}
 
 

@@ -2,7 +2,7 @@
 
 from emg.config import Limits
 from emg.evaluation.statistics import few_users_warning
-from tuner.formatting.control import activations_and_delay, costs_text
+from tuner.formatting.control import activations_and_delay, costs_text, events_text
 from tuner.formatting.words import counted
 from tuner.spaces.document import ConfigTree
 from tuner.spaces.settings import SearchLimits
@@ -31,13 +31,18 @@ def caveats(header: Header, config: ConfigTree | None, users: int) -> list[str]:
 
 def limits_text(limits: Limits) -> str:
     """`at most 5 false activations per minute and 300 ms of delay`."""
-    behaviour = activations_and_delay(limits.false_activations_per_min, limits.delay_ms)
     costs = costs_text(limits.on_cost) if isinstance(limits, SearchLimits) else ""
-    return f"at most {' and '.join(filter(None, [behaviour, costs]))}"
+    return f"at most {' and '.join(filter(None, [*_behaviour(limits), costs]))}"
 
 
 def usability_text(usability: Usability, trial: TrialRecord | None = None) -> str:
     """`7.2 false activations per minute and 250 ms of delay`, and the `trial`'s costs if they are over the limits."""
-    behaviour = activations_and_delay(usability.false_activations_per_min, usability.delay_ms)
     costs = costs_text(trial.costs) if trial and usability.cost_excess else ""
-    return " and ".join(filter(None, [behaviour, costs]))
+    return " and ".join(filter(None, [*_behaviour(usability), costs]))
+
+
+def _behaviour(figures: Limits | Usability) -> list[str]:
+    return [
+        activations_and_delay(figures.false_activations_per_min, figures.delay_ms),
+        events_text(figures.false_events_per_min, figures.events_in_time),
+    ]

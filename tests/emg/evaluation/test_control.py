@@ -90,6 +90,18 @@ def test_limits_are_held_against_the_worse_of_rest_and_background_and_the_measur
     assert Outcome(control={"a": calm}).excess(limits, config) == 0.5  # no onset: 100 + 100 + 250 ms by design
 
 
+def test_false_events_are_limited_by_an_upper_bound_and_late_gestures_by_their_mean():
+    def excess(rates, in_time=(8, 8)):
+        background = {str(who): ControlCounts(event_rest_s=60, false_events=rate) for who, rate in enumerate(rates)}
+        control = {str(who): ControlCounts(gestures=10, in_time=count) for who, count in enumerate(in_time)}
+        limits = Limits(false_events_per_min=4, events_in_time=0.8)
+        return Outcome(control=control, background=background).excess(limits, Config())
+
+    assert excess([3, 3, 3]) == excess([4]) == 0
+    assert excess([1, 3, 5]) == pytest.approx((3 + 2.92 * 2 / 3**0.5 - 4) / 4, abs=1e-4)  # t is 2.92 for three people
+    assert excess([0], in_time=(5, 9)) == pytest.approx(0.5)  # 30% are late, of the 20% that may be
+
+
 def test_events_found_wrong_doubled_and_false():
     """A digit lasts 100 ms, so each is recognised at once."""
     decided = "0110001" + "0000000022" + "2002" + "0300" + "1111" + "0003"
@@ -100,13 +112,13 @@ def test_events_found_wrong_doubled_and_false():
         ScoredRepetition(2, slice(7, 17), slice(7, 17), 20),  # found after 820 ms; it lingers into rest
         ScoredRepetition(0, slice(17, 21), slice(0), 0),
         ScoredRepetition(1, slice(21, 25), slice(21, 25), 20),  # missed, and wrong
-        ScoredRepetition(1, slice(25, 29), slice(0), 0),  # found, and its start was not recorded
+        ScoredRepetition(1, slice(25, 29), slice(0), 500),  # in time by its first window, but it has no delay
     ]
     assert count_events(decided, truth, repetitions, 0, 100).event_measures() == {
         "events_found": 3 / 4,
         "events_wrong": 1 / 4,
         "events_doubled": 1 / 4,
-        "events_in_time": 1 / 3,
+        "events_in_time": 2 / 4,
         "event_delay_ms": 470,
         "false_events_per_hour": 0,
     }

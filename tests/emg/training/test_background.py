@@ -1,12 +1,15 @@
 """Background activity in training, validation and the test, and limits on what a sweep may choose."""
 
+from dataclasses import replace
+
 import pytest
 from batching import epoch
 from intake import with_background
-from small import last_report, quick
+from small import altered, last_report, quick
 
 from emg.config import Limits, Objective, SplitConfig
 from emg.data.splits import folds_of
+from emg.evaluation.control import ControlCounts
 from emg.evaluation.outcome import Outcome
 from emg.training.distributed import DistributedContext
 from emg.training.fold_data import FoldData
@@ -70,7 +73,22 @@ def test_a_sweep_takes_the_best_point_within_the_limits_or_else_the_nearest(data
     rates = [point.false_activations_per_min for point in free.sweep_points]
     assert free.swept == {"reject.hold_ms": 0} and rates[0] > rates[1] > rates[2] >= rates[3] == 0
     assert swept(false_activations_per_min=rates[1]).swept == {"reject.hold_ms": 200}
+    quick_enough, calm = swept(events_in_time=0.1), swept(false_events_per_min=0)
+    assert quick_enough.swept == {"reject.hold_ms": 0} and calm.swept["reject.hold_ms"] > 0
+    assert quick_enough.outcome.false_events_per_min() > calm.outcome.false_events_per_min() == 0
+    assert free.outcome.false_events_per_min() is None
     delays = [point.delay_ms for point in free.sweep_points]
     # A gesture that a longer hold loses is left out, so the mean delay need not grow by the whole difference.
     assert holds[1] < delays[1] and holds[2] < delays[2] and delays[0] < delays[1] < delays[2]
     assert swept(false_activations_per_min=rates[0], delay_ms=1).swept == {"reject.hold_ms": 0}
+
+
+@pytest.mark.parametrize(("window_ms", "can_be_in_time"), [(200, True), (750, False)])
+def test_a_gesture_with_no_recorded_start_is_timed_from_its_spans_start(cohort, tmp_path, window_ms, can_be_in_time):
+    def unbounded(_, signal, span):
+        return signal, replace(span, active=None)
+
+    objective, config = Objective(limits=Limits(events_in_time=0)), quick(window__length_ms=window_ms)
+    outcome = last_report(config, altered(cohort, tmp_path, unbounded), objective=objective).outcome
+    counts = sum(outcome.control.values(), ControlCounts())
+    assert (counts.in_time > 0) == can_be_in_time and counts.found and not counts.timed_found

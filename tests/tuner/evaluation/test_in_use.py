@@ -91,3 +91,13 @@ def test_data_without_rest_has_no_errors_at_rest(folder):
     header.data.rest = None
     folder.save_header(header)
     assert results_of(folder)[0].scenarios["shuffled"].rest_called_gesture is None
+
+
+@pytest.mark.parametrize(("most", "meets"), [(0.5, True), (0.4, False)])
+def test_a_limit_on_events_is_held_against_the_test_peoples_mean(folder, most, meets):
+    header = folder.test()
+    header.configs[0].objective = Objective(limits=Limits(false_events_per_min=most))
+    folder.save_header(header)
+    (result,) = results_of(folder)
+    assert result.meets_limits is meets
+    assert any("0.5 false events per minute" in warning for warning in result.warnings) is not meets

@@ -77,7 +77,8 @@ def test_trials_within_the_limits_lead_everywhere(searched, cohort, tmp_path, ca
     found = tuner.status("s", results=tmp_path)
     ranked = [(trial["id"], trial["false_activations_per_min"], trial["meets_limits"]) for trial in found["trials"]]
     assert ranked == [(3, 1, True), (1, 5, True), (2, 6, False), (0, 20, False)]
-    assert (found["best"], found["pareto_front"], found["limits"]) == (3, [3], LIMITS | dict.fromkeys(COSTS))
+    unset = ["false_events_per_min", "events_in_time", *COSTS]
+    assert (found["best"], found["pareto_front"], found["limits"]) == (3, [3], LIMITS | dict.fromkeys(unset))
     assert "limits" not in str(found["warnings"])
     study = optuna.load_study(study_name="s", storage=sqlite_uri(plan.folder.path / "optuna.db"))
     assert [trial.constraints["excess"] for trial in study.trials] == pytest.approx([3, 0, 0.2, 0])

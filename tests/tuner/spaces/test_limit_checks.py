@@ -23,6 +23,7 @@ def recorded(folder, classes, onset=0):
     ("text", "key"),
     [
         ("config: {}\nsearch: {limits: {false_activations_per_min: 0}}", "line 2: search.limits.false_activations"),
+        ("config: {}\nsearch: {limits: {false_events_per_min: 0}}", "line 2: search.limits.false_events"),
         ("config: {reject: {hold_ms: 50}}", "line 1: config.reject"),
     ],
 )
@@ -52,8 +53,9 @@ def test_resume_notices_other_scenarios_and_limits(cohort, tmp_path):
         check_unchanged_space(search, cohort)
 
 
-def test_false_activations_cannot_be_limited_in_a_split_by_row(cohort, tmp_path):
+@pytest.mark.parametrize("name", ["false_activations_per_min", "false_events_per_min", "events_in_time"])
+def test_what_needs_a_stream_cannot_be_limited_in_a_split_by_row(cohort, tmp_path, name):
     config = "config: {split: {kind: rows}, window: {stride_ms: 200}}"
-    (tmp_path / "s.yaml").write_text(config + "\nsearch: {limits: {false_activations_per_min: 0}}")
-    with pytest.raises(tuner.InputError, match=r"line 2: search\.limits\.false_act.* scattered windows"):
+    (tmp_path / "s.yaml").write_text(config + f"\nsearch: {{limits: {{{name}: 0}}}}")
+    with pytest.raises(tuner.InputError, match=rf"line 2: search\.limits\.{name}.* scattered windows"):
         load_space(tmp_path / "s.yaml", cohort, {}, {})

@@ -12,6 +12,7 @@ from emg.training.trial import TrialRequest, run_trial
 from tuner.spaces.loading import load_space, shipped_spaces
 
 SHORT = {"epochs": 1, "epoch_windows": 1024, "batch_size": 64, "window.stride_ms": 500, "val_every": 1}
+SHORT_VOTERS = [{"model": "compact_cnn"}, {"model": "in_context"}]
 ARMBAND = ("reference", "mhcnn", "losses", "models", "features", "user-scaling", "demo")
 CASES = dict.fromkeys(ARMBAND, ("myo-armband", SHORT)) | {
     "auto": ("myo-armband", SHORT),
@@ -19,7 +20,7 @@ CASES = dict.fromkeys(ARMBAND, ("myo-armband", SHORT)) | {
     "calibrated": ("myo-armband", SHORT),
     "within-user": ("myo-armband", SHORT | {"split.pretrain_epochs": {"choice": [0, 2], "default": 0}}),
     "robust": ("myo-armband", SHORT),
-    "control": ("myo-armband with background", SHORT | {"smooth_ms": 600}),
+    "control": ("myo-armband with background", SHORT | {"smooth_ms": 600, "ensemble": SHORT_VOTERS}),
     **{name: ("epn612", SHORT) for name in shipped_spaces() if name.startswith("epn612")},
     "ninapro-user-scaling": ("ninapro-db1", {"models.forest.trees": 5, "window.stride_ms": 1000}),
     "neuro-ensemble": ("synapse", {"epochs": 1, "epoch_windows": 128, "window.stride_ms": 2000}),

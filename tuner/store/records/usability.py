@@ -14,12 +14,15 @@ from tuner.store.records.scores import Scores
 
 
 class Usability(BaseModel):
-    """A config's scores in each scenario that was played, and the two figures that can be limited."""
+    """A config's scores in each scenario that was played, and the figures that can be limited."""
 
     scenarios: dict[str, Scores] = {}
     false_activations_per_min: float | None = None
     """At rest or during background activity, whichever is higher; None if it was not measured."""
     delay_ms: float | None = None
+    false_events_per_min: float | None = None
+    events_in_time: float | None = None
+    """Both are None unless events are limited."""
     excess: float | None = None
     """How far it is over the limits, as a sum of shares of them; None if there are no limits."""
     cost_excess: float = 0
@@ -32,25 +35,22 @@ class Usability(BaseModel):
             for name in SCENARIOS
             if (users := outcome.scenarios.get(name))
         }
-        return cls(
-            scenarios=scenarios,
-            false_activations_per_min=outcome.false_activations_per_min(),
-            delay_ms=outcome.delay_ms(config) if outcome.control or goal.limits.enabled else None,
-        ).judged(goal.limits)
+        figures = outcome.figures(config)
+        if not (outcome.control or goal.limits.enabled):
+            figures["delay_ms"] = None
+        return cls.model_validate({"scenarios": scenarios, **figures}).judged(goal.limits)
 
     @classmethod
     def average(cls, seeds: Sequence[Self], limits: Limits) -> Self:
         """The mean over several seeds. The limits apply to that mean, and not to each seed."""
-        return cls(
-            scenarios={name: Scores.average([each.scenarios[name] for each in seeds]) for name in seeds[0].scenarios},
-            false_activations_per_min=mean_of_known(each.false_activations_per_min for each in seeds),
-            delay_ms=mean_of_known(each.delay_ms for each in seeds),
-            cost_excess=statistics.fmean(each.cost_excess for each in seeds),
-        ).judged(limits)
+        scenarios = {name: Scores.average([each.scenarios[name] for each in seeds]) for name in seeds[0].scenarios}
+        names = [*Limits.model_fields, "cost_excess"]
+        means = {name: mean_of_known(getattr(each, name) for each in seeds) for name in names}
+        return cls.model_validate({"scenarios": scenarios, **means}).judged(limits)
 
     def judged(self, limits: Limits) -> Self:
         """A copy with its `excess` over the `limits`."""
-        excess = excess_over(limits, self.false_activations_per_min or 0, self.delay_ms or 0) + self.cost_excess
+        excess = excess_over(limits, dict(self)) + self.cost_excess
         return self.model_copy(update={"excess": excess if limits.enabled else None})
 
     @property
