@@ -9,6 +9,7 @@ import pytest
 from excerpts import FIRST_REPETITION, ONE_ACTIVITY, excerpt
 from manual import SHORT_FLAGS, blocks, command_blocks, commands, shortened, write_named_files
 from running import environment, run
+from scipy.io import savemat
 
 pytestmark = pytest.mark.slow
 
@@ -34,9 +35,13 @@ def test_data(fetched, tmp_path):
             np.savetxt(tmp_path / f"study/subject{user}/day1/R_0_C_{label}.csv", signal, "%d", ",")
             rows += [f"{user},{label},{a},{b}" for a, b in signal]
     (tmp_path / "all.csv").write_text("\n".join(rows))
+    (tmp_path / "trials.csv").write_text(blocks("data.md", "text")[0])
+    (tmp_path / "study/anna").mkdir()
+    np.savetxt(tmp_path / "study/anna/monday.csv", rng.integers(-99, 99, (10_000, 2)), "%d", ",")
+    savemat(tmp_path / "study/ben.mat", {"emg": rng.integers(-99, 99, (3000, 2))})
     walk(commands("data.md"), tmp_path)
     assert (tmp_path / "data/armband/signal.png").stat().st_size > 10_000
-    for name, classes in (("study", ["0", "1", "2"]), ("all", ["1", "2"])):
+    for name, classes in (("study", ["0", "1", "2"]), ("all", ["1", "2"]), ("listed", ["fist", "rest"])):
         shown = run("data", "show", f"data/{name}", cwd=tmp_path)
         assert (shown["classes"], shown["channels"]) == (classes, 2)
 
@@ -102,8 +107,10 @@ def test_the_tutorial_and_the_python_examples(tmp_path):
     shutil.copy(tmp_path / commands("tutorial.md")[-1][-1], tmp_path / "recording.csv")
     (predict,) = commands("using-a-model.md")
     assert len(run(*predict, cwd=tmp_path)["decisions"]) == windows
+    # test_libemg_online.py runs the example that is left out.
     offline = [block for block in blocks("using-a-model.md", "python") if "OnlineEMGClassifier" not in block]
-    script = "\n".join([*offline, *blocks("reference.md", "python")])  # test_libemg_online.py runs the other
+    with_libemg = "from oracle import import_libemg; import_libemg()"
+    script = "\n".join([with_libemg, *offline, *blocks("reference.md", "python")])
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment(), check=True)
 
 
