@@ -21,7 +21,7 @@ _BRIEF = Config(epochs=1, epoch_windows=32, batch_size=32, fit_windows=2000, val
 _ADAPTIVE = {"model": "power_mlp", "norm.kind": "running", "align.enabled": True, "adapt": 0.3}
 _CASES: dict[str, dict[str, object]] = {
     **{name: {"model": name} for name in ("power_mlp", "power_lda", "compact_cnn", "mhcnn", "resnet", "tcn", "lstm")},
-    **{name: {"model": name} for name in ("mlp", "lda", "knn", "forest")},
+    **{name: {"model": name} for name in ("in_context", "mlp", "lda", "knn", "forest")},
     "power_mlp with filters": {
         "model": "power_mlp",
         "steps": [{"kind": "butterworth", "low_hz": 20}, {"kind": "notch", "mains_hz": 50}],

@@ -24,8 +24,6 @@ IS_TRIMMED = {"myo-armband": False, "myo-kanoga": True, "myo-readings": True, "s
 DECODERS = {
     "baseline": {},
     "in_context": {"model": "in_context"},
-    "second memory": {"memory.repeat_s": 5, "norm.prior_s": 20, "norm.pooling": 1, "align.bonus": 0.25, "adapt": 0.35}
-    | {"augment.rotation": 1.1, "augment.gain": 0.12, "lr": 6.5e-3},
     "compact_cnn": {"model": "compact_cnn", "memory.enabled": False, "norm.prior_s": 2, "norm.pooling": 0.3}
     | {"adapt": 0.5},
 }
@@ -34,9 +32,7 @@ VOTES = (
     ("baseline",),
     ("in_context",),
     ("baseline", "in_context"),
-    ("baseline", "second memory", "compact_cnn"),
     ("baseline", "in_context", "compact_cnn"),
-    ("baseline", "second memory", "in_context"),
 )
 
 

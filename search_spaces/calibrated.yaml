@@ -1,6 +1,6 @@
 description: The best model for wearers who calibrate it with one repetition of each gesture
 config:
-  model: {choice: [power_mlp, power_lda], default: power_mlp}
+  model: {choice: [in_context, power_mlp, power_lda], default: in_context}
   window: {rest_thinning: balanced}
   # 3 in 10 validation users turn the band after their calibration.
   split: {folds: auto, turned_share: 0.3, final: refit}
@@ -12,7 +12,7 @@ config:
   align: {enabled: true}
   adapt: {loguniform: [0.1, 1], default: 0.3}
   calibration:
-    model_weight: {sweep: [0.5, 1.5], default: 1.5}
+    model_weight: {sweep: [0.5, 1.5, 4], default: 4}
     correction: {uniform: [0, 0.95], default: 0.8}
     template_s: {loguniform: [1, 20], default: 4}
   smooth_ms: 100

@@ -13,7 +13,7 @@ from emg.fitting.templates import fit_templates
 from emg.runtime.descriptors import descriptors_of
 from emg.runtime.filtering import LiveWindows
 from emg.runtime.placement import PlacementPrior
-from emg.runtime.stage import Chunk, run
+from emg.runtime.stage import Chunk, TakesLabels, run
 from emg.runtime.windows import Windowing
 
 _CLASSIFIED = 8  # windows of a repetition, under each placement
@@ -57,7 +57,11 @@ def calibrate(
         gesture: np.concatenate([descriptors[index] for index in np.flatnonzero(gestures == gesture)])
         for gesture in np.unique(gestures).tolist()
     }
-    confusions[list(shown)] = [vote[gestures == gesture].mean(0) for gesture in shown]
+    summaries = [_summary(voter, repetitions, placed) for voter, placed in zip(voters, placements, strict=True)]
+    for index, (voter, summary) in enumerate(zip(voters, summaries, strict=True)):
+        if summary is not None:  # the templates correct the confusions that are left after the labels
+            votes[index] = _under_placements(voter.started_from(summary), repetitions, ring)[placements[index]]
+    confusions[list(shown)] = [np.mean(votes, axis=0)[gestures == gesture].mean(0) for gesture in shown]
     templates = fit_templates(shown, confusions, rest, channels, ring, floor)
     # Each repetition is judged apart, since a wrong one widens its gesture's template until it fits.
     apart = fit_templates(dict(enumerate(descriptors)), np.eye(len(descriptors)), None, channels, ring, floor)
@@ -69,7 +73,20 @@ def calibrate(
     if ring and templates.known[np.arange(len(classes)) != rest].mean() <= 0.5:
         warnings.append("Only the band's placement was learnt. To learn the gestures too, show over half of them.")
         return Calibration(placements, None), warnings
-    return Calibration(placements, templates), warnings
+    return Calibration(placements, templates, summaries), warnings
+
+
+def _summary(voter: Voter, repetitions: list[Repetition], placement: int) -> np.ndarray | None:
+    """What the voter's classifier keeps of the repetitions under this placement, if it takes labels."""
+    if not isinstance(voter.classifier, TakesLabels):
+        return None
+    inputs: dict[int, list[np.ndarray]] = {}
+    for each in repetitions:
+        chunk = run(voter.before, _windowed(voter, each))
+        if placement:
+            chunk.placements = np.full(len(chunk.shift), placement)
+        inputs.setdefault(each.gesture, []).append(chunk.inputs())
+    return voter.classifier.summarise({gesture: np.concatenate(own) for gesture, own in inputs.items()})
 
 
 def described(voters: Voters, repetitions: list[Repetition]) -> tuple[list[np.ndarray], float]:

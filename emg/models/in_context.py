@@ -7,9 +7,9 @@ from torch import Tensor, nn
 
 from emg.config import Count
 from emg.models.network import Network, Shape
-from emg.runtime.context_network import KINDS, PROBE_MS, ContextLayers, Reading
+from emg.runtime.context_network import KINDS, NOTES, PROBE_MS, ContextLayers, Reading, Slots
 
-_NOTES, _EMBEDDING, _CHANGE = 4, 12, 8  # widths
+_EMBEDDING, _CHANGE = 12, 8  # widths
 
 
 class _TorchLayers(ContextLayers):
@@ -38,7 +38,7 @@ class Unrolled(NamedTuple):
     embedding: Tensor
     """Of the windows, shaped (sessions, stretches, windows, ...)."""
     probe_logits: Tensor
-    """As for a stranger, shaped (sessions, stretches, probes, gestures)."""
+    """Before any adapting, shaped (sessions, stretches · probes, gestures)."""
     evidence: Tensor
     """Shaped (placements, sessions, stretches)."""
 
@@ -55,13 +55,16 @@ class InContext(Network):
         super().__init__(shape, width, head=False)
         size = KINDS * shape.channels
         self.first, self.second = nn.Linear(size, width), nn.Linear(width, width)
-        self.notes, self.noted = nn.Linear(width, 1 + _NOTES), nn.Linear(_NOTES, slot_width, bias=False)
-        self.content, self.embedding, self.change = (
-            nn.Linear(size, outputs, bias=False) for outputs in (slot_width, _EMBEDDING, _CHANGE)
+        self.notes, self.per_slot = nn.Linear(width, 1 + NOTES), nn.Linear(slot_width, 3)
+        self.embedding, self.change, self.labelled = (
+            nn.Linear(size, outputs, bias=False) for outputs in (_EMBEDDING, _CHANGE, slot_width)
         )
-        self.when_full, self.with_time = (nn.Parameter(0.2 * torch.randn(shape.classes, slot_width)) for _ in range(2))
+        self.content, self.measures = (nn.Linear(inputs, slot_width, bias=False) for inputs in (size + NOTES, 4))
+        self.when_full = nn.Parameter(0.2 * torch.randn(shape.classes, slot_width))
+        self.when_labelled = nn.Parameter(0.2 * torch.randn(slot_width))
         self.summary, self.evidence = nn.Linear(slot_width, width), nn.Linear(width + slot_width, 1, bias=False)
-        self.shift, self.bias, self.per_slot = nn.Linear(width, size), nn.Linear(width, width), nn.Linear(slot_width, 2)
+        self.shift, self.bias, self.move = (nn.Linear(width, outputs) for outputs in (size, width, _EMBEDDING))
+        self.undoing, self.following = (nn.Parameter(torch.full([size], start)) for start in (0.5, 0.7))
         self.likeness = nn.Parameter(torch.ones(1))
         # Training sets these from its users: see `emg.training.simulated_wearers`.
         self.register_buffer("power_floor", torch.tensor(1e-12))
@@ -74,30 +77,30 @@ class InContext(Network):
     def initialise(self) -> None:
         """It starts by adapting little."""
         with torch.no_grad():
-            for layer in (self.shift, self.bias, self.per_slot, self.evidence):
+            for layer in (self.shift, self.bias, self.move, self.per_slot, self.evidence):
                 for weights in layer.parameters():
                     weights.mul_(0.1)
 
-    @property
-    def layers(self) -> ContextLayers:
-        return _TorchLayers(dict(self.named_parameters()) | dict(self.named_buffers()))
+    def layers(self, labelled: Tensor | None = None) -> ContextLayers:
+        return _TorchLayers(dict(self.named_parameters()) | dict(self.named_buffers()), labelled)
 
     def forward(self, inputs: Tensor) -> tuple[Tensor, Tensor]:
         """Takes each window for all that is known of its wearer. Its logits include the evidence for its placement."""
         with torch.autocast(inputs.device.type, enabled=False):
-            alone = self.layers.describe(inputs.float())[:, None, None]
+            alone = self.layers().describe(inputs.float())[:, None, None]
             found = self.unrolled(alone[None], alone.new_full(alone.shape[:3], PROBE_MS / 1000), alone)
         return found.logits[:, 0, 0] + found.evidence[0], found.embedding[:, 0, 0]
 
-    def unrolled(self, probes: Tensor, seconds: Tensor, windows: Tensor) -> Unrolled:
+    def unrolled(self, probes: Tensor, seconds: Tensor, windows: Tensor, labelled: Tensor | None = None) -> Unrolled:
         """Write each stretch's `probes`, which stand for so many `seconds`, and then classify its `windows`.
 
         `probes` are shaped (placements, sessions, stretches, probes, descriptor), with the true placement first. The
-        slots are linear in what is written, so one masked product gives them after every stretch.
+        slots are linear in what is written, so one masked product gives them after every stretch. `labelled` has
+        each session's calibration.
         """
-        layers, (stretches, count) = self.layers, probes.shape[2:4]
-        probe_logits, claims, contents = layers.write(probes)
-        claimed_s = claims * seconds[..., None]
+        layers, (stretches, count) = self.layers(None if labelled is None else labelled[:, None]), probes.shape[2:4]
+        probe_logits, claims, contents = layers.write(probes.flatten(2, 3))
+        claimed_s = claims.unflatten(2, (stretches, count)) * seconds[..., None]
         log_decays = layers.decay(claimed_s.detach().sum(3)).log()
         faded = log_decays.cumsum(2)
         grown = (claimed_s * (faded - log_decays).exp()[..., None, :]).flatten(2, 3).mT.contiguous()
@@ -106,10 +109,8 @@ class InContext(Network):
         slot_seconds = (grown @ is_written.T).mT * (-faded).exp()
         factors = (layers.shrinkage(slot_seconds) * (-faded).exp())[..., None] * is_written[:, None]
         mixing = (grown[:, :, None] * factors).flatten(2, 3)
-        contents, embeddings = contents.flatten(2, 3).split([self.when_full.shape[1], _EMBEDDING], -1)
         slots = layers.read_slots((mixing @ contents).unflatten(2, (stretches, -1)), slot_seconds)
         evidence, summary = layers.evidence(slots)
-        embeddings = (mixing[0] @ embeddings[0]).unflatten(1, (stretches, -1))
-        reading = layers.reading(evidence[0], summary[0], slots[0], embeddings, slot_seconds[0])
+        reading = layers.reading(evidence[0], summary[0], Slots(*(each[0] for each in slots)))
         for_each_window = Reading(*(each[:, :, None] for each in reading))
         return Unrolled(*layers.classify(windows, probes[0, :, :, -1:], for_each_window), probe_logits[0], evidence)

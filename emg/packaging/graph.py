@@ -159,7 +159,7 @@ def _in_context(
     A graph cannot branch, so it learns from every window, and keeps what it learnt only where a probe ends.
     """
     stage: Any = copy.copy(fresh)
-    stage._layers, stage._orders = network.layers, torch.tensor(fresh._orders)
+    stage._layers, stage._orders = network.layers(), torch.tensor(fresh._orders)
     stage.log_prior, step = torch.tensor(fresh.log_prior), fresh.windowing.windows_in(PROBE_MS)
     before = {}
     for name in fresh.learnt:

@@ -2,12 +2,13 @@
 
 The state has a slot for each gesture, which holds a running mean of the windows that the network took for that gesture,
 and how many seconds those were. The layers that read the slots are trained for it, which is amortised inference.
+They read each mean against the one that the slot began with: the training users', or that of a calibration.
 
 Training runs these same layers on PyTorch's tensors. Any leading axes are batch axes.
 """
 
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ Array = Any
 LAGS = NEIGHBOURS = 3
 KINDS = 1 + LAGS + NEIGHBOURS
 """The numbers that describe one channel of a window."""
+NOTES = 4
+"""A slot holds a descriptor, and so many numbers of the network's own choosing."""
 PROBE_MS = 250
 """The time between the windows that are learnt from. The mean of two makes a *probe*, which updates the slots."""
 SLOT_S = 6
@@ -28,6 +31,27 @@ ACTIVITY_S = 45
 """and fades over this much of any gestures, so that one which is never claimed again is emptied."""
 _HALF_FULL_S = 0.5
 _LARGEST = 8  # standard deviations of a descriptor, which a dead channel exceeds
+
+
+class _Prior(NamedTuple):
+    """What each slot begins with. Each field is shaped (..., gestures, width)."""
+
+    is_labelled: Array
+    means: Array
+    prototypes: Array
+    hidden: Array
+    """Is added to the slot's hidden layer."""
+
+
+class Slots(NamedTuple):
+    """The slots as the network sees them. Each field is shaped (..., gestures, width)."""
+
+    hidden: Array
+    departures: Array
+    moves: Array
+    """How far the mean is from the prior's, as a descriptor and as an embedding."""
+    fullness: Array
+    """From 0 to 1."""
 
 
 class Reading(NamedTuple):
@@ -45,12 +69,15 @@ class Reading(NamedTuple):
 
 
 class ContextLayers:
-    """The network's arithmetic on its named `weights`. The constant factors only set the scale at which each starts."""
+    """The network's arithmetic on its named `weights`. The constant factors only set the scale at which each starts.
+
+    `labelled` is a calibration. Per gesture it has 1 and the mean descriptor, or 0 if the gesture was not shown.
+    """
 
     arrays: Any = np
 
-    def __init__(self, weights: Mapping[str, Array]) -> None:
-        self.weights = weights
+    def __init__(self, weights: Mapping[str, Array], labelled: Array = None) -> None:
+        self.weights, self._labelled = weights, labelled
 
     def linear(self, name: str, inputs: Array) -> Array:
         outputs = inputs.reshape(-1, inputs.shape[-1]) @ self.weights[f"{name}.weight"].T
@@ -90,19 +117,13 @@ class ContextLayers:
         kinds += [products(unit, ring[:, apart : apart + channels]) for apart in range(1, NEIGHBOURS + 1)]
         return ((arrays.concatenate(kinds, 1) - weights["centre"]) / weights["spread"]).clip(-_LARGEST, _LARGEST)
 
-    def hidden(self, descriptors: Array, bias: Array = None) -> Array:
-        first = self.linear("first", descriptors)
-        first = self.relu(first if bias is None else first + bias)
-        return first + self.relu(self.linear("second", first))
-
     def write(self, probes: Array) -> tuple[Array, Array, Array]:
-        """The logits of `probes` for a stranger, the share of each that every slot takes, and what is written there."""
-        hidden = self.hidden(probes)
-        logits, notes = self.linear("classifier", hidden), self.linear("notes", hidden)
+        """The logits of `probes` before any adapting, the part of each that every slot takes, and what is written."""
+        logits, hidden = self._decide(probes, self._first_reading)
+        notes = self.linear("notes", hidden)
         # Squaring keeps an hour of rest from leaking into the other slots.
         claims = self.softmax(logits) ** 2 * self.sigmoid(notes[..., :1] + 2)
-        contents = self.linear("content", probes) + self.linear("noted", notes[..., 1:])
-        return logits, claims, self.arrays.concatenate([contents, self.linear("embedding", probes)], -1)
+        return logits, claims, self.arrays.concatenate([probes, notes[..., 1:]], -1)
 
     def decay(self, claimed_s: Array) -> Array:
         """What the slots are divided by once they have taken so many seconds, shaped (..., gestures)."""
@@ -114,36 +135,75 @@ class ContextLayers:
         """What turns a slot's sum into its mean, shrunk towards 0 while the slot is nearly empty."""
         return 1 / (seconds + _HALF_FULL_S)
 
-    def read_slots(self, contents: Array, seconds: Array) -> Array:
-        """Each slot's hidden layer, from the shrunk means of the `contents` (..., gestures, width) and `seconds`."""
-        weights, fullness = self.weights, seconds * self.shrinkage(seconds)
-        usual = weights["when_full"] - self.linear("content", weights["usual"])
-        return self.relu(contents + fullness[..., None] * usual + (seconds / SLOT_S)[..., None] * weights["with_time"])
+    @cached_property
+    def _prior(self) -> _Prior:
+        weights, labelled = self.weights, self._labelled
+        if labelled is None:
+            is_labelled, departures = 0 * weights["is_active"][:, None], 0 * weights["usual"]
+        else:
+            is_labelled, departures = labelled[..., :1], labelled[..., :1] * (labelled[..., 1:] - weights["usual"])
+        means = weights["usual"] + departures
+        return _Prior(
+            is_labelled,
+            self.arrays.concatenate([means, 0 * means[..., :1] * self.weights["notes.bias"][1:]], -1),
+            self.linear("embedding", means),
+            self.linear("labelled", departures) + is_labelled * weights["when_labelled"],
+        )
 
-    def evidence(self, slots: Array) -> tuple[Array, Array]:
+    @cached_property
+    def _first_reading(self) -> Reading:
+        return self.read(0 * self._prior.means, 0 * self._prior.is_labelled[..., 0])
+
+    def read_slots(self, means: Array, seconds: Array) -> Slots:
+        """The slots that have these shrunk `means` (..., gestures, width) and `seconds`."""
+        weights, prior, fullness = self.weights, self._prior, (seconds * self.shrinkage(seconds))[..., None]
+        departures = means - fullness * prior.means
+        moves = self.linear("embedding", departures[..., :-NOTES])
+        distances = self.arrays.log1p((moves**2).sum(-1))[..., None]
+        measures = [fullness, (seconds / SLOT_S)[..., None], distances, distances * prior.is_labelled]
+        hidden = self.linear("content", departures) + self.linear("measures", self.arrays.concatenate(measures, -1))
+        hidden = self.relu(hidden + prior.hidden + fullness * weights["when_full"])
+        return Slots(hidden, departures[..., :-NOTES], moves, fullness)
+
+    def evidence(self, slots: Slots) -> tuple[Array, Array]:
         """The evidence for the placement, and the summary of all the `slots` that it was found from."""
-        pooled = slots.sum(-2)
+        pooled = slots.hidden.sum(-2)
         summary = self.relu(self.linear("summary", 0.4 * pooled))
         return 3 * self.linear("evidence", self.arrays.concatenate([summary, pooled], -1))[..., 0], summary
 
-    def reading(self, evidence: Array, summary: Array, slots: Array, embeddings: Array, seconds: Array) -> Reading:
-        fullness, per_slot = seconds * self.shrinkage(seconds), self.linear("per_slot", slots)
-        prototypes = embeddings + (1 - fullness[..., None]) * self.linear("embedding", self.weights["usual"])
-        shift, bias = self.linear("shift", summary), self.linear("bias", summary)
-        return Reading(evidence, shift, bias, prototypes, 2 * (per_slot[..., 0] + fullness), per_slot[..., 1])
+    def reading(self, evidence: Array, summary: Array, slots: Slots) -> Reading:
+        weights, prior, (hidden, departures, moves, fullness) = self.weights, self._prior, slots
+        # What the gestures have in common, such as the day's strength, also moves those that have not been made yet.
+        counted = 0.3 + 0.7 * weights["is_active"][:, None]
+        common = (counted * departures).sum(-2) / ((counted * fullness).sum(-2) + 1)
+        expected = (self.linear("embedding", common * weights["following"]) + self.linear("move", summary))[
+            ..., None, :
+        ]
+        per_slot = self.linear("per_slot", hidden)
+        trust = 1 + per_slot[..., 2:] - prior.is_labelled / 2
+        return Reading(
+            evidence,
+            shift=self.linear("shift", summary) - common * weights["undoing"],
+            bias=self.linear("bias", summary),
+            prototypes=prior.prototypes + expected + trust * (moves - fullness * expected),
+            sharpness=2 * (per_slot[..., :1] + fullness + prior.is_labelled * (1.5 - fullness))[..., 0],
+            offsets=per_slot[..., 1],
+        )
 
     def read(self, sums: Array, seconds: Array) -> Reading:
         """What slots with these `sums` (..., gestures, width) and `seconds` (..., gestures) say."""
-        means, width = sums * self.shrinkage(seconds)[..., None], self.weights["when_full"].shape[1]
-        slots = self.read_slots(means[..., :width], seconds)
-        return self.reading(*self.evidence(slots), slots, means[..., width:], seconds)
+        slots = self.read_slots(sums * self.shrinkage(seconds)[..., None], seconds)
+        return self.reading(*self.evidence(slots), slots)
 
     def classify(self, descriptors: Array, latest_probe: Array, reading: Reading) -> tuple[Array, Array]:
         """The logits and the last hidden layer. A window that is like the latest probe is averaged with it."""
         change = latest_probe - descriptors
         alike = self.sigmoid(self.weights["likeness"] - 0.3 * (self.linear("change", change) ** 2).sum(-1))
-        descriptors = descriptors + alike[..., None] * change
-        hidden = self.hidden(descriptors + reading.shift, reading.bias)
+        return self._decide(descriptors + alike[..., None] * change, reading)
+
+    def _decide(self, descriptors: Array, reading: Reading) -> tuple[Array, Array]:
+        first = self.relu(self.linear("first", descriptors + reading.shift) + reading.bias)
+        hidden = first + self.relu(self.linear("second", first))
         distances = ((self.linear("embedding", descriptors)[..., None, :] - reading.prototypes) ** 2).sum(-1)
         own = reading.offsets - reading.sharpness * self.arrays.log1p(distances)  # a Student's t about each prototype
         return self.linear("classifier", hidden) + own, hidden

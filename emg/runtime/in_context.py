@@ -1,16 +1,18 @@
 """The stage that runs `in_context` on a wearer's session: it adapts and classifies at once."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emg.runtime.context_network import PROBE_MS, ContextLayers, Reading, descriptor_orders
+from emg.runtime.context_network import NOTES, PROBE_MS, ContextLayers, Reading, descriptor_orders
 from emg.runtime.descriptors import describe_with_probes
+from emg.runtime.placement import PlacementPrior
 from emg.runtime.stage import Chunk, Stage
 from emg.runtime.windows import Windowing
 
 _MIXED = 3  # of the likeliest placements
-_EVIDENCE_WEIGHT = 0.4  # the network is too sure of real people's placement: see docs/in-context.md
+_AFTER_CALIBRATION = PlacementPrior(unmoved=1, slipped=0.5)
 _PROBES_AT_ONCE, _WINDOWS_AT_ONCE = 64, 1024  # which bound memory
 
 
@@ -27,12 +29,14 @@ class InContextClassifier(Stage):
     log_prior: np.ndarray
     """Of each placement. It has one entry for electrodes that form no ring."""
     windowing: Windowing
+    labelled: np.ndarray | None = None
+    """What `summarise` made of a calibration."""
 
     def reset(self) -> None:
-        self._layers = ContextLayers(self.weights)
+        self._layers = ContextLayers(self.weights, self.labelled)
         self._orders = descriptor_orders(self.windowing.channels)[: len(self.log_prior)]
-        gestures, width = self.weights["when_full"].shape
-        self._sums = np.zeros((len(self._orders), gestures, width + len(self.weights["embedding.weight"])), np.float32)
+        gestures, size = self.weights["usual"].shape
+        self._sums = np.zeros((len(self._orders), gestures, size + NOTES), np.float32)
         self._seconds = np.zeros((len(self._orders), gestures), np.float32)
         self._seen = 0
         self._unpaired, self._latest_probe = np.zeros((2, self._orders.shape[1]), np.float32)
@@ -43,8 +47,18 @@ class InContextClassifier(Stage):
     def cost_ms(self) -> float:
         return 0.3
 
+    def summarise(self, inputs: Mapping[int, np.ndarray]) -> np.ndarray:
+        summary = np.zeros((self._seconds.shape[1], 1 + self._orders.shape[1]), np.float32)
+        for gesture, own in inputs.items():
+            summary[gesture] = 1, *self._describe(own, 0)[0].mean(0)
+        return summary
+
+    def started_from(self, summary: np.ndarray) -> Stage:
+        log_prior = _AFTER_CALIBRATION.added_to(0 * self.log_prior).astype(np.float32)
+        return replace(self, log_prior=log_prior, labelled=summary.astype(np.float32))
+
     def process(self, chunk: Chunk) -> None:
-        if chunk.placements is not None:  # a calibration asks how some windows look under these, to a stranger's model
+        if chunk.placements is not None:  # a calibration asks how some windows look under these, before any adapting
             logits, _, _ = self._layers.write(self._describe(chunk.inputs(), 0)[0])
             chunk.probabilities = self._layers.softmax(logits)
             return
@@ -97,7 +111,7 @@ class InContextClassifier(Stage):
     def _likeliest(self, sums: np.ndarray, seconds: np.ndarray) -> tuple[np.ndarray, np.ndarray, Reading]:
         """Per state of the slots: the likeliest placements, their posterior probabilities, and their readings."""
         reading = self._layers.read(sums, seconds)
-        scores = _EVIDENCE_WEIGHT * reading.evidence + self.log_prior
+        scores = reading.evidence + self.log_prior
         ranked = self._layers.largest(scores, min(_MIXED + 1, scores.shape[1]))
         rows, placed = np.arange(len(ranked))[:, None], ranked[:, :_MIXED]
         chosen = rows, placed

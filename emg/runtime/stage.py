@@ -1,8 +1,8 @@
 """The one interface of a decoder's parts. A decoder is a list of `Stage`s, which each `Chunk` passes in turn."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -108,6 +108,17 @@ class Stage:
     def is_spoilt(self) -> bool:
         """Whether wild samples have ruined what was learnt, as they could in earlier releases."""
         return not all(np.isfinite(value).all() for value in self.state().values())
+
+
+@runtime_checkable
+class TakesLabels(Protocol):
+    """A classifying stage whose state can begin with a calibration's labelled windows."""
+
+    def summarise(self, inputs: Mapping[int, np.ndarray]) -> np.ndarray:
+        """What a calibrated model keeps of each gesture's `inputs`, which are as `Chunk.inputs` gives them."""
+
+    def started_from(self, summary: np.ndarray) -> Stage:
+        """A stage like this one that begins there, also after a `reset`."""
 
 
 def run(stages: Iterable[Stage], chunk: Chunk) -> Chunk:

@@ -20,7 +20,7 @@ from emg.training.simulated_wearers import STRETCHES, Sessions, SimulatedWearers
 
 _RIVALS = 4  # wrong placements per session, in a sampled softmax
 _NEIGHBOUR_ODDS = 3  # of being among them, for a placement that is one electrode off
-_PLACEMENT_WEIGHT, _STRANGER_WEIGHT = 0.5, 0.3  # of the two cross-entropies that are added to the config's loss
+_PLACEMENT_WEIGHT, _UNADAPTED_WEIGHT = 0.5, 0.3  # of the two cross-entropies that are added to the config's loss
 _SESSIONS_AT_ONCE = 256
 
 
@@ -37,8 +37,8 @@ class _Unrolling(nn.Module):
         super().__init__()
         self.network = network
 
-    def forward(self, probes: Tensor, seconds: Tensor, windows: Tensor) -> Unrolled:
-        return self.network.unrolled(probes, seconds, windows)
+    def forward(self, *sessions: Tensor) -> Unrolled:
+        return self.network.unrolled(*sessions)
 
 
 class SessionTrainer(Trainer):
@@ -82,9 +82,9 @@ class SessionTrainer(Trainer):
 
     def _forward(self, shard: Any, users: Tensor) -> tuple[Tensor, Tensor, Tensor | None]:
         sessions, log_chances = shard
-        found = self.wrapped(sessions.probes, sessions.seconds, sessions.windows)
+        found = self.wrapped(sessions.probes, sessions.seconds, sessions.windows, sessions.labelled)
         misplaced = -(found.evidence - log_chances[..., None]).log_softmax(0)[0].mean()
-        probe_gestures = sessions.probe_gestures[..., None].expand(found.probe_logits.shape[:3])
-        as_stranger = functional.cross_entropy(found.probe_logits.flatten(0, 2), probe_gestures.flatten())
-        own = _PLACEMENT_WEIGHT * misplaced + _STRANGER_WEIGHT * as_stranger
+        probe_gestures = sessions.probe_gestures[..., None].expand_as(sessions.seconds)
+        unadapted = functional.cross_entropy(found.probe_logits.flatten(0, 1), probe_gestures.flatten())
+        own = _PLACEMENT_WEIGHT * misplaced + _UNADAPTED_WEIGHT * unadapted
         return found.logits.flatten(0, 2), found.embedding.flatten(0, 2), own

@@ -2,7 +2,8 @@
 
 A few dozen real people would be learnt by heart. So each session takes a real person's windows, and moves each
 gesture's mean at random, in the ways in which the training users differ from each other. It all happens on descriptors.
-The constants were set by hand, and a few were compared on the development users of three Myo cohorts.
+The constants were set by hand, and a few were compared on the development users of the cohorts
+that docs/in-context.md names.
 """
 
 from typing import NamedTuple
@@ -10,23 +11,30 @@ from typing import NamedTuple
 import numpy as np
 
 from emg.data.recording import is_rest
-from emg.runtime.context_network import KINDS, ContextLayers, descriptor_orders
+from emg.runtime.context_network import ContextLayers, descriptor_orders
 from emg.training.batches import TrainingSet
+from emg.training.described_spans import described_spans, describing_constants
 
 STRETCHES, PROBES, WINDOWS = 16, 2, 3
 """A session has so many stretches of one gesture. In each, so many probes are written and windows classified."""
 
-_STEP_MS = 100  # between the windows that are kept
-_MOST_WINDOWS, _MOST_OF_A_SPAN, _MOST_SPANS = 300_000, 100, 8  # the last per session and gesture
-_FLOOR = 1e-4  # of the training users' power
 # A gesture's mean keeps this much of its person's departure from the usual, and gets random departures of these sizes:
 _OWN = 0.9
 _JOINT, _SINGLE, _POOLED, _WHITE = 0.5, 0.4, 0.6, 0.15  # of all gestures together, its own, any gesture's, and noise
+_PERSON_SIZES, _DRIFT_SIZES = (0.6, 1.4), (0.2, 1.1)  # factors on those, for a person and between two of their days
+_REPETITION = 0.25  # the departure of a single repetition, measured as `_POOLED` is
 _STRENGTH, _CHANNEL_STRENGTH = 0.25, 0.1  # standard deviations of log amplitude
 _TURN = 0.5  # electrodes, either way
 _STALE = 0.12  # the share of windows that belong to the next stretch, of which no probe has been written yet
 _BLENDED = 0.2  # the share of stretches that begin with a transition
 _FAULTY = 0.08  # the share of sessions that begin with a dead channel, and of those that begin at another strength
+# The chances that a session begins with a calibration, that this is of another day, and that the drift is a real one.
+_CALIBRATED, _LATER, _REAL_DRIFT = 0.5, 0.7, 0.6
+_SAME_DAY_DRIFT, _LABELLED_WINDOWS = 0.2, 12
+# On a later day a few gestures are made as another person would make them, and most if the wearer has forgotten how.
+_FEW_CHANGED, _FORGETFUL, _MOST_CHANGED = 0.06, 0.15, 0.7
+# The chances that a calibration lacks some gestures, has one wrong, and took the band for an electrode further round.
+_INCOMPLETE, _MISLABELLED, _MISPLACED = 0.2, 0.02, 0.15
 
 
 class Sessions(NamedTuple):
@@ -40,15 +48,8 @@ class Sessions(NamedTuple):
     gestures: np.ndarray
     users: np.ndarray
     """Of each window: the real person whom its session was made from."""
-
-
-class _Span(NamedTuple):
-    source: int
-    """0 for the own users, 1 for outside users, and 2 for background activity."""
-    session: int
-    user: int
-    gesture: int
-    descriptors: np.ndarray
+    labelled: np.ndarray
+    """The calibration that it begins with, as `ContextLayers` takes it: shaped (sessions, gestures, ...)."""
 
 
 class SimulatedWearers:
@@ -58,9 +59,9 @@ class SimulatedWearers:
         self.orders = descriptor_orders(data.channels)[: None if training.input_cache.ring else 1]
         classes = len(data.description.classes)
         self._active = ~is_rest(np.arange(classes), data.rest)
-        self.constants = _describing_constants(training) | {"is_active": self._active}
+        self.constants = describing_constants(training) | {"is_active": self._active}
         """The network's arrays that are not trained."""
-        spans = _spans(training, ContextLayers(self.constants))
+        spans = described_spans(training, ContextLayers(self.constants))
         self._background = [span.descriptors for span in spans if span.source == 2]
         spans = [span for span in spans if span.source < 2]
         keys, firsts, sessions = np.unique([span[:2] for span in spans], axis=0, return_index=True, return_inverse=True)
@@ -82,7 +83,7 @@ class SimulatedWearers:
             [span.descriptors - means[cell] for span, cell in zip(spans, cells, strict=True)]
         )
         made = counts.reshape(-1, classes) > 0
-        self._known = made.any(0)
+        self._known = np.asarray(made.any(0))
         # A session that lacks a gesture borrows the windows of one that has it.
         borrowed = np.where(made, np.arange(len(keys))[:, None], made.argmax(0)) * classes + np.arange(classes)
         span_counts = np.bincount(cells, minlength=len(counts))
@@ -111,12 +112,13 @@ class SimulatedWearers:
         self._root = (axes * np.sqrt(variances.clip(0))) @ axes.T  # the symmetric root, which is unique
 
     def sessions(self, count: int, rng: np.random.Generator) -> Sessions:
-        real = rng.choice(len(self._chances), count, p=self._chances)
-        means, (gestures, seconds) = self._gesture_means(real, rng), self._script(count, rng)
-        session = np.arange(count)[:, None]
-        cells = real[:, None], gestures
-        spans = self._by_cell[self._first_spans[cells] + rng.integers(self._span_counts[cells])][..., None]
+        real = self._real_sessions(count, rng)
+        means, (gestures, seconds) = self._people(real, rng), self._script(count, rng)
+        is_later = rng.random((count, 1, 1)) < _LATER
+        labelled, session = self._calibrations(real, means, is_later, rng), np.arange(count)[:, None]
+        spans = self._any_spans((real[:, None], gestures), rng)
         variability, own = np.exp(rng.normal(0, 0.15, (count, 1, 1, 1))), means[session, gestures][:, :, None]
+        own += _REPETITION * (rng.standard_normal((count, STRETCHES, len(self._root))) @ self._root)[:, :, None]
 
         def windows_at(positions: np.ndarray) -> np.ndarray:
             rows = self._starts[spans] + np.minimum(abs(positions), self._lengths[spans] - 1)
@@ -138,16 +140,62 @@ class SimulatedWearers:
         is_stale = rng.random(labels[:, 1:].shape) < _STALE
         labels[:, :-1][is_stale], windows[:, :-1][is_stale] = labels[:, 1:][is_stale], windows[:, 1:][is_stale]
         if len(self.orders) > 1:
-            turning = self._part_turns(rng.uniform(-_TURN, _TURN, (count, 1, 1)))
+            today, then = rng.uniform(-_TURN, _TURN, (2, count, 1, 1))
+            slips = rng.choice([1, self._channels - 1], count) * (rng.random(count) < _MISPLACED)
+            slips = self.orders[slips * labelled[..., 0].any(1), None]
+            turning, when_labelled = (
+                np.take_along_axis(self._part_turns(each), slips, 2)
+                for each in (today, np.where(is_later, then, today))
+            )
+            labelled[..., 1:] = labelled[..., 1:] @ when_labelled
             probes, windows = (
                 (each.reshape(count, -1, each.shape[3]) @ turning).reshape(each.shape) for each in (probes, windows)
             )
         users = np.broadcast_to(self._users[real, None, None], labels.shape).copy()
-        return Sessions(probes, seconds.astype(np.float32), gestures, windows, labels, users)
+        return Sessions(probes, seconds.astype(np.float32), gestures, windows, labels, users, labelled)
 
-    def _gesture_means(self, real: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """A made-up person's for each of the `real` sessions, shaped (people, gestures, descriptor)."""
-        count, (sessions, classes, size) = len(real), self._departures.shape
+    def _calibrations(
+        self, real: np.ndarray, means: np.ndarray, is_later: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """The `labelled` field of people with these `means`. If a session `is_later`, it was made on another day."""
+        count, classes, _ = means.shape
+
+        def happens(chance: float | np.ndarray, gestures: int = 1) -> np.ndarray:
+            return rng.random((count, gestures, 1)) < chance
+
+        # Where the person was recorded more than once, the drift is often a real one.
+        is_other = (self._users[real, None] == self._users) & (real[:, None] != np.arange(len(self._users)))
+        other = (rng.random(is_other.shape) * is_other).argmax(1)
+        drift = self._random_departures(count, _DRIFT_SIZES, rng)
+        is_real = happens(_REAL_DRIFT) & is_later & is_other.any(1)[:, None, None]
+        drift = np.where(is_real, self._departures[other] - self._departures[real] + drift / 2, drift)
+        labelled = means + np.where(is_later, 1, _SAME_DAY_DRIFT) * drift
+        is_changed = happens(np.where(happens(_FORGETFUL), _MOST_CHANGED, _FEW_CHANGED), classes)
+        others = self._people(self._real_sessions(count, rng), rng)
+        labelled = np.where(is_changed & is_later & self._active[:, None], others, labelled)
+
+        spans = self._any_spans(real, rng)
+        rows = self._starts[spans] + rng.integers(self._lengths[spans], size=(count, classes, _LABELLED_WINDOWS))
+        labelled += self._residuals[rows].mean(2)
+        labelled = np.where(happens(_MISLABELLED, classes), rng.permutation(labelled, axis=1), labelled)
+        is_missing = happens(_INCOMPLETE) & happens(rng.random((count, 1, 1)), classes)
+        is_shown = happens(_CALIBRATED) & ~is_missing & self._known[:, None]
+        return np.concatenate([is_shown, labelled], 2, dtype=np.float32)
+
+    def _any_spans(self, cells: np.ndarray | tuple[np.ndarray, np.ndarray], rng: np.random.Generator) -> np.ndarray:
+        """One span of each of the `cells`, which index sessions and gestures. A last axis of length 1 is added."""
+        return self._by_cell[self._first_spans[cells] + rng.integers(self._span_counts[cells])][..., None]
+
+    def _real_sessions(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        return np.asarray(rng.choice(len(self._chances), count, p=self._chances))
+
+    def _people(self, real: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """The gestures' means of a made-up person for each of the `real` sessions."""
+        return self._usual + _OWN * self._departures[real] + self._random_departures(len(real), _PERSON_SIZES, rng)
+
+    def _random_departures(self, count: int, sizes: tuple[float, float], rng: np.random.Generator) -> np.ndarray:
+        """Shaped (people, gestures, descriptor). Each person's are scaled by a factor between the two `sizes`."""
+        sessions, classes, size = self._departures.shape
         weighted = self._departures * np.sqrt(self._chances, dtype=np.float32)[:, None, None]
 
         def normal(*shape: int) -> np.ndarray:
@@ -157,10 +205,10 @@ class SimulatedWearers:
         moved += _SINGLE * (normal(classes, count, sessions) @ weighted.swapaxes(0, 1)).swapaxes(0, 1)
         of_any = _POOLED * (normal(count, classes, size) + normal(count, 1, size) / 2) @ self._root
         moved += (of_any + _WHITE * normal(count, classes, size)) * np.where(self._active, 1, 0.5)[:, None]
-        moved *= rng.uniform(0.6, 1.4, (count, 1, 1))
+        moved *= rng.uniform(*sizes, (count, 1, 1))
         strengths = _STRENGTH * normal(count, 1, 1) + _CHANNEL_STRENGTH * normal(count, 1, self._channels)
         moved[..., : self._channels] += self._stronger(strengths, np.arange(classes))
-        return self._usual + _OWN * self._departures[real] + moved
+        return moved
 
     def _stronger(self, log_factors: np.ndarray, gestures: np.ndarray) -> np.ndarray:
         """The change in the `gestures`' log amplitudes. Rest is partly the device's noise, so it changes less."""
@@ -209,39 +257,3 @@ class SimulatedWearers:
         ahead, behind = same[:, self.orders[1]], same[:, self.orders[self._channels - 1]]
         bend = (ahead + behind) / 2 - same
         return (same + electrodes * (ahead - behind) / 2 + electrodes**2 * bend).astype(np.float32)
-
-
-def _describing_constants(training: TrainingSet) -> dict[str, np.ndarray]:
-    """Those that `ContextLayers.describe` needs. All channels get the same, so that a band can be turned."""
-    windows = training.inputs(*training.windows.sample(2000)).swapaxes(1, 2).astype(float)
-    means, amplitudes = windows.mean(2), windows.std(2)
-    # Only in a rectified signal does a window's mean rise with its spread.
-    means, amplitudes = means - means.mean(0), amplitudes - amplitudes.mean(0)
-    is_envelope = (means * amplitudes).sum() > 0.5 * np.linalg.norm(means) * np.linalg.norm(amplitudes)
-    constants = {"power_floor": np.array(_FLOOR * windows.var(2).mean() + 1e-30), "is_envelope": np.array(is_envelope)}
-    wide = np.array(100.0)  # so that nothing is clipped
-    found = wide * ContextLayers(constants | {"centre": np.array(0), "spread": wide}).describe(windows)
-    found, channels = found.reshape(len(windows), KINDS, -1), windows.shape[1]
-    spreads = np.maximum(found.std((0, 2)), 0.01) * np.where(np.arange(KINDS), 1, 0.6)  # amplitudes tell most
-    return constants | {"centre": found.mean((0, 2)).repeat(channels), "spread": spreads.repeat(channels)}
-
-
-def _spans(training: TrainingSet, layers: ContextLayers) -> list[_Span]:
-    """The descriptors of the training spans, aligned. A large cohort's are sampled."""
-    found, first_user, rng = [], 0, np.random.default_rng(0)
-    for source, part in enumerate((training, training.outside, training.background)):
-        if part is None:
-            continue
-        ranges, step = rng.permutation(part.windows.ranges), part.input_cache.preprocessor.windows_in(_STEP_MS)
-        _, cells, sizes = np.unique(ranges[["session", "gesture"]], return_inverse=True, return_counts=True)
-        in_cell = np.argsort(np.argsort(cells, kind="stable")) - (sizes.cumsum() - sizes)[cells]
-        most_spans = np.clip(2 * _MOST_WINDOWS // (_MOST_OF_A_SPAN * len(sizes)), 1, _MOST_SPANS)
-        for own in ranges[in_cell < most_spans * (8 if source == 2 else 1)]:
-            numbers = np.arange(own["first"], own["first"] + (own["count"] - 1) * own["step"] + 1, step)
-            numbers = numbers[rng.integers(max(1, len(numbers) - _MOST_OF_A_SPAN)) :][:_MOST_OF_A_SPAN]
-            windows = np.ascontiguousarray(part.inputs(own.repeat(len(numbers)), numbers).swapaxes(1, 2))
-            user = first_user + int(np.searchsorted(part.users, own["user"]))
-            descriptors = layers.describe(windows).astype(np.float32)
-            found.append(_Span(source, int(own["session"]), user, int(own["gesture"]), descriptors))
-        first_user += len(part.users)
-    return found

@@ -1,5 +1,7 @@
 """Learnt adaptation, from its training on simulated sessions to its stream."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
@@ -81,10 +83,22 @@ def test_it_finds_how_the_band_is_worn(model, session, placement):
     assert accuracy(stream.push(signal), gestures) > 0.6  # chance is 0.2
 
 
-def test_a_calibrated_model_keeps_adapting(model, session):
-    signal, gestures = session
-    calibrated = model.calibrated({name: signal[gestures == each][:300] for each, name in enumerate(model.classes)})
-    assert accuracy(calibrated.decide(signal), gestures) > 0.6
+@pytest.mark.parametrize("placement", [0, 3])
+def test_a_calibration_starts_the_slots_and_lasts_when_the_band_turns(model, session, placement, tmp_path):
+    """The wearer makes two gestures the other way round, which only labels can tell. The templates are left out."""
+    signal, gestures = session[0], np.select([session[1] == 1, session[1] == 2], [2, 1], session[1])
+    shown = {name: signal[gestures == each][:300] for each, name in enumerate(model.classes)}
+    model.calibrated(shown).save(tmp_path / "mine.pt")
+    mine, turned = load_model(tmp_path / "mine.pt"), signal[:, placements(8)[placement]]
+    assert accuracy(mine.decide(turned), gestures) > 0.6
+
+    def probabilities(**parts):
+        mine._calibration = replace(mine._calibration, **parts)
+        found = mine.decide(turned)
+        truth = gestures[found.samples - 1]
+        return found.probabilities[truth >= 0, truth[truth >= 0]].mean()
+
+    assert probabilities(templates=None) > probabilities(summaries=()) + 0.05
 
 
 @pytest.mark.parametrize("channels", [2, 3, 8])
@@ -95,20 +109,23 @@ def test_reordering_a_descriptor_describes_the_reordered_window(channels):
         np.testing.assert_allclose(layers.describe(windows)[:, of_descriptor], layers.describe(windows[:, order]))
 
 
-def test_training_computes_what_a_stream_does(cohort):
+@pytest.mark.parametrize("shown", [(0, 0, 0, 0, 0), (1, 1, 0, 1, 1)])
+def test_training_computes_what_a_stream_does(cohort, shown):
     """The one takes all the stretches in a masked product with PyTorch, and the other one at a time with NumPy."""
     config = quick(**SETTINGS)
     fold = FoldData(cohort, config, folds_of(cohort, config.split)[0], 0, DistributedContext())
     torch.manual_seed(0)
     network = new_member("in_context", config, fold.pipeline.preprocessor, 5)
     probes = torch.randn(1, 1, 12, 1, 56)
+    labelled = torch.cat([torch.tensor(shown)[:, None], torch.randn(5, 56)], 1)
     with torch.no_grad():
-        found = network.unrolled(probes, torch.full((1, 12, 1), 0.5), probes[0] + 0.1)
+        found = network.unrolled(probes, torch.full((1, 12, 1), 0.5), probes[0] + 0.1, labelled[None])
     stage = fold.pipeline.adaptation.own_classifier([network])
+    stage = stage.started_from(labelled.numpy()) if any(shown) else stage
     stage.log_prior = np.zeros(1)
     stage.reset()
     latest, (_, _, reading) = stage._learn(probes[0, 0, :, 0].numpy(), 10)
-    logits, _ = ContextLayers(stage.weights).classify(latest[:, None] + 0.1, latest[:, None], reading)
+    logits, _ = stage._layers.classify(latest[:, None] + 0.1, latest[:, None], reading)
     np.testing.assert_allclose(reading.evidence[1:, 0], found.evidence[0, 0], atol=1e-4)
     np.testing.assert_allclose(logits[1:], found.logits[0], atol=1e-4)
 
