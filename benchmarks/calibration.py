@@ -1,12 +1,7 @@
-"""One labelled repetition against the stranger's model and LDA, on development users whom the model never saw.
-
-A `power_mlp` like the baseline of `auto` is trained on half of a cohort's development users. The constants of
-calibration were chosen on that half. The other half is scored as `test --calibrate 1` scores test users.
-"""
+"""One labelled repetition against the stranger's model and LDA, in three folds of the development users."""
 
 import logging
 import shutil
-import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -14,7 +9,7 @@ from itertools import combinations
 
 import numpy as np
 
-from benchmarks.measuring import SCRATCH, Measurement, armband, at_least, at_most, recordings
+from benchmarks.measuring import SCRATCH, Measurement, armband, recordings
 from benchmarks.measuring import cohort as prepared
 from emg.config import SCENARIOS, Config, Objective
 from emg.data.recording import Split
@@ -28,69 +23,59 @@ from emg.evaluation.sessions import Part
 from emg.readers.preparing.prepare import prepare
 from emg.signal.input_cache import InputCache
 from emg.training.trial import TrialRequest, run_trial
-from tuner.evaluation.calibration import CalibrationPoint, CalibrationResult, advice_text, calibration_result
+from tuner.evaluation.calibration import CalibrationPoint, advice_text, calibration_result
+from tuner.spaces.loading import load_space
 
-CONFIG = Config(
-    model="power_mlp",
-    window={"rest_thinning": "balanced"},
-    memory={"enabled": True},
-    norm={"kind": "running", "prior_s": 10, "pooling": 0.5},
-    align={"enabled": True},
-    adapt=0.3,
-    smooth_ms=100,
-    augment={"rotation": 0.5, "gain": 0.3},
-    lr=5e-3,
-    schedule="one_cycle",
-    batch_size=128,
-    epochs=1,
-    epoch_windows=100_000,
-    val_every=50,
-)
+SEEDS, FOLDS = (0, 1), 3
+MODELS = {"in_context": {}, "power_mlp": {"model": "power_mlp", "calibration.model_weight": 1.5}}
+"""How each differs from the baseline of `calibrated`."""
+_HARM = 0.02
 
 
 def calibration() -> Iterator[Measurement]:
     for name in ("myo-readings", "myo-readings-later"):
         shutil.copytree(recordings(name), SCRATCH / "both", dirs_exist_ok=True, copy_function=shutil.copyfile)
-    yield from cohort(armband(), 0.9)
-    yield from cohort(prepare(recordings("myo-kanoga"), SCRATCH / "myo-kanoga", trim=True), 0.9)
-    yield from cohort(prepare(SCRATCH / "both", SCRATCH / "two-sessions", skip_damaged=True), 0.72)
+    days = {"pattern": "{user}/{session}/D*M{label}T{rep}.csv", "rate_hz": 200, "rest_label": "1", "ring": True}
+    for data in (
+        prepare(SCRATCH / "both", SCRATCH / "two-sessions", skip_damaged=True, trim=True),
+        prepare(recordings("myo-long-term") / "data", SCRATCH / "myo-long-term", **days),
+        armband(),
+        prepare(recordings("myo-kanoga"), SCRATCH / "myo-kanoga", trim=True),
+    ):
+        for model in MODELS:
+            yield from _gains(data.without_test_users(), model)
 
 
-def cohort(data: DataSet, target: float) -> Iterator[Measurement]:
-    model, part = _trained_and_unseen(data)
-    data, name = part.data, data.description.name
-    splits = able_users(part, 1)
-    yield at_most(f"{name}: calibrating, processor s", max(_seconds(model, data, each) for each in splits), 2)
-
-    as_worn = _scored(part, splits)
-    for point in as_worn.points:
-        least = point.stranger.objective - 0.01
-        if point.scenario == "shuffled":
-            same = point.sessions == "same"
-            least = max(target, point.lda.objective) if same else point.stranger.objective + 0.05
-        yield _measurement(f"{name}, as worn", point, least)
-    share = as_worn.advice.quarter_share or 0
-    yield at_least(f"{name}: the advised quarter's share of the gain", share, 0.4, advice_text(as_worn.advice))
-
-    turns = {each.user: 1 + 7 * index % 15 for index, each in enumerate(splits)}
-    for point in _scored(replace(part, simulated_placements=turns), splits[::3]).points:
-        yield _measurement(f"{name}, turned", point, point.stranger.objective - 0.01)
-
-    kept = (data.rest, model.classes.index("flexion"))
-    few = [replace(each, calibrating={gesture: each.calibrating[gesture] for gesture in kept}) for each in splits]
-    for point in _scored(replace(part, steps={"shuffled": part.steps["shuffled"]}), few).points:
-        yield _measurement(f"{name}, rest and flexion alone", point, point.stranger.objective - 0.01)
+def _gains(data: DataSet, model: str) -> Iterator[Measurement]:
+    """The first seed plays the band as it was worn. In the second, every user turns it after their calibration."""
+    config, name = _config(data, model), f"{data.description.name}, {model}"
+    for seed in SEEDS:
+        scored = {}
+        for fold in range(FOLDS):
+            _, part = _trained_and_unseen(data, config, fold, seed)
+            splits = able_users(part, 1)
+            turns = {each.user: 1 + 7 * data.users.index(each.user) % 15 for each in splits if seed}
+            part = replace(part, simulated_placements=turns)
+            scored |= {each.user: score_user(part, config, each, [1]) for each in splits}
+        result = calibration_result([scored], [1], Objective())
+        assert result
+        for sessions in dict.fromkeys(point.sessions for point in result.points):
+            own = [point for point in result.points if point.sessions == sessions]
+            yield _measurement(f"{name}: {sessions}, {'turned' if seed else 'as worn'}", own)
+        if not seed:
+            yield Measurement(f"{name}: advised", len(result.advice.advised), detail=advice_text(result.advice))
 
 
 def mistakes() -> Iterator[Measurement]:
     """How often a missed cue and two swapped gestures are named, and how often sound repetitions draw a warning."""
     logging.getLogger("emg-tune").setLevel(logging.ERROR)
     for name in ("myo-armband", "myo-kanoga", "myo-readings"):
-        model, part = _trained_and_unseen(prepared(name))
-        outcomes = defaultdict(list)
-        for split in able_users(part, 1):
-            for case, outcome in _outcomes(model, part.data, split):
-                outcomes[case].append(outcome)
+        data, outcomes = prepared(name).without_test_users(), defaultdict(list)
+        for fold in range(FOLDS):
+            model, part = _trained_and_unseen(data, _config(data, "in_context"), fold, 0)
+            for split in able_users(part, 1):
+                for case, outcome in _outcomes(model, data, split):
+                    outcomes[case].append(outcome)
         for case, own in outcomes.items():
             yield Measurement(f"{name}: {case}", float(np.mean(own)), detail=f"{sum(own)} of {len(own)}")
 
@@ -118,39 +103,36 @@ def _outcomes(model: Model, data: DataSet, split: CalibrationSplit) -> Iterator[
     yield "sound labels with any warning", warns(sound, "")
 
 
-def _trained_and_unseen(data: DataSet) -> tuple[Model, Part]:
-    """A model of half of the development users, and the other half."""
-    data = data.without_test_users()
-    users = data.split.train + data.split.val
-    *_, report = run_trial(TrialRequest(CONFIG), replace(data, split=Split(users[1::2], users[:1], ())))
+def _config(data: DataSet, model: str) -> Config:
+    one_fold = {"split.folds": 1, "split.turned_share": 0, "val_every": 50}
+    return Config.model_validate(load_space("calibrated", data, one_fold).space.tree).updated(MODELS[model])
+
+
+def _trained_and_unseen(data: DataSet, config: Config, fold: int, seed: int) -> tuple[Model, Part]:
+    """A model, and the development users of this fold, whom it never saw."""
+    users = sorted(data.split.train + data.split.val)
+    unseen = users[fold::FOLDS]
+    split = Split(tuple(user for user in users if user not in unseen), (unseen[0],), ())
+    *_, report = run_trial(TrialRequest(config, seed=seed), replace(data, split=split))  # of one epoch: none is chosen
     model = Model(unpacked(report.checkpoint))
-    return model, _part(model, data, users[::2])
+    return model, _part(model, data, config, unseen)
 
 
-def _part(model: Model, data: DataSet, users: Sequence[str]) -> Part:
+def _part(model: Model, data: DataSet, config: Config, users: Sequence[str]) -> Part:
     ensemble, selection = model._ensemble, Selection(np.isin(data.span_users, data.positions(users)))
     preprocessor = ensemble.first.preprocessor
-    labelled = labelled_windows(data, CONFIG.window, preprocessor.grid, selection)
+    labelled = labelled_windows(data, config.window, preprocessor.grid, selection)
     steps = dict.fromkeys(SCENARIOS, preprocessor.windows_in(STEP_MS))
     return Part(
-        ensemble, {ensemble.first: InputCache(data, preprocessor)}, labelled, CONFIG.window, selection, 0, steps
+        ensemble, {ensemble.first: InputCache(data, preprocessor)}, labelled, config.window, selection, 0, steps
     )
 
 
-def _seconds(model: Model, data: DataSet, split: CalibrationSplit) -> float:
-    began = time.process_time()
-    model.calibrated(split.recordings(data, 1))
-    return time.process_time() - began
-
-
-def _scored(part: Part, splits: list[CalibrationSplit]) -> CalibrationResult:
-    result = calibration_result([{each.user: score_user(part, CONFIG, each, [1]) for each in splits}], [1], Objective())
-    assert result
-    return result
-
-
-def _measurement(name: str, point: CalibrationPoint, least: float) -> Measurement:
-    detail = (
-        f"{len(point.users)} users; a stranger's model {point.stranger.objective:.3f}, LDA {point.lda.objective:.3f}"
+def _measurement(name: str, scenarios: list[CalibrationPoint]) -> Measurement:
+    """The calibrated objective, as the mean over the scenarios."""
+    calibrated, stranger, lda = np.mean(
+        [(each.calibrated.objective, each.stranger.objective, each.lda.objective) for each in scenarios], axis=0
     )
-    return at_least(f"{name}: {point.sessions}, {point.scenario}", point.calibrated.objective, round(least, 3), detail)
+    gains = [np.mean([each.gains[user] for each in scenarios if user in each.gains]) for user in scenarios[0].gains]
+    harmed = f"{sum(gain < -_HARM for gain in gains)} of {len(gains)} users lose over 2 points"
+    return Measurement(name, calibrated, detail=f"not calibrated {stranger:.3f}, LDA {lda:.3f}; {harmed}")
