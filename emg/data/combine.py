@@ -69,7 +69,8 @@ def combine(
         joiners.append(_Joiner(name, data, users, reconcile(about, profile, data, training)))
     background = contents_of(first.background) if first.background else None
     if not equal:
-        written = write_contents(Path(out), contents_of(first), background, _outside(first, joiners))
+        contents = replace(contents_of(first), options=None)  # no `prepare` alone would make it again
+        written = write_contents(Path(out), contents, background, _outside(first, joiners))
         return written, [_account(joiner, about) for joiner in joiners]
 
     zeros = (0.0,) * first.channels

@@ -11,7 +11,7 @@ from emg.data.gestures import matched_gestures
 from emg.data.reconcile import Profile, profile_of, reconcile
 from emg.data.recording import Description, Span
 from emg.data.ring import placements
-from emg.data.store import open_dataset
+from emg.data.store import contents_of, open_dataset, write_contents
 from emg.errors import InputError
 
 OTHERS = range(9, 17)
@@ -101,6 +101,15 @@ def test_held_out_users_have_no_say_in_the_reconciling(people, tmp_path, equal):
         part = data.outside or data
         found.append(np.concatenate([each.signal for each in part.in_full() if each.user in part.split.train]))
     np.testing.assert_array_equal(*found)
+
+
+@pytest.mark.parametrize("equal", [False, True])
+def test_a_combined_data_set_does_not_pass_for_one_that_prepare_made(people, own, tmp_path, equal):
+    """An export's script would prepare the own recordings, and silently test without the others."""
+    prepared = write_contents(tmp_path / "prepared", replace(contents_of(open_dataset(own)), options={"trim": True}))
+    assert prepared.options == {"trim": True}
+    others = [lab(tmp_path / "other", people, OTHERS)]
+    assert combine(prepared.path.parent, others, tmp_path / "both", equal)[0].options is None
 
 
 @pytest.mark.parametrize(
