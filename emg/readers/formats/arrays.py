@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from emg.errors import InputError
 from emg.readers.base import UnsuitableError
 from emg.readers.formats.joined import joined_sheets
 from emg.readers.formats.nearby import NearbyValues, surroundings
-from emg.readers.formats.trials import Trial, axes_of, cycle_events, per_trial, trials_of
+from emg.readers.formats.trials import Trial, add_cycle_events, axes_of, per_trial, trials_of
 from emg.readers.formats.variables import (
     MATLAB_OBJECT,
     Choice,
@@ -24,7 +23,6 @@ from emg.readers.formats.variables import (
 )
 from emg.readers.tables.array_sheet import ArraySheet, is_numeric
 from emg.readers.tables.headers import role_of, words
-from emg.readers.tables.sheet import Metadata
 
 _TRIAL_WORDS = r"\b(trials?|epochs?|reps?|repetitions?|segments?|recordings?|runs?|blocks?)\b"
 _CHANNEL_WORDS = r"\b(ch|chan|channel|electrode)$"
@@ -46,13 +44,12 @@ def array_sheets(variables: Mapping[str, object], file: str, wanted: str | None,
     for choice in choices:
         others = {path for other in choices if other is not choice for path in other.paths}
         own = {path: value for path, value in found.items() if path not in others} if others else found
-        made = list(_sheets(own, choice, axes, file, features))
-        for sheet in made:
-            part = sheet.metadata.part or (choice.paths[0].replace("#", "") if len(choices) > 1 else "")
-            sheet.metadata = replace(sheet.metadata, fields=choice.fields, part=part)
-        sheets += made
+        for sheet in _sheets(own, choice, axes, file, features):
+            sheet.metadata.fields = choice.fields
+            sheet.metadata.part = sheet.metadata.part or (choice.paths[0].replace("#", "") if len(choices) > 1 else "")
+            sheets.append(sheet)
     notes = _notes(found, [path for choice in choices for path in choice.paths])
-    sheets[0].metadata = replace(sheets[0].metadata, notes=[*notes, *unread, *sheets[0].metadata.notes])
+    sheets[0].metadata.notes = [*notes, *unread, *sheets[0].metadata.notes]
     return sheets
 
 
@@ -88,7 +85,7 @@ def _sheets(
         arrays, around, axes = {choice.paths[0]: np.stack(list(arrays.values()))}, around[:1], ["channel", *axes]
     trials = trials_of(arrays, around, axes, file, features)
     for trial in trials:
-        yield _of_matrix(replace(trial, notes=[*trial.notes, *notes]), len(trials))
+        yield _of_matrix(trial, len(trials), notes)
 
 
 def _are_trials(vectors: Mapping[str, np.ndarray], axes: Sequence[str]) -> bool:
@@ -113,31 +110,27 @@ def _are_channels(arrays: Mapping[str, np.ndarray], axes: Sequence[str], file: s
     return len(axes) == len(shape) and (is_named or not are_recordings)
 
 
-def _of_matrix(trial: Trial, count: int) -> ArraySheet:
+def _of_matrix(trial: Trial, count: int, notes: list[str]) -> ArraySheet:
     nearby, (length, width) = trial.nearby, trial.matrix.shape
     names = nearby.names(width, sure_only=width in (length, *trial.grid) and width > 1) or [""] * width
     if count > 1 and width == 1 and not nearby.names(1, sure_only=True):
         names = [""]  # a trial's own `label` is no channel's name
     sheet = _with_vectors(list(trial.matrix.T), [name or None for name in names], nearby)
-    label_column = None
+    metadata = sheet.metadata
     for name, value, is_label in per_trial(trial, count):
         if name not in sheet.names:
             sheet.add(name, np.full(length, value, object))
-            label_column = name if is_label and not label_column else label_column
+            metadata.label_column = name if is_label and not metadata.label_column else metadata.label_column
     rates = nearby.rates_hz()
     rates = np.empty(0) if rates is None else rates
     if len(rates) not in (1, width):
         rates = np.atleast_1d(trial.own(rates) or [])
-    rates_hz = dict(enumerate(np.resize(rates, width).tolist())) if len(rates) else {}
-    sheet.metadata = replace(
-        sheet.metadata,
-        rates_hz=rates_hz,
-        units=dict(enumerate(nearby.units(width))),
-        label_column=label_column,
-        part=trial.part if count > 1 else "",
-        notes=trial.notes,
-    )
-    return cycle_events(sheet, nearby)
+    metadata.rates_hz = dict(enumerate(np.resize(rates, width).tolist())) if len(rates) else {}
+    metadata.units = dict(enumerate(nearby.units(width)))
+    metadata.part = trial.part if count > 1 else ""
+    metadata.notes = [*trial.notes, *notes]
+    add_cycle_events(sheet, nearby)
+    return sheet
 
 
 def _of_vectors(vectors: Mapping[str, np.ndarray], around: Sequence[NearbyValues]) -> ArraySheet:
@@ -151,19 +144,19 @@ def _of_vectors(vectors: Mapping[str, np.ndarray], around: Sequence[NearbyValues
         names = next((each for each in options if each and len(set(each)) == count), [""] * count)
         notes.append(f"The vectors {listed(vectors).partition(' (')[0]} were taken for channels, not for trials.")
     sheet = _with_vectors(list(vectors.values()), [name or None for name in names], around[0])
-    rates_hz, units = {}, {}
+    sheet.metadata.notes = notes
     for at, nearby in enumerate(around):
         if (rates := nearby.rates_hz()) is not None and len(rates) in (1, count):
-            rates_hz[at] = float(rates[at % len(rates)])
+            sheet.metadata.rates_hz[at] = float(rates[at % len(rates)])
         if stated := nearby.units(count):
-            units[at] = stated[at]
-    sheet.metadata = replace(sheet.metadata, rates_hz=rates_hz, units=units, notes=notes)
+            sheet.metadata.units[at] = stated[at]
     return sheet
 
 
 def _with_vectors(channels: list[np.ndarray], names: list[str | None], nearby: NearbyValues) -> ArraySheet:
     """The channels, and the vectors of their length. Those may be labels, users or times, but are no channels."""
-    sheet, length, misfits = ArraySheet(channels, names), max(map(len, channels)), {}
+    sheet = ArraySheet(channels, names)
+    length, misfits = sheet.length, sheet.metadata.misfits
     for path, value in nearby.values.items():
         if isinstance(value, np.ndarray) and value.shape == (length,):
             sheet.add(name_of(path), value, numeric=_is_clock(name_of(path), value))
@@ -173,7 +166,6 @@ def _with_vectors(channels: list[np.ndarray], names: list[str | None], nearby: N
             misfits[name_of(path)] = f"holds {shape} values, but the signal has {length} samples. {needed}"
         elif value is MATLAB_OBJECT:
             misfits[name_of(path)] = f"is a MATLAB object, which cannot be read. {_CONVERT}"
-    sheet.metadata = Metadata(misfits=misfits)
     return sheet
 
 

@@ -1,7 +1,6 @@
 """The sidecars of a BIDS-EMG recording: its rate, the type of each channel, and its events."""
 
 import math
-from dataclasses import replace
 
 from emg.data.names import some
 from emg.errors import InputError
@@ -10,7 +9,7 @@ from emg.readers.source import File
 from emg.readers.tables.clock import same_rate
 from emg.readers.tables.dialect import parse_number
 from emg.readers.tables.records import read_records
-from emg.readers.tables.sheet import Event, Metadata, Sheet
+from emg.readers.tables.sheet import Event, Sheet
 
 _MISSING = ("n/a", "")
 _LABEL_COLUMNS = ("trial_type", "value")
@@ -21,9 +20,9 @@ def with_sidecars(sheet: Sheet, file: File) -> Sheet:
     """Complete what `sheet` states from the sidecars among the file's companions, the most specific of each kind."""
     sidecars = {other.name.rpartition("/")[2].rpartition("_")[2]: other for other in file.companions}
     if channels := sidecars.get("channels.tsv"):
-        sheet.metadata = _with_channels(sheet, channels)
+        _read_channels(sheet, channels)
     if events := sidecars.get("events.tsv"):
-        sheet.metadata = replace(sheet.metadata, events=_events(events) or sheet.metadata.events)
+        sheet.metadata.events = _events(events) or sheet.metadata.events
     for other in reversed(file.companions):
         stated = parse_object(other.text(), other.name).get("SamplingFrequency") if other.suffix == ".json" else None
         if isinstance(stated, int | float):
@@ -35,7 +34,7 @@ def with_sidecars(sheet: Sheet, file: File) -> Sheet:
     return sheet
 
 
-def _with_channels(sheet: Sheet, file: File) -> Metadata:
+def _read_channels(sheet: Sheet, file: File) -> None:
     records = read_records(file.text(), file.name, ("name", "type"))
     rows = {row["name"][:_EDF_LABEL_LENGTH].strip(): row for row in records.values()}
     emg = [name for name, row in rows.items() if row["type"].upper() == "EMG"]
@@ -44,12 +43,9 @@ def _with_channels(sheet: Sheet, file: File) -> Metadata:
     listed = {at: rows[name] for at, name in enumerate(sheet.names) if name in emg}
     units = {at: row["units"] for at, row in listed.items() if row.get("units", "") not in _MISSING}
     bad = [row["name"] for row in listed.values() if row.get("status", "").lower() == "bad"]
-    return replace(
-        sheet.metadata,
-        emg=list(listed),
-        units=units | {at: unit for at, unit in sheet.metadata.units.items() if unit},
-        notes=[f"Marked as bad in some recordings, but kept: {some(bad)}."] if bad else [],
-    )
+    sheet.metadata.emg = list(listed)
+    sheet.metadata.units = units | {at: unit for at, unit in sheet.metadata.units.items() if unit}
+    sheet.metadata.notes = [f"Marked as bad in some recordings, but kept: {some(bad)}."] if bad else []
 
 
 def _events(file: File) -> dict[str, list[Event]]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -133,19 +133,17 @@ def per_trial(trial: Trial, count: int) -> Iterator[tuple[str, object, bool]]:
             yield name, value, _is_label(name) and (count > 1 or width > 1)
 
 
-def cycle_events(sheet: ArraySheet, nearby: NearbyValues) -> ArraySheet:
-    """`sheet` with events, if it holds `nR` turns of contracting for `cT` and resting for `rT` s, as BioPatRec's do."""
+def add_cycle_events(sheet: ArraySheet, nearby: NearbyValues) -> None:
+    """Give `sheet` events, if it holds `nR` turns of contracting for `cT` and resting for `rT` s, as BioPatRec's do."""
     turns, contraction_s, rest_s = (nearby.number(name) for name in ("nr", "ct", "rt"))
     column, rate_hz = sheet.metadata.label_column, sheet.metadata.rates_hz.get(0)
     if not (turns and contraction_s and rest_s and column and rate_hz and 0 < turns < sheet.length):
-        return sheet
+        return
     if abs(turns * (contraction_s + rest_s) * rate_hz - sheet.length) > 1:
-        return sheet
+        return
     label, events = canonical(sheet.rows([], [sheet.names.index(column)], 1).cells[0, 0]), []
     for onset_s in np.arange(turns) * (contraction_s + rest_s):
         events += [Event(onset_s, contraction_s, label), Event(onset_s + contraction_s, rest_s, "rest")]
     note = "Contractions and rests take turns in each recording, so they were labelled by the times cT and rT."
-    sheet.metadata = replace(
-        sheet.metadata, events={column: events}, label_column=None, notes=[*sheet.metadata.notes, note]
-    )
-    return sheet
+    sheet.metadata.events, sheet.metadata.label_column = {column: events}, None
+    sheet.metadata.notes.append(note)

@@ -1,7 +1,6 @@
 """Which columns are EMG, where a row above their names says which device each belongs to."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 
 from emg.readers.tables.headers import VOLTS, is_frame, is_other_sensor, role_of, says_emg, spelt_unit
 from emg.readers.tables.sheet import Sheet
@@ -21,10 +20,10 @@ def read_devices(sheet: Sheet, header: Sequence[list[str]]) -> None:
         if len(set(labels) - {""}) < 2 or not any(map(says_emg, labels)):
             return
         if len({str(_emg_among(devices, sheet)) for devices in readings}) != 1:
-            sheet.metadata = replace(sheet.metadata, emg=[])  # so the user is asked
+            sheet.metadata.emg = []  # so the user is asked
             return
     if readings and (devices := readings[0]):
-        sheet.metadata = replace(sheet.metadata, emg=_emg_among(devices, sheet))
+        sheet.metadata.emg = _emg_among(devices, sheet)
         sheet.names = [
             f"{devices[at]}: {name}" if sheet.names.count(name) > 1 and at in devices else name
             for at, name in enumerate(sheet.names)

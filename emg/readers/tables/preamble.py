@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from itertools import dropwhile, takewhile
 from operator import not_
 
@@ -65,11 +64,9 @@ def describe(sheet: Sheet, header: Mapping[int, str], separator: str | None, sur
         units |= {
             at: unit for at, unit in more.items() if re.search(r"\w|%", unit) and [unit] != sheet.names[at : at + 1]
         }
-    units, remarks = (units, []) if units else _unkeyed_ranges(dict(zip(lines, rows, strict=True)), sheet)
+    sheet.metadata.units = units or _unkeyed_ranges(dict(zip(lines, rows, strict=True)), sheet)
     phrases = key_first if separator else [[" ".join(row)] for row in key_first]
-    rates_hz, notes = _rates(phrases, sheet, stated(_RATE_KEYS), sure_only)
-    notes = [*sheet.metadata.notes, *remarks, *notes]
-    sheet.metadata = replace(sheet.metadata, units=units, rates_hz=rates_hz, notes=notes)
+    sheet.metadata.rates_hz = _rates(phrases, sheet, stated(_RATE_KEYS), sure_only)
     read_devices(sheet, rows)
 
 
@@ -152,27 +149,26 @@ def _row_of_units(rows: Sequence[list[str]], sheet: Sheet) -> dict[int, str]:
     return {}
 
 
-def _unkeyed_ranges(rows: dict[int, list[str]], sheet: Sheet) -> tuple[dict[int, str], list[str]]:
-    """The units in a row that has a range for each channel, under an unknown key or none, and a note of that."""
+def _unkeyed_ranges(rows: dict[int, list[str]], sheet: Sheet) -> dict[int, str]:
+    """The units in a row that has a range for each channel, under an unknown key or none. `sheet` gets a note."""
     for place, row in reversed(rows.items()):
         units = [unit for cell in row if (unit := unit_of_range(cell))]
         is_ranges = len(units) >= max(2, sum(map(bool, row)) - 1) and any(spelt_unit(unit) in VOLTS for unit in units)
         if is_ranges and (found := _in_order(sheet, units)):
-            return found, [f"Line {place} was taken for the channels' ranges, which give their units."]
-    return {}, []
+            sheet.metadata.notes.append(f"Line {place} was taken for the channels' ranges, which give their units.")
+            return found
+    return {}
 
 
-def _rates(
-    rows: Sequence[list[str]], sheet: Sheet, keyed: Mapping[int, str], sure_only: bool
-) -> tuple[dict[int, float], list[str]]:
-    """The rate of each column, and a note if the header does not settle it."""
+def _rates(rows: Sequence[list[str]], sheet: Sheet, keyed: Mapping[int, str], sure_only: bool) -> dict[int, float]:
+    """The rate of each column. `sheet` gets a note if the header does not settle it."""
     own = {at: rate_hz for at, text in keyed.items() if (rate_hz := rate_in(text) or parse_number(text))}
     for row in rows:
         found = {at: rate_hz for at, cell in enumerate(row) if (rate_hz := rate_in(cell))}
         if len(found) > 1 and len(found) == sum(map(bool, row)):
             own = found
     if len(own) > 1:
-        return own, []
+        return own
     rates = stated_rates(rows, sure_only)
     if not rates and any(map(is_frame, sheet.names)):
         # Motion capture programs put the bare rate under a section's title.
@@ -180,5 +176,6 @@ def _rates(
         rates = [rate_hz for rate_hz in alone if rate_hz and rate_hz > 0][-1:]
     if any(not same_rate(rate_hz, rates[0]) for rate_hz in rates):
         listed = some(f"{rate_hz:.7g}" for rate_hz in dict.fromkeys(rates))
-        return {}, [f"The header gives several rates ({listed} Hz), so none of them was used."]
-    return dict.fromkeys(range(len(sheet.names)), rates[0]) if rates else {}, []
+        sheet.metadata.notes.append(f"The header gives several rates ({listed} Hz), so none of them was used.")
+        return {}
+    return dict.fromkeys(range(len(sheet.names)), rates[0]) if rates else {}

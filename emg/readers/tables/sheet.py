@@ -19,7 +19,7 @@ class Event:
     label: str
 
 
-@dataclass(frozen=True)
+@dataclass
 class Metadata:
     """What a file states about its columns. Columns are given by their position, from 0."""
 
@@ -37,7 +37,7 @@ class Metadata:
     """The rows of the longest column before which the recorder paused, or lost samples."""
     in_order: bool = True
     """Whether the columns' order is the electrodes'. In a plain table, the numbers in their names decide."""
-    notes: Sequence[str] = ()
+    notes: list[str] = field(default_factory=list)
     part: str = ""
     """What the table is called among several in one file, such as a trial."""
     fields: dict[str, str] = field(default_factory=dict)
@@ -72,7 +72,7 @@ class Sheet(ABC):
     numeric: list[bool]
     length: int
     """The number of rows."""
-    metadata = Metadata(in_order=False)
+    metadata: Metadata
 
     @abstractmethod
     def rows(self, numbers: list[int], texts: list[int], most: int | None = None) -> Rows:

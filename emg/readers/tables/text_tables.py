@@ -56,8 +56,8 @@ def text_sheets(text: Text, first_line: int | None = None) -> list[TextSheet]:
     if len(chosen) > 1:
         notes.append("A new recording starts wherever the header is repeated.")
     for sheet in chosen:
-        part = f"table at line {sheet.first_place}" if len(chosen) > 1 else ""
-        sheet.metadata = replace(sheet.metadata, part=part, notes=[*sheet.metadata.notes, *notes])
+        sheet.metadata.part = f"table at line {sheet.first_place}" if len(chosen) > 1 else ""
+        sheet.metadata.notes += notes
     return chosen
 
 
