@@ -32,6 +32,15 @@ class Channel(TypedDict):
     dtype: str
 
 
+def first_unit(channels: Iterable[Channel]) -> str:
+    """The first unit that is stated. All voltages of a table have the same."""
+    return next((channel["unit"] for channel in channels if channel["unit"]), "")
+
+
+def same_rate(one_hz: float, other_hz: float) -> bool:
+    return math.isclose(one_hz, other_hz, rel_tol=RATE_TOLERANCE)
+
+
 class UnsuitableError(InputError):
     """A file is sound, but cannot be read as asked. This is no damage, so `--skip-damaged` does not pass over it."""
 
@@ -65,7 +74,7 @@ class Findings:
         names, own = ([channel["name"] for channel in each.channels] for each in (part, self))
         if names and own and names != own:
             raise InputError(f"{part.file}: its channels are {some(names)}, but the file's first are {some(own)}.")
-        if part.rate_hz and self.rate_hz and not math.isclose(part.rate_hz, self.rate_hz, rel_tol=RATE_TOLERANCE):
+        if part.rate_hz and self.rate_hz and not same_rate(part.rate_hz, self.rate_hz):
             raise InputError(
                 f"{part.file}: sampled at {part.rate_hz:g} Hz, but the file starts at {self.rate_hz:g} Hz."
             )

@@ -8,11 +8,11 @@ import numpy as np
 from emg.data.names import natural
 from emg.data.recording import Description, Recording, Span
 from emg.errors import InputError
-from emg.readers.base import Channel, Findings, Reader
+from emg.readers.base import Findings, Reader
 from emg.readers.formats.matlab import load_mat
 from emg.readers.source import File
 from emg.readers.tables.array_sheet import intact_rows, is_numeric
-from emg.readers.tables.sheet import narrowest_type
+from emg.readers.tables.channels import channel_of
 from emg.readers.tables.spans import constant_stretches, within
 
 _PATH = re.compile(r"/S(?P<user>\d+)_(?=.*A(?P<session>\d+))(?=.*E(?P<exercise>\d))[AE]\d+_[AE]\d+\.mat$")
@@ -73,7 +73,8 @@ class NinaPro(Reader):
             findings.rate_hz = _DB6_RATE_HZ if is_db6 else _RATES_HZ.get(emg.shape[1])
         intact = intact_rows(emg, findings)
         if is_db6:  # its 14 electrodes are stored in 16 columns
-            findings.channels = [_channel(column, values[intact]) for column, values in enumerate(emg.T)]
+            for column, values in enumerate(emg[intact].T):
+                findings.channels.append(channel_of(column, None, "", "signal" if values.any() else "steady", values))
         has_forces = emg.shape[1] == _FORCE_CHANNELS and "frequency" not in variables
         spans = _spans(_numbered_on(labels, file.fields.get("exercise", ""), has_forces), reps)
         user, session = file.fields["user"], file.fields["session"]
@@ -83,16 +84,6 @@ class NinaPro(Reader):
 
     def describe(self, users: Sequence[str], gestures: set[str], rate_hz: float) -> Description:
         return Description(self.name, rate_hz, ("rest", *sorted(gestures - {"rest"}, key=natural)), "rest")
-
-
-def _channel(column: int, values: np.ndarray) -> Channel:
-    return Channel(
-        column=column,
-        name=f"column {column + 1}",
-        unit="",
-        verdict="signal" if values.any() else "steady",
-        dtype=narrowest_type(values).name,
-    )
 
 
 def _counts(variables: Mapping[str, object], name: str, length: int, file: File) -> np.ndarray:

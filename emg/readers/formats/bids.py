@@ -4,9 +4,9 @@ import math
 
 from emg.data.names import some
 from emg.errors import InputError
+from emg.readers.base import same_rate
 from emg.readers.json_text import parse_object
 from emg.readers.source import File
-from emg.readers.tables.clock import same_rate
 from emg.readers.tables.dialect import parse_number
 from emg.readers.tables.records import read_records
 from emg.readers.tables.sheet import Event, Sheet

@@ -12,14 +12,8 @@ from emg.readers.formats.limits import NUMBER_BYTES, OBJECT_BYTES, Allowance
 from emg.readers.formats.variables import MATLAB_OBJECT
 from emg.readers.source import File
 
-_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_MATLAB_OFFSET = 512
 _ITEM_BYTES = 2**12  # charged for each group and array, and a quarter of it for each chunk of an array
 _FEWEST_AT_ONCE = 256
-
-
-def is_hdf5(content: bytes) -> bool:
-    return content.startswith(_SIGNATURE) or content.startswith(_SIGNATURE, _MATLAB_OFFSET)
 
 
 def load(file: File) -> dict[str, object]:

@@ -5,6 +5,10 @@ take 64 MiB, 200 times its size up to 1 GiB, or 16 times its size. A zip or gzip
 its size up to 256 GiB. The files in an archive share those 16 and 64 MiB.
 """
 
+import io
+import zipfile
+from collections.abc import Iterator
+
 from emg.errors import InputError
 from emg.readers import source
 from emg.readers.source import File
@@ -40,3 +44,10 @@ class Allowance:
     def check_depth(self, depth: int) -> None:
         if depth > MAX_DEPTH:
             raise InputError(f"{self._name}: nested more deeply than the limit of {MAX_DEPTH} levels.")
+
+
+def unzipped(file: File) -> Iterator[tuple[str, bytes]]:
+    """The name and content of each part of a file that is a zip archive. No part is larger than it states."""
+    archive = zipfile.ZipFile(io.BytesIO(file.read()))
+    Allowance(file).charge(sum(entry.file_size for entry in archive.infolist()))
+    return ((entry.filename, source.read_member(archive, entry)) for entry in archive.infolist())

@@ -10,6 +10,7 @@ from itertools import islice
 from emg.readers.formats import hdf5
 from emg.readers.formats.libraries import reading
 from emg.readers.formats.limits import NUMBER_BYTES, OBJECT_BYTES, Allowance
+from emg.readers.formats.signatures import format_of
 from emg.readers.source import File
 
 _HEADER_BYTES = 128
@@ -23,7 +24,7 @@ def load_mat(file: File, variables: list[str] | None = None) -> dict[str, object
     from scipy.io import loadmat
 
     content = file.read()
-    if hdf5.is_hdf5(content):
+    if format_of(content) == "HDF5":
         return hdf5.parse(content, file, variables, matlab=True)
     with reading(file, "MATLAB"):
         _check_unpacked_size(content, file)

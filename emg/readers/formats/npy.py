@@ -1,14 +1,13 @@
 """NumPy's .npy and .npz files. No pickle is ever loaded."""
 
 import io
-import zipfile
 
 import numpy as np
 
 from emg.errors import InputError
 from emg.readers.formats.libraries import reading
-from emg.readers.formats.limits import NUMBER_BYTES, Allowance
-from emg.readers.source import File, read_member
+from emg.readers.formats.limits import NUMBER_BYTES, Allowance, unzipped
+from emg.readers.source import File
 
 
 def load(file: File) -> dict[str, object]:
@@ -18,11 +17,9 @@ def load(file: File) -> dict[str, object]:
 def load_archive(file: File) -> dict[str, object]:
     allowance, found = Allowance(file), {}
     with reading(file, ".npz"):
-        archive = zipfile.ZipFile(io.BytesIO(file.read()))
-        Allowance(file).charge(sum(entry.file_size for entry in archive.infolist()))
-        for entry in archive.infolist():
-            array = _array(read_member(archive, entry), file, allowance)
-            found[entry.filename.removesuffix(".npy")] = array.item() if array.size == 1 else array.squeeze()
+        for name, content in unzipped(file):
+            array = _array(content, file, allowance)
+            found[name.removesuffix(".npy")] = array.item() if array.size == 1 else array.squeeze()
     return found
 
 

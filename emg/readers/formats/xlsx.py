@@ -10,8 +10,8 @@ from emg.data.names import some
 from emg.errors import InputError
 from emg.readers.base import UnsuitableError
 from emg.readers.formats.libraries import reading, require
-from emg.readers.formats.limits import NUMBER_BYTES, Allowance
-from emg.readers.source import File, read_member
+from emg.readers.formats.limits import NUMBER_BYTES, Allowance, unzipped
+from emg.readers.source import File
 
 _SMALL_SHEET_SHARE = 0.1
 _MAX_ROWS = 2**20  # Excel's own limit
@@ -41,11 +41,10 @@ def as_csv(file: File, wanted: str | None) -> bytes:
 
 def _unpacked(file: File) -> io.BytesIO:
     """The workbook as an archive without compression, in which no part is larger than it states."""
-    archive, content = zipfile.ZipFile(io.BytesIO(file.read())), io.BytesIO()
-    Allowance(file).charge(sum(entry.file_size for entry in archive.infolist()))
+    content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as plain:
-        for entry in archive.infolist():
-            plain.writestr(entry.filename, read_member(archive, entry))
+        for name, part in unzipped(file):
+            plain.writestr(name, part)
     return content
 
 

@@ -17,14 +17,13 @@ from emg.data.store import Contents, DataSet, open_dataset, write_contents
 from emg.data.trimming import trimmed
 from emg.data.users import UserList, among, continued, override
 from emg.errors import InputError
-from emg.readers.base import Reader, UnsuitableError
+from emg.readers.base import Reader, UnsuitableError, same_rate
 from emg.readers.datasets.in_memory import reader_of
 from emg.readers.preparing.background import BackgroundReader, background_files, check_takes_background, split_people
 from emg.readers.preparing.choose import check_options, choose
 from emg.readers.preparing.labels import describe, parsed_renames, renamed
 from emg.readers.preparing.staging import Progress, Shard, stage, staging_folder
 from emg.readers.preparing.survey import Survey, survey
-from emg.readers.tables.clock import same_rate
 
 _log = logging.getLogger("emg-tune")
 
@@ -207,7 +206,7 @@ def _rate_hz(reader: Reader, found: Survey) -> float:
 
 def _damage_notes(found: Survey) -> Iterator[str]:
     if found.damaged:
-        yield found.damage_note()
+        yield f"Left out as damaged: {found.losses()} ({some(findings.file for findings in found.damaged)})."
     if found.lost_share > _MUCH_LOST:
         yield f"{MUCH_LOST_NOTE}: about {found.lost_share:.0%}. Without --skip-damaged, `data prepare` lists why."
 

@@ -4,18 +4,15 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import TypeVar
+from statistics import mode
 
 import numpy as np
 
 from emg.data.names import matching, plural, some
 from emg.errors import InputError
-from emg.readers.base import Channel, Findings, Verdict
+from emg.readers.base import Channel, Findings, Verdict, first_unit, same_rate
 from emg.readers.preparing.staging import Outline, Shard
 from emg.readers.tables.channels import kept_channels
-from emg.readers.tables.clock import same_rate
-
-Value = TypeVar("Value")
 
 _MANY_FILES = 4
 _LISTED_FILES = 12
@@ -79,9 +76,6 @@ class Survey:
     def losses(self) -> str:
         return ", ".join(f"{count:,} {plural(unit, count)}" for unit, count in self.lost().items())
 
-    def damage_note(self) -> str:
-        return f"Left out as damaged: {self.losses()} ({some(findings.file for findings in self.damaged)})."
-
 
 @dataclass(frozen=True)
 class _Usual:
@@ -138,16 +132,14 @@ def _entries(shards: Sequence[Shard]) -> Iterator[tuple[Findings, list[Outline]]
 
 
 def _usual(shards: Sequence[Shard]) -> _Usual:
-    widths: Counter[int] = Counter()
-    rates: Counter[float] = Counter()
-    headers: Counter[tuple[str, ...]] = Counter()
-    units: Counter[str] = Counter()
+    widths: list[int] = []
+    rates, headers, units = [], [], []
     for findings, outlines in _entries(shards):
-        widths.update({outline["shape"][1] for outline in outlines})
-        rates.update([findings.rate_hz] if findings.rate_hz and _is_rate(findings.rate_hz) else [])
-        headers.update([tuple(findings.channel_names)] if findings.channel_names else [])
-        units.update([unit] if (unit := _unit(findings.channels)) else [])
-    return _Usual(_commonest(widths) or 0, _commonest(rates), list(_commonest(headers) or ()), _commonest(units) or "")
+        widths += {outline["shape"][1] for outline in outlines}
+        rates += [findings.rate_hz] if findings.rate_hz and _is_rate(findings.rate_hz) else []
+        headers += [tuple(findings.channel_names)] if findings.channel_names else []
+        units += [unit] if (unit := first_unit(findings.channels)) else []
+    return _Usual(mode(widths or [0]), mode(rates) if rates else None, list(mode(headers or [()])), mode(units or [""]))
 
 
 def _add(result: Survey, outline: Outline) -> bool:
@@ -167,19 +159,11 @@ def _choose_channels(
 ) -> None:
     result.columns = kept_channels(channels, verdicts, file)
     kept = [channels[at] for at in result.columns]
-    result.names, result.unit = tuple(channel["name"] for channel in kept), _unit(kept)
+    result.names, result.unit = tuple(channel["name"] for channel in kept), first_unit(kept)
     if left_out := [channel["name"] for channel in channels if channel not in kept]:
         result.dtype = np.result_type(*(name for at in result.columns for name in types[at]))
         note = f"Not taken for channels, since they have at most two values in every file: {some(left_out, 20)}."
         result.notes[note] = None
-
-
-def _unit(channels: Sequence[Channel]) -> str:
-    return next((channel["unit"] for channel in channels if channel["unit"]), "")
-
-
-def _commonest(counts: Counter[Value]) -> Value | None:
-    return counts.most_common(1)[0][0] if counts else None
 
 
 def _is_rate(rate_hz: float) -> bool:
@@ -194,7 +178,7 @@ def _compare(findings: Findings, widths: set[int], usual: _Usual) -> None:
         raise InputError(f"{name}: gives its sampling rate as {findings.rate_hz:g} Hz.")
     if findings.rate_hz and usual.rate_hz and not same_rate(findings.rate_hz, usual.rate_hz):
         raise InputError(f"{name}: sampled at {findings.rate_hz:g} Hz, most files at {usual.rate_hz:g} Hz.")
-    if (unit := _unit(findings.channels)) and unit != usual.unit:
+    if (unit := first_unit(findings.channels)) and unit != usual.unit:
         raise InputError(f"{name}: its signal is in {unit}, but most files' is in {usual.unit}.")
     is_reordered = sorted(names) == sorted(header)
     is_another_muscle = bool(unit) and len(names) == len(header) == 1  # a record exported as one file per signal

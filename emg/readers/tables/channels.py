@@ -13,7 +13,7 @@ import numpy as np
 from emg.data.names import some
 from emg.readers.base import Channel, UnsuitableError, Verdict
 from emg.readers.tables.headers import is_other_sensor, says_channel, says_emg, says_processed, spelt_unit, unit_in
-from emg.readers.tables.sheet import Sheet
+from emg.readers.tables.sheet import Sheet, narrowest_type
 
 ASK = "Name the EMG columns with --channel, or leave the others out with --ignore-column."
 
@@ -28,6 +28,11 @@ def unit_of(sheet: Sheet, column: int) -> str:
 def by_name(sheet: Sheet, columns: Sequence[int]) -> list[int]:
     """Those of `columns` that may be EMG, going by their names and units."""
     return [column for column in columns if not is_other_sensor(sheet.names[column], unit_of(sheet, column))]
+
+
+def channel_of(column: int, name: str | None, unit: str, verdict: Verdict, values: np.ndarray) -> Channel:
+    name = name or f"column {column + 1}"
+    return Channel(column=column, name=name, unit=unit, verdict=verdict, dtype=narrowest_type(values).name)
 
 
 def verdicts(names: Sequence[str | None], signal: np.ndarray) -> list[Verdict]:

@@ -20,10 +20,6 @@ _UNEVEN_TOLERANCE = 0.1  # a computer that stamps samples as they arrive is late
 _TIME_OF_DAY = re.compile(r"(\d\d?):(\d\d):(\d\d)(?:[.,](\d+))?(?![:\d])")
 
 
-def same_rate(one_hz: float, other_hz: float) -> bool:
-    return math.isclose(one_hz, other_hz, rel_tol=RATE_TOLERANCE)
-
-
 @dataclass(frozen=True)
 class Clock:
     """The pace of a time column."""

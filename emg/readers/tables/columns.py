@@ -10,11 +10,11 @@ from emg.data.names import canonical, some
 from emg.errors import InputError
 from emg.readers.base import Channel, Findings, Options, UnsuitableError, Verdict
 from emg.readers.tables import counters
-from emg.readers.tables.channels import ASK, by_name, unit_of, verdicts
+from emg.readers.tables.channels import ASK, by_name, channel_of, unit_of, verdicts
 from emg.readers.tables.clock import UNIX_TIME, Clock, seconds_of_day
 from emg.readers.tables.headers import VOLTS, role_of, units_per_second
 from emg.readers.tables.positions import by_number, position, positions
-from emg.readers.tables.sheet import Sheet, narrowest_type
+from emg.readers.tables.sheet import Sheet
 from emg.readers.tables.timing import common_length, common_rate
 
 _TIMED_ROWS = 20_000
@@ -271,13 +271,4 @@ def _described(
     names = [sheet.names[column] for column in channels]
     certain: list[Verdict] = ["signal"] * len(channels)
     found = certain if is_certain else verdicts(names, signal)
-    return [
-        Channel(
-            column=column,
-            name=names[at] or f"column {column + 1}",
-            unit=units[at],
-            verdict=found[at],
-            dtype=narrowest_type(signal[:, at]).name,
-        )
-        for at, column in enumerate(channels)
-    ]
+    return [channel_of(column, names[at], units[at], found[at], signal[:, at]) for at, column in enumerate(channels)]

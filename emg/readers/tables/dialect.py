@@ -60,6 +60,21 @@ def parse_number(cell: str, decimal_comma: bool = True) -> float | None:
         return None
 
 
+def count_numbers(row: Sequence[str]) -> int:
+    return sum(parse_number(cell) is not None for cell in row)
+
+
+def filled_width(row: Sequence[str]) -> int:
+    """The number of cells up to the last that is not empty."""
+    return max((at for at, cell in enumerate(row, 1) if cell), default=0)
+
+
+def header_cells(line: str, separator: str | None, comment_signs: str = "# ") -> list[str]:
+    """The cells of a line above the table, without the signs of a comment or empty cells at the end."""
+    row = split_cells(line.lstrip(comment_signs), separator)
+    return row[: filled_width(row)]
+
+
 def is_unit(text: str) -> bool:
     """Whether `text` is a unit of voltage, of time or of another sensor, and nothing more."""
     is_time = text.isalpha() and units_per_second(text)
@@ -129,7 +144,7 @@ def sniff_rows(lines: list[str], header: Sequence[str], ragged: bool, name: str)
     """Work out the dialect of `lines` that are all rows, under a `header` that is already known."""
     separator = separator_of(lines)
     rows = _sampled_rows(lines, separator, name)
-    named = max((at + 1 for at, cell in enumerate(header) if cell), default=0)
+    named = filled_width(header)
     columns = _columns(rows, named if ragged else _usual_width(rows), ragged)
     while len(columns) > named and not any(columns[-1]):
         columns.pop()
@@ -160,7 +175,7 @@ def _are_plain(lines: list[str]) -> bool:
 
 
 def _sampled_rows(lines: list[str], separator: str | None, name: str) -> list[list[str]]:
-    rows = [row for line in sample(lines) if _count_numbers(row := split_cells(line, separator))]
+    rows = [row for line in sample(lines) if count_numbers(row := split_cells(line, separator))]
     if not rows:
         raise InputError(f"{name}: holds no rows of numbers.")
     return rows
@@ -176,7 +191,7 @@ def _long_width(rows: list[list[str]], width: int, named: int) -> int:
 
     Twice the cells are two rows run together. One more may be a stray separator, unless it is among the `named`.
     """
-    longer = Counter(len(row) for row in rows if _count_numbers(row[width:]))
+    longer = Counter(len(row) for row in rows if count_numbers(row[width:]))
     long_width, count = max(longer.items(), key=lambda item: item[1], default=(0, 0))
     is_regular = count >= max(3, len(rows) / 50, 0.8 * longer.total())
     return long_width if is_regular and (long_width == named or width + 1 < long_width < 2 * width - 1) else 0
@@ -197,13 +212,9 @@ def _columns(rows: list[list[str]], width: int, ragged: bool) -> list[list[str]]
 def _notes(above: list[str], separator: str | None, numbered: bool) -> list[str]:
     if numbered:
         return ["A first row that numbers the columns was taken for a header."]
-    if any(_count_numbers(split_cells(line, separator)) for line in above if not line.startswith("#")):
+    if any(count_numbers(split_cells(line, separator)) for line in above if not line.startswith("#")):
         return ["Lines above the table that hold both words and numbers were taken for a title."]
     return []
-
-
-def _count_numbers(row: list[str]) -> int:
-    return sum(parse_number(cell) is not None for cell in row)
 
 
 def separator_of(lines: list[str]) -> str | None:
@@ -214,7 +225,7 @@ def separator_of(lines: list[str]) -> str | None:
 
     def share(separator: str | None) -> float:
         cells = [cell for line in holding[-20:] for cell in split_cells(line, separator) if cell]
-        return _count_numbers([cell for cell in cells if cell[-1] != ","]) / max(1, len(cells))
+        return count_numbers([cell for cell in cells if cell[-1] != ","]) / max(1, len(cells))
 
     return "," if any("," in line for line in holding[-20:]) and share(",") >= share(None) else None
 
@@ -234,9 +245,9 @@ def _first_row(lines: list[str], separator: str | None, numeric: list[bool], sta
     under_header = False
     for position, line in enumerate(lines):
         row = split_cells(line, separator)
-        if position >= start and (_is_row(line, separator, numeric) or (under_header and _count_numbers(row))):
+        if position >= start and (_is_row(line, separator, numeric) or (under_header and count_numbers(row))):
             return position
-        is_header = len(row) == len(numeric) > 2 and all(row) and not _count_numbers(row)
+        is_header = len(row) == len(numeric) > 2 and all(row) and not count_numbers(row)
         under_header |= is_header and separator is not None and not line.startswith("#")
     return len(lines)
 
@@ -251,14 +262,17 @@ def _is_row(line: str, separator: str | None, numeric: list[bool]) -> bool:
         if sum(map(_meant_as_number, cells)) * 2 > len(cells):
             return True
     stamps = sum(bool(_DATE_OR_TIME.match(cell)) for cell in row if cell[:1].isdigit())
-    return _count_numbers(row) > 0 and (_count_numbers(row) + stamps) * 2 > sum(map(bool, row))
+    return count_numbers(row) > 0 and (count_numbers(row) + stamps) * 2 > sum(map(bool, row))
 
 
 def _counts_columns(row: list[str]) -> bool:
     """Whether a row is the header `0,1,2,...` or `1,2,3,...` that data frames are saved with."""
     numbers = [cell for cell in row if parse_number(cell) is not None]
-    counts = ([str(start + index) for index in range(len(numbers))] for start in (0, 1))
-    return len(numbers) >= 3 and numbers in counts
+    return len(numbers) >= 3 and _is_numbering(numbers)
+
+
+def _is_numbering(cells: list[str]) -> bool:
+    return any(cells == [str(start + at) for at in range(len(cells))] for start in (0, 1))
 
 
 def _counts_samples(lines: list[str], first: int, separator: str | None) -> bool:
@@ -291,9 +305,7 @@ def _with_optional(
     above: list[str], rows: list[str], separator: str | None, needed: int, numeric: list[bool]
 ) -> list[str | None]:
     """The names, if they go on beyond the `needed` cells with some for a marker or a comment; otherwise none."""
-    names = split_cells(above[-1].lstrip("# "), separator) if above else []
-    while names and not names[-1]:
-        names.pop()
+    names = header_cells(above[-1], separator) if above else []
     more = names[needed:]
     if not (more and all(names[1:]) and numeric[needed - 1]):
         return []
@@ -306,10 +318,7 @@ def _with_optional(
 
 def _header(above: list[str], separator: str | None, filled: int, width: int, name: str) -> list[str | None]:
     """The columns' names. Of the `width` cells of a row, those after `filled` are empty."""
-    rows = [split_cells(line.lstrip("# "), separator) for line in above[-20:]]
-    for row in rows:
-        while row and not row[-1]:
-            row.pop()
+    rows = [header_cells(line, separator) for line in above[-20:]]
     fitting = [row for row in rows if filled <= len(row) <= width and all(row[1:]) and not _gives_values(row)]
     if fitting:
         # A row of units or ranges under the header mostly repeats itself, and a title comes before it.
@@ -333,9 +342,8 @@ def _gives_units(row: list[str]) -> bool:
 
 def _gives_values(row: list[str]) -> bool:
     """Whether a row above the table is a key with numbers, such as `Gain,1,1`, and so holds no names."""
-    values = row if _count_numbers(row[:1]) else row[1:]
-    numbering = ([str(start + at) for at in range(len(values))] for start in (0, 1))
-    return _count_numbers(values) == len(values) > 0 and values not in numbering
+    values = row if count_numbers(row[:1]) else row[1:]
+    return count_numbers(values) == len(values) > 0 and not _is_numbering(values)
 
 
 def has_decimal_comma(cells: list[str], separator: str | None, name: str) -> bool:

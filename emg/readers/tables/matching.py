@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from emg.data.names import canonical, some
 from emg.errors import InputError
+from emg.readers.base import first_unit
 from emg.readers.tables.columns import Table
 from emg.readers.tables.headers import VOLTS, unit_in, without_unit
 
@@ -62,7 +63,7 @@ def order_warning(table: Table, wanted: Sequence[str], file: str, picked: bool) 
 
 def in_unit(table: Table, unit: str, file: str, features: bool) -> Table:
     """`table` in `unit`, if both are known. Ready-made `features` are not converted, as not all are proportional."""
-    own = next((channel["unit"] for channel in table.channels if channel["unit"]), "")  # the same for all voltages
+    own = first_unit(table.channels)
     if not (own and unit) or own == unit or (own not in VOLTS and canonical(own) == canonical(unit)):
         return table
     if features or own not in VOLTS or unit not in VOLTS:

@@ -8,10 +8,10 @@ from operator import not_
 import numpy as np
 
 from emg.data.names import natural, some
-from emg.readers.tables.clock import same_rate
+from emg.readers.base import same_rate
 from emg.readers.tables.counters import counts
 from emg.readers.tables.devices import read_devices
-from emg.readers.tables.dialect import is_row_of_units, is_unit, parse_number, split_cells, unit_of_range
+from emg.readers.tables.dialect import header_cells, is_row_of_units, is_unit, parse_number, split_cells, unit_of_range
 from emg.readers.tables.headers import VOLTS, is_frame, role_of, says_channel, spelt_unit, words
 from emg.readers.tables.sheet import Sheet
 from emg.readers.tables.stated_rates import rate_in, stated_rates
@@ -29,7 +29,7 @@ _JUDGED_ROWS = 200
 def describe(sheet: Sheet, header: Mapping[int, str], separator: str | None, sure_only: bool) -> None:
     """Complete `sheet` from its `header`, whose lines are given by their number in the file."""
     lines = dict(list(header.items())[-_MOST_LINES:])
-    rows = [_trimmed(split_cells(line.lstrip("#% "), separator)) for line in lines.values()]
+    rows = [header_cells(line, separator, "#% ") for line in lines.values()]
     key_first = [_key_first(row, sheet) for row in rows]
     keyed = [(*_keyed(turned), turned != row) for row, turned in zip(rows, key_first, strict=True)]
     signals = _signal_columns(sheet)
@@ -68,10 +68,6 @@ def describe(sheet: Sheet, header: Mapping[int, str], separator: str | None, sur
     phrases = key_first if separator else [[" ".join(row)] for row in key_first]
     sheet.metadata.rates_hz = _rates(phrases, sheet, stated(_RATE_KEYS), sure_only)
     read_devices(sheet, rows)
-
-
-def _trimmed(row: list[str]) -> list[str]:
-    return row[: max((at for at, cell in enumerate(row, 1) if cell), default=0)]
 
 
 def _key_first(row: list[str], sheet: Sheet) -> list[str]:

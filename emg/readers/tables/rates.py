@@ -1,7 +1,6 @@
 """Settling a table's sampling rate between the file, its time column and what is asked for."""
 
-from emg.readers.base import UnsuitableError
-from emg.readers.tables.clock import same_rate
+from emg.readers.base import UnsuitableError, same_rate
 from emg.readers.tables.columns import Table
 from emg.readers.tables.sheet import Sheet
 

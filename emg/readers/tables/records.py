@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from emg.data.names import canonical
 from emg.errors import InputError
+from emg.readers.tables.dialect import filled_width
 
 
 def read_records(text: str, name: str, required: Sequence[str]) -> dict[int, dict[str, str]]:
@@ -22,7 +23,7 @@ def read_records(text: str, name: str, required: Sequence[str]) -> dict[int, dic
     else:
         raise InputError(f"{name}: has no header with the columns {', '.join(required)}.")
     rows, header = rows[found[0] + 1 :], found[1]
-    width = max(at for at, cell in enumerate(header, 1) if cell)
+    width = filled_width(header)
     if repeated := [cell for cell in header if cell and header.count(cell) > 1]:
         raise InputError(f"{name}: the header has the column '{repeated[0]}' twice.")
     for line, cells in rows:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from statistics import median_low
 
-from emg.readers.tables.dialect import parse_number, sample, split_cells
+from emg.readers.tables.dialect import count_numbers, filled_width, parse_number, sample, split_cells
 
 _MISSING = re.compile(r"[+-]?(nan|inf(inity)?)|na|n/a|null|none|#[a-z/0]+[!?]?|\W*", re.IGNORECASE)
 _WORD = re.compile(r"[^\W\d_]{3}|.*=$|[#%*]|(?i:hz|fs)$")
@@ -32,8 +32,8 @@ class _Lines:
 
     def __init__(self, lines: list[str], separator: str | None) -> None:
         self.lines, self.separator = lines, separator
-        rows = [row for line in sample(lines) if _numbers(row := split_cells(line, separator))] or [[""]]
-        self._numbers = median_low(map(_numbers, rows))
+        rows = [row for line in sample(lines) if count_numbers(row := split_cells(line, separator))] or [[""]]
+        self._numbers = median_low(map(count_numbers, rows))
         self._words = median_low(map(_words, rows))
         self._width = median_low(map(len, rows))
         self._starts_with_number = sum(parse_number(row[0]) is not None for row in rows) * 2 > len(rows)
@@ -43,7 +43,7 @@ class _Lines:
 
     def is_row(self, at: int) -> bool:
         row = self.cells(at)
-        numbers = _numbers(row)
+        numbers = count_numbers(row)
         if self.is_heading(at) or numbers < max(1, min(2, self._numbers)):
             return False
         return _words(row) <= self._words or (numbers >= self._numbers and len(row) >= self._width > 1)
@@ -53,7 +53,9 @@ class _Lines:
         row = self.cells(at)
         if self._starts_with_number and row and _WORD.match(row[0]) and not _MISSING.fullmatch(row[0]):
             return True
-        return not _numbers(row) and any(re.search(r"[^\W\d_]", cell) and not _MISSING.fullmatch(cell) for cell in row)
+        return not count_numbers(row) and any(
+            re.search(r"[^\W\d_]", cell) and not _MISSING.fullmatch(cell) for cell in row
+        )
 
     def breaks(self, start: int) -> Iterator[range]:
         """Each run of lines from `start` on that are no rows, if it holds a heading."""
@@ -76,8 +78,8 @@ class _Lines:
     def _is_damaged_row(self, at: int) -> bool:
         """Whether a line that starts with a word is a first row all the same, since it is right under the names."""
         row, above = self.cells(at), self.cells(at - 1)
-        has_numbers = _numbers(row) >= max(1, self._numbers - 1) and len(row) >= self._width
-        return has_numbers and not _numbers(above) and len(above) > self._width / 2 and not _KEY.search(row[0])
+        has_numbers = count_numbers(row) >= max(1, self._numbers - 1) and len(row) >= self._width
+        return has_numbers and not count_numbers(above) and len(above) > self._width / 2 and not _KEY.search(row[0])
 
     def is_header(self, run: range, known: set[str]) -> bool:
         """Whether a run of lines between rows starts another table. If not, it is damage."""
@@ -88,12 +90,11 @@ class _Lines:
         names = max(len(set(self.cells(at)) - {""}) for at in run if self.is_heading(at))
         if before != after:
             return names > 1
-        is_full = any(len(self.cells(at)) >= after and not _numbers(self.cells(at)) for at in run)
+        is_full = any(len(self.cells(at)) >= after and not count_numbers(self.cells(at)) for at in run)
         return self.separator is not None and is_full and names >= max(2, after if len(run) == 1 else after / 2)
 
     def _usual_width(self, rows: range) -> int:
-        filled = (max((at for at, cell in enumerate(self.cells(row), 1) if cell), default=0) for row in rows)
-        return median_low(filled)
+        return median_low(filled_width(self.cells(row)) for row in rows)
 
 
 def sections(lines: list[str], separator: str | None, first: int | None = None) -> list[TableSection]:
@@ -117,10 +118,6 @@ def sections(lines: list[str], separator: str | None, first: int | None = None) 
             found.append(TableSection(start, end, run.start))
             start, end = run.start, text.header_end(run)
     return [*found, TableSection(start, end, len(lines))]
-
-
-def _numbers(row: Sequence[str]) -> int:
-    return sum(parse_number(cell) is not None for cell in row)
 
 
 def _words(row: Sequence[str]) -> int:

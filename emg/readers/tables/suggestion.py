@@ -1,9 +1,9 @@
 """Suggesting a pattern for the paths of a layout that is not known."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
+from statistics import mode
 
 from emg.data.names import canonical, natural, some
 from emg.errors import InputError
@@ -79,7 +79,7 @@ def _suffix(name: str) -> str:
 def _commonest(names: Sequence[str]) -> list[str]:
     """The paths of the commonest depth and suffix. If only some of them have the word `emg`, just those."""
     kinds = [(name.count("/"), _suffix(name).lower()) for name in names]
-    common = Counter(kinds).most_common(1)[0][0]
+    common = mode(kinds)
     alike = [name for name, kind in zip(names, kinds, strict=True) if kind == common]
     counts = [len(re.findall(r"(?<![a-z])s?emg(?![a-z])", name.lower())) for name in alike]
     marked = [name for name, count in zip(alike, counts, strict=True) if count > min(counts)]

@@ -6,8 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from emg.data.names import some
-from emg.readers.base import Findings, UnsuitableError
-from emg.readers.tables.clock import same_rate
+from emg.readers.base import Findings, UnsuitableError, same_rate
 from emg.readers.tables.sheet import Sheet
 
 _PICK = "Pick channels that belong together with --channel."
