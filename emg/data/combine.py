@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from emg.data.people import Roster, marks_of, recognised, rosters_of
-from emg.data.reconcile import Reconciliation, profile_of, reconcile
+from emg.data.reconcile import Reconciliation, profile_of, reconcile, unscaled
 from emg.data.recording import CohortPart, Description, Marks, Recording, Split
 from emg.data.ring import distances, placement_text, placements, session_patterns, usual_pattern
-from emg.data.store import Contents, DataSet, contents_of, open_dataset, write_contents
+from emg.data.store import Contents, DataSet, check_out_folder, contents_of, open_dataset, write_contents
 from emg.errors import InputError
 
 
@@ -73,10 +73,7 @@ def combine(
         written = write_contents(Path(out), contents, background, _outside(first, joiners))
         return written, [_account(joiner, about) for joiner in joiners]
 
-    zeros = (0.0,) * first.channels
-    unchanged = Reconciliation(
-        {name: name for name in about.classes}, Fraction(1), 1, tuple(range(first.channels)), zeros, zeros
-    )
+    unchanged = unscaled({name: name for name in about.classes}, Fraction(1), first.channels)
     peers = _with_shared_gestures([_Joiner(names[0], first, joining[0], unchanged), *joiners])
     contents = _as_peers(first, peers)
     if background:
@@ -87,8 +84,7 @@ def combine(
 def _opened(folders: Sequence[Path | str], out: Path) -> list[DataSet]:
     if len(folders) < 2:
         raise InputError("Name another data set with --with.")
-    if not next(path for path in (out, *out.absolute().parents) if path.exists()).is_dir():
-        raise InputError(f"{out}: a file is in the way. --out names a folder.")
+    check_out_folder(out)
     sets = [open_dataset(folder) for folder in folders]
     for folder, data in zip(folders, sets, strict=True):
         if data.path.parent == out.resolve():
@@ -139,7 +135,7 @@ def _session_orders(joiner: _Joiner) -> dict[tuple[str, str], np.ndarray]:
     data = joiner.data
     if not data.description.ring:
         return {}
-    patterns = session_patterns(data, np.isin(data.span_users, data.positions(joiner.users)))
+    patterns = session_patterns(data, data.spans_of(joiner.users))
     placed = distances(patterns, usual_pattern(patterns[np.isfinite(patterns).any((1, 2))])).argmin(1)
     orders = placements(data.channels)[placed[data.recordings["session"]]]
     return {(each.user, each.session): order for each, order in zip(data.in_full(), orders, strict=True)}

@@ -28,10 +28,6 @@ def outside_cohorts(data: DataSet, settings: Outside) -> list[CohortPart]:
     return [part for part in data.outside.cohorts if settings.share and part.name in (settings.cohorts or names)]
 
 
-def spans_of_cohorts(outside: DataSet, cohorts: list[CohortPart]) -> np.ndarray:
-    return np.isin(outside.span_users, outside.positions(user for part in cohorts for user in part.users))
-
-
 def lacking_gestures(data: DataSet, users: np.ndarray) -> np.ndarray:
     """Whether the cohort of each of `users` never recorded each gesture, shaped (users, gestures)."""
     lacking = np.zeros((len(data.users), len(data.description.classes)), bool)
@@ -50,8 +46,7 @@ def outside_placement(data: DataSet, training: np.ndarray, placed: np.ndarray) -
 
 @lru_cache(maxsize=2)
 def _pattern(outside: DataSet) -> np.ndarray:
-    patterns = session_patterns(outside, np.ones(len(outside.spans), bool))
-    return mean_pattern(patterns, np.zeros(len(patterns), int))
+    return mean_pattern(session_patterns(outside, np.ones(len(outside.spans), bool)))
 
 
 def credits(data: DataSet, config: Config) -> list[dict[str, Any]]:

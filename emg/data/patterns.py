@@ -45,7 +45,7 @@ def patterns_figure(data: DataSet) -> Figure:
     """One row for each user, in blocks that stand side by side as far as they fit."""
     parts = {"": data.split.train, " (val)": data.split.val, " (test)": data.split.test}
     names = [user + mark for mark, users in parts.items() for user in users]
-    cells = colours(amplitudes(data)[data.positions(user for users in parts.values() for user in users)])
+    cells = colours(amplitudes(data)[data.positions(data.split.everyone)])
     blocks = math.ceil(len(names) / _USERS_PER_BLOCK)
     rows = math.ceil(len(names) / blocks)
     columns = cells.shape[1] * (data.channels + 1)

@@ -52,7 +52,7 @@ def people_among(data: DataSet, users: Iterable[str]) -> list[list[str]]:
 def leaked_test_users(data: DataSet) -> list[str]:
     """The test users who are one person with a training or validation user."""
     split, test = data.split, set(data.split.test)
-    people = people_among(data, split.train + split.val + split.test)
+    people = people_among(data, split.everyone)
     leaked = {user for person in people if not test.issuperset(person) for user in person}
     return [user for user in split.test if user in leaked]
 

@@ -43,7 +43,7 @@ def signal_figure(data: DataSet) -> Figure:
     if data.description.kind == "features":
         raise InputError(f"{data.path.parent}: holds ready-made features, so there is no signal to plot.")
     long_enough = data.recordings["length"][data.spans["recording"]] >= _FEWEST_SAMPLES
-    spans = data.spans[np.isin(data.span_users, data.positions(data.split.train)) & long_enough]
+    spans = data.spans[data.spans_of(data.split.train) & long_enough]
     if not len(spans):
         raise InputError(f"{data.path.parent}: no training user has {_FEWEST_SAMPLES} samples in a row to plot.")
     span = spans[np.argmax(spans["gesture"] != data.rest)]

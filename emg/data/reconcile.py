@@ -82,16 +82,25 @@ class Reconciliation:
                 yield replace(recording, signal=self.signal(recording.signal), spans=spans)
 
 
+def unscaled(gestures: dict[str, str], rate_ratio: Fraction, channels: int) -> Reconciliation:
+    """The reconciliation that keeps the gain, the offsets and the placement."""
+    return Reconciliation(gestures, rate_ratio, 1, tuple(range(channels)), (0.0,) * channels, (0.0,) * channels)
+
+
+def ratio_of_rates(own: Description, other: Description) -> Fraction:
+    return Fraction(own.rate_hz / other.rate_hz).limit_denominator(_LARGEST_DENOMINATOR)
+
+
 def profile_of(data: DataSet, users: Iterable[str] | None = None, rate_ratio: Fraction = Fraction(1)) -> Profile:
     """The profile of `users`, who are by default the training users, once their rate is multiplied by `rate_ratio`."""
     if data.description.kind == "features":
         raise InputError(f"{data.path.parent}: holds ready-made features, whose rate and scale cannot be reconciled.")
-    chosen = np.isin(data.span_users, data.positions(data.split.train if users is None else users))
+    chosen = data.spans_of(data.split.train if users is None else users)
     patterns, names = session_patterns(data, chosen), data.description.classes
     telling = np.isfinite(patterns).any((1, 2))
     if not telling.any():
         raise InputError(f"{data.path.parent}: no training user makes a gesture, so nothing shows the signal's scale.")
-    usual = usual_pattern(patterns[telling]) if data.description.ring else _as_worn(patterns[telling])
+    usual = usual_pattern(patterns[telling]) if data.description.ring else mean_pattern(patterns[telling])
 
     gestures, means, spreads, lowest = _sampled_moments(data, chosen, rate_ratio)
     # An envelope's mean rises with the effort, whereas a raw signal's offset stays.
@@ -116,7 +125,7 @@ def reconcile(own: Description, profile: Profile, other: DataSet, users: Iterabl
             f"{place}: has {other.channels} channels, and {own.name} has {channels}. "
             "If some are the same electrodes, choose those with `data prepare --channel`."
         )
-    rate_ratio = Fraction(own.rate_hz / about.rate_hz).limit_denominator(_LARGEST_DENOMINATOR)
+    rate_ratio = ratio_of_rates(own, about)
     theirs, gestures = profile_of(other, users, rate_ratio), matched_gestures(own, about)
     if theirs.is_envelope != profile.is_envelope:
         kinds = ("raw signal", "an envelope")
@@ -142,10 +151,6 @@ def _order_by_name(own: list[str], other: list[str], channels: int) -> list[int]
     ours, theirs = (list(map(canonical, names)) for names in (own, other))
     named_alike = len(set(ours)) == channels and set(ours) == set(theirs)
     return [theirs.index(name) for name in ours] if named_alike else list(range(channels))
-
-
-def _as_worn(patterns: np.ndarray) -> np.ndarray:
-    return mean_pattern(patterns, np.zeros(len(patterns), int))
 
 
 def _sampled_moments(

@@ -70,6 +70,16 @@ class Split:
     val: tuple[str, ...]
     test: tuple[str, ...]
 
+    @property
+    def everyone(self) -> tuple[str, ...]:
+        return self.train + self.val + self.test
+
+    @property
+    def empty_parts(self) -> list[str]:
+        """What the parts without users are called in a message."""
+        parts = {"training": self.train, "validation": self.val, "test": self.test}
+        return [name for name, users in parts.items() if not users]
+
 
 @dataclass(frozen=True)
 class CohortPart:

@@ -57,16 +57,16 @@ def distances(patterns: np.ndarray, usual: np.ndarray) -> np.ndarray:
     return _mean_of_known(differences.var(3).swapaxes(0, 1), missing=0)
 
 
-def mean_pattern(patterns: np.ndarray, placed: np.ndarray) -> np.ndarray:
-    """The mean (gestures, channels) of the sessions' `patterns`, each under its placement."""
-    orders = placements(patterns.shape[2])[placed]
+def mean_pattern(patterns: np.ndarray, placed: np.ndarray | None = None) -> np.ndarray:
+    """The mean (gestures, channels) of the sessions' `patterns`, each under its placement or else as it was worn."""
+    orders = placements(patterns.shape[2])[np.zeros(len(patterns), int) if placed is None else placed]
     return _mean_of_known(np.take_along_axis(patterns, orders[:, None], axis=2))
 
 
 def usual_pattern(patterns: np.ndarray) -> np.ndarray:
     """The mean of the sessions' `patterns` once they are turned to agree, as most of them wore the band."""
     orders = placements(patterns.shape[2])
-    usual = mean_pattern(patterns, np.zeros(len(patterns), int))
+    usual = mean_pattern(patterns)
     for _ in range(_ROUNDS):
         placed = distances(patterns, usual).argmin(1)
         usual = mean_pattern(patterns, placed)

@@ -8,10 +8,11 @@ from typing import Literal
 import numpy as np
 
 from emg.config import SplitConfig
-from emg.data.names import canonical, some
+from emg.data.names import some
 from emg.data.people import people_among
 from emg.data.recording import PROTOCOL_REPS
 from emg.data.store import DataSet
+from emg.data.users import among
 from emg.data.windows import Selection
 from emg.errors import InputError
 
@@ -61,20 +62,19 @@ def _background_fold(data: DataSet, split: SplitConfig, index: int, refit: bool)
     assert background is not None
     people, held = background.split.train + background.split.val, background.split.val
     if split.folds > 1 and not refit:
-        labelled = {canonical(user) for user in data.users}
-        others = [[person] for person in people if canonical(person) not in labelled]
-        validating = {canonical(user) for user in _validating_users(data, split.folds)[index]}
-        held = tuple(person for person in people if canonical(person) in validating)
+        labelled = among(people, data.users)
+        others = [[person] for person in people if person not in labelled]
+        held = tuple(among(people, _validating_users(data, split.folds)[index]))
         if count := min(split.folds, len(others)):  # with fewer people than folds, each validates in several
             held += tuple(dealt(others, count)[index % count])
-    everyone, val = _spans_of(background, people), _spans_of(background, held)
-    test = Selection(_spans_of(background, background.split.test))
+    everyone, val = background.spans_of(people), background.spans_of(held)
+    test = Selection(background.spans_of(background.split.test))
     return Fold(Selection(everyone), None, test) if refit else Fold(Selection(everyone & ~val), Selection(val), test)
 
 
 def pretraining_fold(data: DataSet) -> Fold:
     """The fold of the cross-user model that is fine-tuned per user: all training users, and nothing held out."""
-    train = _spans_of(data, data.split.train)
+    train = data.spans_of(data.split.train)
     background = pretraining_fold(data.background) if data.background else None
     return Fold(Selection(train), None, Selection(np.zeros_like(train)), background)
 
@@ -91,13 +91,9 @@ def limited(data: DataSet, fold: Fold, split: SplitConfig, ranking: np.ndarray) 
     return replace(fold, train=replace(fold.train, spans=train))
 
 
-def _spans_of(data: DataSet, users: tuple[str, ...] | list[str]) -> np.ndarray:
-    return np.isin(data.span_users, data.positions(users))
-
-
 def _by_user(data: DataSet, split: SplitConfig, refit: bool) -> list[tuple[np.ndarray, ...]]:
     """The masks of training, validation and test spans per fold, for a split by user."""
-    train, val, test = (_spans_of(data, part) for part in (data.split.train, data.split.val, data.split.test))
+    train, val, test = (data.spans_of(part) for part in (data.split.train, data.split.val, data.split.test))
     users = data.split.train + data.split.val
     if split.folds > len(users):
         raise InputError(f"split.folds: {split.folds} folds need as many users, and there are {len(users)}.")
@@ -108,7 +104,7 @@ def _by_user(data: DataSet, split: SplitConfig, refit: bool) -> list[tuple[np.nd
                 "with --val-users and --test-users, or set split.kind to repetitions or rows."
             )
         return [(train, val, test)]
-    held = [_spans_of(data, fold) for fold in _validating_users(data, split.folds)]
+    held = [data.spans_of(fold) for fold in _validating_users(data, split.folds)]
     return [((train | val) & ~part, part, test) for part in held]
 
 
@@ -138,13 +134,13 @@ def dealt(people: Iterable[list[str]], folds: int, balance: Literal["people", "u
 
 def _by_repetition(data: DataSet, split: SplitConfig) -> list[tuple[np.ndarray, ...]]:
     """The masks of training, validation and test spans for a split by repetition: per user, or all in one."""
-    users = data.split.train + data.split.val + data.split.test
+    users = data.split.everyone
     if split.users == "held_out":
         users = data.split.test or data.split.val
     reps = data.spans["rep"]
     parts: list[tuple[np.ndarray, ...]] = []
     for user in users:
-        own = _spans_of(data, [user])
+        own = data.spans_of([user])
         if split.val_reps is None or split.test_reps is None:
             counts = _repetition_counts(data, own)
             fifth = np.maximum(1, counts // 5)

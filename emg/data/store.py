@@ -85,6 +85,10 @@ class DataSet:
         position = {user: index for index, user in enumerate(self.users)}
         return np.array([position[user] for user in users], dtype=np.int64)
 
+    def spans_of(self, users: Iterable[str]) -> np.ndarray:
+        """A mask of the spans of these users."""
+        return np.isin(self.span_users, self.positions(users))
+
     def samples(self, recording: int) -> np.ndarray:
         offset, length = self.recordings[["offset", "length"]][recording]
         return self.signal[offset : offset + length]
@@ -181,6 +185,11 @@ def _read_group(path: Path, group: h5py.Group) -> DataSet:
     )
 
 
+def check_out_folder(out: Path) -> None:
+    if not next(path for path in (out, *out.absolute().parents) if path.exists()).is_dir():
+        raise InputError(f"{out}: a file is in the way. --out names a folder.")
+
+
 def write_contents(
     folder: Path, contents: Contents, background: Contents | None = None, outside: Contents | None = None
 ) -> DataSet:
@@ -259,7 +268,7 @@ def _write_group(group: h5py.Group, contents: Contents, included: str = "") -> s
 def _check_distinct(folder: Path, split: Split) -> None:
     """Refuse two spellings of one user id, under which one person could be both trained on and tested on."""
     spellings: dict[str, str] = {}
-    for user in split.train + split.val + split.test:
+    for user in split.everyone:
         if (other := spellings.setdefault(canonical(user), user)) != user:
             raise InputError(
                 f"{folder}: the users '{other}' and '{user}' differ only in spelling. "

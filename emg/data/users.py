@@ -34,7 +34,7 @@ def continued(earlier: Split, fresh: Split) -> Split:
 
     Newcomers fill the parts up to the sizes of the default split, or take their part in `fresh` if that is another.
     """
-    users = fresh.train + fresh.val + fresh.test
+    users = fresh.everyone
     train, val, test = (among(users, part) for part in (earlier.train, earlier.val, earlier.test))
     new = set(users) - {*train, *val, *test}
     if len(new) == len(users):
@@ -56,7 +56,7 @@ def among(users: Iterable[str], others: Iterable[str]) -> list[str]:
 
 def override(split: Split, val_users: UserList | None, test_users: UserList | None) -> Split:
     """Replace the parts that are named. A part that is not named keeps those of its users who are free."""
-    users = sorted(split.train + split.val + split.test, key=natural)
+    users = sorted(split.everyone, key=natural)
     val = set() if val_users is None else _chosen(val_users, users, "--val-users")
     test = set() if test_users is None else _chosen(test_users, users, "--test-users")
     if both := sorted(val & test, key=natural):

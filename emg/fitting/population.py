@@ -82,7 +82,8 @@ def fit_population(
     ridge = _RIDGE * np.diag(np.repeat(descriptors.var(0).reshape(KINDS, -1).mean(1), channels) + 1e-6)
     means, covariances, pooled = _gesture_moments(descriptors, gestures, active)
     if background:
-        other = describe(_sampled(*background, _BACKGROUND_WINDOWS)[0], floor)[0]
+        other_cache, other_windows = background
+        other = describe(other_cache.sampled(other_windows, _BACKGROUND_WINDOWS)[0], floor)[0]
         if aligns:  # how the band was worn for it is unknown, so it is taken under every placement
             other = other[:, descriptor_orders(channels)].reshape(-1, other.shape[1])
         means, covariances = np.vstack([means, other.mean(0)]), np.concatenate([covariances, [_covariance(other)]])
@@ -103,7 +104,7 @@ def fit_population(
         personal_axes=axes,
         personal_variances=np.maximum(total_variances - 1, LEAST_PERSONAL_VARIANCE),
     )
-    count, numbers = data.recordings["session"].max() + 1, list(by_number)
+    count, numbers = len(data.sessions), list(by_number)
     fit = SessionFit(np.zeros(count, np.int64), np.tile(baseline, (count, 1)), np.tile(amplitude, (count, 1)))
     fit.placements[numbers] = placed
     fit.baselines[numbers] = [each.baseline for each in sessions]
@@ -115,24 +116,19 @@ def training_placements(input_cache: InputCache, windows: Windows) -> np.ndarray
     """The placement that aligns each session of the data set, as `fit_population` finds it."""
     data, by_number = input_cache.data, windows.grouped_by("session")
     active = ~is_rest(np.arange(len(data.description.classes)), data.rest)
-    floor, placed = _power_floor(input_cache, windows), np.zeros(data.recordings["session"].max() + 1, np.int64)
+    floor, placed = _power_floor(input_cache, windows), np.zeros(len(data.sessions), np.int64)
     sessions = [_session(input_cache, own, floor, active, _WINDOWS_PER_SESSION) for own in by_number.values()]
     placed[list(by_number)] = _placements(sessions, len(active))
     return placed
 
 
 def _power_floor(input_cache: InputCache, windows: Windows) -> float:
-    return _FLOOR * _sampled(input_cache, windows, _WINDOWS_PER_SESSION)[0].var(1, dtype=float).mean() + 1e-30
-
-
-def _sampled(input_cache: InputCache, windows: Windows, most: int) -> tuple[np.ndarray, np.ndarray]:
-    """A sample of `windows`, and their gestures."""
-    ranges, numbers = windows.sample(most)
-    return input_cache.windows(input_cache.starts(ranges["recording"], numbers)), ranges["gesture"]
+    return _FLOOR * input_cache.sampled(windows, _WINDOWS_PER_SESSION)[0].var(1, dtype=float).mean() + 1e-30
 
 
 def _session(input_cache: InputCache, windows: Windows, floor: float, active: np.ndarray, most: int) -> _Session:
-    samples, gestures = _sampled(input_cache, windows, most)
+    samples, ranges = input_cache.sampled(windows, most)
+    gestures = ranges["gesture"]
     descriptors, resting = describe(samples, floor)[0], ~active[gestures]
     amplitudes = np.exp(descriptors[:, : samples.shape[2]])
     made = np.unique(gestures if resting.all() else gestures[~resting])

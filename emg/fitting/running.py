@@ -44,16 +44,16 @@ class RunningStatistics(Adaptation):
 
 def fit_power_model(input_cache: InputCache, windows: Windows, align: Align) -> tuple[PowerModel, np.ndarray]:
     """The power model, and per training session the placement that best agrees with the other sessions' labels."""
-    samples = {session: own.sample(_WINDOWS_PER_SESSION) for session, own in windows.grouped_by("session").items()}
-    powers = [
-        input_cache.windows(input_cache.starts(ranges["recording"], k)).var(1, dtype=float)
-        for ranges, k in samples.values()
-    ]
+    sessions, powers, gestures = windows.grouped_by("session"), [], []
+    for own in sessions.values():
+        samples, ranges = input_cache.sampled(own, _WINDOWS_PER_SESSION)
+        powers.append(samples.var(1, dtype=float))
+        gestures.append(ranges["gesture"])
     population = np.mean([power.mean(0) for power in powers], axis=0) + 1e-30
     powers = [power + POWER_FLOOR * population.mean() for power in powers]
     amplitudes = [log_amplitudes(power, power.mean(0)) for power in powers]
-    known = np.unique(np.concatenate([ranges["gesture"] for ranges, _ in samples.values()]))
-    labels = [np.searchsorted(known, ranges["gesture"]) for ranges, _ in samples.values()]
+    known = np.unique(np.concatenate(gestures))
+    labels = [np.searchsorted(known, own) for own in gestures]
     orders = placements(len(population))
 
     def moments(session: int, placement: int) -> np.ndarray:
@@ -71,7 +71,7 @@ def fit_power_model(input_cache: InputCache, windows: Windows, align: Align) -> 
         own = labels[session]
         return (1 / np.bincount(own)[own]) @ model(others).log_likelihoods(amplitudes[session])[range(len(own)), :, own]
 
-    placed, total = align_sessions(len(samples), moments, balanced_log_likelihoods, _ROUNDS if align.train_users else 0)
-    by_session = np.zeros(input_cache.data.recordings["session"].max() + 1, np.int64)
-    by_session[list(samples)] = placed
+    placed, total = align_sessions(len(powers), moments, balanced_log_likelihoods, _ROUNDS if align.train_users else 0)
+    by_session = np.zeros(len(input_cache.data.sessions), np.int64)
+    by_session[list(sessions)] = placed
     return model(total), by_session

@@ -8,6 +8,7 @@ from dataclasses import asdict
 import numpy as np
 
 from emg.data.store import DataSet
+from emg.data.windows import Windows
 from emg.runtime.windows import gather_windows
 from emg.shared_work import SameObject, digest
 from emg.signal.frame_file import FrameFile
@@ -63,6 +64,11 @@ class InputCache:
 
     def windows(self, starts: np.ndarray) -> np.ndarray:
         return gather_windows(self.frames, starts, self.preprocessor.frame_grid.length)
+
+    def sampled(self, windows: Windows, most: int) -> tuple[np.ndarray, np.ndarray]:
+        """The frames (batch, time, columns) of a fixed sample of at most `most` of `windows`, and each one's range."""
+        ranges, numbers = windows.sample(most)
+        return self.windows(self.starts(ranges["recording"], numbers)), ranges
 
     def session_moments(self, spans: np.ndarray) -> np.ndarray:
         """The mean and second moment of the uncropped `spans` per session, shaped (sessions, 2, columns).

@@ -44,14 +44,8 @@ def _fit_fixed(kind: str, input_cache: InputCache, windows: Windows) -> np.ndarr
     preprocessor = input_cache.preprocessor
     if kind == "none" and preprocessor.full_scale and not preprocessor.features:
         return np.array([[0], [1 / preprocessor.full_scale]]).repeat(preprocessor.columns, 1)
-    ranges, numbers = windows.sample(
-        max(100, _SAMPLE_VALUES // (preprocessor.frame_grid.length * preprocessor.columns))
-    )
-    frames = (
-        input_cache.windows(input_cache.starts(ranges["recording"], numbers))
-        .reshape(-1, preprocessor.columns)
-        .astype(float)
-    )
+    most = max(100, _SAMPLE_VALUES // (preprocessor.frame_grid.length * preprocessor.columns))
+    frames = input_cache.sampled(windows, most)[0].reshape(-1, preprocessor.columns).astype(float)
     if kind == "robust":
         low, shift, high = np.percentile(frames, [25, 50, 75], axis=0)
         spread = np.where(high > low, high - low, frames.std(0))
@@ -90,6 +84,6 @@ def training_norms(
     """The shift and gain per session, each (sessions, columns). Under RunningNorm, each session has its own."""
     if norm.kind == "running" and norm.in_training:
         return shift_and_gain(input_cache.session_moments(spans), scaling, norm.pooling)
-    shape = 2, input_cache.data.recordings["session"].max() + 1, scaling.shape[1]
+    shape = 2, len(input_cache.data.sessions), scaling.shape[1]
     shift, gain = np.broadcast_to(scaling[:2, None].astype(np.float32), shape)
     return shift, gain

@@ -64,7 +64,7 @@ class DistributedContext:
 
     def joined(self, shard: Tensor, count: int) -> Tensor:
         """All workers' shards of a batch of `count`, so that every loss term sees the global batch."""
-        return shard if self.size == 1 else _Join.apply(shard, count, self)
+        return _Join.apply(shard, count, self)
 
     def summed(self, values: Tensor) -> Tensor:
         """`values`, to which those of the other workers are added in place."""

@@ -8,7 +8,7 @@ import torch
 
 from emg.config import Config, Scenario, Window
 from emg.data.isolation import cut_between_parts
-from emg.data.outside import outside_cohorts, outside_placement, spans_of_cohorts
+from emg.data.outside import outside_cohorts, outside_placement
 from emg.data.splits import Fold, limited
 from emg.data.store import DataSet
 from emg.data.windows import Selection, Windows, labelled_windows, select
@@ -124,7 +124,7 @@ class FoldData(FoldParts):
         self.input_cache = input_cache_for(data, preprocessor)
         self.labelled = labelled_windows(data, config.window, preprocessor.grid, fold.train)
         training = TrainingPart(self.input_cache, fold.train.spans, self.windows(fold.train, "training"))
-        background = self._background(preprocessor)
+        background = self._background()
         adaptation = pretrained.adaptation if pretrained else self._new_adaptation(training)
         self.pipeline = Pipeline(adaptation, [], self._limit)
         self.training = TrainingSet(self.input_cache, training.windows, *adaptation.fit(config, training, background))
@@ -143,35 +143,34 @@ class FoldData(FoldParts):
             scaling = alike_round_the_ring(scaling, config.norm, preprocessor.placement_orders)
         return kind_for(config, preprocessor)(preprocessor, len(self.data.description.classes), self.data.rest, scaling)
 
-    def _background(self, preprocessor: Preprocessor) -> TrainingPart | None:
+    def _further_part(self, data: DataSet, selection: Selection, window: Window) -> TrainingPart | None:
+        """What is trained on of the background or the outside users; None if it has no windows."""
+        data, preprocessor = without_outliers(data, self._limit), self.input_cache.preprocessor
+        windows = select(labelled_windows(data, window, preprocessor.grid, selection), selection, window, data.rest)
+        return TrainingPart(input_cache_for(data, preprocessor), selection.spans, windows) if len(windows) else None
+
+    def _background(self) -> TrainingPart | None:
         """The background activity that is trained on, if there is any."""
         data, fold = self.data.background, self.fold.background
         if not (data and fold and self.config.background_share):
             return None
-        data = without_outliers(data, self._limit)
-        labelled = labelled_windows(data, _AS_RECORDED, preprocessor.grid, fold.train)
-        windows = select(labelled, fold.train, _AS_RECORDED, data.rest)
-        return TrainingPart(input_cache_for(data, preprocessor), fold.train.spans, windows) if len(windows) else None
+        return self._further_part(data, fold.train, _AS_RECORDED)
 
     def _outside(self, adaptation: Adaptation) -> TrainingSet | None:
         """The outside users that are trained on, if there are any. `adaptation` learns from them too."""
-        config, own, preprocessor = self.config, self.training, self.input_cache.preprocessor
-        if not (self.data.outside and (cohorts := outside_cohorts(self.data, config.outside))):
+        config, own, data = self.config, self.training, self.data.outside
+        if not (data and (cohorts := outside_cohorts(self.data, config.outside))):
             return None
-        data = without_outliers(self.data.outside, self._limit)
-        self.outside_spans = spans = spans_of_cohorts(data, cohorts)
-        labelled = labelled_windows(data, config.window, preprocessor.grid, Selection(spans))
-        windows = select(labelled, Selection(spans), config.window, data.rest)
-        if not len(windows):
+        self.outside_spans = data.spans_of(user for cohort in cohorts for user in cohort.users)
+        if (part := self._further_part(data, Selection(self.outside_spans), config.window)) is None:
             raise InputError(
                 f"outside: no window of {config.window.length_ms:g} ms fits in a labelled span of the outside users. "
                 "Shorten window.length_ms, or make outside.share 0."
             )
-        part = TrainingPart(input_cache_for(data, preprocessor), spans, windows)
         placement = 0 if own.placements is None else outside_placement(self.data, self.fold.train.spans, own.placements)
         shift, gain = adaptation.fit_outside(config, part, placement, len(own.users))
         placements = None if own.placements is None else np.full(len(shift), placement)
-        return TrainingSet(part.input_cache, windows, shift, gain, placements)
+        return TrainingSet(part.input_cache, part.windows, shift, gain, placements)
 
     def _ranked_users(self, fold: Fold, preprocessor: Preprocessor) -> np.ndarray:
         """The fold's training users in the configured order, judged on their unprocessed signal."""

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from emg.data.gestures import matched_gestures
-from emg.data.reconcile import Profile, Reconciliation, reconcile
+from emg.data.reconcile import Profile, Reconciliation, ratio_of_rates, reconcile, unscaled
 from emg.data.recording import Description, Split
 from emg.data.splits import Fold
 from emg.data.store import Contents, DataSet, write_contents
@@ -43,8 +43,8 @@ def reconciled(model: ModelFile, profile: Profile | None, data: DataSet) -> Reco
             f"{place}: fewer than two of its gestures match the model's ({', '.join(own.classes)}). "
             "Name them alike with `data prepare --rename OLD=NEW`."
         )
-    ratio = Fraction(own.rate_hz / about.rate_hz).limit_denominator(500) if own.kind == "signal" else Fraction(1)
-    return Reconciliation(gestures, ratio, 1, tuple(range(channels)), (0,) * channels, (0,) * channels)
+    ratio = ratio_of_rates(own, about) if own.kind == "signal" else Fraction(1)
+    return unscaled(gestures, ratio, channels)
 
 
 def score_model(

@@ -29,8 +29,7 @@ def within_user_accuracy(input_cache: InputCache, windows: Windows) -> float:
     """The balanced accuracy, on a user's odd repetitions, of LDA on the log power of the even ones."""
     from sklearn.discriminant_analysis import LinearDiscriminantAnalysis  # slow, and few trials need it
 
-    ranges, numbers = windows.sample(_WINDOWS_PER_USER)
-    frames = input_cache.windows(input_cache.starts(ranges["recording"], numbers))
+    frames, ranges = input_cache.sampled(windows, _WINDOWS_PER_USER)
     inputs, gestures = frames[:, 0] if frames.shape[1] == 1 else log_power(frames), ranges["gesture"]
     scored = input_cache.data.spans["rep"][ranges["span"]] % 2 == 1
     if not scored.any() or len(np.unique(gestures[~scored])) < 2:

@@ -97,8 +97,7 @@ def split_people(people: Sequence[str], labelled: Split, earlier: Split | None =
     while len(test) < held and free:
         test.append(free.pop(0))
     split = split_of(people, val, test)
-    parts = {"training": split.train, "validation": split.val, "test": split.test}
-    if empty := [name for name, members in parts.items() if not members]:
+    if empty := split.empty_parts:
         raise InputError(
             f"--background: of the people {some(sorted(people, key=natural))}, nobody is left for "
             f"{' or '.join(empty)}. Each of the three parts needs a person, and one who is named like a labelled "

@@ -13,7 +13,7 @@ from emg.data.options import PrepareOptions, with_prepare_keywords
 from emg.data.plausibility import channel_period, misreadings, packed_rows
 from emg.data.quality import MUCH_LOST_NOTE
 from emg.data.recording import Recording, Span, Split
-from emg.data.store import Contents, DataSet, open_dataset, write_contents
+from emg.data.store import Contents, DataSet, check_out_folder, open_dataset, write_contents
 from emg.data.trimming import trimmed
 from emg.data.users import UserList, among, continued, override
 from emg.errors import InputError
@@ -49,8 +49,7 @@ def prepare(
     success. Its users keep their part, unless `val_users` or `test_users` moves them.
     """
     out, given = Path(out), PrepareOptions.of(keywords)
-    if not next(path for path in (out, *out.absolute().parents) if path.exists()).is_dir():
-        raise InputError(f"{out}: a file is in the way. --out names a folder.")
+    check_out_folder(out)
     try:
         data = _prepare(source, out, given, progress)
     except UnsuitableError as error:
@@ -215,10 +214,9 @@ def _notes(found: Survey, classes: Sequence[str], split: Split) -> Iterator[str]
     yield from _damage_notes(found)
     for alike in spelt_alike(classes):
         yield f"{alike} are read as different gestures. If they are one, join them with --rename."
-    parts = {"training": split.train, "validation": split.val, "test": split.test}
     if len(found.users) == 1:
         yield "There is one user only, so results will not be cross-user."
-    if (empty := [name for name, users in parts.items() if not users]) and (len(found.users) > 1 or not split.train):
+    if (empty := split.empty_parts) and (len(found.users) > 1 or not split.train):
         yield f"There are no {' or '.join(empty)} users. Choose the parts with --val-users and --test-users."
 
 
