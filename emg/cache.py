@@ -4,6 +4,7 @@ The folder consists of *entries*, each a subfolder that can be made again. A pro
 lock on a file in it, which the system releases however the process ends.
 """
 
+import hashlib
 import math
 import os
 import secrets
@@ -35,7 +36,18 @@ class Lease:
             (entry / LEASES_FOLDER).mkdir(parents=True, exist_ok=True)
             lock = FileLock(entry / LEASES_FOLDER / f"{secrets.token_hex(8)}.lock", thread_local=False)
             lock.acquire()
-        self.release = weakref.finalize(self, _release, lock)
+        self.entry, self.release = entry, weakref.finalize(self, _release, lock)
+
+    def __enter__(self) -> Path:
+        return self.entry
+
+    def __exit__(self, *error: object) -> None:
+        self.release()
+
+
+def entry_for(fingerprint: str, recipe: bytes) -> Path:
+    """The entry for what is computed from the data set with this `fingerprint`, by `recipe`."""
+    return cache_folder() / "rows" / fingerprint / hashlib.sha256(recipe).hexdigest()[:16]
 
 
 def _release(lock: BaseFileLock) -> None:

@@ -6,6 +6,7 @@ Installed packages are left out, as their versions stand for them.
 import ast
 import hashlib
 import importlib.util
+import inspect
 import json
 import re
 import sys
@@ -55,6 +56,13 @@ def code_digests(modules: Iterable[str]) -> dict[str, str]:
 def code_stamp(settings: object) -> str:
     """What a cache's key needs beside the `settings`, so that it misses once their parts have been edited."""
     return "".join(map(_digest_as_loaded, modules_named(settings)))
+
+
+def code_of_class(kind: type) -> str:
+    """The content of the file that defines a class, for a cache's key."""
+    with suppress(OSError, TypeError):  # a class made in a notebook has no source file
+        return Path(inspect.getfile(kind)).read_bytes().hex()
+    return ""
 
 
 @cache

@@ -11,11 +11,11 @@ from itertools import islice
 
 import numpy as np
 
-from emg.cache import Lease
+from emg.cache import Lease, entry_for
 from emg.data.recording import Marks
 from emg.data.store import DataSet
 from emg.errors import InputError
-from emg.files import cache_folder, read_json, write_json
+from emg.files import read_json, write_json
 
 FEWEST_SAMPLES = 20
 """A shorter stretch can be constant, or equal to another, by chance."""
@@ -27,7 +27,6 @@ _KEPT = 64  # stretches of each user
 _MOST_TRIED = 512  # in one recording
 _MULTIPLIER = 0x9E3779B97F4A7C15
 _CACHED_FROM = 10**6  # samples
-_CACHE_ENTRY = hashlib.sha256(b"marks 1").hexdigest()[:16]
 
 _by_fingerprint: dict[str, dict[str, Marks]] = {}
 
@@ -50,17 +49,13 @@ def is_distinctive(signal: np.ndarray) -> bool:
 
 
 def _cached(data: DataSet) -> dict[str, Marks]:
-    entry = cache_folder() / "rows" / data.fingerprint / _CACHE_ENTRY
-    lease = Lease(entry)
-    try:
+    with Lease(entry_for(data.fingerprint, b"marks 1")) as entry:
         with suppress(InputError, OSError, LookupError, TypeError):
             stored = read_json(entry / "marks.json")
             return {user: Marks(*stored[user]) for user in data.users}
         marks = _computed(data)
         write_json(entry / "marks.json", marks)
         return marks
-    finally:
-        lease.release()
 
 
 def _computed(data: DataSet) -> dict[str, Marks]:

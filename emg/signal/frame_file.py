@@ -1,6 +1,5 @@
 """The file in which the cache keeps a data set's frames, filled user by user and checked whenever it is opened."""
 
-import hashlib
 import json
 import os
 import threading
@@ -14,9 +13,9 @@ from typing import BinaryIO
 import numpy as np
 from filelock import FileLock, Timeout
 
-from emg.cache import Lease, evict
+from emg.cache import Lease, entry_for, evict
 from emg.data.store import DataSet
-from emg.files import cache_folder, explaining_full_disk
+from emg.files import explaining_full_disk
 from emg.own_code import code_stamp
 from emg.signal.preprocessor import Preprocessor
 
@@ -40,8 +39,7 @@ class FrameFile:
             self.offsets, self.lengths = room.cumsum() - room, preprocessor.count_frames(self.lengths)
             total = int(room.sum())
         setting = json.dumps([_FORMAT_VERSION, data.fingerprint, asdict(preprocessor)]) + code_stamp(preprocessor)
-        self._key = hashlib.sha256(setting.encode() + data.recordings["offset"].tobytes()).hexdigest()[:16]
-        self._folder = cache_folder() / "rows" / data.fingerprint / self._key
+        self._folder = entry_for(data.fingerprint, setting.encode() + data.recordings["offset"].tobytes())
         self._path = self._folder / "rows.f32"
         self._lease, self._writing = Lease(self._folder), threading.Lock()
 
@@ -101,7 +99,9 @@ class FrameFile:
             yield frames
 
     def _checksum(self, arrays: Iterable[np.ndarray]) -> bytes:
-        checksum = zlib.crc32(self._key.encode())  # so that the files of another entry do not pass for this one's
+        checksum = zlib.crc32(
+            self._folder.name.encode()
+        )  # so that the files of another entry do not pass for this one's
         for array in arrays:
             checksum = zlib.crc32(array.data, checksum)
         return f"{checksum:08x}".encode()

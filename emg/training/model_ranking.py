@@ -1,19 +1,18 @@
 """Ranking the training users by how well the trial's own model does when it is trained on each of them alone."""
 
-import hashlib
 from dataclasses import replace
 
 import numpy as np
 import torch
 from filelock import FileLock
 
-from emg.cache import Lease
+from emg.cache import Lease, entry_for
 from emg.config import Config, Objective
 from emg.data.splits import Fold, folds_of
 from emg.data.store import DataSet
 from emg.decoding.pipeline import new_member
 from emg.errors import InputError
-from emg.files import cache_folder, read_json, write_json
+from emg.files import read_json, write_json
 from emg.own_code import code_stamp
 from emg.training.checkpoint import FitState
 from emg.training.distributed import DistributedContext
@@ -51,11 +50,9 @@ def _within_user_config(config: Config) -> Config:
 
 def _accuracies(data: DataSet, config: Config, users: np.ndarray, device: str) -> np.ndarray:
     """Each user's within-user accuracy. They are kept in the cache, so a study trains each user's model once."""
-    key = hashlib.sha256(f"within-user accuracy {config!r}{code_stamp(config)}".encode()).hexdigest()[:16]
-    entry = cache_folder() / "rows" / data.fingerprint / key
-    files = {user: entry / f"{user}.json" for user in users.tolist()}
-    lease = Lease(entry)
-    try:
+    recipe = f"within-user accuracy {config!r}{code_stamp(config)}"
+    with Lease(entry_for(data.fingerprint, recipe.encode())) as entry:
+        files = {user: entry / f"{user}.json" for user in users.tolist()}
         if not all(file.exists() for file in files.values()):
             folds = _fold_per_user(data, config)
             for user, file in files.items():
@@ -63,8 +60,6 @@ def _accuracies(data: DataSet, config: Config, users: np.ndarray, device: str) -
                     if not file.exists():
                         write_json(file, _accuracy(data, config, folds[user], device))
         return np.array([read_json(file) for file in files.values()])
-    finally:
-        lease.release()
 
 
 def _fold_per_user(data: DataSet, config: Config) -> dict[int, Fold]:

@@ -1,9 +1,6 @@
 """Pretraining a network on the outside users. It follows one recipe, so that many trials and folds can share it."""
 
-import hashlib
-import inspect
 import pickle
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -11,16 +8,16 @@ import torch
 from filelock import FileLock
 
 from emg import __version__
-from emg.cache import Lease
+from emg.cache import Lease, entry_for
 from emg.config import Config
 from emg.config.catalogue import MODELS
 from emg.data.splits import Fold
 from emg.data.windows import Selection
 from emg.decoding.pipeline import Weights, member_state, new_member, packed, unpacked
-from emg.files import cache_folder, write_bytes
+from emg.files import write_bytes
 from emg.models.fast import fast_form
 from emg.models.network import Network
-from emg.own_code import code_stamp
+from emg.own_code import code_of_class, code_stamp
 from emg.training.distributed import DistributedContext
 from emg.training.fold_data import FoldData
 from emg.training.session_loop import trainer_for
@@ -43,18 +40,15 @@ def pretrained_weights(network: Network, fold_data: FoldData) -> Weights:
     config, seed = _pretraining_config(name, fold_data.config), fold_data.seed
     placement = 0 if training.placements is None else int(training.placements[0])
     rounding = device.partition(":")[0], torch.get_num_threads()
-    recipe = (config, seed, placement, spans.tobytes(), rounding, _code_of(name), code_stamp(config))
-    entry = cache_folder() / "rows" / data.fingerprint / hashlib.sha256(repr(recipe).encode()).hexdigest()[:16]
-    lease, file = Lease(entry), entry / "pretrained.pt"
-    try:
-        with FileLock(file.with_suffix(".lock")):
-            if (weights := _stored(file)) is None:
-                fold = Fold(Selection(spans), None, Selection(np.zeros_like(spans)))
-                weights = _trained(FoldData(data, config, fold, seed, DistributedContext(device)), placement)
-                write_bytes(file, packed(weights))
-            return weights
-    finally:
-        lease.release()
+    code = __version__, torch.__version__, code_of_class(MODELS.load(name))
+    recipe = (config, seed, placement, spans.tobytes(), rounding, code, code_stamp(config))
+    file = entry_for(data.fingerprint, repr(recipe).encode()) / "pretrained.pt"
+    with Lease(file.parent), FileLock(file.with_suffix(".lock")):
+        if (weights := _stored(file)) is None:
+            fold = Fold(Selection(spans), None, Selection(np.zeros_like(spans)))
+            weights = _trained(FoldData(data, config, fold, seed, DistributedContext(device)), placement)
+            write_bytes(file, packed(weights))
+        return weights
 
 
 def _pretraining_config(name: str, config: Config) -> Config:
@@ -70,13 +64,6 @@ def _pretraining_config(name: str, config: Config) -> Config:
         "epoch_windows": config.outside.pretrain_windows,
     }
     return Config.model_validate(_RECIPE | kept | own)
-
-
-def _code_of(name: str) -> tuple[str, ...]:
-    source = ""
-    with suppress(OSError, TypeError):  # a class made in a notebook has no source file
-        source = Path(inspect.getfile(MODELS.load(name))).read_bytes().hex()
-    return __version__, torch.__version__, source
 
 
 def _stored(file: Path) -> Weights | None:

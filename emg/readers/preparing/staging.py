@@ -1,11 +1,10 @@
 """Staging: reading a source in parallel into shards on disk, which outlive an interruption."""
 
 import hashlib
-import inspect
 import json
 import shutil
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import astuple, dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -19,6 +18,7 @@ from emg.cache import LEASES_FOLDER, Lease, evict
 from emg.data.recording import Recording, Span
 from emg.errors import InputError
 from emg.files import cache_folder, read_json, replacing, write_json
+from emg.own_code import code_of_class
 from emg.readers.base import Findings, Reader, UnsuitableError
 from emg.readers.source import File
 from emg.readers.tables.sheet import narrowest_type, usable
@@ -92,14 +92,11 @@ def staging_folder(out: Path) -> Iterator[Path]:
     """The folder for the shards of `out`. It is removed on success, and otherwise kept for the next try."""
     folder = cache_folder() / "prepare" / _digest(str(out.resolve()))
     folder.parent.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(folder.with_suffix(".lock"))
     try:
-        lock.acquire(blocking=False)
+        lock = FileLock(folder.with_suffix(".lock")).acquire(blocking=False)
     except Timeout:
         raise InputError(f"{out}: another `data prepare` is writing it. Wait for that to end.") from None
-    with ExitStack() as cleanup:
-        cleanup.callback(lock.release)
-        cleanup.callback(Lease(folder).release)
+    with lock, Lease(folder):
         evict()
         try:
             yield folder
@@ -136,9 +133,7 @@ def stage(reader: Reader, files: Sequence[File], folder: Path, progress: Progres
 
 def _recipe(reader: Reader) -> list[object]:
     """Everything besides the files that decides what a shard holds."""
-    kind, code = type(reader), ""
-    with suppress(OSError, TypeError):  # a class made in a notebook has no source file
-        code = Path(inspect.getfile(kind)).read_bytes().hex()
+    kind, code = type(reader), code_of_class(type(reader))
     settings = [astuple(reader.options), getattr(reader, "channels", None)]  # a background must have so many
     return [version("emg-tune"), _SHARD_VERSION, kind.__module__, kind.__qualname__, _digest(code), settings]
 
