@@ -227,7 +227,7 @@ def compare(
         return compare_trials(client.current(existing_search(results, name))).model_dump()
     found = compare_pair(*(client.current(search_or_test(results, each)) for each in (name, other)))
     if chart:
-        from tuner.reporting.chart_file import save_chart  # Matplotlib takes a while to import
+        from tuner.reporting.figures import save_chart  # Matplotlib takes a while to import
         from tuner.reporting.pair_chart import pair_chart
 
         save_chart(pair_chart(found), Path(chart))

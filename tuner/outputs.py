@@ -13,8 +13,7 @@ from tuner.remote.client import current
 from tuner.searching.status import status_of
 from tuner.spaces.document import flattened
 from tuner.store.paths import RESULTS
-from tuner.store.records import Folder, existing_search, search_or_test
-from tuner.store.records.scores import Scores
+from tuner.store.records import Folder, Scores, existing_search, search_or_test
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -60,7 +59,7 @@ def results(
 
 
 def _save_session_chart(test: Folder, path: Path) -> None:
-    from tuner.reporting.chart_file import save_chart  # Matplotlib takes a while to import
+    from tuner.reporting.figures import save_chart  # Matplotlib takes a while to import
     from tuner.reporting.session_chart import session_chart
 
     first, *others = results_of(test)

@@ -1,1 +1,1 @@
-"""Views that take searches and final tests alike: one against another, and as DataFrames."""
+"""Views that take searches and final tests alike: one against another."""

@@ -14,8 +14,7 @@ from tuner.evaluation.results import results_of
 from tuner.evaluation.strangers import recorded_rosters
 from tuner.searching.leaderboard import ranked_trials, winner
 from tuner.spaces.document import ConfigTree
-from tuner.store.records import Data, Folder
-from tuner.store.records.scores import Scores, WithScores, accuracies_of
+from tuner.store.records import Data, Folder, Scores, WithScores, accuracies_of
 from tuner.trials.caveats import caveats
 
 _CHOSEN_ON_THEM = (

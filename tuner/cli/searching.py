@@ -23,8 +23,7 @@ from tuner.cli.output import (
     keywords,
     out,
 )
-from tuner.formatting.numbers import duration, percent
-from tuner.formatting.words import counted
+from tuner.formatting.words import counted, duration, percent
 from tuner.store.paths import RESULTS
 
 if TYPE_CHECKING:

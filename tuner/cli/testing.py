@@ -27,7 +27,7 @@ from tuner.cli.output import (
     out,
     short_path,
 )
-from tuner.formatting.numbers import percent
+from tuner.formatting.words import percent
 from tuner.store.paths import RESULTS
 
 

@@ -14,9 +14,8 @@ from emg.data.names import some
 from emg.evaluation.calibrated_user import STRANGER, CalibratedUser, Sessions, method_name
 from emg.evaluation.statistics import Comparison, Pairs, compare
 from emg.evaluation.statistics import points as in_points
-from tuner.formatting.numbers import percent
-from tuner.formatting.words import counted
-from tuner.store.records.scores import Scores
+from tuner.formatting.words import counted, percent
+from tuner.store.records import Scores
 
 Seeds = Sequence[dict[str, CalibratedUser]]
 """What each seed of a config recorded, by user."""

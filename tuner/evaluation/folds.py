@@ -6,14 +6,12 @@ from emg.data.held_out import holding_out
 from emg.data.names import some
 from emg.data.store import DataSet
 from emg.evaluation.measurements import Measurements
-from tuner.formatting.numbers import percent
-from tuner.formatting.words import counted
+from tuner.formatting.words import counted, percent
 from tuner.spaces.document import Document, notes_once
 from tuner.spaces.loading import Loaded, Source, load_space
 from tuner.spaces.space import Space
 from tuner.spaces.tailoring import keys_to_size
-from tuner.store.records import FinalTest, Tested, TrialRecord
-from tuner.store.records.scores import Scores
+from tuner.store.records import FinalTest, Scores, Tested, TrialRecord
 
 
 def is_space(file: Document) -> bool:

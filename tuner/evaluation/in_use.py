@@ -10,9 +10,7 @@ from emg.evaluation.control import ControlCounts
 from emg.evaluation.measurements import Counts
 from emg.evaluation.metrics import balanced_accuracy
 from emg.evaluation.outcome import Outcome
-from tuner.store.records import Tested
-from tuner.store.records.scores import Scores, UserMetrics, WithScores
-from tuner.store.records.usability import Usability, mean_of_known
+from tuner.store.records import Scores, Tested, Usability, UserMetrics, WithScores, mean_of_known
 
 _FALSE_ACTIVATIONS = "false_activations_per_min"
 

@@ -26,9 +26,18 @@ from tuner.evaluation.strangers import Reason, not_strangers, stranger_warnings,
 from tuner.formatting.csv_text import Row
 from tuner.spaces.calibrating import too_few_text
 from tuner.spaces.config_file import Origin
-from tuner.store.records import FinalTest, Folder, Tested, TrialRecord
-from tuner.store.records.scores import Scores, UserMetrics, WithScores, accuracies_of, mean_metrics
-from tuner.store.records.usability import Usability
+from tuner.store.records import (
+    FinalTest,
+    Folder,
+    Scores,
+    Tested,
+    TrialRecord,
+    Usability,
+    UserMetrics,
+    WithScores,
+    accuracies_of,
+    mean_metrics,
+)
 from tuner.trials.better import BaselineComparison
 from tuner.trials.caveats import caveats, limits_text, usability_text
 

@@ -15,10 +15,8 @@ from emg.evaluation.calibrated_user import CalibratedUser
 from emg.evaluation.measurements import Counts, Measurements
 from emg.evaluation.statistics import points
 from tuner.evaluation.calibration import CalibratedScores, calibrated_columns
-from tuner.formatting.numbers import percent
-from tuner.formatting.words import counted
-from tuner.store.records import FinalTest
-from tuner.store.records.scores import Scores, WithScores, accuracies_of, mean_metrics
+from tuner.formatting.words import counted, percent
+from tuner.store.records import FinalTest, Scores, WithScores, accuracies_of, mean_metrics
 
 _NUMBERED = re.compile(r"(\D*)(\d{1,4})")  # such as day30, but not a date
 SERIES = 4

@@ -3,10 +3,8 @@
 from pydantic import BaseModel
 
 from tuner.evaluation.results import counted_measurements, finished_trainings, model_path
-from tuner.formatting.numbers import duration
-from tuner.formatting.words import counted
-from tuner.store.records import Folder, TrialRecord
-from tuner.store.records.scores import Scores, WithScores, accuracies_of, mean_metrics
+from tuner.formatting.words import counted, duration
+from tuner.store.records import Folder, Scores, TrialRecord, WithScores, accuracies_of, mean_metrics
 
 
 class ConfigStatus(WithScores):

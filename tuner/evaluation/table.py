@@ -20,8 +20,7 @@ from tuner.evaluation.results import (
 from tuner.evaluation.table_settings import shown_settings
 from tuner.formatting.csv_text import csv_text
 from tuner.formatting.markup import latex_table, markdown_table
-from tuner.store.records import Folder
-from tuner.store.records.scores import Scores, UserMetrics, accuracies_of
+from tuner.store.records import Folder, Scores, UserMetrics, accuracies_of
 
 TableFormat = Literal["markdown", "csv", "latex"]
 _HEADINGS = {

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from tuner.formatting.numbers import percent
+from tuner.formatting.words import percent
 
 MEASURES = {
     "false_activations_per_min": "false activations per minute",

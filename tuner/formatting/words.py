@@ -1,4 +1,4 @@
-"""Counts and lists as people read them."""
+"""Numbers, counts and lists as people read them."""
 
 from collections.abc import Sequence
 
@@ -23,3 +23,12 @@ def trial_numbers(numbers: Sequence[int]) -> str:
     """`no trial`, `trial 3`, `trials 3, 5`."""
     listed = first_few([str(number) for number in numbers], 12)
     return f"trial{'s' * (len(numbers) > 1)} {listed}" if numbers else "no trial"
+
+
+def percent(value: float | None) -> str:
+    return "" if value is None else f"{100 * value:.1f}%"
+
+
+def duration(seconds: float) -> str:
+    minutes, whole = divmod(round(seconds), 60)
+    return f"{minutes // 60}h{minutes % 60:02}m" if minutes >= 60 else f"{minutes}m{whole:02}s"

@@ -8,9 +8,8 @@ from emg.evaluation.statistics import Comparison, points
 from tuner.effect_study.findings import EffectFindings
 from tuner.evaluation.calibration import gain_text
 from tuner.evaluation.results import ConfigResult
-from tuner.formatting.numbers import percent
 from tuner.formatting.terms import SCENARIO_WORDS
-from tuner.formatting.words import counted, shortened
+from tuner.formatting.words import counted, percent, shortened
 from tuner.reporting.charts import Bars, Chart
 from tuner.reporting.descriptions import makeup_text, model_text, name_of
 from tuner.reporting.difference import edited_keys, reasons_for_difference
@@ -18,8 +17,7 @@ from tuner.reporting.effects_chart import effects_chart
 from tuner.reporting.result_charts import users_chart
 from tuner.reporting.summary import interval_text
 from tuner.searching.leaderboard import RankedTrial, finished_baseline, winner
-from tuner.store.records import BASELINE, FinalTest, Search
-from tuner.store.records.scores import Scores
+from tuner.store.records import BASELINE, FinalTest, Scores, Search
 
 
 class Headline(NamedTuple):

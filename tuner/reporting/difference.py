@@ -3,13 +3,11 @@
 from statistics import fmean
 
 from tuner.evaluation.results import ConfigResult
-from tuner.formatting.numbers import percent
 from tuner.formatting.terms import objective_text
-from tuner.formatting.words import counted, first_few
+from tuner.formatting.words import counted, first_few, percent
 from tuner.searching.leaderboard import RankedTrial
 from tuner.spaces.document import ConfigTree, flattened
-from tuner.store.records import FinalTest, Search
-from tuner.store.records.scores import Scores
+from tuner.store.records import FinalTest, Scores, Search
 
 
 def reasons_for_difference(search: Search, entry: RankedTrial, test: FinalTest, result: ConfigResult) -> list[str]:

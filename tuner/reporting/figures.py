@@ -1,7 +1,9 @@
-"""Charts as Matplotlib figures, for the report and for MLflow. No global state is touched, so any thread may draw."""
+"""Charts as Matplotlib figures, for the report, MLflow or files. No global state is touched, so any thread may draw."""
 
+import io
 import math
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +15,8 @@ from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from emg.errors import InputError
+from emg.files import write_bytes
 from tuner.formatting.words import shortened
 from tuner.reporting import charts
 from tuner.reporting.charts import BLUE, INK, ORANGE
@@ -34,6 +38,8 @@ _STYLES: dict[str, dict[str, Any]] = {
     "steps": {"drawstyle": "steps-post"},
     "joined": {"marker": "o"},
 }
+_SUFFIXES = (".png", ".svg", ".pdf")
+_DOTS_PER_INCH = 150
 
 
 class Note(NamedTuple):
@@ -202,3 +208,12 @@ def _scale(drawn: DrawnAxis, axis: charts.Axis) -> None:
         drawn.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
     if axis.ticks:
         drawn.set_ticks(list(axis.ticks), list(axis.ticks.values()), rotation=45 if len(axis.ticks) > 8 else 0)
+
+
+def save_chart(chart: charts.Chart, path: Path) -> None:
+    """The file's suffix gives its format."""
+    if path.suffix.lower() not in _SUFFIXES or path.is_dir():
+        raise InputError(f"--chart {path}: name a file that ends in {', '.join(_SUFFIXES[:-1])} or {_SUFFIXES[-1]}.")
+    content = io.BytesIO()
+    ChartFigure(chart).savefig(content, format=path.suffix[1:].lower(), dpi=_DOTS_PER_INCH)
+    write_bytes(path, content.getvalue())

@@ -7,8 +7,7 @@ from functools import cached_property
 from emg.training.messages import COSTS
 from tuner.searching.leaderboard import RankedTrial
 from tuner.searching.setting_columns import SettingColumn, setting_columns
-from tuner.store.records import BASELINE, Search
-from tuner.store.records.trial import without_ensembles
+from tuner.store.records import BASELINE, Search, without_ensembles
 
 _LEADERS = 20
 

@@ -12,8 +12,8 @@ from tuner.evaluation.calibration import advice_text
 from tuner.evaluation.explanations import WORST_USERS, grouped
 from tuner.evaluation.results import ConfigResult, pictures_of, results_of
 from tuner.formatting.control import BACKGROUND_CAVEAT, COST_NAMES, EVENT_MEASURES, MEASURES, cost_number, measure_text
-from tuner.formatting.numbers import percent
 from tuner.formatting.terms import SCENARIO_WORDS, objective_text
+from tuner.formatting.words import percent
 from tuner.reporting.answer import effects_answer, searched_answer, tested_answer
 from tuner.reporting.charts import Chart
 from tuner.reporting.descriptions import role_text

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from tuner.formatting.numbers import percent
+from tuner.formatting.words import percent
 from tuner.reporting.charts import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, Axis, Chart, Heat, Panel, Plot, Series
 from tuner.searching.leaderboard import RankedTrial, pareto_front, ranked_by_own_scores
 from tuner.store.records import BASELINE

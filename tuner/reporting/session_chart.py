@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from tuner.evaluation.calibration import CALIBRATION_WINDOWS
 from tuner.evaluation.results import ConfigResult, session_curves
 from tuner.evaluation.sessions import Curve, SessionResult, numbering, sessions_text
-from tuner.formatting.numbers import percent
+from tuner.formatting.words import percent
 from tuner.reporting.charts import GREY, INK, Axis, Panel, Plot, Series, colours
 from tuner.reporting.figures import literal
 

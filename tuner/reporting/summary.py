@@ -3,12 +3,10 @@
 from collections import Counter
 
 from emg.config import Limits, Objective
-from tuner.formatting.numbers import percent
 from tuner.formatting.terms import objective_text
-from tuner.formatting.words import counted
+from tuner.formatting.words import counted, percent
 from tuner.searching.leaderboard import RankedTrial, winner
-from tuner.store.records import BASELINE, Search
-from tuner.store.records.scores import Scores
+from tuner.store.records import BASELINE, Scores, Search
 from tuner.trials.caveats import limits_text, usability_text
 
 _STATES = {"running": "is still running", "stopped": "was stopped", "finished": "has finished", "failed": "failed"}

@@ -8,7 +8,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 from emg.config import Limits
 from emg.training.messages import SweepPoint
 from tuner.formatting.control import COST_NAMES, activations_and_delay, cost_number, costs_text
-from tuner.formatting.numbers import percent
+from tuner.formatting.words import percent
 from tuner.reporting.charts import GREEN, GREY, INK, RED, Axis, Chart, Panel, Plot, Series
 from tuner.reporting.search_charts import score, trial_series
 from tuner.searching.leaderboard import RankedTrial

@@ -8,8 +8,7 @@ from emg.evaluation.statistics import Pairs, compare
 from tuner.searching.leaderboard import RankedTrial, finished_baseline, ranked_by_own_scores, ranked_trials
 from tuner.searching.status import search_caveats
 from tuner.spaces.document import Params
-from tuner.store.records import BASELINE, Folder
-from tuner.store.records.scores import Scores, WithScores
+from tuner.store.records import BASELINE, Folder, Scores, WithScores
 from tuner.trials.better import BaselineComparison
 
 _VALIDATION_ONLY = (

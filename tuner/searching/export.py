@@ -17,8 +17,7 @@ from tuner.searching.status import winner_warnings
 from tuner.spaces.config_file import Origin, complete
 from tuner.spaces.document import ConfigTree, scalar
 from tuner.spaces.loading import FORMAT_VERSION
-from tuner.store.records import BASELINE, Folder, Search, TrialRecord
-from tuner.store.records.scores import Scores, WithScores
+from tuner.store.records import BASELINE, Folder, Scores, Search, TrialRecord, WithScores
 from tuner.trials.caveats import caveats, limits_text, usability_text
 
 

@@ -9,9 +9,7 @@ from emg.config import Limits, Objective
 from emg.evaluation.statistics import Pairs, interval
 from tuner.searching.outside import baseline_without_outside
 from tuner.spaces.settings import Settings
-from tuner.store.records import BASELINE, Folder, TrialRecord
-from tuner.store.records.scores import Scores
-from tuner.store.records.usability import Usability
+from tuner.store.records import BASELINE, Folder, Scores, TrialRecord, Usability
 from tuner.trials.better import expected_lead, is_worth_choosing
 
 _USUAL_LEAD = -0.005  # of any config over a default, before it is measured

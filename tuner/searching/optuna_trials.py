@@ -15,8 +15,7 @@ from tuner.spaces.document import Params
 from tuner.spaces.settings import Settings
 from tuner.spaces.space import Space
 from tuner.store.paths import sqlite_uri
-from tuner.store.records import TrialRecord
-from tuner.store.records.scores import Scores
+from tuner.store.records import Scores, TrialRecord
 
 FILE_NAME = "optuna.db"
 _LOCK_WAIT_S = 0.2

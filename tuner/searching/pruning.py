@@ -10,8 +10,7 @@ import numpy as np
 
 from emg.evaluation.statistics import Pairs
 from tuner.spaces.settings import Settings
-from tuner.store.records import TrialRecord
-from tuner.store.records.scores import Scores
+from tuner.store.records import Scores, TrialRecord
 from tuner.trials.better import is_far_behind
 
 Pruner = Callable[[TrialRecord, str, list[TrialRecord], Settings], str | None]

@@ -6,8 +6,7 @@ from pydantic import BaseModel, Field
 
 from emg.config import Limits, Objective
 from emg.evaluation.statistics import Pairs
-from tuner.formatting.numbers import percent
-from tuner.formatting.words import trial_numbers
+from tuner.formatting.words import percent, trial_numbers
 from tuner.searching.leaderboard import (
     RankedTrial,
     finished_baseline,
@@ -20,9 +19,7 @@ from tuner.searching.outside import outside_gain
 from tuner.searching.range_ends import range_warnings
 from tuner.spaces.document import Params
 from tuner.spaces.settings import SearchLimits
-from tuner.store.records import Folder, Search
-from tuner.store.records.scores import Scores, WithScores
-from tuner.store.records.trial import TrialState, within_budget
+from tuner.store.records import Folder, Scores, Search, TrialState, WithScores, within_budget
 from tuner.trials.better import first_proven
 from tuner.trials.caveats import caveats, limits_text, usability_text
 

@@ -11,8 +11,7 @@ from rich.segment import Segment
 
 from emg.arithmetic import ceil_div
 from emg.evaluation.statistics import ENOUGH_USERS
-from tuner.formatting.numbers import percent
-from tuner.formatting.words import counted
+from tuner.formatting.words import counted, percent
 
 LINES, COLUMNS = 23, 100  # the shell's prompt takes the 24th line
 _MOST_WARNINGS, _MOST_ROWS, _FEWEST_ROWS = 3, 6, 2

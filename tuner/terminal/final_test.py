@@ -13,9 +13,8 @@ from tuner.evaluation.results import ConfigResult, session_curves
 from tuner.evaluation.sessions import SERIES, sessions_text
 from tuner.evaluation.status import FinalTestStatus
 from tuner.formatting.control import BACKGROUND_CAVEAT, EVENT_MEASURES, measures_text
-from tuner.formatting.numbers import percent
 from tuner.formatting.terms import VARIANT_WORDS, objective_text
-from tuner.formatting.words import first_few
+from tuner.formatting.words import first_few, percent
 from tuner.store.records import FinalTest
 from tuner.terminal.ending import Ending, objective_on_users, rough_guide
 from tuner.terminal.result_tables import (

@@ -8,8 +8,7 @@ from rich.console import Console, ConsoleOptions
 from rich.text import Text
 
 from tuner.formatting.control import COST_NAMES, cost_number, measure_text
-from tuner.formatting.numbers import percent
-from tuner.formatting.words import counted, shortened
+from tuner.formatting.words import counted, percent, shortened
 from tuner.searching.setting_columns import setting_columns
 from tuner.searching.status import SearchStatus, TrialStatus
 from tuner.spaces.document import Params

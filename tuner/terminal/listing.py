@@ -5,7 +5,7 @@ from datetime import datetime
 from pathlib import Path
 
 from tuner.evaluation.status import status_with_scores
-from tuner.formatting.numbers import percent
+from tuner.formatting.words import percent
 from tuner.searching.status import status_of
 from tuner.store.records import Folder
 from tuner.terminal.tables import progress_line

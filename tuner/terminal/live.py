@@ -11,7 +11,7 @@ from rich.live import Live
 from rich.text import Text
 
 from tuner.evaluation.status import final_test_status
-from tuner.formatting.numbers import percent
+from tuner.formatting.words import percent
 from tuner.searching.status import status_of
 from tuner.store.records import Folder
 from tuner.terminal.leaderboard import ShortLeaderboard

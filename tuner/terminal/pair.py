@@ -2,8 +2,7 @@
 
 from emg.evaluation.statistics import points
 from tuner.analysis.pairing import PairComparison
-from tuner.formatting.numbers import percent
-from tuner.formatting.words import shortened
+from tuner.formatting.words import percent, shortened
 from tuner.terminal.annotated_table import AnnotatedTable
 
 _LONGEST_BAR = 20  # characters

@@ -4,10 +4,9 @@ from emg.evaluation.statistics import points
 from tuner.evaluation.calibration import CALIBRATION_WINDOWS, CalibrationPoint
 from tuner.evaluation.in_use import ScenarioResult
 from tuner.evaluation.results import ConfigResult
-from tuner.formatting.numbers import percent
 from tuner.formatting.terms import SCENARIO_WORDS
-from tuner.formatting.words import shortened
-from tuner.store.records.scores import Scores
+from tuner.formatting.words import percent, shortened
+from tuner.store.records import Scores
 from tuner.terminal.annotated_table import AnnotatedTable
 
 CALIBRATION_LEGEND = f"{CALIBRATION_WINDOWS} LDA is a simple classifier that has seen nobody else."

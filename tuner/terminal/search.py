@@ -7,9 +7,8 @@ from rich.console import RenderableType
 
 from emg.config import Objective
 from emg.evaluation.statistics import few_users_warning
-from tuner.formatting.numbers import percent
 from tuner.formatting.terms import objective_text
-from tuner.formatting.words import counted, shortened
+from tuner.formatting.words import counted, percent, shortened
 from tuner.searching.leaderboard import RankedTrial, finished_baseline, ranked_trials, why_behind, winner
 from tuner.searching.status import SearchStatus, baseline_warnings, limits_warnings
 from tuner.store.records import BASELINE, Folder, Search

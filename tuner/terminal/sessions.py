@@ -7,8 +7,7 @@ import numpy as np
 from rich.console import Console, ConsoleOptions
 
 from tuner.evaluation.sessions import Curve
-from tuner.formatting.numbers import percent
-from tuner.formatting.words import shortened
+from tuner.formatting.words import percent, shortened
 from tuner.terminal.annotated_table import AnnotatedTable
 
 _TITLE = "mean by session"

@@ -3,8 +3,7 @@
 from collections import Counter
 
 from emg.evaluation.statistics import points
-from tuner.formatting.numbers import duration, percent
-from tuner.formatting.words import counted
+from tuner.formatting.words import counted, duration, percent
 from tuner.searching.comparison import SearchComparison
 from tuner.searching.status import SearchStatus, TrialStatus
 from tuner.spaces.distribution import shown

@@ -8,15 +8,14 @@ import yaml
 
 from emg.files import read_json, write_json
 from tuner.evaluation.results import ConfigResult, first_training, pictures_of, results_of, user_row
-from tuner.evaluation.sessions import session_rows
+from tuner.evaluation.sessions import SessionResult, session_rows
 from tuner.formatting.control import BACKGROUND_CAVEAT
 from tuner.formatting.csv_text import csv_text
 from tuner.store.records import Data, FinalTest, Folder
-from tuner.tracking.experiment import Experiment
+from tuner.tracking.experiment import Experiment, Metric
 from tuner.tracking.logged_model import log_model
 from tuner.tracking.parameters import parameters_of
 from tuner.tracking.searches import epoch_metrics
-from tuner.tracking.sessions import session_metrics
 from tuner.tracking.store import experiment_for
 from tuner.tracking.views import save_tests_view
 
@@ -56,7 +55,7 @@ def _figures(result: ConfigResult) -> dict[str, float]:
     return {name: float(value) for name, value in figures.items() if value is not None}
 
 
-def _calibration_curves(result: ConfigResult, time: float) -> list[tuple[str, float, float, int]]:
+def _calibration_curves(result: ConfigResult, time: float) -> list[Metric]:
     """The objectives after a calibration, whose step is the number of repetitions. Step 0 is the stranger's model."""
     values = {}
     for point in result.calibration.points if result.calibration else ():
@@ -125,7 +124,7 @@ class FinalTestMirror:
         experiment.log(run_id, metrics + _calibration_curves(result, test.created) + epoch_metrics(first), params, tags)
         experiment.describe(run_id, " ".join(notes))
         experiment.log_data(run_id, test.data, "testing")
-        experiment.log(run_id, session_metrics(result.sessions, test.created))
+        experiment.log(run_id, _session_curves(result.sessions, test.created))
         files = {
             "test_users.csv": csv_text(user_row(result, user) for user in result.users),
             "confusion.csv": csv_text(
@@ -150,3 +149,15 @@ class FinalTestMirror:
         if result.model:
             self.client.log_artifact(run_id, result.model, "model")
             experiment.log(run_id, tags={"model_uri": log_model(experiment, run_id, test, result, params, tags)})
+
+
+def _session_curves(sessions: list[SessionResult], time: float) -> list[Metric]:
+    """Curves such as `test_session_calibrated_1_mean`, whose step is the session's number. One session has none."""
+    metrics = []
+    for session in sessions if len(sessions) > 1 else ():
+        curves = {"test_session": session.scores}
+        for each in session.calibration:
+            curves |= {f"test_session_{method}": scores for method, scores in each.by_method.items()}
+        for curve, scores in curves.items():
+            metrics += [(f"{curve}_{name}", value, time, session.number) for name, value in scores]
+    return metrics

@@ -5,18 +5,17 @@ from typing import Any
 import yaml
 
 from emg.config import Limits
-from tuner.effect_study.findings import findings_of
+from tuner.effect_study.findings import EffectFindings, findings_of
+from tuner.effect_study.table import table_text
 from tuner.formatting.csv_text import csv_text
 from tuner.reporting.descriptions import role_text
 from tuner.reporting.scaling import scaling_charts
 from tuner.searching.leaderboard import RankedTrial, ranked_trials, why_behind, winner
 from tuner.searching.status import winner_warnings
+from tuner.spaces.distribution import label
 from tuner.spaces.space import Space
-from tuner.store.records import BASELINE, Folder, Search, TrialRecord
-from tuner.store.records.scores import Scores
-from tuner.store.records.usability import Usability
-from tuner.tracking.effects import log_effects
-from tuner.tracking.experiment import Experiment, Metric
+from tuner.store.records import BASELINE, Folder, Scores, Search, TrialRecord, Usability
+from tuner.tracking.experiment import Experiment, Metric, parameter_name
 from tuner.tracking.parameters import parameters_of
 from tuner.tracking.store import experiment_for
 from tuner.tracking.views import save_trials_view
@@ -117,7 +116,7 @@ class SearchMirror:
             if search.state == "finished":
                 self.experiment.log_charts(self.parent, scaling_charts(ranked))
             if search.state != "running":
-                log_effects(self.experiment, self.parent, findings_of(self.folder), moment, len(ranked))
+                _log_effects(self.experiment, self.parent, findings_of(self.folder), moment, len(ranked))
             self.experiment.set_status(self.parent, _STATUS[search.state], search.created + search.seconds)
         report = self.folder.report_file
         if report.exists() and self._changed("report", report.stat().st_mtime_ns):
@@ -205,3 +204,18 @@ class SearchMirror:
     def _summary(entry: RankedTrial, prefix: str, moment: float, step: int = 0) -> list[Metric]:
         figures = _figures(entry.scores, entry.usability) if entry.scores else {}
         return [(prefix + name, value, moment, step) for name, value in figures.items()]
+
+
+def _log_effects(experiment: Experiment, run_id: str, findings: EffectFindings, moment: float, step: int) -> None:
+    """Each measured change as the metric `effect/KEY/VALUE`, and all of them as a table and a chart."""
+    metrics = [
+        (f"effect/{parameter_name(each.key)}/{parameter_name(label(each.value))}"[:250], each.change, moment, step)
+        for each in findings.effects
+        if each.change is not None
+    ]
+    if metrics:
+        from tuner.reporting.effects_chart import effects_chart  # Matplotlib takes a while to import
+
+        experiment.log(run_id, metrics)
+        experiment.client.log_text(run_id, table_text(findings, "csv"), "effects.csv")
+        experiment.log_charts(run_id, {"effects": effects_chart(findings)})

@@ -6,8 +6,7 @@ from tuner.formatting.control import activations_and_delay, costs_text, events_t
 from tuner.formatting.words import counted
 from tuner.spaces.document import ConfigTree
 from tuner.spaces.settings import SearchLimits
-from tuner.store.records import FinalTest, Header, TrialRecord
-from tuner.store.records.usability import Usability
+from tuner.store.records import FinalTest, Header, TrialRecord, Usability
 
 SIMULATED = "The data is simulated: these figures say nothing of real people."
 _SPLIT_UNITS = {"repetitions": "repetition", "rows": "row"}

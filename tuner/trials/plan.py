@@ -10,13 +10,10 @@ from emg.evaluation.measurements import Measurements
 from emg.evaluation.metrics import user_metrics
 from emg.evaluation.outcome import Outcome
 from emg.training.messages import Report, TrialRequest
-from tuner.formatting.numbers import percent
+from tuner.formatting.words import percent
 from tuner.spaces.document import Params
 from tuner.store.checkpoints import Checkpoints
-from tuner.store.records import Folder, Header, TrialRecord
-from tuner.store.records.scores import Scores
-from tuner.store.records.trial import TrialState
-from tuner.store.records.usability import Usability
+from tuner.store.records import Folder, Header, Scores, TrialRecord, TrialState, Usability
 
 _HEARTBEAT_S = 2
 

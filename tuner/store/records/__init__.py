@@ -12,4 +12,6 @@ from tuner.store.records.folder import (
     searches,
 )
 from tuner.store.records.headers import Data, Edit, FinalTest, Header, Revision, Search, Tested
-from tuner.store.records.trial import BASELINE, TrialRecord, within_budget, without_ensembles
+from tuner.store.records.scores import Scores, UserMetrics, WithScores, accuracies_of, mean_metrics
+from tuner.store.records.trial import BASELINE, TrialRecord, TrialState, within_budget, without_ensembles
+from tuner.store.records.usability import Usability, mean_of_known
