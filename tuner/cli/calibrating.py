@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 from emg.errors import InputError
-from tuner.cli.data import Channels, FirstLine, Variable
-from tuner.cli.model_input import Scale, read_for_model
-from tuner.cli.output import Ignored, Json, emit, out
+from tuner.cli.flags import Json
+from tuner.cli.model_input import Channels, FirstLine, Ignored, Scale, Variable, read_for_model
+from tuner.cli.output import emit, out
 
 
 def calibrate(

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from emg.errors import InputError
-from tuner.cli.output import Json, emit, err, out
-from tuner.cli.prepare_flags import flag, with_prepare_flags
+from tuner.cli.flags import Json, keywords, with_prepare_flags
+from tuner.cli.output import emit, err, out
 from tuner.formatting.words import counted
 
 if TYPE_CHECKING:
@@ -21,9 +21,6 @@ app = typer.Typer(help="Make and inspect data sets.", no_args_is_help=True)
 _SESSION_LISTS_SHOWN = 4
 
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the data set.")]
-Variable = Annotated[str | None, flag("variable")]
-FirstLine = Annotated[int | None, flag("first_line")]
-Channels = Annotated[list[str] | None, flag("channel")]
 
 
 def _option(help: str, metavar: str | None = None) -> Any:
@@ -94,6 +91,7 @@ def show(
 
 @app.command()
 def simulate(
+    context: typer.Context,
     folder: Out,
     users: Annotated[int, _option("A quarter each are validation and test users.")] = 24,
     gestures: Annotated[int, _option("Rest included.")] = 5,
@@ -109,16 +107,7 @@ def simulate(
     from emg.data.simulate import simulate
 
     with err.status("Simulating"):
-        data = simulate(
-            folder,
-            users=users,
-            gestures=gestures,
-            reps=reps,
-            seconds=seconds,
-            channels=channels,
-            turned=turned,
-            seed=seed,
-        )
+        data = simulate(folder, **keywords(context, "folder"))
     emit(as_json, summary(data), _show_summary)
 
 

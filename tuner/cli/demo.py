@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 import tuner
-from tuner.cli.output import Details, Json, Results, command_line, emit, err, out
+from tuner.cli.flags import Details, Json, Results
+from tuner.cli.output import command_line, emit, err, out
 from tuner.store.paths import RESULTS
 
 _ROOM_FOR_CHANGES = 90  # characters

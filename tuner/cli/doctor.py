@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from tuner.cli.output import Address, Json, Results, emit, err, out
+from tuner.cli.flags import Address, Json, Results
+from tuner.cli.output import emit, err, out
 from tuner.formatting.words import counted, first_few
 from tuner.store.paths import RESULTS
 

@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal
 import typer
 
 import tuner
-from tuner.cli.output import Json, Name, Results, emit, out
+from tuner.cli.flags import Json, Name, Results
+from tuner.cli.output import emit, out
 from tuner.store.paths import RESULTS
 
 

@@ -6,12 +6,13 @@ from typing import Any
 
 import tuner
 from tuner.cli.effects import show_effects
-from tuner.cli.output import command_line, out, print_all, short_path
+from tuner.cli.output import command_line, out, print_all
 from tuner.effect_study.findings import findings_of
 from tuner.evaluation.results import ConfigResult, FinalTestOutcome, results_of
 from tuner.evaluation.sessions import SERIES
 from tuner.evaluation.status import final_test_status
 from tuner.searching.status import SearchStatus
+from tuner.store.paths import short_path
 from tuner.store.records import existing_search, folder_of_test, searches
 from tuner.terminal.effects import effects_ending
 from tuner.terminal.ending import Ending

@@ -9,8 +9,9 @@ import typer
 
 from emg.errors import InputError
 from emg.runtime.live.options import Options
+from tuner.cli.flags import Json
 from tuner.cli.model_input import read_for_model
-from tuner.cli.output import Json, emit
+from tuner.cli.output import emit
 
 
 def live(

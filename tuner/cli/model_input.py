@@ -7,14 +7,18 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from emg.errors import InputError
-from tuner.cli.data import Channels, FirstLine, Variable
-from tuner.cli.output import Ignored, err
+from tuner.cli.flags import flag
+from tuner.cli.output import err
 
 if TYPE_CHECKING:
     import numpy as np
 
     from emg.decoding.model import Model
 
+Ignored = Annotated[list[str] | None, flag("ignore_column")]
+Variable = Annotated[str | None, flag("variable")]
+FirstLine = Annotated[int | None, flag("first_line")]
+Channels = Annotated[list[str] | None, flag("channel")]
 Scale = Annotated[float, typer.Option(metavar="FACTOR", help="Multiply the values by this, to match training's.")]
 
 

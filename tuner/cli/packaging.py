@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from tuner.cli.output import Json, emit, out
+from tuner.cli.flags import Json
+from tuner.cli.output import emit, out
 
 
 def package(

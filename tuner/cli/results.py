@@ -6,7 +6,8 @@ from typing import Annotated, Literal
 import typer
 
 import tuner
-from tuner.cli.output import Json, Name, Results, emit, err, out
+from tuner.cli.flags import Json, Name, Results
+from tuner.cli.output import emit, err, out
 from tuner.formatting.words import first_few
 from tuner.store.paths import RESULTS
 

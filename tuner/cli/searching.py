@@ -1,33 +1,16 @@
 """The commands that run and watch searches."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 import tuner
 from emg.errors import InputError
-from tuner.cli.output import (
-    Address,
-    Data,
-    Details,
-    Gpus,
-    Json,
-    Name,
-    Results,
-    SearchOrTest,
-    Workers,
-    command_line,
-    emit,
-    err,
-    keywords,
-    out,
-)
-from tuner.formatting.words import counted, duration, percent
+from tuner.cli.flags import Address, Data, Details, Gpus, Json, Name, Results, SearchOrTest, Workers, keywords
+from tuner.cli.output import command_line, emit, err, out, print_all
+from tuner.formatting.words import counted, duration
 from tuner.store.paths import RESULTS
-
-if TYPE_CHECKING:
-    from tuner.searching.comparison import SearchComparison
 
 Detach = Annotated[bool, typer.Option("--detach", help="Return once it runs; through the Jobs API with --address.")]
 Assignments = Annotated[list[str] | None, typer.Option("--set", help="key=value, such as lr=1e-3.")]
@@ -126,10 +109,10 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Compare a search's trials with its baseline, or two searches or tests, user by user."""
-    from tuner.searching.comparison import SearchComparison
+    from tuner.terminal.comparisons import comparison_details, pair_details
 
     found = tuner.compare(name, other, chart=chart, results=results)
-    emit(as_json, found, _show_pair if other is not None else lambda _: _show_comparison(SearchComparison(**found)))
+    emit(as_json, found, lambda _: print_all(comparison_details(found) if other is None else pair_details(found)))
     if chart:
         err.print(f"Wrote {chart}")
 
@@ -178,36 +161,6 @@ def _show_all(results: Path) -> None:
         out.print("\n".join(["\nTests:" if searched else "Tests:", *listed_tests(tests)]))
     if not (searched or tests):
         out.print("No searches here yet. Start one with `emg-tune search`, or try `emg-tune demo`.")
-
-
-def _show_comparison(found: "SearchComparison") -> None:
-    from tuner.terminal.tables import comparison_table
-
-    out.print(comparison_table(found), soft_wrap=False)
-    if found.trials:
-        out.print(
-            "The change is in points of the objective, and `users` counts who scored higher and lower. The intervals "
-            f"and p-values allow for making {counted(len(found.trials), 'comparison')} at the 5% level."
-        )
-    else:
-        out.print("No other trial has finished.")
-    for warning in found.warnings:
-        out.print(warning)
-
-
-def _show_pair(found: dict[str, Any]) -> None:
-    from tuner.analysis.pairing import PairComparison
-    from tuner.terminal.pair import pair_table
-
-    out.print(pair_table(PairComparison(**found)), soft_wrap=False)
-    for side in (found["first"], found["second"]):
-        out.print(
-            f"{side['name']} ({side['config']}): objective {percent(side['objective'])}, balanced accuracy "
-            f"{percent(side['mean'])} ± {percent(side['std'])}, worst {percent(side['worst'])}"
-        )
-    out.print(f"On {counted(len(found['first']['users']), 'common user')}, with gestures shuffled, {found['verdict']}")
-    for warning in found["warnings"]:
-        out.print(warning)
 
 
 def _show_plan(plan: dict[str, Any]) -> None:

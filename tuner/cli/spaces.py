@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from emg.errors import InputError
-from tuner.cli.output import Json, emit, out
+from tuner.cli.flags import Json
+from tuner.cli.output import emit, out
 
 _GROUPS = {
     "Start here": "auto control robust",

@@ -8,27 +8,11 @@ import typer
 
 import tuner
 from emg.errors import InputError
-from tuner.cli.data import Channels, FirstLine, Variable
-from tuner.cli.model_input import Scale, read_for_model
-from tuner.cli.output import (
-    Address,
-    Data,
-    Details,
-    Gpus,
-    Ignored,
-    Json,
-    Name,
-    Results,
-    Workers,
-    command_line,
-    emit,
-    err,
-    keywords,
-    out,
-    short_path,
-)
+from tuner.cli.flags import Address, Data, Details, Gpus, Json, Name, Results, Workers, keywords
+from tuner.cli.model_input import Channels, FirstLine, Ignored, Scale, Variable, read_for_model
+from tuner.cli.output import command_line, emit, err, out
 from tuner.formatting.words import percent
-from tuner.store.paths import RESULTS
+from tuner.store.paths import RESULTS, short_path
 
 
 def export(

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from datetime import datetime
-from pathlib import Path
 
 from tuner.evaluation.status import status_with_scores
 from tuner.formatting.words import percent
 from tuner.searching.status import status_of
+from tuner.store.paths import short_path
 from tuner.store.records import Folder
 from tuner.terminal.tables import progress_line
 
@@ -31,7 +31,7 @@ def listed_tests(tests: list[Folder]) -> Iterator[str]:
         status = status_with_scores(folder)
         yield _line(folder, [f"{status.name}: finished" if status.state == "finished" else status.line])
         for result in status.results[:_CONFIGS_SHOWN]:
-            model = f" | {_short(Path(result.model))}" if result.model else ""
+            model = f" | {short_path(result.model)}" if result.model else ""
             yield f"  {result.label}: objective {percent(result.scores.objective)}{model}"
         if others := len(status.results[_CONFIGS_SHOWN:]):
             yield f"  and {others} more, which --json has"
@@ -44,7 +44,3 @@ def _oldest_first(folders: list[Folder]) -> list[Folder]:
 def _line(folder: Folder, parts: list[str]) -> str:
     header, where = folder.header(), ["on a cluster, as last seen"] if folder.is_mirror else []
     return " | ".join([*parts, *where, header.data.label, f"{datetime.fromtimestamp(header.created):%Y-%m-%d %H:%M}"])
-
-
-def _short(path: Path) -> Path:
-    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path

@@ -1,14 +1,11 @@
-"""A search's progress and comparison, as text for a terminal."""
+"""A search's progress and a trial's settings, as text for a terminal."""
 
 from collections import Counter
 
-from emg.evaluation.statistics import points
-from tuner.formatting.words import counted, duration, percent
-from tuner.searching.comparison import SearchComparison
+from tuner.formatting.words import counted, duration
 from tuner.searching.status import SearchStatus, TrialStatus
 from tuner.spaces.distribution import shown
 from tuner.spaces.document import Params
-from tuner.terminal.annotated_table import AnnotatedTable
 
 
 def params_text(params: Params) -> str:
@@ -58,20 +55,3 @@ def _outlook(status: SearchStatus) -> str | None:
     if planned and done >= 1:
         estimates.append(status.seconds * (planned - done) / done)
     return f"about {duration(max(0, min(estimates)))} left" if estimates else None
-
-
-def comparison_table(found: SearchComparison) -> AnnotatedTable:
-    """The baseline, then one row per trial with its change in the objective, in points."""
-    headings = "trial", "objective", "mean ± std", "change", "interval", "p", "users", "verdict"
-    table = AnnotatedTable(*headings, left={"verdict"})
-    for trial in [found.baseline, *found.trials]:
-        cells = ["", "", "", "", "baseline"]
-        if change := trial.comparison:
-            bounds = " to ".join(map(points, change.objective_interval or ()))
-            users = f"+{change.better} -{change.worse}"
-            cells = [points(change.objective_change), bounds, change.p_text, users, change.finding or "unclear"]
-        spread = f"{100 * trial.scores.mean:.1f} ± {100 * trial.scores.std:.1f}"
-        table.add_row(trial.id, percent(trial.scores.objective), spread, *cells)
-        table.add_note("over the limits" if trial.meets_limits is False else None)
-        table.add_note(params_text(trial.params))
-    return table
