@@ -12,7 +12,7 @@ from tuner.formatting.words import counted
 from tuner.spaces.contrasts import Contrast, Design
 from tuner.spaces.document import Params
 from tuner.spaces.space import Space
-from tuner.store.records import Folder, Search
+from tuner.store.records import Folder
 from tuner.trials.caveats import caveats
 
 _NO_STUDY = (
@@ -62,17 +62,14 @@ class EffectFindings(BaseModel):
     warnings: list[str]
 
 
-def design_of(search: Search) -> Design:
-    return Design(Space.of(search.space, search.data.ring), search.settings.measured_keys)
-
-
 def findings_of(folder: Folder, margin: float | None = None) -> EffectFindings:
     """What the search's records tell of its settings. `margin` is in points, and by default the search's own."""
     search, trials = folder.search(), folder.trials()
     if margin is not None and not 0 < margin < 100:
         raise InputError(f"--margin is in points of the objective, so it lies between 0 and 100; not {margin:g}.")
     stand_in_for_missing_parts(search, trials)
-    design, settings = design_of(search), search.settings
+    settings = search.settings
+    design = Design(Space.of(search.space, search.data.ring), settings.measured_keys)
     evidence = Evidence(search, design, trials, folder.trials("confirmations"))
     contrasts = design.contrasts if settings.effects else _contrasts_of_search(design, evidence)
     # Pruned trials count too. Intervals that hold for all that was tried hold for those that were allowed to finish.

@@ -1,7 +1,9 @@
 """The measures of control as people read them."""
 
 from collections.abc import Mapping
+from typing import Any
 
+from emg.config import Limits
 from tuner.formatting.words import percent
 
 MEASURES = {
@@ -43,30 +45,25 @@ def measures_text(measures: Mapping[str, float | None], names: Mapping[str, str]
     return ", ".join(f"{name} {text}" for key, name in names.items() if (text := measure_text(key, measures.get(key))))
 
 
-def events_text(false_events_per_min: float | None, events_in_time: float | None) -> str:
-    """`2.5 false events per minute and 18.0% of gestures late or missed`, or as much of it as is known."""
-    parts = []
-    if false_events_per_min is not None:
-        parts.append(f"{round(false_events_per_min, 2):g} false events per minute")
-    if events_in_time is not None:
-        parts.append(f"{percent(1 - events_in_time)} of gestures late or missed")
-    return " and ".join(parts)
-
-
 def cost_number(value: float | None) -> str:
     """`12,345` or `0.62`; empty if it is not known."""
     return "" if value is None else f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
-def costs_text(costs: Mapping[str, float]) -> str:
-    return " and ".join(f"{cost_number(value)} {COST_NAMES[key]}" for key, value in costs.items())
+def figures_text(figures: Mapping[str, Any]) -> str:
+    """`4.2 false activations per minute and 250 ms of delay`: those of the `figures` that can be limited, if known."""
+    limited = (*Limits.model_fields, *COST_NAMES)
+    return " and ".join(_figure_text(key, figures[key]) for key in limited if figures.get(key) is not None)
 
 
-def activations_and_delay(false_activations_per_min: float | None, delay_ms: float | None) -> str:
-    """`4.2 false activations per minute and 250 ms of delay`, or as much of it as is known."""
-    parts = []
-    if false_activations_per_min is not None:
-        parts.append(f"{round(false_activations_per_min, 2):g} false activations per minute")
-    if delay_ms is not None:
-        parts.append(f"{round(delay_ms, 1):g} ms of delay")
-    return " and ".join(parts)
+def _figure_text(key: str, value: float) -> str:
+    match key:
+        case "false_activations_per_min":
+            return f"{round(value, 2):g} false activations per minute"
+        case "delay_ms":
+            return f"{round(value, 1):g} ms of delay"
+        case "false_events_per_min":
+            return f"{round(value, 2):g} false events per minute"
+        case "events_in_time":
+            return f"{percent(1 - value)} of gestures late or missed"
+    return f"{cost_number(value)} {COST_NAMES[key]}"

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from emg.data.fetch import COHORTS, Cohort
 from emg.data.options import PrepareOptions
-from tuner.searching.leaderboard import RankedTrial
+from tuner.searching.leaderboard import RankedTrial, finished_trials
 from tuner.spaces.distribution import label
 from tuner.spaces.loading import shipped_spaces
 from tuner.store.records import Data, FinalTest, Search
@@ -38,8 +38,7 @@ def commands_of(search: Search, ranked: list[RankedTrial], tests: list[FinalTest
 
 def _testing(search: Search, ranked: list[RankedTrial], tests: list[FinalTest]) -> list[list[str]]:
     """`export` numbers its files by today's ranks, which need not be those at the time of a test."""
-    finished = [each.trial.id for each in ranked if each.trial.state == "finished" and not each.trial.is_repeat]
-    ranks: dict[int | None, int] = {trial: rank for rank, trial in enumerate(finished, 1)}
+    ranks: dict[int | None, int] = {each.trial.id: rank for rank, each in enumerate(finished_trials(ranked), 1)}
     commands, needs_all = [], search.settings.objective == "pareto"
     for test in tests:
         own = [each for each in test.configs if each.given and each.origin.search_id == search.id]
@@ -50,7 +49,7 @@ def _testing(search: Search, ranked: list[RankedTrial], tests: list[FinalTest]) 
         commands += [["test", *(f"best/{rank}.yaml" for rank in tested), *_given(flags), *alone]] if tested else []
         needs_all |= tested != [1]
     export = ["export", search.name, "--out", "best", *["--all"] * needs_all]
-    return [export, *(commands or [["test", "best/1.yaml", "--data", search.data.path]])] if finished else []
+    return [export, *(commands or [["test", "best/1.yaml", "--data", search.data.path]])] if ranks else []
 
 
 def _given(flags: Mapping[str, object]) -> list[str]:

@@ -42,7 +42,7 @@ def row_percentages(confusion: Counts) -> np.ndarray:
 
 
 def _calibration(label: str, result: CalibrationResult) -> Plot:
-    shuffled = [point for point in result.points if point.scenario == "shuffled"]
+    shuffled = result.shuffled
     objectives = [100 * own.objective for each in shuffled for own in (each.stranger, each.calibrated, each.lda)]
     y = Axis("objective (%)", span=(min(objectives) - 2, max(objectives) + 2))
     titles = {"same": "the rest of the same session", "later": "later sessions"}

@@ -7,7 +7,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 
 from emg.config import Limits
 from emg.training.messages import SweepPoint
-from tuner.formatting.control import COST_NAMES, activations_and_delay, cost_number, costs_text
+from tuner.formatting.control import COST_NAMES, cost_number, figures_text
 from tuner.formatting.words import percent
 from tuner.reporting.charts import GREEN, GREY, INK, RED, Axis, Chart, Panel, Plot, Series
 from tuner.reporting.search_charts import score, trial_series
@@ -82,7 +82,7 @@ def cost_charts(ranked: list[RankedTrial], limits: SearchLimits) -> dict[str, Ch
 
 def _cost_answer(front: list[RankedTrial], key: str) -> str:
     *cheaper, best = (
-        f"trial {each.trial.id}, at {score(each):.1f}% with {costs_text({key: each.trial.costs[key]})}"
+        f"trial {each.trial.id}, at {score(each):.1f}% with {figures_text({key: each.trial.costs[key]})}"
         for each in front
     )
     return f"The highest is {best}. " + (
@@ -121,5 +121,5 @@ def _sweep(winner: RankedTrial) -> list[Series]:
 
 def _note(point: SweepPoint) -> str:
     values = " ".join(f"{key}={shown(value)}" for key, value in point.values.items())
-    figures = activations_and_delay(point.false_activations_per_min, point.delay_ms)
+    figures = figures_text(point.model_dump(include={"false_activations_per_min", "delay_ms"}))
     return f"{values}\nobjective {percent(point.objective)}, {figures}"

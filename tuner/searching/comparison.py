@@ -5,7 +5,13 @@ from pydantic import BaseModel
 from emg.config import Objective
 from emg.errors import InputError
 from emg.evaluation.statistics import Pairs, compare
-from tuner.searching.leaderboard import RankedTrial, finished_baseline, ranked_by_own_scores, ranked_trials
+from tuner.searching.leaderboard import (
+    RankedTrial,
+    finished_baseline,
+    finished_trials,
+    ranked_by_own_scores,
+    ranked_trials,
+)
 from tuner.searching.status import search_caveats
 from tuner.spaces.document import Params
 from tuner.store.records import BASELINE, Folder, Scores, WithScores
@@ -41,7 +47,7 @@ def compare_trials(folder: Folder) -> SearchComparison:
     """Compare the trials' own scores. Confirmations are left out, since the baseline may not share their seeds."""
     search = folder.search()
     goal = search.settings.goal
-    finished = [each for each in ranked_by_own_scores(folder.trials()) if each.trial.state == "finished"]
+    finished = finished_trials(ranked_by_own_scores(folder.trials()))
     baseline = finished_baseline(finished)
     if baseline is None:
         raise InputError(

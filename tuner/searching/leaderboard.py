@@ -119,7 +119,7 @@ def ranked_by_own_scores(trials: list[TrialRecord]) -> list[RankedTrial]:
 
 def finalists(trials: list[TrialRecord], settings: Settings) -> list[TrialRecord]:
     """The trials that the confirmation trains again: the best, and the defaults if they have to beat those."""
-    finished = [each.trial for each in ranked_by_own_scores(trials) if each.trial.state == "finished"]
+    finished = [each.trial for each in finished_trials(ranked_by_own_scores(trials))]
     top = settings.confirm.top
     with_defaults = top and settings.favours_defaults
     without_outside = baseline_without_outside(trials)
@@ -128,6 +128,11 @@ def finalists(trials: list[TrialRecord], settings: Settings) -> list[TrialRecord
         for rank, trial in enumerate(finished)
         if rank < top or (with_defaults and (trial.is_default or trial is without_outside))
     ]
+
+
+def finished_trials(ranked: list[RankedTrial]) -> list[RankedTrial]:
+    """Those that can win, which a study's repeats cannot."""
+    return [each for each in ranked if each.trial.state == "finished" and not each.trial.is_repeat]
 
 
 def finished_baseline(ranked: list[RankedTrial]) -> RankedTrial | None:
@@ -163,7 +168,7 @@ def pareto_front(ranked: list[RankedTrial]) -> list[int]:
     Confirmed trials are judged among themselves by their confirmations, and the others by the search's own scores.
     Only trials that meet the limits count; if none does, the front is the nearest one.
     """
-    finished = [each for each in ranked if each.trial.state == "finished" and not each.trial.is_repeat]
+    finished = finished_trials(ranked)
     eligible = [each for each in finished if each.excess == finished[0].excess]
     own = {each.trial.id: each.trial.scores for each in eligible if each.trial.scores}
     confirmed = {each.trial.id: each.scores for each in eligible if each.seeds and each.scores}

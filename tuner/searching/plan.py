@@ -14,7 +14,7 @@ from emg.errors import InputError
 from emg.evaluation.outcome import Outcome
 from emg.own_code import modules_named
 from emg.training.messages import COSTS, Report, TrialRequest
-from tuner.formatting.control import costs_text
+from tuner.formatting.control import figures_text
 from tuner.searching.budget import TIME_RAN_OUT, deadline, end_of_trials, gain_of_more_trials, model_in_turn
 from tuner.searching.earlier_trials import bring_up_to_date, place_in
 from tuner.searching.ensemble import EnsembleMaker, MadeEnsemble, candidates, default_decoders
@@ -110,7 +110,7 @@ class SearchPlan(Plan):
             return BY_THE_USER
         if trial.usability.cost_excess and trial.id != BASELINE and not (trial.epochs or trial.spent):
             trial.ruled_out = True
-            return f"ruled out before training, with at least {costs_text(trial.costs)}"
+            return f"ruled out before training, with at least {figures_text(trial.costs)}"
         pruner = PRUNERS.get(self.settings.scheduler)
         if pruner and (rung := self._note_rung(trial, report)) and self._is_compared(trial):
             ahead = pruner(trial, rung, rivals_at(rung, trial, self.trials), self.settings)

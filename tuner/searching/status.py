@@ -10,6 +10,7 @@ from tuner.formatting.words import percent, trial_numbers
 from tuner.searching.leaderboard import (
     RankedTrial,
     finished_baseline,
+    finished_trials,
     pareto_front,
     ranked_trials,
     why_behind,
@@ -205,8 +206,7 @@ def baseline_warnings(search: Search, ranked: list[RankedTrial]) -> list[str]:
 
 def _contests_of_compare(ranked: list[RankedTrial], baseline: RankedTrial, goal: Objective) -> dict[int, Pairs]:
     """By trial id. Like `compare`, it takes each finished trial's own scores."""
-    trials = [each.trial for each in ranked if each is not baseline and not each.trial.is_repeat]
-    trials = [trial for trial in trials if trial.state == "finished"]
+    trials = [each.trial for each in finished_trials(ranked) if each is not baseline]
     contests = {trial.id: Pairs.of(trial.accuracies, baseline.trial.accuracies, goal) for trial in trials}
     return {number: pairs for number, pairs in contests.items() if len(pairs.config)}
 

@@ -184,9 +184,8 @@ def load_space(
         if start_from:
             raise InputError("--from: a study of effects begins with the defaults and has no sampler. Leave it out.")
         settings = settings_of_study(settings, found, document)
-        _check(found, settings, seen, document)
-    else:
-        _check(found, settings, seen, document)
+    _check(found, settings, seen, document)
+    if not settings.effects:
         settings = _with_number_of_trials(settings, found, document)
         settings = _with_points(settings, found, [*start_from, *voters, *portfolio], voters)
     if start_from and settings.sampler == "grid":

@@ -52,7 +52,7 @@ class Resources(Section):
 
 
 class SearchLimits(Limits):
-    """What a winner should keep to. A test checks the first two limits too.
+    """What a winner should keep to. A test checks these limits too, but for those on cost.
 
     A config that must exceed a limit on cost is ruled out before it trains, unless it is the baseline. It counts as no
     trial, but 50 in a row end the search. A scikit-learn model's size is known only once it is fitted.

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 from emg.config import Config
@@ -118,11 +119,9 @@ class Space:
 
     def grid(self) -> list[Params]:
         """Every distinct combination that the constraints allow, the defaults first."""
-        defaults, points = self.defaults(), []
-        for point in self._completions({}):
-            points.append(point)
-            if len(points) > MAX_GRID:
-                raise InputError(f"the grid has more than {MAX_GRID} points, which is the limit. Use sampler: tpe.")
+        defaults, points = self.defaults(), list(islice(self._completions({}), MAX_GRID + 1))
+        if len(points) > MAX_GRID:
+            raise InputError(f"the grid has more than {MAX_GRID} points, which is the limit. Use sampler: tpe.")
         allowed = [point for point in points if not self.broken_constraint(point)]
         return sorted(allowed, key=lambda point: point != defaults)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from emg.config import Config, Outside, SplitConfig, Window
@@ -79,11 +80,9 @@ def _split_kind(data: DataSet) -> str:
     """The strictest split that the data allows. Where none does, `users` gives the error that helps most."""
     kinds = ("users", "repetitions", "rows") if data.description.kind == "features" else ("users", "repetitions")
     for kind in kinds:
-        try:
+        with suppress(InputError):
             folds_of(data, SplitConfig.model_validate({"kind": kind}))
-        except InputError:
-            continue
-        return kind
+            return kind
     return "users"
 
 

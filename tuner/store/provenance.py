@@ -1,6 +1,7 @@
 """What is recorded of the data and the software, and what must still hold when a search is resumed."""
 
 import platform
+from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
@@ -19,10 +20,8 @@ _PACKAGES = ("torch", "ray", "optuna", "mlflow", "numpy", "scipy", "scikit-learn
 def versions() -> dict[str, str]:
     found = {"emg-tune": __version__, "python": platform.python_version()}
     for package in _PACKAGES:
-        try:
+        with suppress(PackageNotFoundError):
             found[package] = version(package)
-        except PackageNotFoundError:
-            continue
     return found
 
 

@@ -9,7 +9,14 @@ from emg.config import Objective
 from emg.evaluation.statistics import few_users_warning
 from tuner.formatting.terms import objective_text
 from tuner.formatting.words import counted, percent, shortened
-from tuner.searching.leaderboard import RankedTrial, finished_baseline, ranked_trials, why_behind, winner
+from tuner.searching.leaderboard import (
+    RankedTrial,
+    finished_baseline,
+    finished_trials,
+    ranked_trials,
+    why_behind,
+    winner,
+)
 from tuner.searching.status import SearchStatus, baseline_warnings, limits_warnings
 from tuner.store.records import BASELINE, Folder, Search
 from tuner.terminal.ending import Ending, objective_on_users, rough_guide
@@ -70,8 +77,7 @@ def _lead_sentences(
     yield from doubts
     if baseline and baseline is not best and not doubts and status.state != "running":
         yield "It beats the baseline by more than the noise."
-    rivals = [each for each in ranked if each.trial.state == "finished" and not each.trial.is_repeat]
-    highest = max(rivals, key=lambda each: each.scores.objective if each.scores else 0)
+    highest = max(finished_trials(ranked), key=lambda each: each.scores.objective if each.scores else 0)
     if highest.scores and highest is not baseline and not best.trial.is_default and (why := why_behind(highest, best)):
         yield f"Trial {highest.trial.id} has {percent(highest.scores.objective)}, but {why}."
 

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from emg.errors import InputError, RunError
-from emg.files import read_json, write_bytes
+from emg.files import write_bytes
 from tuner.store.records import Folder, final_tests, searches
 from tuner.tracking.credentials import URI, without_secrets
-from tuner.tracking.final_tests import RUN_IDS, FinalTestMirror
+from tuner.tracking.final_tests import FinalTestMirror, run_ids_of
 from tuner.tracking.searches import SearchMirror
 from tuner.tracking.store import experiments_of, is_deleted, open_client
 
@@ -93,10 +93,8 @@ def _recorded_runs(client: Any, folder: Folder) -> list[Any]:
     """A final test's runs, deleted or not, if this store has received all of them."""
     from mlflow.exceptions import MlflowException
 
-    if not (folder.path / RUN_IDS).exists():  # it is written once every run is complete
-        return []
-    try:
-        return [client.get_run(run_id) for run_id in read_json(folder.path / RUN_IDS).values()]
+    try:  # the ids are written once every run is complete
+        return [client.get_run(run_id) for run_id in run_ids_of(folder).values()]
     except MlflowException as error:
         if error.error_code == "RESOURCE_DOES_NOT_EXIST":
             return []

@@ -2,10 +2,9 @@
 
 from emg.config import Limits
 from emg.evaluation.statistics import few_users_warning
-from tuner.formatting.control import activations_and_delay, costs_text, events_text
+from tuner.formatting.control import figures_text
 from tuner.formatting.words import counted
 from tuner.spaces.document import ConfigTree
-from tuner.spaces.settings import SearchLimits
 from tuner.store.records import FinalTest, Header, TrialRecord, Usability
 
 SIMULATED = "The data is simulated: these figures say nothing of real people."
@@ -30,18 +29,10 @@ def caveats(header: Header, config: ConfigTree | None, users: int) -> list[str]:
 
 def limits_text(limits: Limits) -> str:
     """`at most 5 false activations per minute and 300 ms of delay`."""
-    costs = costs_text(limits.on_cost) if isinstance(limits, SearchLimits) else ""
-    return f"at most {' and '.join(filter(None, [*_behaviour(limits), costs]))}"
+    return f"at most {figures_text(dict(limits))}"
 
 
 def usability_text(usability: Usability, trial: TrialRecord | None = None) -> str:
     """`7.2 false activations per minute and 250 ms of delay`, and the `trial`'s costs if they are over the limits."""
-    costs = costs_text(trial.costs) if trial and usability.cost_excess else ""
-    return " and ".join(filter(None, [*_behaviour(usability), costs]))
-
-
-def _behaviour(figures: Limits | Usability) -> list[str]:
-    return [
-        activations_and_delay(figures.false_activations_per_min, figures.delay_ms),
-        events_text(figures.false_events_per_min, figures.events_in_time),
-    ]
+    costs = trial.costs if trial and usability.cost_excess else {}
+    return figures_text(dict(usability) | costs)
