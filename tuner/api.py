@@ -260,9 +260,7 @@ def effects(
 
 def clean(name: str, *, results: PathLike = RESULTS) -> dict[str, Any]:
     """Remove a finished search's checkpoints. Its records stay, and so all that is made from them."""
-    from tuner.execution.cleaning import remove_checkpoints
-
-    return {"name": name, "freed_bytes": remove_checkpoints(existing_search(results, name))}
+    return {"name": name, "freed_bytes": operations.remove_checkpoints(existing_search(results, name))}
 
 
 def export(

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from emg.errors import InputError
@@ -91,10 +91,7 @@ def started_driver(private_ray: bool) -> Iterator[DriverProcess]:
     usual = tempfile.gettempdir()
     scratch = Path(tempfile.mkdtemp(prefix="emg-", dir=usual if len(usual) <= _LONGEST_TEMP_FOLDER else "/tmp"))
     try:
-        driver = DriverProcess(scratch, private_ray)
-        try:
+        with closing(DriverProcess(scratch, private_ray)) as driver:
             yield driver
-        finally:
-            driver.close()
     finally:
         shutil.rmtree(scratch, ignore_errors=True)

@@ -19,15 +19,15 @@ def data_folder(folder: Folder, recorded: str, fingerprint: str) -> Path:
     return Path(recorded)
 
 
-def checkpoint_storage(folder: Folder, header: Header) -> str | None:
-    """The work's `storage` setting, changed to the folder that now holds its checkpoints."""
+def follow_checkpoints(folder: Folder, header: Header) -> None:
+    """Change the header's `storage` setting to the folder that now holds its checkpoints."""
     storage = header.settings.storage
     if storage and "://" not in storage:
         for candidate in _candidates(folder, Path(storage)):
             with suppress(OSError):
                 if (candidate / subfolder_name(header)).is_dir():
-                    return str(candidate)
-    return storage
+                    header.settings = header.settings.model_copy(update={"storage": str(candidate)})
+                    return
 
 
 def _candidates(folder: Folder, recorded: Path) -> Iterator[Path]:

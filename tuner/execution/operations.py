@@ -1,4 +1,4 @@
-"""Starting, resuming and stopping searches and tests, here or on a cluster."""
+"""Starting, resuming, stopping and cleaning searches and tests, here or on a cluster."""
 
 import math
 import shutil
@@ -18,6 +18,7 @@ from tuner.searching.steering import changed_code, failures, prune_trial, queue_
 from tuner.spaces.document import Document, Params, note
 from tuner.spaces.settings import Settings
 from tuner.spaces.validation import validated
+from tuner.store.checkpoints import Checkpoints
 from tuner.store.provenance import unchanged_data
 from tuner.store.records import Edit, Folder, Header, Search, TrialRecord, within_budget
 from tuner.tracking.final_tests import forget_run_ids
@@ -37,8 +38,6 @@ def check_unused(folder: Folder) -> None:
 
 def start(folder: Folder, header: Header, launch: Launch) -> None:
     """Record new work in `folder`, and run it from this machine."""
-    from tuner.store.checkpoints import Checkpoints
-
     check_can_drive()
     if header.address is None:
         check_fits(header.settings, this_machine(header.settings), cluster=False)
@@ -87,9 +86,7 @@ def resume(folder: Folder, changes: ResumeChanges, launch: Launch) -> None:
                 if changes.retry_failed:
                     retry_failed(folder)
                 before, trials = folder.header(), folder.trials()
-        header.settings = header.settings.model_copy(
-            update={"storage": moved_folders.checkpoint_storage(folder, header)}
-        )
+        moved_folders.follow_checkpoints(folder, header)
         header.data.path, header.state, header.reason = str(data.path.parent), "running", None
         if address and not launch.detach:  # detached work gets the address in its own command line
             header.address = None if is_this_machine(address) else address
@@ -119,11 +116,8 @@ def revise(search: Search, data: DataSet | None, folder: Folder, changes: Resume
     notes = apply_edit(search, edit, trials) if edit else []
     search.settings = settings = _with_new_budget(search, trials, changes)
     used = len(within_budget(trials))
-    if (
-        edit
-        and edit.changes
-        and (used >= (settings.trials or math.inf) or search.seconds >= (settings.time or math.inf))
-    ):
+    is_spent = used >= (settings.trials or math.inf) or search.seconds >= (settings.time or math.inf)
+    if edit and edit.changes and is_spent:
         notes.append(
             f"'{search.name}' has had its {counted(used, 'trial')}. To try the new space, give --trials or --time."
         )
@@ -170,3 +164,21 @@ def _with_new_budget(search: Search, records: list[TrialRecord], changes: Resume
         trials = trials or points
     total_seconds = search.seconds + asked.time if asked.time else None
     return search.settings.model_copy(update={"trials": trials, "time": total_seconds})
+
+
+def remove_checkpoints(folder: Folder) -> int:
+    """Remove the trials' weights and predictions, wherever they are stored, and return how many bytes those were."""
+    name = folder.path.name
+    if folder.is_mirror:
+        raise InputError(f"'{name}' keeps its checkpoints on a cluster's head. Clean it there.")
+    with launcher.claimed(folder):
+        search = folder.search()
+        if search.state not in ("finished", "failed"):
+            raise InputError(f"'{name}' has not finished, and `emg-tune resume {name}` needs its checkpoints.")
+        moved_folders.follow_checkpoints(folder, search)
+        checkpoints = Checkpoints(folder, search)
+        for kind in ("trials", "confirmations"):
+            for trial in folder.trials(kind):
+                if trial.checkpoint or trial.predictions:
+                    folder.save_trial(trial.model_copy(update={"checkpoint": None, "predictions": []}), kind)
+        return checkpoints.keep_only(set())

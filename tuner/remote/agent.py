@@ -16,6 +16,7 @@ import psutil
 from emg.data.store import FILE_NAME
 from emg.errors import InputError, RunError
 from emg.files import cache_folder, explaining_full_disk, remove_abandoned
+from tuner.execution import operations
 from tuner.execution.options import Launch, ResumeChanges, Watcher
 from tuner.execution.ray.runtime import cluster_nodes, restore_home, start_ray
 from tuner.remote import handover, inventory, protocol
@@ -48,14 +49,10 @@ def carry_out(request: protocol.Request) -> protocol.Answer:
             return _start(request)
         case protocol.Resume():
             return _resume(request)
-        case protocol.Stop():
-            return _stop(request)
-        case protocol.Add():
-            return _add(request)
         case protocol.Fetch():
             return _fetch(request)
-        case protocol.Sync():
-            return _sync(request)
+        case protocol.Stop() | protocol.Add() | protocol.Sync():
+            return _steer(request)
         case protocol.ListNodes():
             on_stop = signal.getsignal(signal.SIGTERM)
             start_ray(request.address, Path())
@@ -108,8 +105,6 @@ def _put(request: protocol.Put) -> protocol.Answer:
 
 
 def _start(request: protocol.Start) -> protocol.Progress:
-    from tuner.execution import operations
-
     _use_submitters_server(request)
     folder, header = _folder(request), request.header
     header.data.path, header.address = str(_data_file(header.data.fingerprint).parent), "auto"
@@ -119,8 +114,6 @@ def _start(request: protocol.Start) -> protocol.Progress:
 
 
 def _resume(request: protocol.Resume) -> protocol.Progress:
-    from tuner.execution import operations
-
     _use_submitters_server(request)
     folder = _existing_folder(request)
     data = _data_file(folder.header().data.fingerprint).parent
@@ -129,19 +122,15 @@ def _resume(request: protocol.Resume) -> protocol.Progress:
     return protocol.Progress(ended=True)
 
 
-def _stop(request: protocol.Stop) -> protocol.Records:
-    from tuner.execution import operations
-
+def _steer(request: protocol.Stop | protocol.Add | protocol.Sync) -> protocol.Records:
     folder = _existing_folder(request)
-    operations.stop(folder, request.trial)
-    return _changes(request, Sender(folder, request.known))
-
-
-def _add(request: protocol.Add) -> protocol.Records:
-    from tuner.execution import operations
-
-    folder = _existing_folder(request)
-    operations.add(folder, request.values)
+    match request:
+        case protocol.Stop():
+            operations.stop(folder, request.trial)
+        case protocol.Add():
+            operations.add(folder, request.values)
+        case protocol.Sync() if _own_store(request):
+            send_unless_running(folder)
     return _changes(request, Sender(folder, request.known))
 
 
@@ -153,13 +142,6 @@ def _fetch(request: protocol.Fetch) -> protocol.Records:
         time.sleep(_FOLLOW_EVERY_S)
         records = _changes(request, sender)
     return records
-
-
-def _sync(request: protocol.Sync) -> protocol.Records:
-    folder = _existing_folder(request)
-    if _own_store(request):
-        send_unless_running(folder)
-    return _changes(request, Sender(folder, request.known))
 
 
 def _changes(request: protocol.RecordsRequest, sender: Sender) -> protocol.Records:

@@ -2,8 +2,6 @@
 
 import logging
 import secrets
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -14,7 +12,6 @@ from typing import Any, TypeVar
 from emg.data.store import FILE_NAME
 from emg.errors import InputError, RunError
 from emg.files import read_json, write_json
-from emg.importing import child_environment
 from tuner.execution import moved_folders, operations
 from tuner.execution.addresses import is_http, is_this_machine
 from tuner.execution.capacity import Node
@@ -22,7 +19,7 @@ from tuner.execution.options import Launch, ResumeChanges, Watcher
 from tuner.execution.user_modules import packed_modules
 from tuner.remote import delivery, protocol
 from tuner.remote.changes import Receiver
-from tuner.remote.jobs import Jobs
+from tuner.remote.jobs import Jobs, ask_here
 from tuner.remote.requirements import check_head
 from tuner.spaces.document import Params
 from tuner.store.provenance import unchanged_data
@@ -56,12 +53,7 @@ def nodes_of(address: str) -> list[Node]:
     """The resources of each live node of the cluster at `address`."""
     if is_http(address):
         return list(Jobs(address).ask(protocol.ListNodes(address="auto"), protocol.Nodes).nodes)
-    command = [sys.executable, "-m", "tuner.remote.agent", protocol.encoded(protocol.ListNodes(address=address))]
-    done = subprocess.run(command, capture_output=True, text=True, env=child_environment())
-    if (found := protocol.last_answer(done.stdout, protocol.Nodes)) is None:
-        last_line = done.stderr.strip().rpartition("\n")[2]
-        raise RunError(f"{address}: could not list the cluster's nodes: {last_line}")
-    return list(found.nodes)
+    return list(ask_here(protocol.ListNodes(address=address), protocol.Nodes, "list").nodes)
 
 
 def start(folder: Folder, header: Header, launch: Launch) -> None:

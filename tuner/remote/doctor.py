@@ -1,17 +1,13 @@
 """Runs the doctor's checks where a search with the same `--address` would have its driver."""
 
-import subprocess
-import sys
 from pathlib import Path
 
-from emg.errors import RunError
-from emg.importing import child_environment
 from tuner.doctor.diagnosis import add_version_checks, diagnose
 from tuner.doctor.findings import DoctorReport
 from tuner.execution.addresses import cluster_at, is_http
 from tuner.remote import delivery, protocol
 from tuner.remote.client import _request
-from tuner.remote.jobs import Jobs
+from tuner.remote.jobs import Jobs, ask_here
 from tuner.store.records import Folder
 
 _FOLDER = "doctor"  # a request names a folder, but none is made
@@ -24,7 +20,8 @@ def diagnosis_of(address: str | None, results: Path, storage: str | None) -> Doc
     elif is_http(address):
         found = _on_head(Jobs(address), Folder(results / _FOLDER), storage)
     else:
-        found = _from_this_node(address, results, storage)
+        request = protocol.Diagnose(folder=_FOLDER, address=address, storage=storage, results=str(results))
+        found = ask_here(request, protocol.Diagnosed, "check").diagnosis
     add_version_checks(found)
     return found
 
@@ -35,14 +32,3 @@ def _on_head(jobs: Jobs, folder: Folder, storage: str | None) -> DoctorReport:
     ticket = delivery.arrange(jobs, head)
     request = _request(protocol.Diagnose, folder, address="auto", storage=storage, credentials_ticket=ticket)
     return jobs.ask(request, protocol.Diagnosed).diagnosis
-
-
-def _from_this_node(address: str, results: Path, storage: str | None) -> DoctorReport:
-    """In a process of its own, so that Ray's output stays out of the command's."""
-    request = protocol.Diagnose(folder=_FOLDER, address=address, storage=storage, results=str(results))
-    command = [sys.executable, "-m", "tuner.remote.agent", protocol.encoded(request)]
-    done = subprocess.run(command, capture_output=True, text=True, env=child_environment())
-    if (answer := protocol.last_answer(done.stdout, protocol.Diagnosed)) is None:
-        last_line = done.stderr.strip().rpartition("\n")[2]
-        raise RunError(f"{address}: could not check the cluster's nodes: {last_line}")
-    return answer.diagnosis

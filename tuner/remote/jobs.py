@@ -3,6 +3,8 @@
 import os
 import secrets
 import ssl
+import subprocess
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -10,12 +12,13 @@ from dataclasses import dataclass
 from typing import Any, Generic
 
 from emg.errors import InputError, RunError
+from emg.importing import child_environment
 from tuner.execution.addresses import cluster_token
 from tuner.execution.ray.internals import quieten_job_uploads
 from tuner.execution.ray.runtime import TOKEN_HELP
 from tuner.execution.user_modules import own_packages
 from tuner.proxies import bypass_proxy_on_loopback
-from tuner.remote.protocol import Expected, FolderRequest, Request, answers, encoded
+from tuner.remote.protocol import Diagnose, Expected, FolderRequest, ListNodes, Request, answers, encoded, last_answer
 from tuner.remote.requirements import check_head, inventory_in
 
 _BRIEF = "emg-tune-brief-"  # begins the id of a brief job
@@ -51,14 +54,21 @@ class Jobs:
             os.environ.update(hidden)
         self.address = self._client.get_address()
 
-    def submit(self, request: Request, environment: dict[str, Any] | None = None) -> str:
+    def submit(self, request: Request, environment: dict[str, Any] | None, brief_id: str | None = None) -> str:
         """Start a job for `request` in the given Ray runtime environment, and return the job's id."""
-        return self._submit(request, environment, brief_id=None)
+        folder = request.folder if isinstance(request, FolderRequest) else ""
+        with self._explained():
+            return self._client.submit_job(
+                entrypoint=f"python -P -m tuner.remote.agent {encoded(request)} {brief_id or ''}".strip(),
+                submission_id=brief_id,
+                runtime_env=own_packages() | (environment or {}),
+                metadata={"emg-tune": f"{request.do} {folder}"},
+            )
 
     @contextmanager
     def brief_job(self, request: Request, environment: dict[str, Any] | None = None) -> Iterator[str]:
         """Like `submit`, but on leaving the block the job is stopped, upon which it deletes its log."""
-        job = self._submit(request, environment, brief_id=f"{_BRIEF}{secrets.token_hex(8)}")
+        job = self.submit(request, environment, brief_id=f"{_BRIEF}{secrets.token_hex(8)}")
         try:
             yield job
         finally:
@@ -93,16 +103,6 @@ class Jobs:
         """The answer to a request, from a brief job."""
         with self.brief_job(request, environment) as job:
             return self.wait(job, expected)
-
-    def _submit(self, request: Request, environment: dict[str, Any] | None, brief_id: str | None) -> str:
-        folder = request.folder if isinstance(request, FolderRequest) else ""
-        with self._explained():
-            return self._client.submit_job(
-                entrypoint=f"python -P -m tuner.remote.agent {encoded(request)} {brief_id or ''}".strip(),
-                submission_id=brief_id,
-                runtime_env=own_packages() | (environment or {}),
-                metadata={"emg-tune": f"{request.do} {folder}"},
-            )
 
     def _check_head(self) -> None:
         """Refuse a head on which the agent cannot even start, if its Python or a library is the reason."""
@@ -171,3 +171,13 @@ def _tls_failure(error: BaseException | None) -> str | None:
     if isinstance(error, ssl.SSLError):
         return f"no TLS connection could be made ({error.reason}). If the server has no TLS, write http://."
     return None
+
+
+def ask_here(request: ListNodes | Diagnose, expected: type[Expected], aim: str) -> Expected:
+    """The answer of an agent on this node, in a process of its own so that Ray's output stays out of the command's."""
+    command = [sys.executable, "-m", "tuner.remote.agent", encoded(request)]
+    done = subprocess.run(command, capture_output=True, text=True, env=child_environment())
+    if (answer := last_answer(done.stdout, expected)) is None:
+        last_line = done.stderr.strip().rpartition("\n")[2]
+        raise RunError(f"{request.address}: could not {aim} the cluster's nodes: {last_line}")
+    return answer
