@@ -17,8 +17,8 @@ from tuner.store.records import existing_search, folder_of_test, searches
 from tuner.terminal.effects import effects_ending
 from tuner.terminal.ending import Ending
 from tuner.terminal.final_test import final_test_details, final_test_ending
+from tuner.terminal.progress import progress_line
 from tuner.terminal.search import search_details, search_ending
-from tuner.terminal.tables import progress_line
 
 _TO_GO_ON = {"running": "status", "stopped": "resume", "failed": "logs"}
 

@@ -121,5 +121,5 @@ def _sweep(winner: RankedTrial) -> list[Series]:
 
 def _note(point: SweepPoint) -> str:
     values = " ".join(f"{key}={shown(value)}" for key, value in point.values.items())
-    figures = figures_text(point.model_dump(include={"false_activations_per_min", "delay_ms"}))
+    figures = figures_text(dict(point))
     return f"{values}\nobjective {percent(point.objective)}, {figures}"

@@ -10,7 +10,7 @@ from tuner.analysis.pairing import PairComparison
 from tuner.formatting.words import counted, percent, shortened
 from tuner.searching.comparison import SearchComparison
 from tuner.terminal.annotated_table import AnnotatedTable
-from tuner.terminal.tables import params_text
+from tuner.terminal.progress import params_text
 
 _LONGEST_BAR = 20  # characters
 

@@ -13,7 +13,7 @@ from tuner.formatting.words import counted
 from tuner.spaces.distribution import shown
 from tuner.terminal.annotated_table import AnnotatedTable
 from tuner.terminal.ending import Ending, rough_guide
-from tuner.terminal.tables import params_text
+from tuner.terminal.progress import params_text
 
 _STYLES = {"better": "green", "worse": "red", "not measured": "dim"}
 _TALLIED = {

@@ -14,7 +14,7 @@ from tuner.searching.status import SearchStatus, TrialStatus
 from tuner.spaces.document import Params
 from tuner.store.records import BASELINE
 from tuner.terminal.annotated_table import AnnotatedTable
-from tuner.terminal.tables import params_text
+from tuner.terminal.progress import params_text
 
 _UNCONFIRMED = "Not confirmed, so not comparable with the confirmed scores"
 _OVER_LIMITS = "Over the limits, the nearest first"

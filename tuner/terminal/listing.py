@@ -8,7 +8,7 @@ from tuner.formatting.words import percent
 from tuner.searching.status import status_of
 from tuner.store.paths import short_path
 from tuner.store.records import Folder
-from tuner.terminal.tables import progress_line
+from tuner.terminal.progress import progress_line
 
 _CONFIGS_SHOWN = 3
 

@@ -15,7 +15,7 @@ from tuner.formatting.words import percent
 from tuner.searching.status import status_of
 from tuner.store.records import Folder
 from tuner.terminal.leaderboard import ShortLeaderboard
-from tuner.terminal.tables import progress_line
+from tuner.terminal.progress import progress_line
 
 _LEADERS = 5
 _LONGEST_SILENCE_S = 30

@@ -21,7 +21,7 @@ from tuner.searching.status import SearchStatus, baseline_warnings, limits_warni
 from tuner.store.records import BASELINE, Folder, Search
 from tuner.terminal.ending import Ending, objective_on_users, rough_guide
 from tuner.terminal.leaderboard import Leaderboard, ShortLeaderboard
-from tuner.terminal.tables import params_text, progress_line
+from tuner.terminal.progress import params_text, progress_line
 from tuner.trials.caveats import SIMULATED, caveats, limits_text
 
 _TRIALS_IN_DETAILS = 10

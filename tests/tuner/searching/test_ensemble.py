@@ -21,7 +21,7 @@ from tuner.searching.plan import SearchPlan
 from tuner.searching.status import status_of
 from tuner.searching.warm_start import best_values
 from tuner.spaces.settings import EnsembleSettings
-from tuner.terminal.tables import progress_line
+from tuner.terminal.progress import progress_line
 
 TRUTH = np.arange(600) % 3
 SPACE = {"lr": {"loguniform": [1e-4, 1e-2]}, "loss": {"kind": {"choice": ["base", "cvar"]}}}
