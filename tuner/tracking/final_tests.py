@@ -15,7 +15,7 @@ from tuner.store.records import Data, FinalTest, Folder
 from tuner.tracking.experiment import Experiment, Metric
 from tuner.tracking.logged_model import log_model
 from tuner.tracking.parameters import parameters_of
-from tuner.tracking.searches import epoch_metrics
+from tuner.tracking.searches import epoch_metrics, latest_run_of
 from tuner.tracking.store import experiment_for
 from tuner.tracking.views import save_tests_view
 
@@ -108,7 +108,7 @@ class FinalTestMirror:
         from tuner.reporting.result_charts import result_charts  # Matplotlib takes a while to import
 
         first = first_training(self.folder, result)
-        trial = experiment.run_ids.get(f"trial-{result.origin.trial}")
+        trial = latest_run_of(experiment, result.origin.trial)
         notes = [*result.warnings, f"The test users have been scored {test.openings} time(s)."]
         if trial:
             notes.insert(0, f"From [trial {result.origin.trial}](#/experiments/{experiment.id}/runs/{trial}).")

@@ -1,5 +1,6 @@
 """A search in MLflow: an experiment, a parent run, and one child run per trial."""
 
+import re
 from typing import Any
 
 import yaml
@@ -55,9 +56,16 @@ def _figures(scores: Scores, usability: Usability) -> dict[str, float]:
     return figures | {name: float(value) for name, value in limited.items() if value is not None}
 
 
-def _run_key(number: int, restarts: int) -> str:
+def _run_key(number: int | None, restarts: int) -> str:
     """A trial that is begun anew gets a new run, since MLflow cannot take back a run's metrics."""
     return f"trial-{number}-restart-{restarts}" if restarts else f"trial-{number}"
+
+
+def latest_run_of(experiment: Experiment, number: int | None) -> str | None:
+    """The id of the run that a trial got when it last began, if MLflow has the trial."""
+    own = filter(None, (re.fullmatch(rf"trial-{number}(-restart-(\d+))?", key or "") for key in experiment.run_ids))
+    restarts = max((int(found[2] or 0) for found in own), default=0)
+    return experiment.run_ids.get(_run_key(number, restarts))
 
 
 def _why(entry: RankedTrial, search: Search, ranked: list[RankedTrial]) -> str:
@@ -82,7 +90,7 @@ class SearchMirror:
         self.experiment = Experiment(client, experiment_for(client, folder.results, search.name, search.id))
         self.parent = self.experiment.run("search", search.name, search.created)
         self._sent: dict[str, object] = {}
-        self._epochs: dict[int, int] = {}
+        self._epochs: dict[str, int] = {}
         if self.parent not in self.experiment.deleted_ids:
             about = {
                 "data": search.data.name,
@@ -134,11 +142,11 @@ class SearchMirror:
             if earlier := experiment.run_ids.get(_run_key(trial.id, restarts)):
                 experiment.log(earlier, tags={"kind": "replaced"})
         run_id = experiment.run(key, f"trial-{trial.id}", trial.started, self.parent)
-        if trial.id not in self._epochs:
+        if key not in self._epochs:
             experiment.log_data(run_id, search.data, "training")
         # MLflow's Compare page opens on a run's first metric, which must not be the score of a single fold.
         epochs = 0 if trial.state == "running" and trial.has_folds else len(trial.epochs)
-        metrics = epoch_metrics(trial, self._epochs.get(trial.id, 0)) if epochs else []
+        metrics = epoch_metrics(trial, self._epochs.get(key, 0)) if epochs else []
         params = parameters_of(trial.config) | trial.params | {"seed": trial.seed}
         if trial.state == "running":  # a parameter cannot change, so swept ones wait for their final value
             params = {name: value for name, value in params.items() if name not in trial.sweep}
@@ -158,7 +166,7 @@ class SearchMirror:
         }
         tags["cross_user"] = trial.config.get("split", {}).get("kind", "users") == "users"
         experiment.log(run_id, metrics, params, tags)
-        self._epochs[trial.id] = epochs
+        self._epochs[key] = epochs
         if trial.state == "running":
             experiment.set_status(run_id, _STATUS[state], trial.last_active)
             return

@@ -115,3 +115,14 @@ def test_new_trials_arrive_after_the_parent_run_was_deleted(results):
     folder.report_file.write_text("a report")
     runs = synced(folder)
     assert runs.keys() == {"trial-0", "trial-1", "trial-2"} and "rank" in runs["trial-2"].data.metrics
+
+
+def test_a_trial_that_starts_anew_while_it_is_mirrored_keeps_all_its_new_epochs(results):
+    folder, client = fake_search(results, 1, states=["running"]), open_client(results)
+    mirror = SearchMirror(client, folder)
+    for restarts, losses in enumerate([[9, 8], [3, 2, 1]]):
+        change(folder, 0, restarts=restarts, epochs=[{"train_loss": loss, "time": 1000} for loss in losses])
+        mirror.sync()
+    run = client.get_run(mirror.experiment.run_ids["trial-0-restart-1"])
+    history = client.get_metric_history(run.info.run_id, "train_loss")
+    assert {each.step: each.value for each in history} == {1: 3, 2: 2, 3: 1} and run.inputs.dataset_inputs

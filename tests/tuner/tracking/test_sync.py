@@ -125,6 +125,17 @@ def test_a_stopped_test_waits_until_it_has_ended(results):
         assert len(active_runs(client_of(results), "test")) == runs
 
 
+def test_a_test_links_to_the_latest_run_of_a_trial_that_started_anew(results):
+    search = Folder(results / "old")
+    search.save_trial(search.trials()[0].model_copy(update={"restarts": 1}))
+    add_test(results)
+    command("sync", results=results)
+    client = client_of(results)
+    (test,), (replaced,) = active_runs(client, "test"), active_runs(client, "replaced")
+    linked = client.get_run(test.data.tags["trial_run_id"]).data.tags
+    assert (linked["kind"], linked["trial"]) == ("trial", replaced.data.tags["trial"])
+
+
 def test_a_renamed_experiment_is_not_made_again(results):
     client = client_of(results)
     client.rename_experiment(client.get_experiment_by_name("old").experiment_id, "for the paper")
