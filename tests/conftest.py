@@ -1,3 +1,4 @@
+import logging
 import os
 from collections import Counter
 from pathlib import Path
@@ -40,9 +41,10 @@ def private_cache(tmp_path_factory):
 
 
 @pytest.fixture(autouse=True)
-def own_safe_path():
-    """A command that runs in this process sets PYTHONSAFEPATH, which the next test's Pythons must not inherit."""
+def undone_command():
+    """A command that runs in this process sets PYTHONSAFEPATH, and logs to a stream that ends with its test."""
     yield
+    logging.getLogger("emg-tune").handlers.clear()
     os.environ.pop("PYTHONSAFEPATH", None)
 
 
