@@ -29,7 +29,7 @@ from tuner.spaces.loading import load_space
 
 FOLDS, STEP_MS, LEAST_IN_TIME, MOST_FALSE, SEEDS = 3, 50, 0.8, 3, (0, 1)
 _SWEPT = ("smooth_ms", "reject.threshold", "reject.hold_ms")
-_PLAIN = {"smooth_ms": 0, "reject.threshold": 0, "val_every": 20, "split.folds": 1}
+_PLAIN = {"smooth_ms": 0, "reject.threshold": 0, "val_every": 20, "split.folds": 1, "split.turned_share": 0}
 WAYS = ("as a new wearer's", "after a user's gestures", "after those, turned in every way")
 """How daily activity is played. An adapting model that has seen no gesture knows less than one in use."""
 Setting = tuple[float, float, float]

@@ -7,12 +7,14 @@ config:
     - {model: in_context, lr: 5e-3, batch_size: 128, epoch_windows: 160000}
   # It takes this long to see that a contraction is held steady, which daily activity seldom is.
   window: {length_ms: 400, stride_ms: 50, rest_thinning: balanced}
-  split: {folds: 3, final: refit}
+  split: {folds: 3, turned_share: 0.3, final: refit}
   background_share: {uniform: [0.3, 0.6], default: 0.5}   # needs `data prepare --background`
   memory: {enabled: true}
   norm: {kind: running, prior_s: 10, pooling: 0.5}
-  # Alignment lets a wearer turn the band, but daily activity then has every placement in which to look like a gesture.
-  align: {enabled: {choice: [false, true], default: false}}
+  align:   # it is wary, since daily activity has every placement in which to look like a gesture
+    enabled: true
+    bonus: {uniform: [1, 2.5], default: 2}
+    turned_background: {choice: [0.1, 1], default: 0.1}
   adapt: 0.5
   smooth_ms: {sweep: [0, 150], default: 0}
   reject:
@@ -31,7 +33,7 @@ config:
   val_every: 1   # events are scored on the decisions that a stream makes
 search:
   scenarios: mean
-  limits: {false_events_per_min: 4, events_in_time: 0.75}
+  limits: {false_events_per_min: 4, events_in_time: 0.7}
   trials: 12
   startup_trials: 6
   grace: 0.3

@@ -17,7 +17,7 @@ class Limits(Section):
     """The users' mean onset delay, or the nominal delay if no recording holds the start of a gesture."""
     false_events_per_min: NonNegative | None = None
     """The people's mean, at rest or during background activity, whichever is higher. A search limits its one-sided 95%
-    upper confidence bound, so that the limit holds for people whom it has not seen.
+    upper confidence bound, to allow for people whom it has not seen. Some of them will still exceed it.
     """
     events_in_time: Share | None = None
     """The least share of gestures that are recognised within 700 ms, as the users' mean."""

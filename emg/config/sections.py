@@ -96,6 +96,10 @@ class Align(Section):
     """How much the unturned placement is favoured."""
     train_users: Annotated[bool, when("align.enabled")] = True
     """Whether each training session is first turned to fit the others."""
+    turned_background: Annotated[Share, when("align.enabled")] = 1
+    """The share of background activity that is trained on under a random placement. Less gives fewer false events, if
+    the background's people wore the band as the training users did.
+    """
 
 
 class MemoryConfig(Section):

@@ -95,7 +95,7 @@ class TrainingSet:
         if self.background:
             labelled = sum(len(choice.starts) for _, choice in sources)
             count = round(labelled * config.background_share / (1 - config.background_share))
-            sources.append((self.background, self._background_choice(np.random.default_rng(0), (count,))))
+            sources.append((self.background, self._background_choice(config, np.random.default_rng(0), (count,))))
         augmenter = self._augmenter(augment, seed, DistributedContext())
         size = max(1, _EXAMPLE_VALUES // math.prod(preprocessor.input_shape))
         inputs = []
@@ -186,7 +186,7 @@ class TrainingSet:
             if from_outside:
                 parts.append(self._outside_choice(rng, (len(indexes), from_outside), jitter))
             if from_background:
-                parts.append(self._background_choice(rng, (len(indexes), from_background)))
+                parts.append(self._background_choice(config, rng, (len(indexes), from_background)))
             yield ChosenWindows(*map(np.hstack, zip(*parts, strict=True)))
 
     def _choice(self, indexes: np.ndarray, jitter: np.ndarray | int = 0) -> ChosenWindows:
@@ -208,14 +208,15 @@ class TrainingSet:
         choice = self.outside._choice(indexes, rng.integers(-jitter, jitter + 1, shape))
         return choice._replace(users=len(self.users) + choice.users)
 
-    def _background_choice(self, rng: np.random.Generator, shape: tuple[int, ...]) -> ChosenWindows:
+    def _background_choice(self, config: Config, rng: np.random.Generator, shape: tuple[int, ...]) -> ChosenWindows:
         """Random windows of background activity."""
         assert self.background is not None
         choice = self.background._choice(rng.integers(len(self.background.windows), size=shape))
         if self.placements is not None:  # alignment may choose any placement for it
-            choice = choice._replace(
-                placements=rng.integers(len(placements(self.input_cache.data.channels)), size=shape)
-            )
+            placed = rng.integers(len(placements(self.input_cache.data.channels)), size=shape)
+            if (share := config.align.turned_background) < 1:
+                placed *= rng.random(shape) < share
+            choice = choice._replace(placements=placed)
         return choice._replace(users=self.people - len(self.background.users) + choice.users)
 
     def _shuffled(self, rng: np.random.Generator, steps: int, size: int, at_once: int) -> Iterator[np.ndarray]:

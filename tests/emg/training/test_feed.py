@@ -52,6 +52,13 @@ def test_batches_hold_the_chosen_windows_normalised_and_aligned(data, values):
             np.testing.assert_array_equal([gestures[places], users[places]], labels)
 
 
+@pytest.mark.parametrize("share", [0, 0.25, 1])
+def test_a_share_of_the_background_gets_a_random_placement(data, share):
+    config = quick(align__enabled=True, align__turned_background=share)
+    choice = training_set(data, config)._background_choice(config, np.random.default_rng(0), (10_000,))
+    assert (choice.placements > 0).mean() == pytest.approx(share * 15 / 16, abs=0.02)
+
+
 def test_each_worker_prepares_only_its_share_of_the_same_batches(data):
     augment = {"gain": 0.3, "rotation": 1.5, "channel_dropout": 0.2, "jitter_ms": 20}
     config = quick(batch_size=61, epoch_windows=40_000, background_share=0.4, align__enabled=True, augment=augment)
