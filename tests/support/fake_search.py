@@ -86,7 +86,8 @@ def fake_search(
             made.summary = Scores.of(scores, settings.goal)
             if limits:
                 rate = float(rng.lognormal(1.5, 1))
-                made.usability = Usability(false_activations_per_min=rate, delay_ms=200).judged(limits)
+                figures = Usability(false_activations_per_min=rate, delay_ms=200, events_in_time=0.875)
+                made.usability = figures.judged(limits)
                 made.sweep_points = _sweep(made.summary.objective, rate)
         return made
 

@@ -29,6 +29,12 @@ BACKGROUND_CAVEAT = (
     "Background that was recorded from other people or in another lab may be told apart from gestures for that reason "
     "alone."
 )
+LIMIT_HEADINGS = {
+    "false_activations_per_min": "false activations\nper minute",
+    "delay_ms": "delay",
+    "false_events_per_min": "false events per\nminute, at most",
+    "events_in_time": "found within\n700 ms",
+}
 
 
 def measure_text(key: str, value: float | None) -> str:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from emg.training.messages import COSTS
+from tuner.formatting.control import LIMIT_HEADINGS
 from tuner.searching.leaderboard import RankedTrial
 from tuner.searching.setting_columns import SettingColumn, setting_columns
 from tuner.store.records import BASELINE, Search, without_ensembles
@@ -38,8 +39,10 @@ class TrialTable:
         return names if len(names) > 1 else []
 
     @cached_property
-    def has_control(self) -> bool:
-        return any(row.entry.usability.delay_ms is not None for row in self.rows)
+    def measures(self) -> dict[str, str]:
+        """The headings of those figures that can be limited, and that some trial has."""
+        known = {key for row in self.rows for key, value in row.entry.usability if value is not None}
+        return {key: heading.capitalize() for key, heading in LIMIT_HEADINGS.items() if key in known}
 
     @cached_property
     def costs(self) -> list[str]:

@@ -7,7 +7,7 @@ from rich.cells import cell_len
 from rich.console import Console, ConsoleOptions
 from rich.text import Text
 
-from tuner.formatting.control import COST_NAMES, cost_number, measure_text
+from tuner.formatting.control import COST_NAMES, LIMIT_HEADINGS, cost_number, measure_text
 from tuner.formatting.words import counted, percent, shortened
 from tuner.searching.setting_columns import setting_columns
 from tuner.searching.status import SearchStatus, TrialStatus
@@ -22,12 +22,6 @@ _REPEATS = "Further seeds of the trials above"
 _UNSCORED = "No score on all folds and models"
 _COLUMN_GAP = 2
 _CHANGES, _DEFAULTS = "how it differs from the baseline", "(it has the space's defaults)"
-_MEASURES = {
-    "false_activations_per_min": "false activations\nper minute",
-    "delay_ms": "delay",
-    "false_events_per_min": "false events per\nminute, at most",
-    "events_in_time": "found within\n700 ms",
-}
 
 
 @dataclass(frozen=True)
@@ -175,7 +169,7 @@ def _scenarios(trials: list[TrialStatus]) -> list[_Column]:
 def _measures_and_costs(trials: list[TrialStatus]) -> dict[str, _Column]:
     """The figures that a search can limit, by their keys."""
     columns = {}
-    for key, heading in _MEASURES.items():
+    for key, heading in LIMIT_HEADINGS.items():
         if texts := {each.id: text for each in trials if (text := measure_text(key, getattr(each, key)))}:
             columns[key] = _Column(heading, texts)
     for key, name in COST_NAMES.items():

@@ -220,6 +220,7 @@ def test_a_search_within_limits_shows_its_trade_off_scenarios_and_a_session(tmp_
         assert pointed_at(page, swept.nth(4)).startswith("reject.threshold=0.6 reject.hold_ms=100\n")
         assert lines(figures["History"])["best so far"][1][-1] == pytest.approx(place[1])
         assert page.locator("#leaderboard .over").count() == len(over) > 0
+        assert "\t200 ms\t87.5%" in page.locator(f"#leaderboard tr[data-trial='{best.trial.id}']").inner_text()
 
         hardest = result.scenarios["few_gestures"]
         assert f"only two gestures in use, at {hardest.scores.objective:.1%}" in page.inner_text("#summary")
