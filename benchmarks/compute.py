@@ -99,8 +99,9 @@ def features() -> Iterator[Measurement]:
 def streaming() -> Iterator[Measurement]:
     data = simulate(SCRATCH / "small", gestures=7)
     torch.set_num_threads(1)
-    for name, config in (("running statistics", ROBUST), ("the memory", ROBUST.updated({"memory.enabled": True}))):
-        *_, last = run_trial(TrialRequest(config.updated({"reject.hold_ms": 100})), data)
+    kinds = {"running statistics": {}, "the memory": {"memory.enabled": True}, "in_context": {"model": "in_context"}}
+    for name, values in kinds.items():
+        *_, last = run_trial(TrialRequest(ROBUST.updated({"reject.hold_ms": 100, **values})), data)
         stream, milliseconds = Model(unpacked(last.checkpoint)).stream(), []
         for step in np.split(np.array(data.signal[:12000]), 6000):
             began = time.perf_counter()

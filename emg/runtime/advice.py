@@ -17,7 +17,7 @@ class Advice:
     """What a stranger's model makes of its own probabilities."""
 
     expected_accuracy: float
-    """The balanced accuracy if the probabilities were true. Models are too sure, so the real one is mostly lower."""
+    """The balanced accuracy if the probabilities were true. The real one may be several points off."""
     calibrate: bool
 
 
