@@ -1,5 +1,6 @@
 description: The one to start from; it fits itself to the data set and the time, and ends with an ensemble
 for_features: auto-features
+# docs/generated/keys.md explains every key.
 config:
   model: {choice: [power_mlp, power_lda, compact_cnn, mhcnn, in_context], default: power_mlp}
   models:
@@ -10,7 +11,7 @@ config:
     choice:
       - [{kind: resample, max_rate_hz: 600}]
       - [{kind: resample, max_rate_hz: 600}, {kind: butterworth, low_hz: 20}, {kind: notch}]
-  split: {kind: auto, folds: auto, turned_share: 0.3, final: refit}
+  split: {kind: auto, folds: auto, turned_share: 0.3, final: refit}   # 3 in 10 validation users turn the band
   memory:
     enabled: {choice: [true, false], default: true}
     repeat_s: {uniform: [1.5, 5], default: 3}
@@ -47,14 +48,14 @@ search:
   scenarios: mean
   drop_unfit: true
   share_time: true
-  portfolio:   # what `python -m benchmarks.replay` learns
+  portfolio:   # configs to try first, which `python -m benchmarks.replay` found
     - {model: power_lda, models.power_lda.shrinkage: 0.011, memory.repeat_s: 2, norm.prior_s: 3, norm.pooling: 0.1,
        adapt: 0.13, augment.rotation: 0.78, augment.gain: 0.41}
     - {memory.enabled: false, norm.prior_s: 2, norm.pooling: 0.3, adapt: 0.54, augment.rotation: 1, augment.gain: 0.37,
        lr: 3.2e-3}
     - {model: mhcnn}
   startup_trials: 6
-  scheduler: paired
+  scheduler: paired   # stops a trial that falls behind on the same users
   grace: 0.3
   reduction: 2
   ensemble:
@@ -64,5 +65,5 @@ search:
     default:
       - {model: in_context}
       - {model: compact_cnn, memory.enabled: false, norm.prior_s: 2, norm.pooling: 0.3, adapt: 0.5}
-  shrink_leads: true
+  shrink_leads: true   # a lead on few users is partly luck
   least_gain: 0.25

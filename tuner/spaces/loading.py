@@ -172,8 +172,8 @@ def load_space(
     whole = Space.of(written, data.description.ring, document, settings.constraints)
     _check_constraints(whole, document)
     note_moved_defaults(before_overrides, whole, document)
-    voters = _own_points(settings.ensemble.default, "search.ensemble.default", whole, document)
-    portfolio = _own_points(settings.portfolio, "search.portfolio", whole, document)
+    voters, portfolio = (_own_points(each, document) for each in (settings.ensemble.default, settings.portfolio))
+    check_points({"search.ensemble.default": voters, "search.portfolio": portfolio}, whole, document)
     if settings.drop_unfit:
         drop_unfit_choices(document, seen)
     found = Space.of(written, data.description.ring, document, settings.constraints)
@@ -201,15 +201,13 @@ def load_space(
     return Loaded(written, settings, found, as_written)
 
 
-def _own_points(entries: list[Params], section: str, space: Space, document: Document) -> list[Params]:
-    """The points that the file lists in `section`, checked. What `--set` has fixed or searches anew is left out."""
+def _own_points(entries: list[Params], document: Document) -> list[Params]:
+    """The points that the file lists. What `--set` has fixed or searches anew is left out."""
 
     def is_overridden(key: str) -> bool:
         return "--set" in {place for name, place in document.places.items() if overlap(name, f"config.{key}")}
 
-    points = [{key: value for key, value in entry.items() if not is_overridden(key)} for entry in entries]
-    check_points(points, section, space, document)
-    return points
+    return [{key: value for key, value in entry.items() if not is_overridden(key)} for entry in entries]
 
 
 def _with_points(settings: Settings, space: Space, portfolio: list[Params], voters: list[Params]) -> Settings:

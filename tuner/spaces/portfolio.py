@@ -1,28 +1,37 @@
 """A search's portfolio: the points of its space that are tried first, since they are known to be good."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from emg.errors import did_you_mean
+from emg.errors import InputError, did_you_mean
 from tuner.spaces.distribution import Distribution, label
 from tuner.spaces.document import Document, Params
 from tuner.spaces.space import Space
 
 
-def check_points(entries: Sequence[Params], section: str, space: Space, document: Document) -> None:
-    """Refuse an entry of the document's `section` that is no point of the space."""
-    searched = {key: found for key, found in space.distributions.items() if found.kind != "sweep"}
-    for index, entry in enumerate(entries):
-        for key, value in entry.items():
-            place = f"{section}.{index}.{key}"
-            if key not in searched:
-                raise document.error(
-                    place, f"is not a dotted key that the space searches. {did_you_mean(key, searched)}"
-                )
-            if not searched[key].holds(value):
-                raise document.error(place, f"{label(value)} is not in {searched[key].kind} {searched[key].values}.")
-        if broken := space.broken_constraint(entry):
-            raise document.error(f"{section}.{index}", f'breaks the constraint "{broken.text}".')
+def check_points(sections: Mapping[str, Sequence[Params]], space: Space, document: Document) -> None:
+    """Refuse the entries of the document's `sections` that are no point of the space, all at once."""
+    found = [
+        str(document.error(f"{section}.{index}{place}", cause))
+        for section, entries in sections.items()
+        for index, entry in enumerate(entries)
+        for place, cause in _misfits(entry, space)
+    ]
+    if found:
+        raise InputError("\n".join([*found, "Such entries are configs to try first. Delete them, or make them fit."]))
+
+
+def _misfits(entry: Params, space: Space) -> list[tuple[str, str]]:
+    """The places within the entry that lie outside the space, each with the cause."""
+    searched, misfits = {key: found for key, found in space.distributions.items() if found.kind != "sweep"}, []
+    for key, value in entry.items():
+        if key not in searched:
+            misfits.append((f".{key}", f"is not a dotted key that the space searches. {did_you_mean(key, searched)}"))
+        elif not searched[key].holds(value):
+            misfits.append((f".{key}", f"{label(value)} is not in {searched[key].kind} {searched[key].values}."))
+    if not misfits and (broken := space.broken_constraint(entry)):
+        return [("", f'breaks the constraint "{broken.text}".')]
+    return misfits
 
 
 def nearest_point(values: Params, space: Space) -> Params:

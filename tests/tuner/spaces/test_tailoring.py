@@ -88,6 +88,10 @@ def test_an_earlier_searchs_configs_come_first_as_near_as_the_space_allows(cohor
         ("search: {portfolio: [{lrr: 0.1}]}", r"line 3: search.portfolio.0.lrr: is not a dotted key.*'lr'"),
         ("search: {portfolio: [{}, {lr: 0.5}]}", r"line 3: search.portfolio.1.lr: 0.5 is not in choice"),
         ("search: {ensemble: {default: [{lr: 0.5}]}}", r"line 3: search.ensemble.default.0.lr: 0.5 is not in choice"),
+        (
+            "search: {portfolio: [{lr: 0.5}], ensemble: {default: [{lr: 0.6}]}}",
+            r"0.6 is not.*\n.*0.5 is not.*\n.*Delete",
+        ),
         ("  ensemble: [{window: {length_ms: 100}}]", r"line 3: config.ensemble: window is the same for the whole"),
         ("  ensemble: [{norm: {order: recorded}}]", r"line 3: config.ensemble: norm.order is the same"),
         ("  ensemble: [{}, {modl: lda}]", r"line 3: config.ensemble.1.modl: unknown key.*'model'"),
