@@ -19,7 +19,7 @@ from tuner.trials.better import BaselineComparison
 
 _VALIDATION_ONLY = (
     "These are the validation users, on whom each trial's epoch and the best trials were chosen, and one training per "
-    "trial. `emg-tune test` gives a verdict on users who chose nothing."
+    "trial. `emg-tune test` gives a verdict on users whom the search never saw."
 )
 
 

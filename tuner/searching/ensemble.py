@@ -30,7 +30,11 @@ class MadeEnsemble:
 
 
 def candidates(trials: list[TrialRecord], space: Space) -> list[TrialRecord]:
-    """The best trials, and the best with each value of each choice, as those make other mistakes. Best first."""
+    """The best trials, and the best with each value of each choice, as those make other mistakes. Best first.
+
+    One that an edit has put outside the space is none.
+    """
+    trials = [trial for trial in trials if trial.in_space or trial.added is not None]
     choices = [key for key, found in space.distributions.items() if found.kind == "choice" and not found.inner]
     found: list[TrialRecord] = []
     represented: set[tuple[str, str]] = set()
@@ -70,7 +74,7 @@ class EnsembleMaker:
         decoders: list[TrialRecord] = []
         for trial in named:
             if not isinstance(trial, TrialRecord):
-                self.left_out.append("The default ensemble lacks a decoder, as the search ended before it was tried.")
+                self.left_out.append("The default ensemble lacks a model, as the search ended before it was tried.")
             elif why := self._why_unable(trial, decoders) or self._why_too_many([*decoders, trial]):
                 self.left_out.append(f"Trial {trial.id} is left out of the default ensemble: {why}.")
             else:

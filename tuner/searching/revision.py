@@ -100,9 +100,9 @@ def apply_edit(search: Search, edit: Edit, trials: list[TrialRecord]) -> list[st
         search.settings = edit.settings.model_copy(update={"trials": grid_total(search, trials)})
     scored = [trial for trial in trials if trial.state in ("finished", "pruned") and not trial.ensemble_of]
     outside = [trial.id for trial in scored if space.point_of(trial.params) is None]
-    kept = f"Kept {counted(len(trials), 'trial')}, of which {len(scored) - len(outside)} inform the sampler."
+    kept = f"Kept {counted(len(trials), 'trial')}, of which {len(scored) - len(outside)} guide the next ones."
     if outside:
-        kept += f" Outside the new space, and only on the leaderboard: {trial_numbers(outside)}."
+        kept += f" Outside the new space: {trial_numbers(outside)}. These join no new ensemble, but can still win."
     return [f"Revision {len(search.revisions)} of '{search.name}': {'; '.join(edit.changes)}.", kept]
 
 
@@ -152,7 +152,8 @@ def _edited(search: Search, data: DataSet, space: str | Source | None, given: Pa
     was, now = _by_key(search.space, old), _by_key(loaded.written, settings)
     changes = [_change(key, was, now) for key in was | now if was.get(key, DESCEND) != now.get(key, DESCEND)]
     for verb, one, other in (("gains", settings, old), ("loses", old, settings)):
-        if points := [point for point in one.portfolio if point not in other.portfolio]:
+        points = [point for point in one.portfolio if point not in other.portfolio]
+        if points and (is_touched("search.portfolio") or not changes):  # otherwise it only follows those changes
             changes.append(f"search.portfolio {verb} {', '.join(map(label, points))}")
     return Edit(
         source=search.source,

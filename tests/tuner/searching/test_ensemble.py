@@ -15,6 +15,7 @@ from tuner.evaluation.configs import read_request
 from tuner.execution import launcher
 from tuner.reporting.page import report_page
 from tuner.searching.budget import end_of_trials
+from tuner.searching.ensemble import candidates
 from tuner.searching.ensemble_choice import choose_decoders
 from tuner.searching.export import export_best
 from tuner.searching.plan import SearchPlan
@@ -106,6 +107,14 @@ def test_the_ensemble_wins_without_training_and_is_exported_as_an_ordinary_confi
     assert "a vote of trials" in report_page(searched.folder)
 
 
+def test_a_trial_that_an_edit_has_put_outside_the_space_joins_no_new_ensemble(searched):
+    best, *others = candidates(searched.trials, searched.space)
+    best.in_space = False
+    assert candidates(searched.trials, searched.space) == others
+    best.added = 0  # by hand, which may be outside the ranges
+    assert candidates(searched.trials, searched.space) == [best, *others]
+
+
 def test_only_the_candidates_keep_their_predictions(searched):
     kept = {name for trial in searched.folder.trials() for name in trial.predictions}
     assert len(kept) == 6 * 2
@@ -183,7 +192,7 @@ def test_members_that_failed_or_were_never_tried_are_missed_aloud(cohort, tmp_pa
     plan.heartbeat(force=True)
     assert export_best(plan.folder, tmp_path / "best", 1).warnings[-2:] == [
         "Trial 1 is left out of the default ensemble: it did not finish (no memory).",
-        "The default ensemble lacks a decoder, as the search ended before it was tried.",
+        "The default ensemble lacks a model, as the search ended before it was tried.",
     ]
 
 

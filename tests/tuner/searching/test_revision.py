@@ -72,7 +72,7 @@ def test_old_trials_stay_with_the_values_that_they_ran_with(begin, write, player
         'config.lr was {"loguniform": [1e-05, 0.001], "default": 0.0001} and is {"loguniform": [1e-05, 0.1]'
         in caplog.text
     )
-    assert f"Kept 6 trials, of which {6 - len(gone)} inform the sampler" in caplog.text
+    assert f"Kept 6 trials, of which {6 - len(gone)} guide the next ones" in caplog.text
     (revision,) = folder.search().revisions
     assert (revision.first_trial, revision.space_before["dropout"], len(revision.changes)) == (6, 0.1, 4)
     assert found["revisions"] == [{"first_trial": 6, "changes": revision.changes}]
