@@ -1,5 +1,6 @@
 """The public function that packages a model, and the model card that goes with it."""
 
+import filecmp
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +12,21 @@ from emg.packaging.wheel import check_wheel, module_name, wheel_of
 from tuner.evaluation.saved_model import test_that_saved
 from tuner.evaluation.table import table_rows, table_text
 from tuner.formatting.markup import markdown_table
+from tuner.spaces.document import note
+from tuner.store.paths import RESULTS
 from tuner.store.records import Folder
+from tuner.store.records.folder import TESTS
 
 
-def package(model: Path | str, out: Path | str, *, name: str = "emg_decoder", onnx: bool = False) -> dict[str, Any]:
+def package(
+    model: Path | str, out: Path | str, *, name: str = "emg_decoder", onnx: bool = False, results: Path | str = RESULTS
+) -> dict[str, Any]:
     """Write a model's wheel or ONNX graph and its card into the folder `out`, if it decides as the model does."""
     path, folder, name = Path(model), Path(out), module_name(name)
     if folder.exists() and not folder.is_dir():
         raise InputError(f"--out {folder}: is a file. Name a folder.")
     loaded = load_model(path)
-    card = _card(loaded, path, name)
+    card = _card(loaded, _original(path, Path(results)), name)
     try:
         file, content = (f"{name}.onnx", graph_of(loaded)) if onnx else wheel_of(loaded, name, card)
         difference = check_graph(loaded, content) if onnx else check_wheel(loaded, name, content)
@@ -29,6 +35,12 @@ def package(model: Path | str, out: Path | str, *, name: str = "emg_decoder", on
     write_bytes(folder / file, content)
     write_bytes(folder / f"{name}.md", card.encode())
     return {"path": str(folder / file), "card": str(folder / f"{name}.md"), "difference": difference}
+
+
+def _original(path: Path, results: Path) -> Path:
+    """The file in a test's folder of which `path` is a copy, or else `path`."""
+    saved = results.glob(f"{TESTS}/*/models/*.pt")
+    return next((each for each in saved if filecmp.cmp(each, path, shallow=False)), path)
 
 
 def _card(model: Model, path: Path, name: str) -> str:
@@ -65,4 +77,5 @@ def _results(model: Model, path: Path) -> str:
         rows = [row for row in table_rows(Folder(path.resolve().parent.parent)) if row.config == made_by[1].label]
         if rows:
             return f"Those of its config, over all the test's seeds and folds.\n\n{table_text(rows, 'markdown')}"
-    return "None are known, since the model's file was not in the folder of a finished test.\n"
+    note(f"The card has no test results, as no finished test in --results saved {path}. A calibrated model has none.")
+    return "None are known.\n"

@@ -29,6 +29,13 @@ def test_it_writes_a_wheel_and_a_card_with_the_tests_results(tmp_path):
     assert all(fact in card for fact in [*facts, *(each["name"] for each in model.cohorts)]) and model.cohorts
 
 
+def test_a_copy_of_a_tested_model_finds_its_results_or_says_that_it_has_none(tmp_path, caplog):
+    copy = shutil.copy(TESTED, tmp_path / "model.pt")
+    for results, is_known in ((FIXTURES / "v4/results", True), (tmp_path, False)):
+        card = Path(tuner.package(copy, tmp_path / "dist", results=results)["card"]).read_text(encoding="utf-8")
+        assert ("None are known" not in card) == ("The card has no test results" not in caplog.text) == is_known
+
+
 def test_a_refusal_names_the_file_and_writes_nothing(tmp_path):
     with pytest.raises(tuner.InputError, match=r"0\.pt: cannot be packaged: a graph cannot hold its Memory"):
         tuner.package(FIXTURES / "v2/results/_tests/first/models/0.pt", tmp_path / "dist", onnx=True)
