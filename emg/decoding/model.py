@@ -20,9 +20,8 @@ from emg.runtime.monitor import Levels
 from emg.runtime.stage import Stage
 from emg.runtime.stream_file import ModelDigests
 
-FORMAT_VERSION = 3
-CALIBRATED_VERSION = 4
-"""Only a calibrated model has it, since earlier releases would pass over its calibration."""
+FORMAT_VERSION = 5
+"""Version 4 adds a calibration, and 5 `in_context` and `align.turned_background`. See `stored_config`."""
 
 
 class ModelFile(TypedDict):
@@ -80,13 +79,20 @@ class Model(RunnableModel):
 
     def _with(self, calibration: dict[str, Any], repetitions: list[Repetition]) -> Self:
         state = self._state.copy()
-        state["config"], state["format_version"] = self._config.model_dump(), CALIBRATED_VERSION
+        state["config"], state["format_version"] = stored_config(self._config, least_version=4)
         state["calibration"] = calibration
         state["calibrated_with"] = [mark for each in repetitions for mark in recording_marks(each.signal)]
         return type(self)(state)
 
     def _saved(self) -> bytes:
         return packed(self._state)
+
+
+def stored_config(config: Config, least_version: int = 3) -> tuple[dict[str, Any], int]:
+    """The config as a model's file has it, and the lowest version that holds it, so that older releases can read it."""
+    if any("in_context" in each.members or each.align.turned_background != 1 for each in config.decoders):
+        return config.model_dump(), FORMAT_VERSION
+    return config.model_dump(exclude={"align": {"turned_background"}}), least_version
 
 
 def _content_digest(state: ModelFile) -> str:
@@ -107,7 +113,7 @@ def load_model(path: Path | str) -> Model:
         state = None
     if not isinstance(state, dict):
         raise InputError(f"{path}: not an emg-tune model, or a damaged one. Run `emg-tune test` again.")
-    check_version(path, "model", state.get("format_version"), CALIBRATED_VERSION)
+    check_version(path, "model", state.get("format_version"), FORMAT_VERSION)
     if not state.get("pipelines") or "data" not in state:
         raise InputError(f"{path}: a trial's checkpoint, not a model. `emg-tune test` saves models.")
     return Model(cast(ModelFile, state), hashlib.sha256(content).hexdigest())

@@ -16,7 +16,7 @@ from emg.data.outside import credits
 from emg.data.splits import Fold, folds_of, pretraining_fold
 from emg.data.store import DataSet
 from emg.decoding.ensemble import Ensemble
-from emg.decoding.model import FORMAT_VERSION, ModelFile
+from emg.decoding.model import ModelFile, stored_config
 from emg.decoding.pipeline import Member, Pipeline, PipelineState, member_state, new_member, packed, restore_member
 from emg.evaluation.measurements import Measurements
 from emg.evaluation.outcome import Outcome
@@ -253,10 +253,11 @@ class _TrialRunner:
         trained = np.any([fold.train.spans for fold in self.folds], axis=0)
         levels = training_levels(self.data, trained) if self.trial.final else None
         is_saved = self.trial.final and not (self.trial.held_out or self.config.split.per_user)
+        stored, version = stored_config(self.config)
         model = ModelFile(
-            config=self.config.model_dump(),
+            config=stored,
             pipelines=self.state.pipelines,
-            format_version=FORMAT_VERSION,
+            format_version=version,
             data=asdict(self.data.description),
             channel_names=self.data.channel_names,
             unit=self.data.unit,

@@ -8,7 +8,7 @@ from small import last_report, quick
 
 from emg.data.simulate import simulate
 from emg.data.splits import folds_of
-from emg.decoding.model import load_model
+from emg.decoding.model import load_model, stored_config
 from emg.errors import InputError
 from emg.evaluation.metrics import confusion
 from emg.evaluation.scenarios import play_order
@@ -152,6 +152,14 @@ def test_files_that_are_no_model_are_refused_and_run_no_code(tmp_path):
     torch.save({"format_version": 99}, path)
     with pytest.raises(InputError, match="model format 99 is newer"):
         load_model(path)
+
+
+def test_a_model_has_the_lowest_version_that_holds_its_config():
+    """A release that lacks a key or a model must refuse the file by its version, and read any other."""
+    plain, version = stored_config(quick())
+    assert (version, "turned_background" in plain["align"]) == (3, False) and type(quick())(**plain) == quick()
+    for newer in (quick(align__turned_background=0.5), quick(ensemble=[{"model": "in_context"}])):
+        assert stored_config(newer) == (newer.model_dump(), 5)
 
 
 def test_a_few_windows_take_one_thread_and_leave_the_callers_as_they_were(data, tmp_path, request):
