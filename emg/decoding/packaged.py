@@ -169,6 +169,8 @@ def load(path: Path | str | None = None) -> PackagedModel:
         return model
     if not Path(path).is_file():
         raise InputError(f"{path}: no such file. A model's `save` writes it.")
+    if Path(path).suffix == ".pt" and Path(path).read_bytes().startswith(b"PK"):  # PyTorch's files are zip archives
+        raise InputError(f"{path}: is a whole model, which this package cannot load. Give it to `emg-tune package`.")
     try:
         saved = json.loads(Path(path).read_bytes())
         check_version(path, "calibration", saved["format_version"], FORMAT_VERSION)

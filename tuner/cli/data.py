@@ -145,8 +145,8 @@ def _too_few_for_a_verdict(split: "Split") -> Iterator[str]:
     if 0 < len(split.test) < FEWEST_FOR_A_VERDICT:
         yield (
             f"With {counted(len(split.test), 'test user')}, `test` cannot find any config better than another: that "
-            f"takes {FEWEST_FOR_A_VERDICT}. Name as many in --test-users, or record more people. If few are then left "
-            "to train on, `data combine` adds other labs' users."
+            f"takes {FEWEST_FOR_A_VERDICT}. Name as many in --test-users, or score everyone with `test --folds all`. "
+            "If few are left to train on, `data combine` adds other labs' users."
         )
 
 

@@ -56,7 +56,7 @@ def _answer(test: FinalTest, result: ConfigResult) -> Iterator[str]:
     users, kind = len(result.users), "test user" if result.cross_user and not result.folds else "user"
     figure = objective_on_users(result.scores.objective, result.interval, users, kind, test.data.simulated)
     figure += f" in {result.folds} folds" if result.folds else ""
-    figure += "" if result.cross_user else ", not as strangers"
+    figure += "" if result.cross_user else ", who also trained it"
     yield f"{result.label}: objective {figure}."
     if few_users_warning(users, "the test") in result.warnings:
         yield rough_guide(users)

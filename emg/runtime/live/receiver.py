@@ -73,7 +73,8 @@ class Receiver:
             gaps = self._gaps(stamps[sound], longest_step_s=GAP_S + 1 / rate_hz)
         skipped = max(0, len(samples) - round(BEHIND_S * rate_hz)) if is_behind and not self._can_wait else 0
         if skipped:
-            self._note("behind", f"The model is too slow for the signal, so {skipped / rate_hz:.1f} s were skipped.")
+            lost_ms = 1000 * skipped / rate_hz
+            self._note("behind", f"The model fell behind the signal, so {lost_ms:.0f} ms were skipped.")
             gaps = [0, *(gap - skipped for gap in gaps if gap > skipped)]
         for number, part in enumerate(np.split(samples[skipped:], gaps)):
             yield Piece(part, follows_gap=number > 0)

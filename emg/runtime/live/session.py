@@ -76,7 +76,8 @@ def run(model: LiveModel, options: Options, read_file: FileReader | None = None)
         raise InputError(f"{options.source}: gave no sample that could be read. The warning above says why.")
     counts = {"samples": session.samples, "decisions": session.decisions, "events": session.events}
     warnings = f" Warnings: {faults}." if faults.counts else ""
-    display.say(f"{', '.join(f'{count} {name}' for name, count in counts.items())}.{warnings}")
+    totals = ", ".join(f"{count} {name.removesuffix('s') if count == 1 else name}" for name, count in counts.items())
+    display.say(f"{totals}.{warnings}")
     return counts | {"warnings": dict(faults.counts)}
 
 

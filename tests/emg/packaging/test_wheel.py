@@ -150,6 +150,9 @@ def test_it_calibrates_as_the_model_does_and_keeps_the_result(model, wheel, wear
     with pytest.raises(package.InputError, match="a stream of another model"):
         package.load().stream().restore(tmp_path / "state.npz")
 
+    expected.save(tmp_path / "wearer.pt")
+    with pytest.raises(package.InputError, match="is a whole model"):
+        package.load(tmp_path / "wearer.pt")
     saved = json.loads(path.read_text())
     for content, cause in [
         (json.dumps(saved | {"model": "0"}), "the package of another model"),
