@@ -82,6 +82,7 @@ lint: install
 
 # Any warning, such as a link that leads nowhere, fails the build. tests/test_site.py builds it likewise.
 docs: install
+	$(BIN)/python -m docs.generator
 	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --write-all docs build/docs
 
 bench: install

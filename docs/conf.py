@@ -17,6 +17,7 @@ project, release = "emg-tune", __version__
 extensions = ["myst_parser"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3  # the same as GitHub's, so that a link works in both places
+exclude_patterns = ["generated"]  # the site fills the pages in by itself
 nitpicky = True
 smartquotes = False  # they would spoil the quotes in a flag's help
 

@@ -8,7 +8,7 @@ from manual import PAGES, blocks, commands
 from running import ROOT
 
 import tuner
-from docs.generator import PLACEHOLDER, SECTIONS, filled
+from docs.generator import PLACEHOLDER, SECTIONS, filled, stored_pages
 from docs.generator.commands import leaves
 from docs.generator.json_keys import keys_of
 from docs.generator.markdown import prose
@@ -51,6 +51,11 @@ def test_every_command_in_the_manual_parses_and_its_space_loads(cohort):
 
 def test_every_generated_section_is_on_one_page():
     assert sorted(name for text in PAGES.values() for name in PLACEHOLDER.findall(text)) == sorted(SECTIONS)
+
+
+def test_the_stored_reference_is_that_of_the_code():
+    stored = {path: path.read_text(encoding="utf-8") for path in (ROOT / "docs/generated").iterdir()}
+    assert stored == stored_pages(), "Run `make docs`."
 
 
 def test_the_reference_lists_every_command_and_flag(whole):
