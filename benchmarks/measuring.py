@@ -96,16 +96,12 @@ class Watched:
         return max(total for _, total, _ in self.memory)
 
 
-def started(
-    *arguments: object, module: str = "tuner", cores: int | None = None, source: Path = ROOT, **streams: Any
-) -> subprocess.Popen:
+def started(*arguments: object, module: str = "tuner", source: Path = ROOT, **streams: Any) -> subprocess.Popen:
     """The process of a command that prints JSON, started in the scratch folder with the code in `source`."""
-    allowed = sorted(os.sched_getaffinity(0))[:cores]
     return subprocess.Popen(
         [sys.executable, "-m", module, *map(str, arguments), "--json"],
         cwd=SCRATCH,
         env=os.environ | {"PYTHONPATH": str(source), "EMG_TUNE_CACHE": str(SCRATCH / "cache")},
-        preexec_fn=lambda: os.sched_setaffinity(0, allowed),
         **streams,
     )
 

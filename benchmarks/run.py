@@ -16,7 +16,6 @@ from benchmarks import (
     ceilings,
     cohorts,
     compute,
-    cores,
     diagnosis,
     effects,
     events,
@@ -39,7 +38,7 @@ from benchmarks.measuring import ROOT, Skipped
 
 QUICK = (
     *(compute.training, compute.features, compute.streaming, compute.scoring),
-    *(service.start, service.overhead, service.trainer, cores.cores, accuracy.accuracy, scale.cohort, scale.reading),
+    *(service.start, service.overhead, service.trainer, accuracy.accuracy, scale.cohort, scale.reading),
     *(scale.small_files, workers.further_trials, workers.dry_run, workers.workers, revision.one_core),
 )
 
