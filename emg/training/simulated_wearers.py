@@ -86,6 +86,7 @@ class SimulatedWearers:
         self._known = np.asarray(made.any(0))
         # A session that lacks a gesture borrows the windows of one that has it.
         borrowed = np.where(made, np.arange(len(keys))[:, None], made.argmax(0)) * classes + np.arange(classes)
+        borrowed[:, ~self._known] = cells[0]  # are drawn with the others, but never played or shown
         span_counts = np.bincount(cells, minlength=len(counts))
         self._by_cell = np.argsort(cells, kind="stable")
         self._span_counts, self._first_spans = span_counts[borrowed], (span_counts.cumsum() - span_counts)[borrowed]

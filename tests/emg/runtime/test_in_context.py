@@ -147,6 +147,17 @@ def test_simulated_sessions_come_from_the_training_users_alone(cohort):
     assert set(sessions.gestures.ravel()) == set(range(5)) and not wearers.constants["is_envelope"]
 
 
+@pytest.mark.parametrize("lacking", [{0}, {2}, {1, 2, 3}])
+def test_gestures_that_no_training_user_made_are_never_simulated(cohort, lacking):
+    """As in pretraining, if the outside cohorts lack some of the own gestures."""
+    config, data = quick(**SETTINGS), replace(cohort, spans=cohort.spans[~np.isin(cohort.spans["gesture"], [*lacking])])
+    fold = FoldData(data, config, folds_of(data, config.split)[0], 0, DistributedContext())
+    sessions = SimulatedWearers(fold.training, 0.5, 0).sessions(200, np.random.default_rng(0))
+    shown = set(np.flatnonzero(sessions.labelled[..., 0].any(0)))
+    assert set(sessions.gestures.ravel()) == shown == set(range(5)) - lacking
+    assert all(np.isfinite(each).all() for each in sessions)
+
+
 def test_settings_that_cannot_work_are_refused_and_idle_ones_are_not_searched(cohort):
     with pytest.raises(ValidationError, match="entry of `ensemble`"):
         Config(model=["in_context", "power_mlp"])
