@@ -95,6 +95,9 @@ def exported(module: nn.Module, name: str, inputs: dict[str, Tensor], outputs: l
     except torch.onnx.OnnxExporterError as error:
         cause = str(error.__cause__ or error).strip().partition("\n")[0]
         raise InputError(f"PyTorch cannot export its {name} to ONNX ({cause}).") from error
+    # Where a network branches on its input, PyTorch 2.8 does not fail, but keeps the branch that it saw.
+    if "Draft" in str(getattr(program, "_capture_strategy", "")):
+        raise InputError(f"PyTorch cannot export its {name} to ONNX (what it computes depends on its input's values).")
     for simplify in (optimizer.inline, optimizer.fold_constants, optimizer.remove_unused_nodes):
         simplify(program.model)
     for node in program.model.graph.all_nodes():
