@@ -1,6 +1,7 @@
 """The manual against the code. tests/cluster/test_manual.py runs its commands, and tests/test_site.py builds it."""
 
 import re
+from importlib.metadata import version
 
 import pytest
 from fake_search import fake_search
@@ -55,7 +56,10 @@ def test_every_generated_section_is_on_one_page():
 
 def test_the_stored_reference_is_that_of_the_code():
     stored = {path: path.read_text(encoding="utf-8") for path in (ROOT / "docs/generated").iterdir()}
-    assert stored == stored_pages(), "Run `make docs`."
+    expected = stored_pages()
+    if f"typer=={version('typer')}" not in (ROOT / "constraints.txt").read_text().split():
+        del stored[ROOT / "docs/generated/commands.md"], expected[ROOT / "docs/generated/commands.md"]  # Typer words it
+    assert stored == expected, "Run `make docs`."
 
 
 def test_the_reference_lists_every_command_and_flag(whole):
