@@ -61,7 +61,8 @@ def calibrate(
     for index, (voter, summary) in enumerate(zip(voters, summaries, strict=True)):
         if summary is not None:  # the templates correct the confusions that are left after the labels
             votes[index] = _under_placements(voter.started_from(summary), repetitions, ring)[placements[index]]
-    confusions[list(shown)] = [np.mean(votes, axis=0)[gestures == gesture].mean(0) for gesture in shown]
+    vote_with_labels = np.mean(votes, axis=0)
+    confusions[list(shown)] = [vote_with_labels[gestures == gesture].mean(0) for gesture in shown]
     templates = fit_templates(shown, confusions, rest, channels, ring, floor)
     # Each repetition is judged apart, since a wrong one widens its gesture's template until it fits.
     apart = fit_templates(dict(enumerate(descriptors)), np.eye(len(descriptors)), None, channels, ring, floor)

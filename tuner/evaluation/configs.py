@@ -4,8 +4,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from emg.config import Config
 from emg.data.held_out import held_out_groups, holding_out
 from emg.data.names import natural
@@ -126,7 +124,7 @@ def _scored_among(data: DataSet, rosters: list[Roster], scores_everyone: bool) -
 
 
 def _check_calibration(data: DataSet, users: Sequence[str], configs: list[Tested], count: int) -> None:
-    spans = np.isin(data.span_users, data.positions(users))
+    spans = data.spans_of(users)
     with notes_once():
         for tested in configs:
             try:

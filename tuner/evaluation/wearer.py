@@ -38,7 +38,7 @@ def without_calibration_spans(path: Path, model: ModelFile, data: DataSet, weare
             "An earlier release calibrated this model, so nothing shows whether it is scored on the repetitions that "
             "it was calibrated with. Calibrate it again to have those left out."
         )
-    marks, own = set(model["calibrated_with"]), data.span_users == data.users.index(wearer)
+    marks, own = set(model["calibrated_with"]), data.spans_of([wearer])
     used = np.zeros(len(data.spans), bool)
     for span in np.flatnonzero(own):
         recording, start, stop, *_ = data.spans[span].tolist()

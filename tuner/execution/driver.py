@@ -17,7 +17,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
-import numpy as np
 import psutil
 from filelock import FileLock
 
@@ -76,7 +75,7 @@ def _groups_of_test_users(header: Header) -> int:
     """About how many workers can share the scoring of one training."""
     check_data_in_place(header)
     data = open_dataset(header.data.path)
-    return len(groups_of(data, Selection(np.isin(data.span_users, data.positions(data.split.test)))))
+    return len(groups_of(data, Selection(data.spans_of(data.split.test))))
 
 
 def _exit_with_children(code: int) -> NoReturn:

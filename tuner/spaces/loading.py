@@ -311,7 +311,7 @@ def _cut_to_data(written: ConfigTree, data: DataSet) -> None:
     split = written.get("split")
     if not isinstance(split, dict):
         return
-    training = np.isin(data.span_users, data.positions(data.split.train))
+    training = data.spans_of(data.split.train)
     gestures = data.spans[training & ~is_rest(data.spans["gesture"], data.rest)]
     users = len(data.split.train) + (len(data.split.val) if split.get("folds", 1) != 1 else 0)
     for key, most in (("train_users", users), ("first_reps", len(np.unique(gestures["rep"])) or math.inf)):
