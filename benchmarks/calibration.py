@@ -2,6 +2,7 @@
 
 import logging
 import shutil
+import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -9,7 +10,7 @@ from itertools import combinations
 
 import numpy as np
 
-from benchmarks.measuring import SCRATCH, Measurement, armband, recordings
+from benchmarks.measuring import SCRATCH, Measurement, armband, at_least, at_most, recordings
 from benchmarks.measuring import cohort as prepared
 from emg.config import SCENARIOS, Config, Objective
 from emg.data.recording import Split
@@ -50,20 +51,46 @@ def _gains(data: DataSet, model: str) -> Iterator[Measurement]:
     """The first seed plays the band as it was worn. In the second, every user turns it after their calibration."""
     config, name = _config(data, model), f"{data.description.name}, {model}"
     for seed in SEEDS:
-        scored = {}
+        scored, partly, seconds = {}, {}, []
         for fold in range(FOLDS):
-            _, part = _trained_and_unseen(data, config, fold, seed)
+            trained, part = _trained_and_unseen(data, config, fold, seed)
             splits = able_users(part, 1)
             turns = {each.user: 1 + 7 * data.users.index(each.user) % 15 for each in splits if seed}
             part = replace(part, simulated_placements=turns)
             scored |= {each.user: score_user(part, config, each, [1]) for each in splits}
+            seconds += [_seconds(trained, data, each) for each in splits]
+            if not seed and "flexion" in trained.classes:
+                part = replace(part, steps={"shuffled": part.steps["shuffled"]})
+                partly |= {each.user: score_user(part, config, _rest_and_flexion(data, each), [1]) for each in splits}
         result = calibration_result([scored], [1], Objective())
         assert result
         for sessions in dict.fromkeys(point.sessions for point in result.points):
             own = [point for point in result.points if point.sessions == sessions]
-            yield _measurement(f"{name}: {sessions}, {'turned' if seed else 'as worn'}", own)
+            label = f"{name}: {sessions}, {'turned' if seed else 'as worn'}"
+            yield _measurement(label, own)
+            yield _no_harm(label, own)
         if not seed:
-            yield Measurement(f"{name}: advised", len(result.advice.advised), detail=advice_text(result.advice))
+            share, advice = result.advice.quarter_share or 0, advice_text(result.advice)
+            yield at_least(f"{name}: the advised quarter's share of the gain", share, 0.4, advice)
+            yield at_most(f"{name}: calibrating, processor s", max(seconds), 2)
+        if partly and (result := calibration_result([partly], [1], Objective())):
+            yield _no_harm(f"{name}: rest and flexion alone", result.points)
+
+
+def _rest_and_flexion(data: DataSet, split: CalibrationSplit) -> CalibrationSplit:
+    kept = (data.rest, data.description.classes.index("flexion"))
+    return replace(split, calibrating={gesture: split.calibrating[gesture] for gesture in kept})
+
+
+def _seconds(model: Model, data: DataSet, split: CalibrationSplit) -> float:
+    began = time.process_time()
+    model.calibrated(split.recordings(data, 1))
+    return time.process_time() - began
+
+
+def _no_harm(name: str, points: list[CalibrationPoint]) -> Measurement:
+    gains = (each.calibrated.objective - each.stranger.objective for each in points)
+    return at_least(f"{name}, least gain", min(gains), -0.01)
 
 
 def mistakes() -> Iterator[Measurement]:
@@ -119,7 +146,7 @@ def _trained_and_unseen(data: DataSet, config: Config, fold: int, seed: int) -> 
 
 
 def _part(model: Model, data: DataSet, config: Config, users: Sequence[str]) -> Part:
-    ensemble, selection = model._ensemble, Selection(np.isin(data.span_users, data.positions(users)))
+    ensemble, selection = model._ensemble, Selection(data.spans_of(users))
     preprocessor = ensemble.first.preprocessor
     labelled = labelled_windows(data, config.window, preprocessor.grid, selection)
     steps = dict.fromkeys(SCENARIOS, preprocessor.windows_in(STEP_MS))
