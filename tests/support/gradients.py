@@ -1,5 +1,6 @@
 """Each loss's value and gradient on one batch, as one of several workers: `python -m gradients DATA FILE RANK SIZE`."""
 
+import os
 import sys
 
 import torch
@@ -62,3 +63,4 @@ if __name__ == "__main__":
     torch.distributed.init_process_group("gloo", f"file://{file}", rank=int(rank), world_size=int(size))
     torch.save(gradients(open_dataset(folder), DistributedContext("cpu", int(rank), int(size))), f"{file}.{rank}")
     torch.distributed.destroy_process_group()
+    os._exit(0)  # Gloo's threads can abort a process while Python shuts down
