@@ -30,11 +30,8 @@ class MadeEnsemble:
 
 
 def candidates(trials: list[TrialRecord], space: Space) -> list[TrialRecord]:
-    """The best trials, and the best with each value of each choice, as those make other mistakes. Best first.
-
-    One that an edit has put outside the space is none.
-    """
-    trials = [trial for trial in trials if trial.in_space or trial.added is not None]
+    """The best trials, and the best with each value of each choice, as those make other mistakes. Best first."""
+    trials = [trial for trial in trials if trial.may_vote]
     choices = [key for key, found in space.distributions.items() if found.kind == "choice" and not found.inner]
     found: list[TrialRecord] = []
     represented: set[tuple[str, str]] = set()

@@ -312,12 +312,13 @@ class SearchPlan(Plan):
         self._end(job, "finished", f"{which}a vote of trials {', '.join(map(str, numbers))}")
 
     def _drop_needless_predictions(self) -> None:
+        """Those of a trial that an edit has put outside the space stay, since the edit may be undone."""
         decoders = chain(*default_decoders(self.trials, self.space, self.settings.ensemble))
         needed = {
             trial.id for trial in (*decoders, *candidates(self.trials, self.space)) if isinstance(trial, TrialRecord)
         }
         for trial in self.trials:
-            if trial.predictions and trial.id not in needed:
+            if trial.predictions and trial.may_vote and trial.id not in needed:
                 names, trial.predictions = trial.predictions, []
                 self.folder.save_trial(trial)
                 for name in names:

@@ -102,7 +102,9 @@ def apply_edit(search: Search, edit: Edit, trials: list[TrialRecord]) -> list[st
     outside = [trial.id for trial in scored if space.point_of(trial.params) is None]
     kept = f"Kept {counted(len(trials), 'trial')}, of which {len(scored) - len(outside)} guide the next ones."
     if outside:
-        kept += f" Outside the new space: {trial_numbers(outside)}. These join no new ensemble, but can still win."
+        kept += f" Outside the new space: {trial_numbers(outside)}."
+    if barred := [trial.id for trial in scored if not trial.may_vote]:
+        kept += f" The new space cannot repeat {trial_numbers(barred)}, which can still win but join no new ensemble."
     return [f"Revision {len(search.revisions)} of '{search.name}': {'; '.join(edit.changes)}.", kept]
 
 

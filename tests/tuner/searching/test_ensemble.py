@@ -8,6 +8,7 @@ from fake_search import planned_search
 
 import tuner
 from emg.config import Config, Objective, Reject
+from emg.data.store import open_dataset
 from emg.evaluation.outcome import Outcome
 from emg.evaluation.predictions import Predictions, packed_predictions, vote
 from emg.training.messages import Report
@@ -15,10 +16,11 @@ from tuner.evaluation.configs import read_request
 from tuner.execution import launcher
 from tuner.reporting.page import report_page
 from tuner.searching.budget import end_of_trials
-from tuner.searching.ensemble import candidates
+from tuner.searching.ensemble import EnsembleMaker, candidates
 from tuner.searching.ensemble_choice import choose_decoders
 from tuner.searching.export import export_best
 from tuner.searching.plan import SearchPlan
+from tuner.searching.revision import apply_edit, edit_of
 from tuner.searching.status import status_of
 from tuner.searching.warm_start import best_values
 from tuner.spaces.settings import EnsembleSettings
@@ -113,6 +115,25 @@ def test_a_trial_that_an_edit_has_put_outside_the_space_joins_no_new_ensemble(se
     assert candidates(searched.trials, searched.space) == others
     best.added = 0  # by hand, which may be outside the ranges
     assert candidates(searched.trials, searched.space) == [best, *others]
+
+
+def test_a_trial_votes_again_once_the_edit_that_barred_it_is_undone(searched):
+    folder, before = searched.folder, [trial.id for trial in candidates(searched.trials, searched.space)]
+
+    def edited(overrides):
+        search, trials = folder.search(), folder.trials()
+        said = apply_edit(search, edit_of(search, open_dataset(search.data.path), None, overrides), trials)
+        folder.save_header(search)
+        return SearchPlan(folder), said[-1]
+
+    epochs = searched.trials[0].config["epochs"]
+    plan, said = edited({"epochs": epochs + 1, "search.trials": 10})
+    assert said.endswith("repeat trials 0, 1, 2, 3, 4, 5, 6, 7, 8, which can still win but join no new ensemble.")
+    finish(plan, plan.next_job(1))
+    assert [trial.id for trial in candidates(plan.trials, plan.space)] == [10]
+    plan, _ = edited({"epochs": epochs})
+    assert [trial.id for trial in candidates(plan.trials, plan.space)] == before
+    assert len(EnsembleMaker(plan.checkpoints, plan.header).chosen(candidates(plan.trials, plan.space)).trials) == 3
 
 
 def test_only_the_candidates_keep_their_predictions(searched):

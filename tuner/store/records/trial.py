@@ -122,6 +122,11 @@ class TrialRecord(BaseModel):
         return self.in_space and not self.ensemble_of and not (self.ruled_out and not self.usability.cost_excess)
 
     @property
+    def may_vote(self) -> bool:
+        """Whether it may join a new ensemble. What the user added may lie outside the space."""
+        return self.in_space or self.added is not None
+
+    @property
     def counts_to_budget(self) -> bool:
         """Whether it is one of `search.trials`."""
         return not (self.ensemble_of or self.added or self.ruled_out)
