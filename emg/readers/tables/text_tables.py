@@ -20,6 +20,7 @@ from emg.readers.tables.text_sheet import Text, TextSheet
 _COMMENT_LINE = re.compile(r'\s*"?(#(?![A-Z/]+[!?0]*(\W|$))|%|//)')  # a spreadsheet's #N/A is none
 _END_COMMENT = re.compile(r'(?<=[\s,;|])"?#(\*|-?\d*\s).*')
 _SMALL_SHARE = 0.1
+_MOST_HEADER_ROWS = 2  # lines of a header that look like samples, such as a bare rate or `3 channels`
 
 
 def text_sheets(text: Text, first_line: int | None = None) -> list[TextSheet]:
@@ -45,6 +46,9 @@ def text_sheets(text: Text, first_line: int | None = None) -> list[TextSheet]:
             kinds[tuple(sheet.names)].append(sheet)
     groups = list(kinds.values())
     chosen = groups[0] if first is not None else _chosen(groups, text.name)
+    if (rows := _length(chosen)) <= _MOST_HEADER_ROWS and len(text.lines) > rows + 1:  # more than a row of names
+        cause = "holds no samples, or too few to tell them from its header"
+        raise InputError(f"{text.name}: it ends at line {text.places[-1]}, and {cause}.")
     notes = []
     if len(chosen) < len(found):
         others = [

@@ -49,6 +49,20 @@ def test_a_header_states_a_rate_in_many_ways(line, rates):
     assert stated_rates([line.split("\t")], sure_only=False) == rates
 
 
+@pytest.mark.parametrize(
+    "header",
+    [
+        ["Devices,,,", "2000,,,", ",,EMG - Voltage,", "Frame,Sub Frame,EMG1,EMG2", ",,V,V"],
+        ["Interval=\t0.001 s", "ExcelDateTime=\t4.5e+04\t01/01/24 12:00:00", "ChannelTitle=\tFlexor\tExtensor"],
+        ["fist.acq", "1 msec/sample", "2 channels", "Flexor", "mV", "Extensor", "mV", "CH1\tCH2\t"],
+        ["fist.acq", "1 msec/sample", "2 channels", "Flexor", "mV", "Extensor", "mV", "CH1\tCH2\t", "0\t0\t"],
+    ],
+)
+def test_the_numbers_in_a_header_are_no_samples_even_if_none_follow(read, header):
+    with pytest.raises(InputError, match=r"ann/fist\.txt: .*holds no (samples|rows)"):
+        read(header, rate_hz=1000)
+
+
 def test_a_repeated_header_starts_a_recording(read):
     data = read(devices.labchart() * 2)
     assert data.recordings["length"].tolist() == [300, 300]
