@@ -232,7 +232,7 @@ np.save("found.npy", like_auto.load("wearer.json").decide(np.load("signal.npy"))
 
 
 @pytest.mark.parametrize(
-    "file", [f"v{version}/results/_tests/first/models/0.pt" for version in range(1, 5)] + ["v4/calibrated.pt"]
+    "file", [f"v{version}/results/_tests/first/models/0.pt" for version in range(1, 6)] + ["v4/calibrated.pt"]
 )
 def test_a_released_model(file, tmp_path):
     model, signal = (
@@ -241,6 +241,13 @@ def test_a_released_model(file, tmp_path):
     )
     own = imported(model, f"{file[:2]}_{len(file)}", tmp_path)[0].load()
     assert_alike(own.decide(signal[-1200:]), model.decide(signal[-1200:]))
+
+
+def test_a_new_wheel_takes_the_calibration_that_a_released_wheel_saved(tmp_path):
+    v5 = ROOT / "tests/fixtures/v5"
+    package, _ = imported(load_model(v5 / "results/_tests/first/models/0.pt"), "packaged_anew", tmp_path)
+    signal = open_dataset(v5 / "data").signal[-1200:]
+    assert_alike(package.load(v5 / "wearer.json").decide(signal), load_model(v5 / "calibrated.pt").decide(signal))
 
 
 @pytest.mark.parametrize(

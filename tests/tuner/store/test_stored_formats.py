@@ -129,6 +129,25 @@ def test_outside_users_a_default_ensemble_a_study_folds_and_a_calibrated_stream(
     assert (model["change"], tau["value"], tau["seeds"]) == (pytest.approx(0.0486, abs=1e-4), 1, 2)
 
 
+def test_an_edited_search_its_queue_sessions_and_a_calibrated_in_context_stream(tmp_path, monkeypatch):
+    v5, data = entered("v5", tmp_path, monkeypatch), open_dataset("data")
+    stream = tuner.load_model("calibrated.pt").stream()
+    stream.restore("stream.npz")
+    found = stream.push(data.signal[-600:]).probabilities[::8]
+    np.testing.assert_allclose(found, json.loads((v5 / "probabilities.json").read_text()), atol=1e-4)
+    (tested,) = read_request([v5 / "best/1.yaml"], data, with_baselines=False).configs
+    assert [entry["model"] for entry in tested.config["ensemble"]] == ["in_context"]
+    ((session,),) = [result.sessions for result in results_of(Folder(v5 / "results/_tests/first"))]
+    assert (session.users, session.calibration[0].calibrated.mean) == ({"5": pytest.approx(7 / 9)}, 0.5)
+    assert "77.8%" in report_page(Folder(v5 / "results/old"))
+
+    status = tuner.status("old", results="results")
+    assert (status["best"], [revision["first_trial"] for revision in status["revisions"]]) == (4, [3])
+    assert all(trial["parameters"] and trial["meets_limits"] for trial in status["trials"])
+    added = SearchPlan(Folder(v5 / "results/old")).next_job(1).record
+    assert (added.id, added.config["lr"]) == (5, 0.05)
+
+
 def test_a_config_from_another_split_is_flagged(v1):
     folder = Folder(v1 / "results/_tests/first")
     assert "another data set" not in str(results_of(folder)[0].warnings)

@@ -135,7 +135,7 @@ def test_the_demo_ends_with_its_search_and_its_test(results, monkeypatch):
     assert "demo/1.yaml: objective " in text and "report demo" in text
 
 
-@pytest.mark.parametrize("version", ["v1", "v2", "v3", "v4"])
+@pytest.mark.parametrize("version", ["v1", "v2", "v3", "v4", "v5"])
 def test_what_earlier_releases_stored_has_a_screen_and_details(results, version):
     shutil.copytree(ROOT / "tests/fixtures" / version / "results", results)
     folders = searches(results) + final_tests(results)
