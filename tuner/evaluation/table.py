@@ -20,6 +20,7 @@ from tuner.evaluation.results import (
 from tuner.evaluation.table_settings import shown_settings
 from tuner.formatting.csv_text import csv_text
 from tuner.formatting.markup import latex_table, markdown_table
+from tuner.formatting.terms import VARIANT_WORDS
 from tuner.store.records import Folder, Scores, UserMetrics, accuracies_of
 
 TableFormat = Literal["markdown", "csv", "latex"]
@@ -182,6 +183,8 @@ def _caption(rows: list[TableRow]) -> str:
         caption += f" Left out where they are no strangers: {some(left_out)}."
     if within_user := dict.fromkeys(row.config for row in rows if not row.cross_user):
         caption += f" Not cross-user: {some(within_user)}."
+    variants = dict.fromkeys(f"{row.variant} is {VARIANT_WORDS[row.variant]}" for row in rows)
+    caption += f" The variant says how much of a gesture's recording is scored: {'; '.join(variants)}."
     if any(row.calibration for row in rows):
         caption += f" The second table has balanced accuracies. {CALIBRATION_WINDOWS}"
     return " ".join(caption.split())

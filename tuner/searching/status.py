@@ -5,7 +5,7 @@ from pathlib import Path
 from pydantic import BaseModel, Field
 
 from emg.config import Limits, Objective
-from emg.evaluation.statistics import Pairs
+from emg.evaluation.statistics import FEWEST_FOR_A_VERDICT, Pairs
 from tuner.formatting.words import percent, trial_numbers
 from tuner.searching.leaderboard import (
     RankedTrial,
@@ -194,6 +194,8 @@ def baseline_warnings(search: Search, ranked: list[RankedTrial]) -> list[str]:
         warnings.append("No trial beats the default ensemble by more than the noise, so that is the winner.")
     if why := why_behind(baseline, best):
         warnings.append(f"{name} is the winner. The baseline has a higher objective, but {why}.")
+    elif len(best.users) < FEWEST_FOR_A_VERDICT:
+        warnings.append(f"{name} leads the baseline, but it takes {FEWEST_FOR_A_VERDICT} users to rule out luck.")
     elif first_proven(contests, [best.trial.id]) is None:
         warnings.append(
             f"{name} leads the baseline only within the noise: `emg-tune compare` cannot tell them apart, so the "

@@ -59,7 +59,10 @@ def test_six_users_get_an_interval(results):
 def test_latex_and_csv(results):
     rows = table_rows(*named_tests(results, None))
     *latex, caption = table_text(rows, "latex").splitlines()
-    assert caption == "% Test first on made (01234567)."
+    assert caption == (
+        "% Test first on made (01234567). The variant says how much of a gesture's recording is scored: "
+        "raw is all of it; segmented is only the strong part."
+    )
     assert (latex[0], latex[-1]) == (r"\begin{tabular}{llllrrrrrr}", r"\end{tabular}") and r"Accuracy (\%)" in latex[2]
     assert latex[4].startswith(r"a\_1\textbar{}\& & base &  & raw & 93.8 $\pm$ 6.2 & ") and latex[4].endswith(r" \\")
     first, *others = csv.DictReader(io.StringIO(table_text(rows, "csv")))

@@ -73,7 +73,8 @@ def test_status_doubts_a_winner_exactly_if_compare_cannot_tell_it_from_the_basel
         plan.on_report(plan.next_job(1), report(60 + 2 * np.arange(users) + gain), 1)
     status, (compared,) = finished(plan), compare_trials(plan.folder).trials
     assert status.best == 1 and compared.comparison.verdict.startswith("is better") == proven
-    assert ("only within the noise" in str(status.warnings)) == (not proven)
+    doubts = [warning for warning in status.warnings if "leads the baseline" in warning]
+    assert doubts == ([] if proven else ["Trial 1 leads the baseline, but it takes 6 users to rule out luck."])
 
 
 @pytest.mark.parametrize(
