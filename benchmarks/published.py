@@ -1,11 +1,13 @@
-"""The three models of the `ninapro` space on their test repetitions, beside the accuracies of Ceko et al."""
+"""The spaces that rebuild other people's pipelines, tested on those people's data."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import torch
+from sklearn.metrics import accuracy_score, balanced_accuracy_score, f1_score
 
-from benchmarks.measuring import SCRATCH, Measurement, recordings
+from benchmarks.measuring import SCRATCH, Measurement, cohort, recordings, watched
 from emg.config import Config
 from emg.evaluation.measurements import Measurements
 from emg.evaluation.metrics import balanced_accuracy
@@ -14,6 +16,26 @@ from emg.training.trial import TrialRequest, run_trial
 from tuner.spaces.loading import load_space
 
 PUBLISHED = {"forest": "0.82 ± 0.04", "sgd": "0.74 ± 0.05", "knn": "0.65 ± 0.05"}
+"""The accuracies of Ceko et al. on NinaPro DB1."""
+_SEARCHED = (  # the space, its data, and the measure that was published
+    ("fingers", "myo-fingers", "weighted F1", partial(f1_score, average="weighted")),
+    ("rock-paper-scissors", "rock-paper-scissors", "accuracy", accuracy_score),
+    ("neuro-ensemble", "synapse", "balanced accuracy", balanced_accuracy_score),
+)
+
+
+def published() -> Iterator[Measurement]:
+    """Each space is searched as shipped, and its winner is tested. The measure is over all test windows."""
+    for space, name, measure, score in _SEARCHED:
+        data = ("--data", cohort(name).path.parent)
+        watched("search", space, *data, "--name", space)
+        watched("export", space, "--out", f"best-{space}")
+        (result,) = watched("test", f"best-{space}/1.yaml", *data, "--no-baseline").output["results"]
+        counts = np.array(result["confusion"])
+        true, decided = np.nonzero(counts)
+        found = score(true, decided, sample_weight=counts[true, decided])
+        yield Measurement(f"{space}: {measure}", found, detail=f"{counts.sum():.0f} windows")
+    yield from ninapro()
 
 
 def ninapro() -> Iterator[Measurement]:

@@ -62,7 +62,7 @@ def main() -> None:
     known["intervals"] = intervals.intervals
     known |= {"in_context": in_context.in_context, "recovery": in_context.recovery}
     known["memory"] = adaptation.memory
-    known["ninapro"] = published.ninapro
+    known |= {"ninapro": published.ninapro, "published": published.published}
     known |= {"calibration": calibration.calibration, "calibration_mistakes": calibration.mistakes}
     known["search"] = partial(race.search, given.seeds, given.minutes)
     if unknown := set(given.names) - set(known):
