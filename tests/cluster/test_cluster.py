@@ -97,10 +97,12 @@ def test_a_detached_search_spans_both_nodes_and_its_winner_is_tested(cluster):
     wait_until(lambda: free_cpus(cluster) == 2, 30)
 
     ask(cluster, "export", "wide", "--out", "best")
-    (result,) = ask(cluster, "test", "best/1.yaml", "--data", "data", "--address", JOBS, "--no-baseline")["results"]
+    flags = ("--data", "data", "--address", JOBS, "--no-baseline", "--out", "copy.pt")
+    (result,) = ask(cluster, "test", "best/1.yaml", *flags)["results"]
     _, (tracked,) = mlflow_runs(TRACKING, "wide", "test")
     assert (tracked.info.run_id, tracked.data.metrics["test_objective"]) == (result["run_id"], result["objective"])
     assert Path(result["model"]).is_relative_to(cluster.laptop) and len(result["users"]) == 3
+    assert (cluster.laptop / "copy.pt").read_bytes() == Path(result["model"]).read_bytes()
 
 
 def test_the_manuals_commands(cluster):

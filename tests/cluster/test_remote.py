@@ -123,7 +123,7 @@ def test_a_search_asks_for_more_nodes_and_the_laptop_delivers_what_the_head_cann
     wait_until(lambda: cpus_asked_of_the_autoscaler(cluster) == 0, 60)
 
 
-def test_a_search_on_a_head_is_edited_added_to_and_pruned(cluster):
+def test_a_search_on_a_head_is_edited_added_to_pruned_and_retried(cluster):
     def command(*arguments):
         return json.loads(finish(begin(cluster, *arguments))[0])
 
@@ -142,6 +142,11 @@ def test_a_search_on_a_head_is_edited_added_to_and_pruned(cluster):
     trials = sorted(found["trials"], key=lambda trial: trial["id"])
     assert [trial["state"] for trial in trials] == ["finished", "pruned", "finished"]
     assert (trials[1]["reason"], trials[2]["params"]["lr"], len(found["revisions"])) == ("stopped by the user", 0.05, 1)
+
+    command("add", "steered", "--set", "loss.kind=troublemakers:Raises")
+    command("resume", "steered")
+    command("resume", "steered", "--retry-failed")
+    assert [(trial.state, trial.restarts) for trial in folder.trials()[2:]] == [("finished", 0), ("failed", 1)]
 
 
 def test_a_head_that_cannot_even_start_the_agent_is_told_what_to_install(cluster):
