@@ -44,7 +44,10 @@ def write_repeat_folder(folder: Folder, out: Path, exported: list[TrialRecord], 
     for digests, (first, *_) in by_code.items():
         for name, content in kept_files(folder, digests).items():
             write_bytes(place / f"code-{first}" / name, content)
-    pins = (f"{package}=={version.partition('+')[0]}\n" for package, version in search.versions.items())
+    pins = (
+        f"# Python {version}\n" if package == "python" else f"{package}=={version.partition('+')[0]}\n"
+        for package, version in search.versions.items()
+    )
     write_bytes(place / "requirements.txt", "".join(pins).encode())
     space = {"config": search.space, "search": search.settings.model_dump(mode="json", exclude_defaults=True)}
     write_bytes(place / "space.yaml", yaml.safe_dump(space, sort_keys=False, allow_unicode=True).encode())

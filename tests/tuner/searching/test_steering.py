@@ -1,6 +1,7 @@
 """Adding, pruning and retrying trials; their code and their costs."""
 
 import shutil
+import subprocess
 import sys
 import threading
 from dataclasses import replace
@@ -172,9 +173,11 @@ def test_trials_of_older_code_are_marked_and_exported_with_it(cohort, player, ow
     ]
     repeat = tmp_path / "best/repeat"
     assert [(repeat / f"code-{n}/steered_helper.py").read_text() for n in (1, 2)] == ["FACTOR = 1\n", "FACTOR = 2\n"]
-    assert (repeat / "code-1/steered.py").read_text() == OWN_LOSS and "torch==" in (
-        repeat / "requirements.txt"
-    ).read_text()
+    assert (repeat / "code-1/steered.py").read_text() == OWN_LOSS
+    assert "torch==" in (repeat / "requirements.txt").read_text()
+    install = [sys.executable, "-m", "pip", "install", "--dry-run", "--no-index", "-r", repeat / "requirements.txt"]
+    done = subprocess.run(install, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr  # this environment has all that it pins
     assert yaml.safe_load((repeat / "space.yaml").read_text())["config"] == OWN_SPACE
     tuner.add("s", {"loss.kind": "steered:Scaled"})  # the same config as trial 1, with the code as it is now
 
