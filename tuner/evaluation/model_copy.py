@@ -1,7 +1,6 @@
 """`test --out`: a copy of the tested model, where the user wants it."""
 
 import os
-import zipfile
 from pathlib import Path
 
 from emg.errors import InputError, RunError
@@ -20,8 +19,13 @@ def check_destination(out: Path, configs: list[Tested], in_folds: bool) -> None:
         raise InputError(f"--out takes one model, and {len(given)} configs are given. `emg-tune status` lists theirs.")
     if out.is_dir():
         raise InputError(f"--out {out}: is a folder. Name a file for the model, such as {out / 'model.pt'}.")
-    if out.exists() and not zipfile.is_zipfile(out):
-        raise InputError(f"--out {out}: exists and is no model, so it would be lost. Name another file.")
+    if out.exists():
+        from emg.decoding.model import load_model  # it loads PyTorch
+
+        try:
+            load_model(out)
+        except InputError:
+            raise InputError(f"--out {out}: exists and is no model, so it would be lost. Name another file.") from None
     folder = next(each for each in out.absolute().parents if each.exists())
     if not (folder.is_dir() and os.access(folder, os.W_OK)):
         raise InputError(f"--out {out}: {folder} is no folder that you may write to.")

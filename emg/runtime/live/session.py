@@ -47,6 +47,8 @@ def run(model: LiveModel, options: Options, read_file: FileReader | None = None)
     """
     stream = model.stream(options.wake, options.wake_s)
     if options.calibrate:
+        if options.state and Path(options.state).resolve() == Path(options.calibrate).resolve():
+            raise InputError(f"--calibrate and --state name the same file, {options.state}. Give each its own.")
         for flag, path in (("--calibrate", options.calibrate), ("--state", options.state)):
             if path and Path(path).exists():
                 raise InputError(f"{flag} {path}: exists, and a new calibration would replace it. Name another file.")

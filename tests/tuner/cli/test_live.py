@@ -318,6 +318,8 @@ def test_calibration_takes_the_gestures_that_it_prompts_for(live, folder, tmp_pa
 
     with pytest.raises(InputError, match=r"mine\.pt: exists"):
         live(tmp_path / "wearer.csv", "--calibrate", tmp_path / "mine.pt")
+    with pytest.raises(InputError, match="name the same file"):
+        live(tmp_path / "wearer.csv", "--speed", 100, "--calibrate", tmp_path / "both", "--state", tmp_path / "both")
     with pytest.raises(RunError, match="nothing was saved"):
         live(folder / "signal.csv", "--speed", 100, "--calibrate", tmp_path / "short.pt")
     assert not (tmp_path / "short.pt").exists()

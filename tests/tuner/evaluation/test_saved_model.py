@@ -180,9 +180,11 @@ def test_background_people_are_scored_once_in_folds_and_by_a_model_that_never_sa
 def test_out_gets_the_model_and_what_would_fail_is_refused_before_training(own, tmp_path):
     config, out = {"model": "power_lda"}, tmp_path / "new/mine.pt"
     (tmp_path / "notes.txt").write_text("mine")
+    np.savez(tmp_path / "signal.npz", own.signal[:9])  # a zip archive, as a model is
     for configs, options, message in [
         (config, {"out": tmp_path}, "is a folder"),
         (config, {"out": tmp_path / "notes.txt"}, "exists and is no model"),
+        (config, {"out": tmp_path / "signal.npz"}, "exists and is no model"),
         (config, {"out": tmp_path / "notes.txt/mine.pt"}, r"notes\.txt is no folder"),
         (config, {"out": out, "folds": 2}, "saves none"),
         ([config, CONFIG], {"out": out}, "2 configs are given"),
@@ -192,6 +194,7 @@ def test_out_gets_the_model_and_what_would_fail_is_refused_before_training(own, 
     assert not (tmp_path / "_tests").exists()
     assert scored(config, own, tmp_path, name="kept", out=out)["model"] == str(out)
     assert out.read_bytes() == (tmp_path / "_tests/kept/models/0.pt").read_bytes()
+    tuner.resume("kept", out=out, results=tmp_path)  # a model may be replaced
     with pytest.raises(InputError, match="--out is for configs"):
         scored(out, own, tmp_path, out=tmp_path / "again.pt")
 
