@@ -28,10 +28,13 @@ def calibrate(
 ) -> None:
     """Fit a model to one wearer, from a repetition of each gesture."""
     from emg.decoding.model import load_model
+    from tuner.evaluation.model_copy import check_replaceable
 
     loaded = load_model(model)
     if to.exists() and to.samefile(model):
         raise InputError(f"--out {to}: is the model itself, which would be lost. Name another file.")
+    if to.resolve().is_relative_to(folder.resolve()):  # then it may be one of the recordings
+        check_replaceable(to)
     recordings, warnings = {}, []
     for gesture, paths in _files_by_gesture(folder, pattern, rename or [], loaded.classes, to).items():
         signals, own = read_for_model(loaded, paths, ignore_column, channel, variable, first_line, scale)

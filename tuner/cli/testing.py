@@ -97,6 +97,8 @@ def predict(
         raise InputError("--wake changes only the events. Give --events too.")
     loaded = tuner.load_model(model)
     (signal,), warnings = read_for_model(loaded, [file], ignore_column, channel, variable, first_line, scale)
+    if to and to.exists() and (to.samefile(file) or to.samefile(model)):
+        raise InputError(f"--out {to}: is the recording or the model, which would be lost. Name another file.")
     if len(signal) < loaded.window_samples:
         raise InputError(f"{file}: has {len(signal)} samples, and one window takes {loaded.window_samples}.")
     found = loaded.decide(signal, wake, wake_s)
@@ -113,7 +115,7 @@ def predict(
         write_bytes(to, text.encode())
     if found.advice and found.advice.calibrate:
         err.print(
-            f"This wearer's balanced accuracy may be {percent(found.advice.expected_accuracy)} or less. "
+            f"This wearer's balanced accuracy is estimated at only {percent(found.advice.expected_accuracy)}. "
             "`emg-tune calibrate` fits the model to them, from one repetition of each gesture."
         )
     result = {

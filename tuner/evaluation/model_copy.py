@@ -19,6 +19,14 @@ def check_destination(out: Path, configs: list[Tested], in_folds: bool) -> None:
         raise InputError(f"--out takes one model, and {len(given)} configs are given. `emg-tune status` lists theirs.")
     if out.is_dir():
         raise InputError(f"--out {out}: is a folder. Name a file for the model, such as {out / 'model.pt'}.")
+    check_replaceable(out)
+    folder = next(each for each in out.absolute().parents if each.exists())
+    if not (folder.is_dir() and os.access(folder, os.W_OK)):
+        raise InputError(f"--out {out}: {folder} is no folder that you may write to.")
+
+
+def check_replaceable(out: Path) -> None:
+    """Let a model replace only another model."""
     if out.exists():
         from emg.decoding.model import load_model  # it loads PyTorch
 
@@ -26,9 +34,6 @@ def check_destination(out: Path, configs: list[Tested], in_folds: bool) -> None:
             load_model(out)
         except InputError:
             raise InputError(f"--out {out}: exists and is no model, so it would be lost. Name another file.") from None
-    folder = next(each for each in out.absolute().parents if each.exists())
-    if not (folder.is_dir() and os.access(folder, os.W_OK)):
-        raise InputError(f"--out {out}: {folder} is no folder that you may write to.")
 
 
 def copy_model(outcome: FinalTestOutcome, out: Path) -> None:

@@ -289,6 +289,7 @@ def test_the_command(models, data, tmp_path):
         (["{label}.txt"], "no file fits"),
         (["{label}.csv"], r"_1\.csv: .* none of the model's gestures"),
         (["{label}_1.csv", "model.pt"], "is the model itself"),
+        (["{label}_1.csv", "me/REST_1.csv"], "exists and is no model"),
     ]:
         with pytest.raises(InputError, match=message):
             run(*arguments)

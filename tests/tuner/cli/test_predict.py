@@ -1,9 +1,11 @@
 """`predict` heeds the units and names that a file states, and says when its signal is unlike the training data's."""
 
 import json
+import shutil
 
 import numpy as np
 import pytest
+from running import ROOT
 from small import last_report, quick
 from typer.testing import CliRunner
 
@@ -146,3 +148,14 @@ def test_events_give_each_gesture_once(numbered, predict, tmp_path):
     assert "events" not in predict(numbered, SIGNAL, [])
     with pytest.raises(InputError, match="Give --events too"):
         predict(numbered, SIGNAL, [], "--wake", "extend")
+
+
+@pytest.mark.parametrize("out", ["new.csv", "model.pt"])
+def test_out_replaces_neither_the_recording_nor_the_model(out, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(ROOT / "tests/fixtures/v5/calibrated.pt", "model.pt")
+    np.savetxt("new.csv", np.random.default_rng(0).normal(0, 5, (200, 4)), delimiter=",")
+    before = (tmp_path / out).read_bytes()
+    with pytest.raises(InputError, match=f"{out}: is the recording or the model"):
+        CliRunner().invoke(app, ["predict", "model.pt", "new.csv", "--out", out], catch_exceptions=False)
+    assert (tmp_path / out).read_bytes() == before
