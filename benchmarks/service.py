@@ -38,15 +38,18 @@ def start() -> Iterator[Measurement]:
 
 
 def overhead() -> Iterator[Measurement]:
-    """The overhead per trial, bounded from above by the whole time of trials that take a single step."""
+    """The overhead per trial, bounded from above by the whole time of trials that take a single step.
+
+    The driver loads MLflow once the search is under way, so its growth is measured over the second half.
+    """
     data = simulate(SCRATCH / "forty", users=40, gestures=7, seconds=5).path.parent
-    run = watched("search", RACE, "--data", data, "--name", "many", "--trials", 200, *ONE_STEP, interval_s=2)
+    run = watched("search", RACE, "--data", data, "--name", "many", "--trials", 400, *ONE_STEP, interval_s=2)
     gaps, ends = _gaps("many"), [trial.ended or 0 for trial in trials_of("many")]
-    early, late = (next(own for time, _, own in reversed(run.memory) if time < ends[n]) for n in (50, 199))
-    yield at_most("a one-step trial in a warm actor, s", np.mean(gaps), 0.5, "mean of 200")
+    early, late = (next(own for time, _, own in reversed(run.memory) if time < ends[n]) for n in (200, 399))
+    yield at_most("a one-step trial in a warm actor, s", np.mean(gaps), 0.5, "mean of 400")
     yield at_most("the same, last 50 against trials 10 to 60", np.mean(gaps[-50:]) / np.mean(gaps[10:60]), 1.25)
-    yield at_most("driver memory, trial 200 against trial 50", late / early, 1.05, f"{early:.0f} to {late:.0f} MB")
-    yield at_most("status of 200 trials, s", _median_seconds("status", "many"), 2)
+    yield at_most("driver memory, trial 400 against trial 200", late / early, 1.05, f"{early:.0f} to {late:.0f} MB")
+    yield at_most("status of 400 trials, s", _median_seconds("status", "many"), 2)
     yield at_most("--help, s", _median_seconds("--help"), 0.5)
     bad = partial(_median_seconds, "search", RACE, "--data", data, code=2)
     yield at_most("refusing a bad loss option, s", bad(*settings(loss__cvar__alpha=2)), 3)

@@ -54,6 +54,7 @@ _NAMED: list[Params] = [
     {"model": "mhcnn"},
     _ADAPTATIONS[1] | {"augment.rotation": 1, "augment.gain": 0.15},
     WITHOUT_MEMORY | {"model": "compact_cnn", "adapt": 0.5},
+    {"model": "in_context"},  # a search does not end early until it has tried every model
 ]
 _MODELS = ("power_mlp",) * 3 + ("power_lda",) * 2
 _CONVOLUTIONAL = {44: "compact_cnn", 46: "mhcnn"}  # by their place in every 47 drawn points, as they cost far more
