@@ -56,15 +56,17 @@ def _answer(test: FinalTest, result: ConfigResult) -> Iterator[str]:
     users, kind = len(result.users), "test user" if result.cross_user and not result.folds else "user"
     figure = objective_on_users(result.scores.objective, result.interval, users, kind, test.data.simulated)
     figure += f" in {result.folds} folds" if result.folds else ""
-    figure += "" if result.cross_user else ", who also trained it"
+    tested = test.configs[result.index]
+    if not result.cross_user:
+        figure += ", its wearer" if tested.is_calibrated else ", whom it or its search has seen"
     yield f"{result.label}: objective {figure}."
     if few_users_warning(users, "the test") in result.warnings:
         yield rough_guide(users)
     if result.comparison:
-        versus = "the model without calibration" if test.configs[result.index].is_calibrated else "the baseline"
+        versus = "the model without calibration" if tested.is_calibrated else "the baseline"
         yield f"It {result.comparison.verdict.replace('the baseline', versus, 1)}."
     if result.meets_limits:
-        yield f"It meets the limits of {limits_text(test.configs[result.index].objective.limits)}."
+        yield f"It meets the limits of {limits_text(tested.objective.limits)}."
     if result.calibration:
         is_pooled = len(result.sessions) > 2  # the later sessions' gain may hide harm in one of them
         yield sessions_text(result.sessions) if is_pooled else gain_text(result.calibration)

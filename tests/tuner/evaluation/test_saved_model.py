@@ -19,6 +19,9 @@ from emg.decoding.pipeline import packed, unpacked
 from emg.errors import InputError
 from emg.evaluation.measurements import Pictures
 from emg.training.final_test import TestEvaluator as Evaluator
+from tuner.cli.endings import ending_of_test
+from tuner.evaluation.results import results_of
+from tuner.store.records import folder_of_test
 
 CONFIG = {"model": "power_mlp", "epochs": 1, "epoch_windows": 3000, "batch_size": 64, "lr": 5e-3}
 
@@ -215,8 +218,10 @@ def test_a_calibrated_model_is_scored_on_its_wearer_without_the_repetitions_that
 
     found = tuner.test(model, data.path.parent, wearer=wearer, results=tmp_path, progress=False)
     (result,), (before,) = found["results"], found["baselines"]
+    folder = folder_of_test(tmp_path, found["name"])
     assert result["users"].keys() == before["users"].keys() == {wearer} and not result["cross_user"]
     assert result["mean"] > before["mean"] + 0.2 and result["comparison"]["better"] == 1
+    assert "on 1 user, its wearer." in str(ending_of_test(found["name"], results_of(folder), tmp_path).answer)
     assert "Not scored: the 4 repetitions that it was calibrated with." in result["warnings"][0]
     calibrated, plain, of_two_users_twice = (np.sum(each["confusion"][1:]) for each in (result, before, trained))
     assert calibrated == plain == of_two_users_twice / 4  # windows of the gestures, since those of rest are thinned

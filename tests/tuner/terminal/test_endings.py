@@ -49,7 +49,7 @@ def test_a_caveat_is_said_once_beside_its_figure(results):
     fake_search(results, LRS[:2], 4, space={}, states=["finished"])
     text = screen("fake")
     assert "on 4 simulated validation users. With fewer than 20 users" in text and "Note: " not in text
-    assert [text.count(words) for words in ("simulated", "fewer than 20", "within the noise")] == [1, 1, 1]
+    assert [text.count(words) for words in ("simulated", "fewer than 20", "rule out luck")] == [1, 1, 1]
     assert all(each in details_of("fake", results) for each in tuner.status("fake")["warnings"])
 
 
