@@ -110,6 +110,9 @@ def explaining_full_disk(folder: Path) -> Iterator[None]:
 
 
 def write_bytes(path: Path, content: bytes) -> None:
+    if path.is_char_device() or path.is_fifo():  # such as /dev/null, which must not be replaced by a file
+        path.write_bytes(content)
+        return
     with replacing(path) as scratch:
         scratch.write_bytes(content)
 

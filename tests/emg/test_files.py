@@ -12,7 +12,7 @@ import pytest
 from small import quick
 
 from emg.data.simulate import simulate
-from emg.files import replacing, write_json
+from emg.files import replacing, write_bytes, write_json
 from emg.signal.input_cache import InputCache
 from emg.signal.preprocessor import preprocessor_for
 from tuner import prepare
@@ -105,3 +105,10 @@ def test_a_data_set_that_does_not_fit_names_its_folder_and_leaves_nothing(small_
 def test_other_errors_of_a_write_pass_unchanged(tmp_path):
     with pytest.raises(FileNotFoundError), replacing(tmp_path / "file"):
         (tmp_path / "absent").read_text()
+
+
+def test_a_pipe_is_written_to_and_not_replaced(tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    with os.fdopen(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK), "rb") as reader:
+        write_bytes(pipe, b"rows")
+        assert reader.read() == b"rows" and pipe.is_fifo()
