@@ -53,5 +53,7 @@ def _outlook(status: SearchStatus) -> str | None:
     estimates = [status.planned_seconds - status.seconds] if status.planned_seconds else []
     done = sum(trial.spent if trial.state == "running" else 1 for trial in trials)
     if planned and done >= 1:
-        estimates.append(status.seconds * (planned - done) / done)
+        running = (trial for trial in trials if trial.state == "running" and trial.spent)
+        slowest_s = max((trial.seconds * (1 - trial.spent) / trial.spent for trial in running), default=0)
+        estimates.append(max(status.seconds * (planned - done) / done, slowest_s))
     return f"about {duration(max(0, min(estimates)))} left" if estimates else None
