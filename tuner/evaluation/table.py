@@ -175,6 +175,8 @@ def _caption(rows: list[TableRow]) -> str:
     """One line that says where the figures are from, and of whom."""
     first = rows[0]
     caption = f"Test {first.test} on {first.data} ({first.data_fingerprint[:8]})."
+    variants = dict.fromkeys(f"{row.variant} is {VARIANT_WORDS[row.variant]}" for row in rows)
+    caption += f" The variant says how much of a gesture's recording is scored: {'; '.join(variants)}."
     if first.folds:
         caption += f" All {first.users} users, held out in {first.folds} folds."
     if guided := dict.fromkeys(user for row in rows for user in row.guided_search):
@@ -183,8 +185,6 @@ def _caption(rows: list[TableRow]) -> str:
         caption += f" Left out where they are no strangers: {some(left_out)}."
     if within_user := dict.fromkeys(row.config for row in rows if not row.cross_user):
         caption += f" Not cross-user: {some(within_user)}."
-    variants = dict.fromkeys(f"{row.variant} is {VARIANT_WORDS[row.variant]}" for row in rows)
-    caption += f" The variant says how much of a gesture's recording is scored: {'; '.join(variants)}."
     if any(row.calibration for row in rows):
         caption += f" The second table has balanced accuracies. {CALIBRATION_WINDOWS}"
     return " ".join(caption.split())
