@@ -39,6 +39,14 @@ def stored(request):
     return request.getfixturevalue(request.param)
 
 
+def assert_stream_goes_on(folder, model):
+    """The saved stream of `model` decides as it did in the release that saved it."""
+    stream = tuner.load_model(folder / model).stream()
+    stream.restore(folder / "stream.npz")
+    found = stream.push(open_dataset(folder / "data").signal[-600:]).probabilities[::8]
+    np.testing.assert_allclose(found, json.loads((folder / "probabilities.json").read_text()), atol=1e-4)
+
+
 def test_the_data_set_and_the_model(v1):
     data = open_dataset("data")
     assert (data.signal.shape, len(data.spans), data.split.test, len(data.origins())) == ((4800, 4), 24, ("4",), 24)
@@ -69,10 +77,7 @@ def test_the_exported_config_and_the_test(v1):
 
 
 def test_a_model_with_a_memory_goes_on_from_a_saved_stream(v2):
-    stream = tuner.load_model("results/_tests/first/models/0.pt").stream()
-    stream.restore("stream.npz")
-    found = stream.push(open_dataset("data").signal[-600:]).probabilities[::8]
-    np.testing.assert_allclose(found, json.loads((v2 / "probabilities.json").read_text()), atol=1e-4)
+    assert_stream_goes_on(v2, "results/_tests/first/models/0.pt")
 
 
 def test_background_scenarios_and_limits(v2):
@@ -89,10 +94,7 @@ def test_background_scenarios_and_limits(v2):
 
 def test_an_ensemble_its_stream_and_the_search_that_chose_it(tmp_path, monkeypatch):
     v3, data = entered("v3", tmp_path, monkeypatch), open_dataset("data")
-    stream = tuner.load_model("results/_tests/first/models/0.pt").stream()
-    stream.restore("stream.npz")
-    found = stream.push(data.signal[-600:]).probabilities[::8]
-    np.testing.assert_allclose(found, json.loads((v3 / "probabilities.json").read_text()), atol=1e-4)
+    assert_stream_goes_on(v3, "results/_tests/first/models/0.pt")
     (tested,) = read_request([v3 / "best/1.yaml"], data, with_baselines=False).configs
     assert [entry["model"] for entry in tested.config["ensemble"]] == ["power_lda"]
     assert "95.5%" in report_page(Folder(v3 / "results/old"))
@@ -114,10 +116,7 @@ def test_an_ensemble_its_stream_and_the_search_that_chose_it(tmp_path, monkeypat
 def test_outside_users_a_default_ensemble_a_study_folds_and_a_calibrated_stream(tmp_path, monkeypatch):
     v4, data = entered("v4", tmp_path, monkeypatch), open_dataset("data")
     assert len(data.outside.users) == 3
-    stream = tuner.load_model("calibrated.pt").stream()
-    stream.restore("stream.npz")
-    found = stream.push(data.signal[-600:]).probabilities[::8]
-    np.testing.assert_allclose(found, json.loads((v4 / "probabilities.json").read_text()), atol=1e-4)
+    assert_stream_goes_on(v4, "calibrated.pt")
     assert tuner.status("old", results="results")["best"] == 2
     assert Folder(v4 / "results/old").trials()[2].is_default_ensemble
     assert "63.6%" in report_page(Folder(v4 / "results/old"))
@@ -131,10 +130,7 @@ def test_outside_users_a_default_ensemble_a_study_folds_and_a_calibrated_stream(
 
 def test_an_edited_search_its_queue_sessions_and_a_calibrated_in_context_stream(tmp_path, monkeypatch):
     v5, data = entered("v5", tmp_path, monkeypatch), open_dataset("data")
-    stream = tuner.load_model("calibrated.pt").stream()
-    stream.restore("stream.npz")
-    found = stream.push(data.signal[-600:]).probabilities[::8]
-    np.testing.assert_allclose(found, json.loads((v5 / "probabilities.json").read_text()), atol=1e-4)
+    assert_stream_goes_on(v5, "calibrated.pt")
     (tested,) = read_request([v5 / "best/1.yaml"], data, with_baselines=False).configs
     assert [entry["model"] for entry in tested.config["ensemble"]] == ["in_context"]
     ((session,),) = [result.sessions for result in results_of(Folder(v5 / "results/_tests/first"))]
