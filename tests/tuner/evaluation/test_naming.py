@@ -48,8 +48,10 @@ def printed(tmp_path, capsys):
 def test_a_table_is_of_the_test_that_was_named_and_says_so(tests, printed, words, shown):
     row = json.loads(printed("table", *words, "--json").out)["rows"][0]
     assert row["metrics"]["balanced_accuracy"]["mean"] == pytest.approx(tests[shown].mean)
-    caption = printed("table", *words).out.rpartition("|\n\n")[2]
-    assert caption.startswith(f"Test {shown} on made up ({row['data_fingerprint'][:8]}). The variant")
+    assert printed("table", *words).out.endswith(
+        f"|\n\nTest {shown} on made up ({row['data_fingerprint'][:8]}). "
+        "The variant says how much of a gesture's recording is scored: raw is all of it.\n"
+    )
     assert next(csv.DictReader(io.StringIO(printed("table", *words, "--format", "csv").out)))["test"] == shown
 
 
