@@ -174,9 +174,7 @@ def test_sync_has_the_head_send_to_its_own_store(cluster):
     Folder(results / "old").remote_file.write_text(json.dumps({"address": JOBS, "data": "data"}))
     sync = ("sync", "--results", results)
     with guarded_tracking(accepted) as port:
-        cluster.head.kill()
-        cluster.head.env["MLFLOW_TRACKING_URI"] = f"http://head:{SECRET}@127.0.0.1:{port}"
-        cluster.head.start()
+        cluster.restart_head(MLFLOW_TRACKING_URI=f"http://head:{SECRET}@127.0.0.1:{port}")
         _, err = finish(begin(cluster, *sync, MLFLOW_TRACKING_URI=""), code=1)
         assert re.search("old: .* The head could not send them. .* 401", err) and SECRET not in err
 

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from running import ROOT, SUPPORT, environment, listening, wait_until
+from running import ROOT, SUPPORT, alive, descendants, environment, listening, wait_until
 
 HEAD, WORKER = "127.0.0.2", "127.0.0.3"
 JOBS, TRACKING = "http://127.0.0.1:8265", "http://127.0.0.1:5000"
@@ -119,12 +119,14 @@ class Server:
         wait_until(is_ready)
 
     def kill(self):
+        """End the server and its children, and wait until they are gone, so that their ports are free."""
         if self.process and self.process.poll() is None:
-            root = psutil.Process(self.process.pid)
-            for process in [root, *root.children(recursive=True)]:
+            family = [psutil.Process(self.process.pid), *descendants(self.process)]
+            for process in family:
                 with contextlib.suppress(psutil.Error):
                     process.kill()
             self.process.wait()
+            wait_until(lambda: not alive(family))
 
 
 class Cluster:
@@ -183,6 +185,14 @@ class Cluster:
         env |= {"HOME": str(disk), "TMPDIR": str(disk), "EMG_TUNE_CACHE": str(disk / "cache")}
         env["PYTHONPATH"] = str(self.overlay)
         return Server(command, self.root / f"{role}.log", "Ray runtime started", **env)
+
+    def restart_head(self, **env):
+        self.head.kill()
+        # Ray refuses to start at the address in this file while any raylet on the machine names it. Those of another
+        # test's cluster do: it has a network of its own, but its processes can be seen from here.
+        (self.head_disk / "r/ray_current_cluster").unlink()
+        self.head.env |= env
+        self.head.start()
 
     def close(self):
         for server in (self.worker, self.head, self.mlflow, self.postgres):
