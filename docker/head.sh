@@ -14,6 +14,11 @@ no_proxy=${no_proxy:-${NO_PROXY:-}}
 [[ $no_proxy == '*' ]] || no_proxy=${no_proxy:+$no_proxy,}localhost,127.0.0.1,::1,127.0.0.0/8
 export no_proxy NO_PROXY=$no_proxy
 
-exec ray start --head --block --disable-usage-stats \
+# The dashboard serves the Jobs API, through which searches arrive. Give it time to load on a busy machine, and ask for
+# it by name, or Ray would carry on without it if it failed.
+export RAY_DASHBOARD_STARTUP_TIMEOUT_S=${RAY_DASHBOARD_STARTUP_TIMEOUT_S:-300}
+export RAY_DASHBOARD_SUBPROCESS_MODULE_WAIT_READY_TIMEOUT=${RAY_DASHBOARD_SUBPROCESS_MODULE_WAIT_READY_TIMEOUT:-300}
+
+exec ray start --head --block --disable-usage-stats --include-dashboard true \
   --port "${RAY_PORT:-6379}" \
   --dashboard-host "${DASHBOARD_HOST:-127.0.0.1}" --dashboard-port "${DASHBOARD_PORT:-8265}" "$@"

@@ -10,8 +10,18 @@ from pathlib import Path
 
 import pytest
 from manual import command_blocks, shortened, write_named_files
-from running import SMALL_SPACE, assert_stores_agree, environment, mlflow_runs, run, wait_until, write_space
-from servers import HEAD, JOBS, TRACKING, running_cluster
+from running import (
+    ROOT,
+    SMALL_SPACE,
+    assert_stores_agree,
+    environment,
+    listening,
+    mlflow_runs,
+    run,
+    wait_until,
+    write_space,
+)
+from servers import HEAD, JOBS, TRACKING, Server, running_cluster
 
 from tuner.store.records import Folder
 
@@ -74,6 +84,19 @@ def test_another_python_cannot_join_as_a_node_and_is_told_what_can(cluster, tmp_
     error = run(*arguments, cwd=cluster.laptop, code=2, **early_import, **cluster.client)["error"]
     assert f"runs Ray {version('ray')} on Python {platform.python_version()}" in error
     assert "this machine Ray 2.50.0 on Python 3.9.1" in error and "--address http://" in error
+
+
+def test_a_head_whose_jobs_port_is_taken_says_so_and_ends(cluster):
+    command = [ROOT / "docker/head.sh", "--node-ip-address", HEAD, "--temp-dir", cluster.root / "second"]
+    env = {"RAY_AUTH_TOKEN": cluster.token, "RAY_PORT": "6380", "TMPDIR": str(cluster.root)}
+    second = Server(command, cluster.root / "second.log", "Ray runtime started", **env)
+    try:
+        with pytest.raises(AssertionError, match=r"Failed to bind to 127\.0\.0\.1:8265"):
+            second.start()
+        assert second.process.returncode == 1
+        wait_until(lambda: not listening(6380, HEAD))
+    finally:
+        second.kill()
 
 
 def test_a_trial_that_can_never_fit_is_refused(cluster):
