@@ -69,11 +69,13 @@ def test_a_search_survives_ctrl_c_and_kills_and_ends_as_if_unbroken(cohort, tmp_
     )
     finished, interrupted = [], set()
     for fault in (ctrl_c, kill_command, kill_driver):
-        finished = midway(folder, len(finished))
+        finished += [trial for trial in midway(folder, len(finished)) if trial not in finished]
         family = descendants(process)
         fault(process)
         wait_until(lambda family=family: not alive(family), 30)
         assert folder.state() == "stopped"
+        # Another trial may have finished while the fault struck.
+        finished += [trial for trial in folder.trials() if trial.state == "finished" and trial not in finished]
         interrupted |= {trial.id for trial in folder.trials() if trial.state == "running" and trial.epochs}
         process = start("resume", "s", cwd=tmp_path)
     wait_until(folder.is_claimed)
@@ -151,7 +153,7 @@ def test_two_searches_at_once_one_detached_and_one_on_s3(cohort, tmp_path):
         s3.create_bucket(Bucket="lab")
         one = ("--trials", 4, "--set", "search.concurrency=1")
         detached, here = search(cohort, tmp_path, *one, "--detach", name="here")
-        process, there = search(cohort, tmp_path, *one, "--storage", "s3://lab/emg", name="there", **aws)
+        process, there = search(cohort, tmp_path, *one, "--storage", "s3://lab/emg", name="there", STALL="1", **aws)
         finish(detached)
         assert here.state() == "running"
 

@@ -71,10 +71,11 @@ def test_auto_starts_from_an_earlier_search(tmp_path):
 
 def test_stopping_and_resuming(tmp_path):
     *before, resume = command_blocks("steering.md")[0]
-    done = walk(before, tmp_path, trials=3)
+    done = walk(before, tmp_path, trials=1000)  # too many to end before they are stopped
     assert (done["status"]["state"], done["stop"]["state"]) == ("running", "stopped")
-    found = run(*resume, "--trials", 4, cwd=tmp_path)
-    assert (found["state"], len(found["trials"])) == ("finished", 4)
+    total = max(4, len(done["stop"]["trials"]) + 1)
+    found = run(*resume, "--trials", total, cwd=tmp_path)
+    assert (found["state"], len(found["trials"])) == ("finished", total)
 
 
 def test_results(fetched, tmp_path):

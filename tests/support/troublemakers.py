@@ -60,8 +60,8 @@ def _raise_cuda_error(*_):
 
 
 class Slow(Term):
-    """Plain cross-entropy, slow enough for a test to strike in the middle of a trial."""
+    """Plain cross-entropy, slow enough for a test to strike in the middle of a trial. $STALL holds it half way."""
 
     def forward(self, batch):
-        time.sleep(0.02)
+        time.sleep(900 if batch.progress >= 0.5 and "STALL" in os.environ else 0.02)
         return batch.losses.mean()

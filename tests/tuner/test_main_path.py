@@ -155,7 +155,7 @@ def test_mlflows_ui_shows_trials_a_plot_and_the_test(home, tested):
             top = page.locator('.ag-row[row-index="0"]')
             assert top.get_by_role("link", name=f"trial-{ranked[0]['id']}").is_visible()
             objective = top.locator('[col-id*="confirmed_objective"]')
-            expect(objective).to_be_in_viewport()
+            expect(objective).to_be_in_viewport(timeout=180_000)
             assert float(objective.inner_text()) == pytest.approx(ranked[0]["objective"], abs=0.001)
             page.set_viewport_size({"width": 2000, "height": 900})
             expect(top.locator('[col-id*="params."]').first).to_be_attached(timeout=180_000)
