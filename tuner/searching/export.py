@@ -1,5 +1,6 @@
 """Writing a search's best configs."""
 
+import hashlib
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ import yaml
 from pydantic import BaseModel
 
 from emg.config import Config
+from emg.data.names import natural, some
 from emg.errors import InputError
 from emg.files import write_bytes
 from emg.own_code import code_digests
@@ -67,20 +69,22 @@ def export_best(folder: Folder, out: Path, top: int | None) -> Export:
     first = next(each.trial for each in ranked if each.trial.id == BASELINE)
     baseline = None if first.state == "failed" else _in_full(first, first.unswept_config)
     exported, warnings = [], winner_warnings(search, ranked)
+    files = {}
     for rank, (entry, scores) in enumerate(finished[:top], 1):
         path = out / f"{rank}.yaml"
-        write_bytes(path, _config_file(search, rank, entry, baseline, warnings).encode())
+        files[path] = _config_file(search, rank, entry, baseline, warnings).encode()
         meets_limits = entry.usability.meets_limits
         exported.append(ExportedConfig(path=str(path), trial=entry.trial.id, scores=scores, meets_limits=meets_limits))
-    for path in earlier:  # an earlier, longer export of this search would read as part of this one
-        if int(path.stem) > len(exported):
-            path.unlink()
+    if replaced := [path for path in earlier if path.read_bytes() != files.get(path)]:
+        warnings.append(_set_aside(replaced, out / "replaced"))
+    for path, content in files.items():
+        write_bytes(path, content)
     warnings += write_repeat_folder(folder, out, [entry.trial for entry, _ in finished[:top]], first)
     return Export(configs=exported, warnings=warnings)
 
 
 def _earlier_export(out: Path, search: Search) -> list[Path]:
-    """The numbered files in `out`, which may be overwritten only if they came from this search."""
+    """The numbered files in `out`, which may be replaced only if they came from this search."""
     if out.exists() and not out.is_dir():
         raise InputError(f"{out}: is a file. --out takes a folder.")
     earlier = [path for path in out.glob("*.yaml") if path.stem.isdigit()]
@@ -88,6 +92,17 @@ def _earlier_export(out: Path, search: Search) -> list[Path]:
         if search.id not in path.read_text(errors="replace"):
             raise InputError(f"{path}: exists, and is not from '{search.name}'. Choose another --out, or remove it.")
     return earlier
+
+
+def _set_aside(paths: list[Path], place: Path) -> str:
+    """Move an earlier export's files to `place`, and say so. They may have been edited, or tested."""
+    if place.exists() and not place.is_dir():
+        raise InputError(f"{place}: is a file, so an earlier export cannot be kept there. Choose another --out.")
+    for path in paths:
+        content = path.read_bytes()
+        write_bytes(place / f"{path.stem}-{hashlib.sha256(content).hexdigest()[:8]}.yaml", content)
+        path.unlink()
+    return f"{place} keeps the earlier {some(sorted((path.name for path in paths), key=natural))}."
 
 
 def _in_full(trial: TrialRecord, config: Config) -> ConfigTree:

@@ -62,6 +62,25 @@ def test_a_lead_within_the_noise_does_not_beat_the_baseline(new_plan, tmp_path, 
     assert [said in warning for warning in export.warnings] == [True]
 
 
+def test_exporting_again_keeps_the_files_that_it_replaces(new_plan, tmp_path):
+    plan, out = new_plan(trials=2), tmp_path / "best"
+    for accuracies in (USERS, USERS + 1):
+        plan.on_report(plan.next_job(1), report(accuracies), 1)
+    finished(plan)
+    assert export_best(plan.folder, out, 2) == export_best(plan.folder, out, 2) and not (out / "replaced").exists()
+    first, second = ((out / name).read_text() for name in ("1.yaml", "2.yaml"))
+    (out / "1.yaml").write_text(f"{first}# mine")
+    assert export_best(plan.folder, out, 1).warnings[-1] == f"{out / 'replaced'} keeps the earlier 1.yaml, 2.yaml."
+    (out / "1.yaml").write_text(f"{first}# mine too")
+    export_best(plan.folder, out, 1)
+    assert {path.name: path.read_text() for path in out.glob("*.yaml")} == {"1.yaml": first}
+    assert {path.read_text() for path in (out / "replaced").iterdir()} == {
+        f"{first}# mine",
+        f"{first}# mine too",
+        second,
+    }
+
+
 @pytest.mark.parametrize("sampler", ["tpe", "grid"])
 @pytest.mark.parametrize(("users", "proven"), [(5, False), (8, True)])
 def test_status_doubts_a_winner_exactly_if_compare_cannot_tell_it_from_the_baseline(
