@@ -10,7 +10,7 @@ import typer
 
 from emg.errors import InputError
 from tuner.cli.flags import Json, keywords, with_prepare_flags
-from tuner.cli.output import emit, err, out
+from tuner.cli.output import command_line, emit, err, out
 from tuner.formatting.words import counted
 
 if TYPE_CHECKING:
@@ -45,6 +45,8 @@ def prepare(
     with _progress_bar() as progress:
         data = prepare(source, folder, progress=progress, warn=warnings.append, **options)
     emit(as_json, summary(data), _show_summary)
+    if not as_json:
+        out.print(f"Next, to check its signal and labels: {command_line('data', 'show', str(folder))}")
     for warning in (*warnings, *heavy_losses(data), *_too_few_for_a_verdict(data.split)):
         err.print(f"Warning: {warning}", style="bold yellow")
 
@@ -178,6 +180,8 @@ def _show_summary(result: dict[str, Any]) -> None:
     rest = result["rest"]
     marked = [f"{name} (rest)" if name == rest and name != "rest" else name for name in result["classes"]]
     lines = {"Recordings": f"{result['recordings']:,}, holding {size}", "Gestures": some(marked, 60)}
+    if rest is None:
+        lines["Rest"] = "none (--rest-label), so every decision is a gesture"
     if result["kind"] == "signal":
         names = ", ".join(result["channel_names"]) or f"all {result['channels']}, in the order recorded"
         lines["Channels"] = names + (f"; in {result['unit']}" if result["unit"] else "")

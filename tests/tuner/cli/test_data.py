@@ -56,6 +56,16 @@ def test_show_lists_the_sessions_in_their_order(run, tmp_path):
     assert json.loads(run("show", "set", "--json")[1])["sessions"]["3"] == ["day2", "day10"]
 
 
+def test_prepare_says_if_no_gesture_is_rest_and_leads_on_to_the_checks(run, tmp_path):
+    for seed, (user, label) in enumerate((user, label) for user in "123" for label in "ab"):
+        write(tmp_path / f"in/{user}/{label}.csv", csv(noise(seed)))
+    prepare = ("prepare", "in", "--out", "my set", "--pattern", "{user}/{label}.csv", "--rate", 200)
+    out = run(*prepare)[1]
+    assert "Rest        none (--rest-label)" in out and out.endswith("emg-tune data show 'my set'\n")
+    out = run(*prepare, "--rest-label", "a")[1]
+    assert "a (rest), b" in out and "--rest-label" not in out
+
+
 def test_damage_exits_with_2_until_it_is_skipped(run, tmp_path):
     write_tables(tmp_path / "in")
     write(tmp_path / "in/user1/fist.csv", "5,1,3\n4,NaN,6\n1,9,2\n")
