@@ -12,6 +12,8 @@ from emg.packaging.wheel import check_wheel, module_name, wheel_of
 from tuner.evaluation.saved_model import test_that_saved
 from tuner.evaluation.table import table_rows, table_text
 from tuner.formatting.markup import markdown_table
+from tuner.formatting.terms import objective_text
+from tuner.formatting.words import counted, percent
 from tuner.spaces.document import note
 from tuner.store.paths import RESULTS
 from tuner.store.records import Folder
@@ -51,7 +53,7 @@ def _card(model: Model, path: Path, name: str) -> str:
         "Rate": f"{model.rate_hz:g} Hz",
         "Channels": f"{model.channels}, in a ring" if about.ring else str(model.channels),
         "Their order": ", ".join(model.channel_names) or "as in the training data",
-        "Unit": model.unit or "as in the training data",
+        "Unit": model.unit or "not recorded, so give the numbers unscaled, as the training device wrote them",
         "Window": f"{model.window_samples} samples, with a decision every {model.stride_samples}",
         "Streams": "no, since it has a zero-phase filter" if about.zero_phase else "yes",
         "Calibrated": "for one wearer" if model._calibration else "no",
@@ -74,8 +76,14 @@ def _card(model: Model, path: Path, name: str) -> str:
 
 def _results(model: Model, path: Path) -> str:
     if made_by := test_that_saved(path, model._state):
-        rows = [row for row in table_rows(Folder(path.resolve().parent.parent)) if row.config == made_by[1].label]
-        if rows:
-            return f"Those of its config, over all the test's seeds and folds.\n\n{table_text(rows, 'markdown')}"
+        tested, every_row = made_by[1], table_rows(Folder(path.resolve().parent.parent))
+        rows = [row.model_copy(update={"settings": {}}) for row in every_row if row.config == tested.label]
+        if own := next((row for row in rows if row.variant == tested.config["window"]["variant"]), None):
+            accuracy = percent(own.metrics["balanced_accuracy"].mean)
+            return (
+                f"Its balanced accuracy was {accuracy} on {counted(own.users, 'user')}, in the row `{own.variant}`. "
+                f"The objective is {objective_text(tested.objective)}. If the test trained its settings several "
+                f"times, the figures are over all those trainings.\n\n{table_text(rows, 'markdown')}"
+            )
     note(f"The card has no test results, as no finished test in --results saved {path}. A calibrated model has none.")
     return "None are known.\n"

@@ -42,12 +42,17 @@ _STAGES = (
     Smoother,
     Rejector,
 )
-_KEYS = {"Memory": "memory.enabled", "Aligner": "align.enabled", "Reweighter": "adapt", "SelfTrainer": "adapt"}
+_STAGES_IN_WORDS = {
+    "Memory": "memory of the wearer (memory.enabled)",
+    "Aligner": "alignment of the band (align.enabled)",
+    "Reweighter": "adaptation (adapt)",
+    "SelfTrainer": "adaptation (adapt)",
+}
 
 
 def graph_of(model: Model) -> bytes:
     if lacking := dict.fromkeys(_beyond_a_graph(model)):
-        raise InputError(f"a graph cannot hold its {', '.join(lacking)}. Leave out --onnx, and take the wheel.")
+        raise InputError(f"ONNX cannot hold its {', '.join(lacking)}. Leave out --onnx, and take the wheel.")
     graph, samples = _Graph(model).eval(), torch.zeros(model.stride_samples, model.channels)
     inputs = {"samples": samples, "state": torch.zeros_like(graph(samples, None)[1])}
     return exported(graph, "network", inputs, ["probabilities", "next_state"])
@@ -67,7 +72,7 @@ def _beyond_a_graph(model: Model) -> list[str]:
     (voters, deciding), found = model._stages(), ["calibration"] * bool(model._calibration)
     for stage in [*deciding, *(each for voter in voters for each in [*voter.stages(0), *voter.after_folds])]:
         if type(stage) not in _STAGES:
-            found.append(f"{name} ({_KEYS[name]})" if (name := type(stage).__name__) in _KEYS else name)
+            found.append(_STAGES_IN_WORDS.get(name := type(stage).__name__, name))
     for pipeline in model._ensemble:
         preprocessor = pipeline.preprocessor
         found += [type(each).__name__ for each in pipeline.members if not isinstance(each, Network)]

@@ -26,6 +26,7 @@ def test_it_writes_a_wheel_and_a_card_with_the_tests_results(tmp_path):
         assert wheel.read("my_band/MODEL_CARD.md").decode() == card
     tested = tuner.table("first", results=FIXTURES / "v4/results")["rows"][0]["metrics"]["balanced_accuracy"]
     facts = [f"{model.rate_hz:g} Hz", f"| {100 * tested['mean']:.1f} ±", *model.classes]
+    facts += [f"Its balanced accuracy was {tested['mean']:.1%} on", "| Config | Variant | Accuracy (%) |"]
     assert all(fact in card for fact in [*facts, *(each["name"] for each in model.cohorts)]) and model.cohorts
 
 
@@ -37,7 +38,7 @@ def test_a_copy_of_a_tested_model_finds_its_results_or_says_that_it_has_none(tmp
 
 
 def test_a_refusal_names_the_file_and_writes_nothing(tmp_path):
-    with pytest.raises(tuner.InputError, match=r"0\.pt: cannot be packaged: a graph cannot hold its Memory"):
+    with pytest.raises(tuner.InputError, match=r"0\.pt: cannot be packaged: ONNX cannot hold its memory of the wearer"):
         tuner.package(FIXTURES / "v2/results/_tests/first/models/0.pt", tmp_path / "dist", onnx=True)
     assert not (tmp_path / "dist").exists()
     with pytest.raises(tuner.InputError, match="is a file"):
