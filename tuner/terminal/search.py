@@ -57,8 +57,10 @@ def _winner_sentences(status: SearchStatus, search: Search, best: RankedTrial) -
     name = f"Trial {best.trial.id}"
     if best.trial.id == BASELINE:
         name += ", the baseline,"
+    elif best.trial.is_default_ensemble:
+        name += ", the edited space's default ensemble," if best.trial.revision else ", the default ensemble,"
     elif best.trial.ensemble_of:
-        name += ", the default ensemble," if best.trial.is_default_ensemble else ", an ensemble,"
+        name += ", an ensemble,"
     is_by_user = best.trial.config.get("split", {}).get("kind", "users") == "users"
     interval, kind = best.interval(search.settings.goal), "validation user" if is_by_user else "user"
     figure = objective_on_users(best.scores.objective, interval, len(best.users), kind, search.data.simulated)

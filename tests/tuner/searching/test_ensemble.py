@@ -24,7 +24,9 @@ from tuner.searching.revision import apply_edit, edit_of
 from tuner.searching.status import status_of
 from tuner.searching.warm_start import best_values
 from tuner.spaces.settings import EnsembleSettings
+from tuner.store.records import Folder
 from tuner.terminal.progress import progress_line
+from tuner.terminal.search import search_ending
 
 TRUTH = np.arange(600) % 3
 SPACE = {"lr": {"loguniform": [1e-4, 1e-2]}, "loss": {"kind": {"choice": ["base", "cvar"]}}}
@@ -181,6 +183,14 @@ def test_the_default_ensemble_wins_over_one_that_leads_it_by_luck(cohort, tmp_pa
     assert (default.id, default.ensemble_of, status.best) == (11, [0, 1, 2], 11)
     assert lucky.id == 12 and lucky.scores.objective > default.scores.objective
     assert "No trial beats the default ensemble" in status.warnings[0]
+
+
+def test_the_screen_tells_an_edited_spaces_default_ensemble_from_the_first(cohort, tmp_path):
+    status = searched_with_defaults(cohort, tmp_path, dict.fromkeys([1, 2], [0.97] * 10) | {5: [1.3] * 3 + [1] * 7})
+    folder = Folder(tmp_path / status.name)
+    assert search_ending(status, folder).answer[1].startswith("Trial 11, the default ensemble, wins")
+    folder.save_trial(folder.trials()[11].model_copy(update={"revision": 1}))
+    assert search_ending(status, folder).answer[1].startswith("Trial 11, the edited space's default ensemble, wins")
 
 
 def test_a_clear_lead_beats_the_default_ensemble(cohort, tmp_path):
