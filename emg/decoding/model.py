@@ -112,6 +112,8 @@ def load_model(path: Path | str) -> Model:
     except (pickle.UnpicklingError, RuntimeError, EOFError, ValueError, LookupError, OSError):
         state = None
     if not isinstance(state, dict):
+        if path.suffix in (".yaml", ".yml"):
+            raise InputError(f"{path}: not an emg-tune model. If it is a config, `emg-tune test` trains one from it.")
         raise InputError(f"{path}: not an emg-tune model, or a damaged one. Run `emg-tune test` again.")
     check_version(path, "model", state.get("format_version"), FORMAT_VERSION)
     if not state.get("pipelines") or "data" not in state:

@@ -80,8 +80,8 @@ def few_users_warning(users: int, scored_in: str) -> str | None:
         return None
     noun = "user" if users == 1 else "users"
     return (
-        f"Only {users} {noun} scored in {scored_in}: with fewer than {ENOUGH_USERS}, an interval may be too wide "
-        "to be given, and other people may rank the configs differently."
+        f"Only {users} {noun} scored in {scored_in}: with fewer than {ENOUGH_USERS}, the figures are a rough guide, "
+        "and other people may rank the configs differently."
     )
 
 

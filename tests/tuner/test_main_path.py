@@ -191,7 +191,7 @@ def test_mlflows_ui_shows_trials_a_plot_and_the_test(home, tested):
         (["status", "frist"], "Did you mean 'first'?"),
         (["resume", "first", "--trials", "2"], "has 6 already"),
         (["test", "space.yaml", "--data", "data"], "line 5: config.lr: is a distribution"),
-        (["predict", "space.yaml", "new.csv"], "not an emg-tune model"),
+        (["predict", "space.yaml", "new.csv"], "not an emg-tune model. If it is a config"),
     ],
 )
 def test_bad_input_gets_a_message_and_code_2_and_starts_nothing(home, arguments, message):

@@ -103,7 +103,8 @@ def _cause(cause: Cause, found: Diagnosis, classes: Sequence[str], settings: Par
                 f"{more} `augment.channel_dropout`."
             )
         case "rest under labels":
-            return "Their gesture labels cover much rest: prepare the data set with `--trim`."
+            uncropped = ", and set `window.crop: true`" if settings.get("window.crop") is False else ""
+            return f"Their gesture labels cover much rest: prepare the data set with `--trim`{uncropped}."
         case "turned band":
             return f"Their band looks {_placements(found)}: {_against_turning(settings)}."
         case "weak signal":

@@ -176,7 +176,7 @@ def _caption(rows: list[TableRow]) -> str:
     first = rows[0]
     caption = f"Test {first.test} on {first.data} ({first.data_fingerprint[:8]})."
     variants = dict.fromkeys(f"{row.variant} is {VARIANT_WORDS[row.variant]}" for row in rows)
-    caption += f" The variant says how much of a gesture's recording is scored: {'; '.join(variants)}."
+    caption += f" The variant says how much of each gesture is scored: {'; '.join(variants)}."
     if first.folds:
         caption += f" All {first.users} users, held out in {first.folds} folds."
     if guided := dict.fromkeys(user for row in rows for user in row.guided_search):

@@ -17,8 +17,8 @@ MEASURES = {
 """Each measure's key, and its name in words."""
 EVENT_MEASURES = {
     "events_found": "gestures found",
-    "events_wrong": "wrong",
-    "events_doubled": "doubled",
+    "events_wrong": "gestures that set off a wrong event",
+    "events_doubled": "found twice or more",
     "events_in_time": "found within 700 ms",
     "event_delay_ms": "delay",
     "false_events_per_hour": "false events per hour of rest",

@@ -14,7 +14,7 @@ VARIANT_WORDS = {
     "relabeled": "the strong part, and the remainder as rest",
     "standard": "only the part above the resting level",
 }
-"""Which part of each gesture's recording a window variant scores."""
+"""Which part of each gesture a window variant scores, after any cropping to its marked contraction."""
 
 
 def objective_text(goal: Objective) -> str:

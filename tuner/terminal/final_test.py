@@ -31,6 +31,7 @@ from tuner.trials.caveats import SIMULATED, limits_text
 _SHUFFLED = "Gestures came in random order."
 _USERS_SHOWN = 20
 _NEEDS_NO_EXPLANATION = 0.8  # a worst user's balanced accuracy
+_MANY_WRONG_EVENTS = 0.25  # of the gestures; the accuracy, which is of windows, does not show them
 
 
 def final_test_ending(test: FinalTest, status: FinalTestStatus, results: list[ConfigResult]) -> Ending:
@@ -45,14 +46,14 @@ def final_test_ending(test: FinalTest, status: FinalTestStatus, results: list[Co
     unsaid = [each for each in _warnings(test, given) if each not in said]
     table, legend = _main_table(results, first, baseline if first.comparison else None)
     return Ending(
-        [*answer, *_answer(test, first)],
+        [*answer, *_answer(test, first, baseline)],
         table=table,
         legend=f"The objective is {objective_text(test.configs[first.index].objective)}. {legend}",
         warnings=sorted(unsaid, key=lambda each: each in test.notes),
     )
 
 
-def _answer(test: FinalTest, result: ConfigResult) -> Iterator[str]:
+def _answer(test: FinalTest, result: ConfigResult, baseline: ConfigResult | None) -> Iterator[str]:
     users, kind = len(result.users), "test user" if result.cross_user and not result.folds else "user"
     figure = objective_on_users(result.scores.objective, result.interval, users, kind, test.data.simulated)
     figure += f" in {result.folds} folds" if result.folds else ""
@@ -62,9 +63,10 @@ def _answer(test: FinalTest, result: ConfigResult) -> Iterator[str]:
     yield f"{result.label}: objective {figure}."
     if few_users_warning(users, "the test") in result.warnings:
         yield rough_guide(users)
-    if result.comparison:
-        versus = "the model without calibration" if tested.is_calibrated else "the baseline"
-        yield f"It {result.comparison.verdict.replace('the baseline', versus, 1)}."
+    if tested.is_calibrated and baseline:  # one wearer allows no verdict
+        yield f"Without the calibration, which is the baseline here, it is {percent(baseline.scores.objective)}."
+    elif result.comparison:
+        yield f"It {result.comparison.verdict}."
     if result.meets_limits:
         yield f"It meets the limits of {limits_text(tested.objective.limits)}."
     if result.calibration:
@@ -94,6 +96,13 @@ def _warnings(test: FinalTest, given: list[ConfigResult]) -> list[str]:
     warnings = list(dict.fromkeys(warning for result in given for warning in result.warnings))
     if test.openings > 1:
         warnings.append(f"These test users have now been scored {test.openings} times. Choose nothing by them.")
+    # A test with --calibrate is about the calibrated model, whose events are not counted.
+    wrong = given[0].control.get("events_wrong") if given and not given[0].calibration else None
+    if wrong and wrong > _MANY_WRONG_EVENTS:
+        warnings.append(
+            f"Live, {wrong:.0%} of gestures would set off a wrong event with {given[0].label}. `reject` and "
+            "`smooth_ms` lower that, but delay or miss more gestures."
+        )
     return warnings
 
 
@@ -160,7 +169,7 @@ def _users(result: ConfigResult) -> Iterator[str]:
 
 def _config(result: ConfigResult) -> Iterator[str]:
     if len(result.variants) > 1:
-        yield "  objective, by which part of each gesture's recording is scored (window.variant):"
+        yield "  objective, by which part of each gesture is scored (window.variant):"
         for name, scores in result.variants.items():
             yield f"    {percent(scores.objective)} for {VARIANT_WORDS[name]} ({name})"
     if result.comparison:

@@ -19,7 +19,7 @@ from tuner.terminal.progress import params_text
 _UNCONFIRMED = "Not confirmed, so not comparable with the confirmed scores"
 _OVER_LIMITS = "Over the limits, the nearest first"
 _REPEATS = "Further seeds of the trials above"
-_UNSCORED = "No score on all folds and models"
+_UNSCORED = "No full score: pruned early, failed or not done yet"
 _COLUMN_GAP = 2
 _CHANGES, _DEFAULTS = "how it differs from the baseline", "(it has the space's defaults)"
 

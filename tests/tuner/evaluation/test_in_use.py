@@ -70,8 +70,18 @@ def test_it_is_printed_with_a_warning_of_the_broken_limit(folder):
     text = " ".join(details_of(folder.path.name, folder.results).split())
     assert "mostly_rest 50.0% 55.0% 5.0% 50.0% 20.0%" in text
     assert "control: false activations per minute 2.5, onset delay 240 ms" in text and "in another lab" in text
-    assert "events: gestures found 87.5%, wrong 0.0%, doubled 25.0%" in text and "30 false events per hour" in text
+    assert "events: gestures found 87.5%, gestures that set off a wrong event 0.0%, found twice or more 25.0%" in text
+    assert "30 false events per hour" in text
     assert "breaks the limits of at most 2.75" in text and "it has 3 false activations per minute and 240 ms" in text
+
+
+@pytest.mark.parametrize(("wrong", "is_said"), [(1, False), (2, True)])
+def test_many_wrong_events_are_on_the_last_screen(folder, wrong, is_said):
+    for trial in folder.trials():
+        trial.test.outcome.control["tb"].wrong = wrong
+        folder.save_trial(trial)
+    screen = screen_of(folder.path.name, folder.results)
+    assert (f"Note: Live, {wrong / 4:.0%} of gestures would set off a wrong event" in screen) == is_said
 
 
 def test_it_reaches_the_csv_and_mlflow(folder):

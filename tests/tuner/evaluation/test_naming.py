@@ -50,7 +50,7 @@ def test_a_table_is_of_the_test_that_was_named_and_says_so(tests, printed, words
     assert row["metrics"]["balanced_accuracy"]["mean"] == pytest.approx(tests[shown].mean)
     assert printed("table", *words).out.endswith(
         f"|\n\nTest {shown} on made up ({row['data_fingerprint'][:8]}). "
-        "The variant says how much of a gesture's recording is scored: raw is all of it.\n"
+        "The variant says how much of each gesture is scored: raw is all of it.\n"
     )
     assert next(csv.DictReader(io.StringIO(printed("table", *words, "--format", "csv").out)))["test"] == shown
 

@@ -221,7 +221,9 @@ def test_a_calibrated_model_is_scored_on_its_wearer_without_the_repetitions_that
     folder = folder_of_test(tmp_path, found["name"])
     assert result["users"].keys() == before["users"].keys() == {wearer} and not result["cross_user"]
     assert result["mean"] > before["mean"] + 0.2 and result["comparison"]["better"] == 1
-    assert "on 1 user, its wearer." in str(ending_of_test(found["name"], results_of(folder), tmp_path).answer)
+    answer = " ".join(ending_of_test(found["name"], results_of(folder), tmp_path).answer)
+    assert "on 1 user, its wearer." in answer
+    assert f"Without the calibration, which is the baseline here, it is {before['objective']:.1%}." in answer
     assert "Not scored: the 4 repetitions that it was calibrated with." in result["warnings"][0]
     calibrated, plain, of_two_users_twice = (np.sum(each["confusion"][1:]) for each in (result, before, trained))
     assert calibrated == plain == of_two_users_twice / 4  # windows of the gestures, since those of rest are thinned

@@ -60,7 +60,7 @@ def test_latex_and_csv(results):
     rows = table_rows(*named_tests(results, None))
     *latex, caption = table_text(rows, "latex").splitlines()
     assert caption == (
-        "% Test first on made (01234567). The variant says how much of a gesture's recording is scored: "
+        "% Test first on made (01234567). The variant says how much of each gesture is scored: "
         "raw is all of it; segmented is only the strong part."
     )
     assert (latex[0], latex[-1]) == (r"\begin{tabular}{llllrrrrrr}", r"\end{tabular}") and r"Accuracy (\%)" in latex[2]

@@ -227,7 +227,8 @@ def test_a_search_within_limits_shows_its_trade_off_scenarios_and_a_session(tmp_
         row = page.locator(".scenarios tr", has_text="few_gestures").first.inner_text()
         assert row.split("\t")[2::4] == [f"{hardest.scores.objective:.1%}", f"{hardest.rest_called_gesture:.1%}"]
         assert "over the limits\t7.0\t–\t0.0%\t9.0%\t–\t87.5%\t7.0" in page.inner_text(".control")
-        assert "gestures found 75.0%, wrong 25.0%, doubled 0.0%, found within 700 ms 50.0%." in page.inner_text("body")
+        events = "gestures found 75.0%, gestures that set off a wrong event 25.0%, found twice or more 0.0%"
+        assert f"{events}, found within 700 ms 50.0%." in page.inner_text("body")
 
         def told(track):
             return [pointed_at(page, bar) for bar in marks(page, "timeline", track, "> :is(path, g)").all()[:3]]
