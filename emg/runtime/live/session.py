@@ -79,6 +79,11 @@ def run(model: LiveModel, options: Options, read_file: FileReader | None = None)
     counts = {"samples": session.samples, "decisions": session.decisions, "events": session.events}
     warnings = f" Warnings: {faults}." if faults.counts else ""
     totals = ", ".join(f"{count} {name.removesuffix('s') if count == 1 else name}" for name, count in counts.items())
+    if (advice := stream.advice) and advice.calibrate:
+        display.say(
+            f"This wearer's balanced accuracy is estimated at only {advice.expected_accuracy:.1%}. "
+            "--calibrate FILE fits the model to them."
+        )
     display.say(f"{totals}.{warnings}")
     return counts | {"warnings": dict(faults.counts)}
 

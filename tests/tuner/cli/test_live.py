@@ -5,6 +5,7 @@ import json
 import logging
 import os
 import pty
+import re
 import signal
 import socket
 import subprocess
@@ -21,6 +22,7 @@ from small import data_set, last_report, quick
 from typer.testing import CliRunner
 
 from emg.data.recording import Span, Split
+from emg.data.store import open_dataset
 from emg.decoding.model import load_model
 from emg.errors import InputError, RunError
 from emg.runtime.live import receiver, session, sources
@@ -68,6 +70,17 @@ def predicted(folder):
     found = json.loads(command("predict", folder / "model.pt", folder / "signal.csv", "--events", "--json").stdout)
     assert [event["gesture"] for event in found["events"]] == ["flex", "extend", "flex"]
     return found
+
+
+@pytest.mark.parametrize("advise_below", [0.01, 1])
+def test_it_ends_with_the_advice_to_calibrate_that_predict_gives(folder, tmp_path, advise_below):
+    config = quick(model="lda", window__stride_ms=50, calibration={"advise_below": advise_below})
+    model, signal = tmp_path / "model.pt", tmp_path / "signal.csv"
+    model.write_bytes(last_report(config, open_dataset(folder / "data"), final=True).checkpoint)
+    signal.write_bytes(lines(made(GAINS, 800)))
+    live, predicted = command("live", model, "--from", signal, "--speed", 1000), command("predict", model, signal)
+    said = [re.findall(r"estimated at only [\d.]+%", each.stderr) for each in (live, predicted)]
+    assert said[0] == said[1] and len(said[0]) == (advise_below == 1)
 
 
 def assert_events(messages, expected):
