@@ -76,12 +76,13 @@ def _card(model: Model, path: Path, name: str) -> str:
 
 def _results(model: Model, path: Path) -> str:
     if made_by := test_that_saved(path, model._state):
-        tested, every_row = made_by[1], table_rows(Folder(path.resolve().parent.parent))
+        (test, tested), every_row = made_by, table_rows(Folder(path.resolve().parent.parent))
         rows = [row.model_copy(update={"settings": {}}) for row in every_row if row.config == tested.label]
         if own := next((row for row in rows if row.variant == tested.config["window"]["variant"]), None):
             accuracy = percent(own.metrics["balanced_accuracy"].mean)
+            users = counted(own.users, "simulated user" if test.data.simulated else "user")
             return (
-                f"Its balanced accuracy was {accuracy} on {counted(own.users, 'user')}, in the row `{own.variant}`. "
+                f"Its balanced accuracy was {accuracy} on {users}, in the row `{own.variant}`. "
                 f"The objective is {objective_text(tested.objective)}. If the test trained its settings several "
                 f"times, the figures are over all those trainings.\n\n{table_text(rows, 'markdown')}"
             )

@@ -26,7 +26,10 @@ def test_it_writes_a_wheel_and_a_card_with_the_tests_results(tmp_path):
         assert wheel.read("my_band/MODEL_CARD.md").decode() == card
     tested = tuner.table("first", results=FIXTURES / "v4/results")["rows"][0]["metrics"]["balanced_accuracy"]
     facts = [f"{model.rate_hz:g} Hz", f"| {100 * tested['mean']:.1f} ±", *model.classes]
-    facts += [f"Its balanced accuracy was {tested['mean']:.1%} on", "| Config | Variant | Accuracy (%) |"]
+    facts += [
+        f"Its balanced accuracy was {tested['mean']:.1%} on 1 simulated user,",
+        "| Config | Variant | Accuracy (%) |",
+    ]
     assert all(fact in card for fact in [*facts, *(each["name"] for each in model.cohorts)]) and model.cohorts
 
 

@@ -5,6 +5,7 @@ import pytest
 from fake_search import planned_search
 
 from emg.config import Objective
+from emg.errors import InputError
 from emg.evaluation.outcome import Outcome
 from emg.evaluation.statistics import Pairs
 from emg.training.messages import Report
@@ -70,6 +71,10 @@ def test_exporting_again_keeps_the_files_that_it_replaces(new_plan, tmp_path):
     assert export_best(plan.folder, out, 2) == export_best(plan.folder, out, 2) and not (out / "replaced").exists()
     first, second = ((out / name).read_text() for name in ("1.yaml", "2.yaml"))
     (out / "1.yaml").write_text(f"{first}# mine")
+    (out / "replaced").touch()
+    with pytest.raises(InputError, match="replaced: is a file"):
+        export_best(plan.folder, out, 1)
+    (out / "replaced").unlink()
     assert export_best(plan.folder, out, 1).warnings[-1] == f"{out / 'replaced'} keeps the earlier 1.yaml, 2.yaml."
     (out / "1.yaml").write_text(f"{first}# mine too")
     export_best(plan.folder, out, 1)
