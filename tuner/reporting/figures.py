@@ -25,7 +25,8 @@ GRID, _PALE_BLUE = "#e6e9ed", "#b9d9ee"
 _ALL_NAMED_UP_TO, _NAMED_OF_MORE = 40, 30  # names on one axis
 _MOST_LEGEND_ENTRIES = 20
 _MOST_COLUMNS_WITH_DIGITS = 30
-_SHADES_UNDER_DIGITS = ("#f09a6e", "white", "#6baed6")  # on each, INK has more than the contrast of 4.5 that WCAG asks
+# On each, INK has more than the contrast of 4.5 that WCAG asks. Matplotlib 3.8 takes a tuple of two for one colour.
+_SHADES_UNDER_DIGITS = ["#f09a6e", "white", "#6baed6"]
 _WIDTH_IN = 5  # still legible when shrunk to a phone's screen
 _LETTER_IN = 0.08
 _STYLES: dict[str, dict[str, Any]] = {

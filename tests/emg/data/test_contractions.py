@@ -54,7 +54,8 @@ def test_show_asks_for_trim_until_the_bounds_are_marked(tmp_path):
     assert bounds[1:] == [(0, 600)] * 3
     assert warnings(data) == []
     (shade,) = signal_figure(data).axes[0].patches
-    assert (shade.get_x(), shade.get_width()) == pytest.approx((1, 1), abs=0.2)
+    extent = shade.get_path().get_extents(shade.get_patch_transform())  # it is no Rectangle in Matplotlib 3.8
+    assert (extent.x0, extent.width) == pytest.approx((1, 1), abs=0.2)
 
 
 def test_myo_kanoga_is_read_in_the_armbands_own_unit_and_trimmed(tmp_path):
