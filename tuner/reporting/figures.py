@@ -167,16 +167,21 @@ def _plot(figure: ChartFigure, chart: charts.Plot) -> None:
     for index, panel in enumerate(chart.panels):
         axes = figure.add_subplot(rows, columns, index + 1)
         lines = _panel(figure, axes, panel)
-        names = [literal(series.name) for series in panel.series]  # unlike labels, these may start with "_"
-        if not 0 < len(names) <= _MOST_LEGEND_ENTRIES:
+        names = [literal(series.name) for series in panel.series]
+        if not 0 < len(names) <= _MOST_LEGEND_ENTRIES or (chart.small and index):
             continue
-        if chart.small and index == 0:
-            figure.legend(lines, names, loc="outside right center", frameon=False)
-        elif not chart.small:
+        blanks = [""] * len(names)  # Matplotlib 3.8 would leave out a name that starts with "_"
+        if chart.small:
+            legend = figure.legend(lines, blanks, loc="outside right center", frameon=False)
+        else:
             across = max(1, int((_WIDTH_IN - 0.6) / (width_of(names) + 0.6)))
             below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.17 if panel.x.title else 0)}
-            axes.legend(lines, names, ncols=across, frameon=False, columnspacing=1, handletextpad=0.4, **below)
+            legend = axes.legend(
+                lines, blanks, ncols=across, frameon=False, columnspacing=1, handletextpad=0.4, **below
+            )
             figure.set_figheight(max(figure.get_figheight(), 4 + 0.22 * math.ceil(len(names) / across)))
+        for text, name in zip(legend.get_texts(), names, strict=True):
+            text.set_text(name)
 
 
 def _panel(figure: ChartFigure, axes: Axes, panel: charts.Panel) -> list[Line2D]:
