@@ -84,7 +84,7 @@ ray_worker() {
   scratch=$(mktemp -d /tmp/emg.XXXXXX) || exit
   trap 'rm -rf "$scratch"' EXIT
   ray_node --temp-dir "$scratch/ray" "$@" &
-  trap 'kill $! 2>/dev/null; wait $!' TERM
+  trap 'wait $!' TERM # SLURM signals Ray too, and Ray 2.56 can hang on a second signal
   wait $!
 }
 

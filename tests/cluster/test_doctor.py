@@ -75,7 +75,8 @@ def test_each_node_is_checked_through_the_jobs_api(cluster):
 
 def test_from_a_node_the_driver_is_this_machine_and_busy_nodes_are_left_alone(cluster):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with subprocess.Popen([sys.executable, "-c", HOLD_EVERY_CPU], env=environment(**cluster.client), **pipes) as other:
+    with_token = environment(**cluster.client, RAY_AUTH_MODE="token")  # which is not Ray 2.56's default
+    with subprocess.Popen([sys.executable, "-c", HOLD_EVERY_CPU], env=with_token, **pipes) as other:
         assert "held\n" in other.stdout
         found = run("doctor", "--address", f"{HEAD}:6379", cwd=cluster.laptop, **cluster.client)
     assert str(cluster.laptop / "ray_results") in found["driver"][0]["detail"]

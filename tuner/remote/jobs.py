@@ -22,6 +22,7 @@ from tuner.remote.protocol import Diagnose, Expected, FolderRequest, ListNodes, 
 from tuner.remote.requirements import check_head, inventory_in
 
 _BRIEF = "emg-tune-brief-"  # begins the id of a brief job
+_MOST_SUBMISSIONS = 3
 _SETTLING_MS = 10_000  # Ray lists a job anew, as failed, if it is deleted before Ray's monitor has seen it end
 
 
@@ -54,21 +55,31 @@ class Jobs:
             os.environ.update(hidden)
         self.address = self._client.get_address()
 
-    def submit(self, request: Request, environment: dict[str, Any] | None, brief_id: str | None = None) -> str:
-        """Start a job for `request` in the given Ray runtime environment, and return the job's id."""
+    def submit(self, request: Request, environment: dict[str, Any] | None, is_brief: bool = False) -> str:
+        """Start a job for `request` in the given Ray runtime environment, and return the job's id.
+
+        Ray 2.56 may start it through a node that has just died. It then never runs, so it is safe to submit again.
+        """
         folder = request.folder if isinstance(request, FolderRequest) else ""
         with self._explained():
-            return self._client.submit_job(
-                entrypoint=f"python -P -m tuner.remote.agent {encoded(request)} {brief_id or ''}".strip(),
-                submission_id=brief_id,
-                runtime_env=own_packages() | (environment or {}),
-                metadata={"emg-tune": f"{request.do} {folder}"},
-            )
+            for _ in range(_MOST_SUBMISSIONS):
+                brief_id = f"{_BRIEF}{secrets.token_hex(8)}" if is_brief else None
+                job: str = self._client.submit_job(
+                    entrypoint=f"python -P -m tuner.remote.agent {encoded(request)} {brief_id or ''}".strip(),
+                    submission_id=brief_id,
+                    runtime_env=own_packages() | (environment or {}),
+                    metadata={"emg-tune": f"{request.do} {folder}"},
+                )
+                while (info := self._client.get_job_info(job)).status == "PENDING":
+                    time.sleep(0.1)
+                if "The actor never ran" not in (info.message or ""):
+                    break
+        return job
 
     @contextmanager
     def brief_job(self, request: Request, environment: dict[str, Any] | None = None) -> Iterator[str]:
         """Like `submit`, but on leaving the block the job is stopped, upon which it deletes its log."""
-        job = self.submit(request, environment, brief_id=f"{_BRIEF}{secrets.token_hex(8)}")
+        job = self.submit(request, environment, is_brief=True)
         try:
             yield job
         finally:
